@@ -1,0 +1,4 @@
+name: local
+workers: null
+threads: 1
+device: auto

@@ -1,0 +1,21 @@
+# A data set names the split, pre-processing, sampling and training that suit it, so it stands after them.
+defaults:
+  - _self_
+  - preprocess: broadband
+  - split: kfold
+  - sampling: trialwise
+  - training: default
+  - model: sinc_shallownet
+  - explain: default
+  - stats: default
+  - compute: local
+  - dataset: sim_imagery
+  - strategy: ws
+  - experiment: null
+
+seed: 0
+home: outputs
+out: null
+tracking:
+  enabled: true
+  experiment: eegbench

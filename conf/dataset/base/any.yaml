@@ -1,0 +1,3 @@
+subjects: null
+exclude: []
+channel_kinds: null

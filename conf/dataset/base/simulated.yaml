@@ -1,0 +1,3 @@
+n_subjects: 8
+seed: 0
+noise: 1.0

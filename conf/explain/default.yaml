@@ -1,0 +1,3 @@
+methods: null
+bands: null
+max_windows: 512

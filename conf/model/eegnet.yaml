@@ -1,0 +1,12 @@
+name: eegnet
+_target_: eegbench.models.eegnet.EEGNet
+reference_rate: 250
+n_kernels: 8
+kernel_length: 65
+depth: 2
+first_pool: 8
+separable_length: 33
+second_pool: 16
+dropout: 0.5
+spatial_max_norm: 1.0
+dense_max_norm: 0.25

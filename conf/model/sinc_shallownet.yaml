@@ -1,0 +1,14 @@
+name: sinc_shallownet
+_target_: eegbench.models.sinc_shallownet.SincShallowNet
+band: null
+reference_rate: 250
+n_kernels: 32
+kernel_length: 65
+depth: 2
+pool_length: 109
+pool_stride: 23
+pointwise: false
+norm: true
+dropout: 0.5
+spatial_max_norm: 1.0
+dense_max_norm: 0.5

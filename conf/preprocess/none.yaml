@@ -1,0 +1,3 @@
+# Nothing at all: the model sees µV.
+name: none
+steps: []

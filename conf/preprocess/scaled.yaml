@@ -1,0 +1,4 @@
+# No filter.
+name: scaled
+steps:
+  - {step: scale}

@@ -1,0 +1,2 @@
+name: chronological
+test_fraction: 0.3

@@ -1,0 +1,3 @@
+name: given
+test_sessions: []
+test_runs: []

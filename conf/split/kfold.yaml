@@ -1,0 +1,3 @@
+name: kfold
+n_folds: 5
+seed: ${seed}

@@ -1,0 +1,3 @@
+# Leave one subject out.
+defaults: [ws, _self_]
+name: loso

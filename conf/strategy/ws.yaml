@@ -1,0 +1,6 @@
+# Within subject.
+name: ws
+repeats: 1
+sizes: []
+draws: 10
+unlabelled: false

@@ -1,0 +1,13 @@
+lr: 1.0e-3
+transfer_lr: null
+weight_decay: 0.0
+batch_size: 32
+max_epochs: 150
+max_steps_per_epoch: null
+schedule: constant
+warmup_epochs: 0
+validation: 0.2
+monitor: loss
+patience: 30
+two_phase: false
+balance_classes: false

@@ -1,0 +1,26 @@
+"""Train, explain and audit EEG movement decoders."""
+
+import importlib
+import os
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Dependencies read these on import; without them they call home.
+for _name, _value in {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_DISABLE_AGENT_HINT": "1",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "ORT_DISABLE_TELEMETRY": "1",
+    "MOABB_DOWNLOAD_PROVIDER": "upstream",
+}.items():
+    os.environ.setdefault(_name, _value)
+
+
+def __getattr__(name: str) -> Any:
+    # Late imports keep `eegbench --help` clear of torch.
+    if name == "load_decoder":
+        return importlib.import_module("eegbench.decoder").load_decoder
+    if name == "models":
+        return importlib.import_module("eegbench.models")
+    raise AttributeError(f"module 'eegbench' has no attribute {name!r}")

@@ -1,0 +1,146 @@
+"""From the composed config to typed settings, checked before any work."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import NonNegativeInt
+
+from eegbench.data.source import Source
+from eegbench.errors import UserError, suggest
+from eegbench.explain.options import Explain
+from eegbench.models import ModelSpec
+from eegbench.preprocess.learning import adapts_to_subject
+from eegbench.preprocess.pipeline import Pipeline, parse_steps
+from eegbench.protocol.splits import SPLITS, Split
+from eegbench.protocol.strategies import Strategy
+from eegbench.runtime.compute import Compute
+from eegbench.runtime.store import Store
+from eegbench.runtime.tracking import Tracking
+from eegbench.settings import Settings, locate, parse
+from eegbench.stats.options import Stats
+from eegbench.training.options import Training
+from eegbench.training.sampling import Sampling
+
+Group = dict[str, Any]
+
+
+class _TopLevel(Settings):
+    dataset: Group
+    preprocess: Group
+    model: Group
+    strategy: Group
+    split: Group
+    sampling: Group
+    training: Group
+    explain: Group
+    stats: Group
+    compute: Group
+    tracking: Group
+    seed: NonNegativeInt
+    home: str
+    out: str | None
+
+
+class _Preprocess(Settings):
+    name: str = "custom"
+    steps: list[Group | str]
+
+
+@dataclass(frozen=True)
+class Study:
+    """One run of `eegbench train`."""
+
+    source: Source
+    pipeline: Pipeline
+    model_name: str
+    model: ModelSpec
+    strategy: Strategy
+    split: Split
+    sampling: Sampling
+    training: Training
+    explain: Explain
+    stats: Stats
+    compute: Compute
+    tracking: Tracking
+    seed: int
+    home: Path
+    out: Path | None
+    config: Mapping[str, Any]
+
+    @property
+    def store(self) -> Store:
+        return Store(self.home / "store")
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"dataset": self.source.name, "model": self.model_name, "strategy": self.strategy.name}
+
+
+def check_config(config: Mapping[str, Any]) -> Study:
+    top = parse(_TopLevel, config, "")
+    model_name, model = _model(top.model)
+    study = Study(
+        source=_source(top.dataset),
+        pipeline=Pipeline.of(parse_steps(parse(_Preprocess, top.preprocess, "preprocess").steps)),
+        model_name=model_name,
+        model=model,
+        strategy=parse(Strategy, top.strategy, "strategy"),
+        split=_split(top.split),
+        sampling=parse(Sampling, top.sampling, "sampling"),
+        training=parse(Training, top.training, "training"),
+        explain=parse(Explain, top.explain, "explain"),
+        stats=parse(Stats, top.stats, "stats"),
+        compute=parse(Compute, top.compute, "compute"),
+        tracking=parse(Tracking, top.tracking, "tracking"),
+        seed=top.seed,
+        home=Path(top.home).expanduser().resolve(),
+        out=None if top.out is None else Path(top.out).expanduser().resolve(),
+        config=config,
+    )
+    _check_together(study)
+    return study
+
+
+def _target(group: Group, key: str) -> tuple[str, Group]:
+    if not isinstance(group.get("_target_"), str):
+        raise UserError(f"{key}._target_ must name a class. Or start the YAML file with defaults: [NAME, _self_].")
+    return group["_target_"], {name: value for name, value in group.items() if name != "_target_"}
+
+
+def _source(group: Group) -> Source:
+    target, values = _target(group, "dataset")
+    kind = locate(target)
+    if not (inspect.isclass(kind) and issubclass(kind, Source)):
+        raise UserError(f"dataset._target_: {target} is not a subclass of eegbench.data.source.Source.")
+    return parse(kind, values, "dataset")
+
+
+def _model(group: Group) -> tuple[str, ModelSpec]:
+    target, options = _target(group, "model")
+    name = str(options.pop("name", target.rpartition(".")[2]))
+    return name, ModelSpec(target=target, options=options).checked()
+
+
+def _split(group: Group) -> Split:
+    if (name := str(group.get("name"))) not in SPLITS:
+        raise UserError(f"There is no split {name}. {suggest(name, SPLITS)}")
+    return parse(SPLITS[name], group, "split")
+
+
+def _check_together(study: Study) -> None:
+    """Settings that are each valid, but not with each other."""
+    training, strategy = study.training, study.strategy
+    study.compute.resolved_device()
+    study.source.task()
+    if strategy.name == "kfold" and study.split.name != "kfold":
+        raise UserError(f"strategy=kfold is ws with split=kfold. For split={study.split.name}, use strategy=ws.")
+    if training.two_phase and not training.validation:
+        raise UserError("training.two_phase needs validation trials. Set training.validation above 0.")
+    if strategy.name == "loso" and not strategy.unlabelled and (steps := adapts_to_subject(study.pipeline.in_fits)):
+        raise UserError(
+            f"The step {steps[0]} learns from each subject's own trials, and loso has none of the held-out "
+            "subject. Set strategy.unlabelled=true to let it see that subject's training trials, without labels."
+        )

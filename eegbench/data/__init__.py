@@ -1,0 +1,1 @@
+"""Recordings, trials, and the data sets that supply them."""

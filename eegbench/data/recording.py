@@ -1,0 +1,114 @@
+"""A continuous signal with its channels and events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eegbench.errors import UserError, suggest
+from eegbench.settings import Settings
+
+BRAIN_KINDS = ("eeg", "ecog", "seeg", "dbs", "source")
+
+
+class Channel(Settings):
+    name: str
+    kind: str = "eeg"
+    position: tuple[float, float, float] | None = None  # metres, head frame
+
+
+class Layout(Settings):
+    """What the rows and columns of a signal mean."""
+
+    channels: tuple[Channel, ...]
+    sfreq: float
+    band: tuple[float, float]  # Hz that the filters so far have let through
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    @property
+    def brain(self) -> list[int]:
+        """Rows that a model may see."""
+        return self.rows_of_kind(*BRAIN_KINDS)
+
+    def rows_of_kind(self, *kinds: str) -> list[int]:
+        return [row for row, channel in enumerate(self.channels) if channel.kind in kinds]
+
+    def rows(self, names: Sequence[str]) -> list[int]:
+        known = {name.casefold(): row for row, name in enumerate(self.names)}
+        for name in names:
+            if name.casefold() not in known:
+                raise UserError(f"There is no channel {name}. {suggest(name, self.names)}")
+        return [known[name.casefold()] for name in names]
+
+    def take(self, rows: Sequence[int]) -> Self:
+        return self.model_copy(update={"channels": tuple(self.channels[row] for row in rows)})
+
+    def samples(self, seconds: float) -> int:
+        return round(seconds * self.sfreq)
+
+
+class Event(NamedTuple):
+    onset: float  # seconds from the first sample
+    name: str
+    duration: float = 0.0
+
+
+@dataclass(frozen=True)
+class Recording:
+    signal: np.ndarray  # (channels, times), µV
+    layout: Layout
+    events: tuple[Event, ...] = ()
+    origin: str = "the recording"  # how messages name it
+    session: str = "1"
+    run: str = "1"
+    role: str = ""  # "train" or "test" where the data set gives a split
+    targets: np.ndarray | None = None  # (targets, times) in their own units; NaN marks a gap
+    rejected: np.ndarray | None = None  # (times,) True where a trial must not reach
+    notes: tuple[str, ...] = ()
+
+    @property
+    def duration(self) -> float:
+        return self.signal.shape[1] / self.layout.sfreq
+
+    def take(self, rows: Sequence[int]) -> Self:
+        if list(rows) == list(range(len(self.signal))):
+            return self
+        return replace(self, signal=self.signal[list(rows)], layout=self.layout.take(rows))
+
+    def relaid(self, layout: Layout) -> Self:
+        return replace(self, layout=layout)
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+
+def check_signal(recording: Recording) -> Recording:
+    """Refuse what cannot be decoded, and name what looks wrong."""
+    layout, origin = recording.layout, recording.origin
+    if not layout.brain:
+        raise UserError(f"{origin} has no EEG or ECoG channel. Name the kinds in dataset.channel_kinds.")
+    broken = ~np.isfinite(recording.signal)
+    if broken.any():
+        row, sample = np.argwhere(broken)[0]
+        raise UserError(
+            f"{origin} holds NaN or infinite values, first in channel {layout.names[row]} at "
+            f"{sample / layout.sfreq:.2f} s. Repair the file or add the channel to dataset.exclude."
+        )
+    for note in amplitude_notes(recording):
+        recording = recording.noting(f"{origin}: {note}")
+    return recording
+
+
+def amplitude_notes(recording: Recording) -> list[str]:
+    rows, names = recording.layout.brain, recording.layout.names
+    spread = np.array([recording.signal[row].std() for row in rows])
+    notes = []
+    if flat := [names[row] for row, value in zip(rows, spread, strict=True) if value == 0]:
+        notes.append(f"flat channels: {', '.join(flat)}.")
+    if spread.any() and not 0.1 <= (typical := np.median(spread[spread > 0])) <= 1e4:
+        notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
+    return notes

@@ -1,0 +1,1 @@
+"""Simulated data sets. Each keeps the truth that it plants."""

@@ -1,0 +1,122 @@
+"""A simulated person's head: planted sources and a 1/f background, seen by electrodes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveInt
+
+from eegbench.data import head
+from eegbench.data.channels import standard_channel
+from eegbench.data.recording import Channel, Layout
+from eegbench.data.simulators.signals import band_noise, pink_noise
+from eegbench.data.source import Source
+from eegbench.errors import UserError
+from eegbench.settings import Names, Settings, derive_seed
+
+N_BACKGROUND_SOURCES = 80
+
+
+class Planted(Settings):
+    """One piece of a simulator's ground truth."""
+
+    target: str  # the class or target that it carries
+    electrode: str  # the source lies under this one
+    band: tuple[float, float]
+    interval: tuple[float, float] | None = None
+    place: tuple[float, float, float] | None = None  # metres, head frame
+    pattern: tuple[float, ...] = ()  # a value a channel
+
+
+class Simulator(Source):
+    simulated = True
+
+    n_subjects: PositiveInt = 8
+    seed: int = 0
+    noise: NonNegativeFloat = 1.0
+
+    def available_subjects(self) -> list[str]:
+        return [str(number) for number in range(1, self.n_subjects + 1)]
+
+    def truth(self, subject: str) -> list[Planted]:
+        raise NotImplementedError
+
+    def rng(self, *identity: object) -> np.random.Generator:
+        """Subject 3 is the same person however many others are simulated."""
+        return np.random.default_rng(derive_seed(self.seed, *identity))
+
+
+def electrodes(names: Sequence[str]) -> tuple[Channel, ...]:
+    channels = []
+    for name in names:
+        if (channel := standard_channel(name)) is None:
+            raise UserError(f"dataset.channels: {name} is no electrode of the 10-05 system.")
+        channels.append(channel)
+    return tuple(channels)
+
+
+@dataclass(frozen=True)
+class Person:
+    places: dict[str, np.ndarray]  # of the source under each named electrode
+    patterns: dict[str, np.ndarray]  # its field, scaled to a peak of 1 on the scalp
+    background: np.ndarray  # (channels, sources), scaled to unit variance on the mean channel
+
+
+class ScalpSimulator(Simulator):
+    channels: Names
+    sfreq: float = 128.0
+
+    def layout(self) -> Layout:
+        if self.sfreq < 90:
+            raise UserError(f"dataset.sfreq must be at least 90 Hz to hold the rhythms, not {self.sfreq:g}.")
+        return Layout(channels=electrodes(self.channels), sfreq=self.sfreq, band=(0, self.sfreq / 2))
+
+    def person(self, subject: str, sites: Sequence[str]) -> Person:
+        """Sources lie under `sites`, moved by about 6 mm and tilted for each person."""
+        rng = self.rng(subject, "head")
+        above = electrodes([*sites, "Oz"])
+        directions = head.radial(np.array([site.position for site in above]))
+        scattered = rng.standard_normal((N_BACKGROUND_SOURCES, 3))
+        scattered[:, 2] = np.abs(scattered[:, 2]) - 0.3
+        places = head.on_cortex(np.vstack([directions + rng.normal(0, 0.06, directions.shape), scattered]))
+        tilts = np.where(np.arange(len(places)) < len(above), 0.25, 1.0)[:, None]
+        orientations = head.radial(places) + tilts * rng.standard_normal(places.shape)
+        # The sites stand in as further electrodes, so that amplitudes do not depend on the cap.
+        extra = [site.model_copy(update={"name": f"above {row}"}) for row, site in enumerate(above)]
+        fields = np.einsum("csk,sk->cs", head.lead_field([*self.layout().channels, *extra], places), orientations)
+        seen = fields[: len(self.channels)]
+        background = seen[:, len(above) :]
+        return Person(
+            places={site.name: places[row] for row, site in enumerate(above)},
+            patterns={site.name: seen[:, row] / np.abs(fields[:, row]).max() for row, site in enumerate(above)},
+            background=background / np.sqrt((background**2).sum(axis=1).mean()),
+        )
+
+    def record(
+        self, person: Person, sources: Mapping[str, np.ndarray], day: tuple[str, int], rng: np.random.Generator
+    ) -> np.ndarray:
+        """(channels, times) in µV: the sources, occipital alpha, background and sensor noise."""
+        n_times = len(next(iter(sources.values())))
+        n_channels = len(self.channels)
+        of_the_day = self.rng(*day, "day")
+        strengths = of_the_day.lognormal(0, 0.2, N_BACKGROUND_SOURCES)
+        gains = of_the_day.lognormal(0, 0.05, (n_channels, 1))
+        background = pink_noise(rng, N_BACKGROUND_SOURCES, n_times, self.sfreq)
+        signal = 12 * (person.background * strengths).astype(np.float32) @ background
+        signal += 8 * np.outer(person.patterns["Oz"], band_noise(rng, 1, n_times, self.sfreq, (8.5, 11.5)))
+        signal += 1.5 * rng.standard_normal((n_channels, n_times), dtype=np.float32)
+        signal *= self.noise
+        for site, course in sources.items():
+            signal += np.outer(person.patterns[site], course)
+        return np.asarray(gains * signal)
+
+    def planted(
+        self,
+        person: Person,
+        target: str,
+        site: str,
+        band: tuple[float, float],
+        interval: tuple[float, float] | None = None,
+    ) -> Planted:
+        place, pattern = tuple(person.places[site]), tuple(person.patterns[site])
+        return Planted(target=target, electrode=site, band=band, interval=interval, place=place, pattern=pattern)

@@ -1,0 +1,102 @@
+"""What every data set offers."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar, Literal
+
+from eegbench.data.channels import clean_name
+from eegbench.data.recording import Recording, check_signal
+from eegbench.data.tasks import ClassTask, Task
+from eegbench.errors import UserError, suggest
+from eegbench.settings import Names, Settings
+
+ChannelKind = Literal["eeg", "ecog", "seeg", "eog", "emg", "ecg", "stim", "misc"]
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name) if part]
+
+
+def same_id(a: str, b: str) -> bool:
+    """Whether two names of a subject, session or run agree; 1 and 001 do."""
+    return a == b or (a.isdecimal() and b.isdecimal() and int(a) == int(b))
+
+
+def choose(what: str, wanted: Sequence[str] | None, available: Sequence[str]) -> list[str]:
+    """Those of the available ids that the key `dataset.<what>s` asks for."""
+    for name in wanted or ():
+        if not any(same_id(name, other) for other in available):
+            raise UserError(f"dataset.{what}s: there is no {what} {name}. {suggest(name, available)}")
+    if wanted is not None and not wanted:
+        raise UserError(f"dataset.{what}s is empty. Name at least one, or set it to null for all.")
+    return [name for name in available if wanted is None or any(same_id(name, other) for other in wanted)]
+
+
+class Source(Settings):
+    """A data set: its subjects, each subject's recordings, and the task."""
+
+    simulated: ClassVar[bool] = False
+
+    name: str
+    subjects: Names | None = None
+    exclude: Names = ()
+    channel_kinds: dict[str, ChannelKind] | None = None
+
+    @abstractmethod
+    def available_subjects(self) -> list[str]: ...
+
+    @abstractmethod
+    def read(self, subject: str) -> Iterator[Recording]:
+        """The subject's recordings in the order in which they were made."""
+
+    @abstractmethod
+    def task(self) -> Task: ...
+
+    def files(self, subject: str) -> list[Path]:
+        """Every file whose content decides what `read` gives."""
+        return []
+
+    def subject_ids(self) -> list[str]:
+        return choose("subject", self.subjects, self.available_subjects())
+
+    def recordings(self, subject: str) -> Iterator[Recording]:
+        """Checked recordings, with brain and EOG channels alone."""
+        for recording in self.read(subject):
+            yield check_signal(self._select_channels(recording))
+
+    def _select_channels(self, recording: Recording) -> Recording:
+        kinds = {clean_name(name).casefold(): kind for name, kind in (self.channel_kinds or {}).items()}
+        channels = tuple(
+            channel.model_copy(update={"kind": kinds.get(clean_name(channel.name).casefold(), channel.kind)})
+            for channel in recording.layout.channels
+        )
+        layout = recording.layout.model_copy(update={"channels": channels})
+        excluded = {clean_name(name).casefold() for name in self.exclude}
+        rows = sorted(layout.brain + layout.rows_of_kind("eog"))
+        kept = [row for row in rows if clean_name(channels[row].name).casefold() not in excluded]
+        return replace(recording, layout=layout).take(kept)
+
+
+class LabelledSource(Source):
+    """A data set whose events name classes."""
+
+    tmin: float = 0.0
+    tmax: float = 3.0
+    classes: dict[str, Names] | None = None
+
+    def default_classes(self) -> dict[str, tuple[str, ...]]:
+        raise UserError("Set dataset.classes to class names and their events, as in {left:T1,right:T2}.")
+
+    def task(self) -> Task:
+        classes = self.default_classes() if self.classes is None else self.classes
+        events = [event.casefold() for names in classes.values() for event in set(names)]
+        if len(classes) < 2:
+            raise UserError(f"dataset.classes needs at least two classes, and has {len(classes)}.")
+        if shared := sorted({event for event in events if events.count(event) > 1}):
+            raise UserError(f"dataset.classes gives the event {shared[0]} to two classes. Give it to one.")
+        if self.tmax <= self.tmin:
+            raise UserError(f"dataset.tmax ({self.tmax:g}) must lie after dataset.tmin ({self.tmin:g}).")
+        return ClassTask(classes=tuple(classes.items()), tmin=self.tmin, tmax=self.tmax)

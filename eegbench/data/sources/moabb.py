@@ -1,0 +1,135 @@
+"""Motor data sets through MOABB."""
+
+import inspect
+import os
+import socket
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import mne
+
+from eegbench.data.mne_files import from_raw
+from eegbench.data.recording import Recording
+from eegbench.data.source import LabelledSource, choose, natural_order
+from eegbench.errors import UserError, first_line, suggest
+from eegbench.settings import Names
+
+
+class Moabb(LabelledSource):
+    """Time 0 is the start of MOABB's trial interval, which is the cue."""
+
+    code: str
+    options: dict[str, Any] | None = None
+    root: Path | None = None
+    sessions: Names | None = None
+    runs: Names | None = None
+
+    def _dataset(self) -> Any:
+        import moabb.datasets  # takes seconds
+
+        known = {
+            name: kind
+            for name, kind in vars(moabb.datasets).items()
+            if inspect.isclass(kind) and issubclass(kind, moabb.datasets.base.BaseDataset)
+        }
+        if self.code not in known:
+            raise UserError(f"dataset.code: MOABB has no data set {self.code}. {suggest(self.code, known)}")
+        options = dict(self.options or {})
+        if "return_all_modalities" in inspect.signature(known[self.code]).parameters:
+            options.setdefault("return_all_modalities", True)  # the audit wants the EOG
+        try:
+            dataset = known[self.code](**options)
+        except (TypeError, ValueError) as error:
+            raise UserError(f"dataset.options do not suit {self.code}: {first_line(error)}") from error
+        if dataset.paradigm != "imagery":
+            raise UserError(f"dataset.code: {self.code} is a {dataset.paradigm} data set, not a motor one.")
+        return dataset
+
+    def default_classes(self) -> dict[str, tuple[str, ...]]:
+        return {name: (name,) for name in self._dataset().event_id}
+
+    def available_subjects(self) -> list[str]:
+        return [str(subject) for subject in self._dataset().subject_list]
+
+    def files(self, subject: str) -> list[Path]:
+        dataset = self._dataset()
+        with self._access(subject):
+            found = dataset.data_path(int(subject))
+        paths = [Path(path) for path in _flatten(found)]
+        folders = [sorted(path.rglob("*")) if path.is_dir() else sorted(path.parent.iterdir()) for path in paths]
+        return [
+            other
+            for path, folder in zip(paths, folders, strict=True)
+            for other in folder
+            if path.is_dir() or other.stem == path.stem
+        ]
+
+    def read(self, subject: str) -> Iterator[Recording]:
+        dataset = self._dataset()
+        with self._access(subject):
+            sessions = dataset.get_data([int(subject)])[int(subject)]
+        every_run = sorted({run for runs in sessions.values() for run in runs}, key=natural_order)
+        wanted_runs = choose("run", self.runs, every_run)
+        for session in choose("session", self.sessions, sorted(sessions, key=natural_order)):
+            for run in (run for run in wanted_runs if run in sessions[session]):
+                origin = f"{self.code} subject {subject}, session {session}, run {run}"
+                role = next((role for role in ("test", "train") if role in f"{session} {run}"), "")
+                recording = from_raw(sessions[session].pop(run), origin)
+                yield replace(recording, session=session, run=run, role=role)
+
+    @contextmanager
+    def _access(self, subject: str) -> Iterator[None]:
+        """Read from `root` and nowhere else; without it, download over checked TLS."""
+        from moabb.datasets import download
+
+        retrieve = download.retrieve
+        default = mne.get_config("MNE_DATA", str(Path.home() / "mne_data"))
+        folder = (self.root or Path(default)).expanduser().resolve()
+        if self.root and not folder.is_dir():
+            raise UserError(f"dataset.root: the folder {self.root} does not exist.")
+
+        def refuse(missing: object = "a file") -> None:
+            raise UserError(
+                f"{self.code} subject {subject} needs {missing}, which is not under dataset.root. "
+                "Copy it there, or leave dataset.root unset to download it."
+            )
+
+        def fetch(url: str, known_hash: str | None, fname: str, path: str, **options: Any) -> str:
+            if Path(path, fname).is_file():
+                return str(Path(path, fname))
+            if self.root:
+                refuse(Path(path, fname))
+            getattr(options.get("downloader"), "kwargs", {})["verify"] = True  # MOABB turns the check off
+            return str(retrieve(url, known_hash, fname=fname, path=path, **options))
+
+        with ExitStack() as stack:
+            stack.enter_context(patch.dict(os.environ, MNE_DATA=str(folder)))
+            stack.enter_context(patch.object(download, "retrieve", fetch))
+            stack.enter_context(mne.use_log_level("error"))
+            stack.enter_context(warnings.catch_warnings(action="ignore"))
+            if self.root:  # some loaders have a download of their own
+                stack.enter_context(patch.object(socket, "getaddrinfo", lambda *_, **__: refuse()))
+                stack.enter_context(patch.object(download, "get_dataset_path", lambda *_: str(folder)))
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                yield
+            except (UserError, MemoryError):
+                raise
+            except Exception as error:
+                raise UserError(
+                    f"MOABB cannot load {self.code} subject {subject} from {folder}: {first_line(error)}. "
+                    "A file may be missing or cut off."
+                ) from error
+
+
+def _flatten(paths: Any) -> Iterator[Any]:
+    if isinstance(paths, list | tuple | dict):
+        for entry in paths.values() if isinstance(paths, dict) else paths:
+            yield from _flatten(entry)
+    else:
+        yield getattr(paths, "fpath", paths)

@@ -1,0 +1,67 @@
+"""Finding files by a path with {subject}, {session} and {run} in it."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from eegbench.data.source import natural_order
+from eegbench.errors import UserError, listing, suggest
+
+FIELDS = ("subject", "session", "run", "label")
+_TOKEN = re.compile(r"(\{[^{}]*\}|\*)")
+
+
+class Match(NamedTuple):
+    path: Path
+    subject: str = "1"
+    session: str = "1"
+    run: str = "1"
+    label: str = ""
+
+
+def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
+    """The pattern as a glob, and as a regular expression with a group a field."""
+    glob, expression, seen = "", "", set()
+    for token in _TOKEN.split(pattern):
+        if not _TOKEN.fullmatch(token):
+            glob += re.sub(r"[\[?]", "?", token)
+            expression += re.escape(token)
+            continue
+        glob = glob.removesuffix("*") + "*"
+        field, _, form = token.strip("{}").partition(":")
+        if token == "*":
+            expression += "[^/]*"
+        elif field not in FIELDS:
+            raise UserError(f"dataset.pattern has the unknown field {token}. {suggest(field, FIELDS)}")
+        elif field in seen:
+            expression += f"(?P={field})"
+        else:
+            expression += f"(?P<{field}>\\d+)" if form.endswith("d") else f"(?P<{field}>[^/]+?)"
+            seen.add(field)
+    return glob, re.compile(expression)
+
+
+def find_files(root: Path, pattern: str) -> list[Match]:
+    """Matches in natural order. Without {run}, a session's files are numbered as its runs."""
+    if not root.is_dir():
+        raise UserError(f"dataset.root: the folder {root} does not exist.")
+    if Path(pattern).is_absolute() or not pattern:
+        raise UserError(f"dataset.pattern must be a path relative to dataset.root, not '{pattern}'.")
+    glob, expression = _translate(Path(pattern).as_posix())
+    matches = [
+        Match(path, **found.groupdict())
+        for path in root.glob(glob)
+        if not path.name.startswith(".") and (found := expression.fullmatch(path.relative_to(root).as_posix()))
+    ]
+    if not matches:
+        present = listing(sorted(path.name for path in root.iterdir()), 6)
+        raise UserError(f"No file under {root} matches dataset.pattern {pattern}. It holds: {present}.")
+    matches.sort(key=lambda m: [natural_order(name) for name in (m.subject, m.session, m.run, str(m.path))])
+    if "run" in expression.groupindex:
+        return matches
+    counts: dict[tuple[str, ...], int] = {}
+    for place, match in enumerate(matches):
+        group = (match.subject, match.session, match.label)
+        counts[group] = counts.get(group, 0) + 1
+        matches[place] = match._replace(run=str(counts[group]))
+    return matches

@@ -1,0 +1,102 @@
+"""What is decoded, and which stretches of a recording become its trials."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from eegbench.data.recording import Event, Recording
+from eegbench.errors import UserError, listing
+from eegbench.settings import Settings
+
+
+class Span(NamedTuple):
+    start: int
+    stop: int
+    label: int = 0
+
+
+def _spelling(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def is_named(event: Event, names: Iterable[str]) -> bool:
+    """Case and spacing do not count, nor does a prefix such as BrainVision's `Stimulus/`."""
+    forms = {_spelling(event.name), _spelling(event.name.rpartition("/")[2])}
+    return any(_spelling(name) in forms for name in names)
+
+
+class ClassTask(Settings):
+    """A class a trial. Classes are numbered in the order of the config, whatever a recording holds."""
+
+    classes: tuple[tuple[str, tuple[str, ...]], ...]  # class name, its event names
+    tmin: float
+    tmax: float
+
+    @property
+    def continuous(self) -> bool:
+        return False
+
+    @property
+    def outputs(self) -> list[str]:
+        return [name for name, _ in self.classes]
+
+    def spans(self, recording: Recording) -> list[Span]:
+        layout = recording.layout
+        length = max(1, layout.samples(self.tmax - self.tmin))
+        spans = {
+            Span(start := layout.samples(event.onset + self.tmin), start + length, label)
+            for event in recording.events
+            for label, (_, names) in enumerate(self.classes)
+            if is_named(event, names)
+        }
+        return sorted(spans)
+
+    def check_events(self, found: set[str], subject: str) -> None:
+        events = [Event(0, name) for name in found]
+        for name, wanted in self.classes:
+            if not any(is_named(event, wanted) for event in events):
+                raise UserError(
+                    f"Subject {subject} has no event {' or '.join(wanted)} for class {name}. "
+                    f"Events found: {listing(sorted(found))}. Set dataset.classes to names among them."
+                )
+
+
+class ContinuousTask(Settings):
+    """Values at every sample. Trials are the named events with their durations, or equal blocks of time."""
+
+    targets: tuple[str, ...]
+    trial_events: tuple[str, ...] = ()
+    n_blocks: int = 10
+
+    @property
+    def continuous(self) -> bool:
+        return True
+
+    @property
+    def outputs(self) -> list[str]:
+        return list(self.targets)
+
+    @property
+    def tmin(self) -> float:
+        return 0.0
+
+    def spans(self, recording: Recording) -> list[Span]:
+        if not self.trial_events:
+            edges = [recording.signal.shape[1] * block // self.n_blocks for block in range(self.n_blocks + 1)]
+            return [Span(edges[block], edges[block + 1]) for block in range(self.n_blocks)]
+        events = [event for event in sorted(recording.events) if is_named(event, self.trial_events)]
+        ends = [*(event.onset for event in events[1:]), recording.duration]
+        samples = recording.layout.samples
+        return [
+            Span(samples(event.onset), samples(event.onset + event.duration if event.duration else end))
+            for event, end in zip(events, ends, strict=False)
+        ]
+
+    def check_events(self, found: set[str], subject: str) -> None:
+        if self.trial_events and not any(is_named(Event(0, name), self.trial_events) for name in found):
+            raise UserError(
+                f"Subject {subject} has no event {' or '.join(self.trial_events)}. "
+                f"Events found: {listing(sorted(found))}. Set dataset.trial_events to names among them."
+            )
+
+
+Task = ClassTask | ContinuousTask

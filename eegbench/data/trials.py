@@ -1,0 +1,97 @@
+"""One subject's trials, and the folder that holds them."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from eegbench.data.recording import Layout
+from eegbench.data.tasks import Task
+from eegbench.settings import Settings, digest
+
+
+class TrialsInfo(Settings):
+    subject: str
+    task: Task
+    layout: Layout
+    recorded: Layout  # as the signal stood before the first step
+    steps: tuple[dict[str, Any], ...] = ()  # what led from `recorded` to `layout`
+    notes: tuple[str, ...] = ()
+    content: str = ""  # hash of the signals, labels and timing
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Trials in the order in which they were recorded.
+
+    `table` has a row a trial: session, run, role, recording (a number), start and stop (samples in that
+    recording) and label (the class number; 0 where targets are continuous).
+    """
+
+    info: TrialsInfo
+    table: pd.DataFrame
+    signals: Sequence[np.ndarray]  # each (channels, times), float32
+    targets: Sequence[np.ndarray] | None = None  # each (targets, times)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.table["label"].to_numpy()
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return (self.table["stop"] - self.table["start"]).to_numpy()
+
+    @property
+    def runs(self) -> np.ndarray:
+        """A number for each run, across sessions."""
+        return self.table.groupby(["session", "run"], sort=False).ngroup().to_numpy()
+
+    def save(self, folder: Path) -> None:
+        content = hashlib.sha256(self.table.to_csv().encode())
+        for name, arrays in (("signals", self.signals), ("targets", self.targets)):
+            if arrays is not None:
+                with (folder / f"{name}.f32").open("wb") as file:
+                    for array in arrays:
+                        block = np.ascontiguousarray(array, dtype="<f4")
+                        content.update(block.data)
+                        file.write(block.data)
+        identity = digest(content.hexdigest(), self.info.model_copy(update={"notes": ()}))
+        info = self.info.model_copy(update={"content": identity})
+        (folder / "info.json").write_text(info.model_dump_json(), encoding="utf-8")
+        self.table.to_parquet(folder / "table.parquet")
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        """The signals stay on disk, mapped into memory, so that workers share one copy."""
+        info = TrialsInfo.model_validate_json((folder / "info.json").read_bytes())
+        table = pd.read_parquet(folder / "table.parquet", use_threads=False)
+        lengths = (table["stop"] - table["start"]).to_numpy()
+        signals = _MappedTrials(folder / "signals.f32", len(info.layout.channels), lengths)
+        if not info.task.continuous:
+            return cls(info, table, signals)
+        return cls(info, table, signals, _MappedTrials(folder / "targets.f32", len(info.task.outputs), lengths))
+
+
+class _MappedTrials(Sequence[np.ndarray]):
+    """Opens its file at the first look, so that planning a large study holds no file open."""
+
+    def __init__(self, path: Path, n_rows: int, lengths: np.ndarray) -> None:
+        self._path, self._n_rows, self._lengths = path, n_rows, lengths
+        self._ends = np.cumsum(lengths) * n_rows
+        self._flat: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self._lengths)
+
+    def __getitem__(self, trial: Any) -> Any:
+        if self._flat is None:
+            self._flat = np.asarray(np.memmap(self._path, dtype="<f4", mode="r"))
+        end = self._ends[trial]
+        return self._flat[end - self._n_rows * self._lengths[trial] : end].reshape(self._n_rows, -1)

@@ -1,0 +1,65 @@
+"""A model with everything around it: pre-processing, channels, rate, and the names of its outputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegbench.data.recording import Layout
+from eegbench.data.tasks import Task
+from eegbench.data.trials import Trials
+from eegbench.models import Model, ModelSpec, Shape
+from eegbench.protocol.fit import Part
+from eegbench.settings import Settings
+from eegbench.training.examples import Examples
+from eegbench.training.inference import Alteration, Predictions, interpret, model_outputs
+from eegbench.training.objective import TargetScale
+from eegbench.training.sampling import Sampling
+
+
+class DecoderInfo(Settings):
+    model: ModelSpec
+    shape: Shape
+    task: Task
+    sampling: Sampling
+    recorded: Layout  # what a recording must hold
+    steps: tuple[dict[str, Any], ...]  # from `recorded` to the trials; the decoder's `mix` follows
+    layout: Layout  # what the model sees
+
+
+@dataclass(frozen=True)
+class Decoder:
+    info: DecoderInfo
+    model: Model
+    mix: np.ndarray  # (model's channels, trials' channels): all steps that were learned in the fit
+    learned: Mapping[int, np.ndarray]  # those steps one by one, by their place, for transfer
+    scale: TargetScale | None = None
+
+    @property
+    def channels(self) -> list[str]:
+        return self.info.recorded.names
+
+    @property
+    def sfreq(self) -> float:
+        return self.info.recorded.sfreq
+
+    @property
+    def outputs(self) -> list[str]:
+        """Class names or target names."""
+        return self.info.task.outputs
+
+    def examples(self, trials: Trials, chosen: Sequence[int], most: int | None = None) -> Examples:
+        """The test windows of some trials; with `most`, a longer stride or fewer trials keep their number down."""
+        subject, info = trials.info.subject, self.info
+        step = info.sampling.step(info.shape.sfreq, True, info.task.continuous)
+        if most is not None:
+            chosen = np.array(chosen)[np.unique(np.linspace(0, len(chosen) - 1, most).round().astype(int))].tolist()
+            room = int(np.maximum(trials.lengths[list(chosen)] - info.shape.n_times, 0).sum())
+            step = max(step, -(-room // most))
+        part = Part(subject, tuple(chosen))
+        return Examples([part], {subject: trials}, {subject: self.mix}, info.shape.n_times, step)
+
+    def predict_examples(self, examples: Examples, alter: Alteration | None = None) -> Predictions:
+        outputs = model_outputs(self.model, examples, alter)
+        return interpret(self.model, examples, outputs, self.scale, self.info.shape.sfreq)

@@ -1,0 +1,81 @@
+"""The decoder file: safetensors, with a JSON description in its header. It holds no pickle."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from eegbench.decoder.decoder import Decoder, DecoderInfo
+from eegbench.errors import UserError
+from eegbench.models.estimator import Estimator
+from eegbench.training.objective import TargetScale
+
+FORMAT_VERSION = 1
+SUFFIX = ".safetensors"
+
+
+def _checksum(description: str, arrays: dict[str, np.ndarray]) -> str:
+    checksum = hashlib.sha256(description.encode())
+    for name in sorted(arrays):
+        checksum.update(f"{name}{arrays[name].shape}{arrays[name].dtype}".encode() + arrays[name].tobytes())
+    return checksum.hexdigest()
+
+
+def save_decoder(decoder: Decoder, path: Path) -> None:
+    model = decoder.model
+    if isinstance(model, Estimator):
+        state = model.state
+    else:
+        state = {name: value.cpu().numpy() for name, value in model.state_dict().items()}
+    arrays = {"mix": decoder.mix, **{f"model/{name}": value for name, value in state.items()}}
+    arrays |= {f"learned/{place}": matrix for place, matrix in decoder.learned.items()}
+    if decoder.scale is not None:
+        arrays |= {"target/mean": decoder.scale.mean, "target/deviation": decoder.scale.deviation}
+    arrays = {name: np.array(value, order="C") for name, value in arrays.items()}
+    description = decoder.info.model_dump_json()
+    header = {"format_version": str(FORMAT_VERSION), "eegbench": description, "sha256": _checksum(description, arrays)}
+    path.write_bytes(save(arrays, header))
+
+
+def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
+    if not path.is_file():
+        raise UserError(f"There is no decoder file {path}. A run lists its own in decoders/index.csv.")
+    damaged = UserError(f"{path} is damaged, or is not an eegbench decoder. Copy it again from its run.")
+    try:
+        with safe_open(path, "numpy") as file:
+            header = file.metadata() or {}
+            version = int(header["format_version"])
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+    except (SafetensorError, KeyError, ValueError, TypeError) as error:
+        raise damaged from error
+    if version > FORMAT_VERSION:
+        raise UserError(
+            f"{path} has the newer format version {version}; this eegbench reads up to {FORMAT_VERSION}. "
+            "Upgrade eegbench."
+        )
+    if header.get("sha256") != _checksum(header.get("eegbench", ""), arrays):
+        raise damaged
+    return DecoderInfo.model_validate_json(header["eegbench"]), arrays
+
+
+def load_decoder(path: str | Path) -> Decoder:
+    """A decoder saved by a run. One built on a user's own class needs that class to be importable."""
+    info, arrays = _read(Path(path))
+
+    def group(prefix: str) -> dict[str, np.ndarray]:
+        return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}
+
+    with torch.random.fork_rng(devices=[]):
+        model = info.model.build(info.shape)
+    if isinstance(model, Estimator):
+        model.state = group("model/")
+    else:
+        model.load_state_dict({name: torch.from_numpy(value) for name, value in group("model/").items()})
+        model.eval()
+    learned = {int(place): matrix for place, matrix in group("learned/").items()}
+    return Decoder(
+        info, model, arrays["mix"], learned, TargetScale(**group("target/")) if info.task.continuous else None
+    )

@@ -1,0 +1,1 @@
+"""What trained decoders use. Everything here runs on stored fits and gives tables."""

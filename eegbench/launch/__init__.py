@@ -1,0 +1,1 @@
+"""Everything that knows Hydra: arguments, composing the config, and sweeps."""

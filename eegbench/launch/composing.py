@@ -1,0 +1,39 @@
+"""From Hydra's config to plain data, and from its errors to short messages."""
+
+import re
+from typing import Any
+
+from hydra.errors import MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import ConfigAttributeError, ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
+
+from eegbench.errors import UserError, first_line, suggest
+from eegbench.settings import CONF
+
+
+def plain_config(config: DictConfig) -> dict[str, Any]:
+    try:
+        plain = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise explain_error(error) from None
+    assert isinstance(plain, dict)
+    return {str(key): value for key, value in plain.items()}
+
+
+def explain_error(error: BaseException) -> UserError:
+    if isinstance(error, MissingMandatoryValue):
+        return UserError(f"{error.full_key} must be set. Add {error.full_key}=... to the command.")
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file and "/" in error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        options = error.options or sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+        return UserError(f"There is no {group} {name}. {suggest(name, options)}")
+    cause = error.__cause__ or error
+    if isinstance(cause, ConfigAttributeError | ConfigKeyError):
+        siblings = getattr(cause, "parent_node", None) or ()
+        keys = [key for key in siblings if key not in ("hydra", "_target_")]
+        if "." not in str(cause.full_key):
+            keys.append("experiment")
+        return UserError(f"There is no key {cause.full_key}. {suggest(cause.key, keys)}")
+    if found := re.search(r"Ambiguous value for argument '(.*)'", str(error)):
+        return UserError(f"{found[1]} has several values. Add -m to sweep over them, or write a list as [a,b].")
+    return UserError(first_line(error) + ("" if cause is error else f": {first_line(cause)}"))

@@ -1,0 +1,67 @@
+"""What the training loop and the explanations may ask of a layer."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+from torch import nn
+
+NORM_EPS = 1e-3
+
+
+class Constrained(nn.Module):
+    """Has weights that are put back within bounds after each step of the optimiser."""
+
+    def constrain(self) -> None:
+        raise NotImplementedError
+
+
+class TwoForms(nn.Module):
+    """Computes one function in two ways on the same parameters: fast, or as the paper writes it."""
+
+    literal: bool = False
+
+
+@contextmanager
+def literal_twin(model: nn.Module) -> Iterator[nn.Module]:
+    """Within this block the model runs layer by layer, as written."""
+    before = {layer: layer.literal for layer in model.modules() if isinstance(layer, TwoForms)}
+    for layer in before:
+        layer.literal = True
+    try:
+        yield model
+    finally:
+        for layer, literal in before.items():
+            layer.literal = literal
+
+
+@torch.no_grad()
+def limit_norm(rows: torch.Tensor, limit: float | None) -> None:
+    if limit is not None:
+        rows.mul_((limit / rows.norm(dim=-1, keepdim=True)).clamp_(max=1))
+
+
+def xavier(*shape: int, fans: int) -> nn.Parameter:
+    """Xavier uniform weights; `fans` is fan-in plus fan-out of the layer as the paper writes it."""
+    bound = (6 / fans) ** 0.5
+    return nn.Parameter(torch.empty(*shape).uniform_(-bound, bound))
+
+
+def batch_norm(n_maps: int, momentum: float = 0.01) -> nn.BatchNorm1d:
+    return nn.BatchNorm1d(n_maps, eps=NORM_EPS, momentum=momentum)
+
+
+class Dense(Constrained):
+    """Flattens, then maps linearly, with a bound on the norm of each output's weights."""
+
+    def __init__(self, n_inputs: int, n_outputs: int, max_norm: float | None = None) -> None:
+        super().__init__()
+        self.weight = xavier(n_outputs, n_inputs, fans=n_inputs + n_outputs)
+        self.bias = nn.Parameter(torch.zeros(n_outputs))
+        self.max_norm = max_norm
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return nn.functional.linear(x.flatten(1), self.weight, self.bias)
+
+    def constrain(self) -> None:
+        limit_norm(self.weight, self.max_norm)

@@ -1,0 +1,96 @@
+"""Temporal filters, an optional batch norm, then spatial filters for each temporal one."""
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+from eegbench.models.layers.base import NORM_EPS, Constrained, TwoForms, limit_norm, xavier
+from eegbench.models.layers.filtering import Padding, depthwise
+from eegbench.models.layers.kernels import FreeKernels, SincKernels
+from eegbench.models.layers.moments import window_moments
+
+
+class FilterBank(TwoForms, Constrained):
+    """(batch, channels, times) → (batch, kernels × depth, times).
+
+    As written this makes a (batch, kernels, channels, times) tensor. All three steps are linear, so the fast
+    form mixes the channels first, filters the mixes, and folds the norm into the kernels and a bias.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        kernels: FreeKernels | SincKernels,
+        depth: int,
+        padding: Padding = (0, 0),
+        norm: bool = True,
+        bias: bool = False,
+        max_norm: float | None = 1.0,
+    ) -> None:
+        super().__init__()
+        n_kernels, self.length = kernels().shape
+        self.kernels, self.depth, self.padding, self.max_norm = kernels, depth, padding, max_norm
+        self.filtered = nn.Identity()  # where explanations attach to the kernels' outputs
+        self.norm = nn.BatchNorm2d(n_kernels, eps=NORM_EPS, momentum=0.01) if norm else None
+        self.spatial = xavier(n_kernels * depth, n_chans, fans=n_chans * (1 + n_kernels * depth))
+        self.bias = nn.Parameter(torch.zeros(n_kernels * depth)) if bias else None
+        self.known_moments: torch.Tensor | None = None  # of the next batch, if the caller keeps them
+
+    def trial_moments(self, x: torch.Tensor) -> torch.Tensor:
+        """One entry a trial. The mean of a batch's entries may be given as `known_moments`."""
+        return window_moments(x, self.length, self.padding)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        moments, self.known_moments = self.known_moments, None
+        # The moments carry no gradient, which the input would need while the norm uses batch statistics.
+        if self.literal or (x.requires_grad and self.norm is not None and self.norm.training):
+            return self._as_written(x)
+        kernels, bias = self.kernels(), self.bias
+        if self.norm is not None:
+            scale, shift = self._fold_norm(self.norm, kernels, x, moments)
+            kernels = kernels * scale[:, None]
+            shift = shift.repeat_interleave(self.depth) * self.spatial.sum(1)
+            bias = shift if bias is None else bias + shift
+        mixed = torch.bmm(self.spatial.expand(len(x), -1, -1), x)
+        maps = depthwise(mixed, kernels.repeat_interleave(self.depth, 0), self.padding)
+        return maps if bias is None else maps + bias[:, None]
+
+    def _as_written(self, x: torch.Tensor) -> torch.Tensor:
+        kernels = self.kernels()
+        x = self.filtered(functional.conv2d(functional.pad(x, self.padding)[:, None], kernels[:, None, None]))
+        if self.norm is not None:
+            x = self.norm(x)
+        return functional.conv2d(x, self.spatial[:, None, :, None], self.bias, groups=len(kernels))[:, :, 0]
+
+    def _fold_norm(
+        self, norm: nn.BatchNorm2d, kernels: torch.Tensor, x: torch.Tensor, moments: torch.Tensor | None
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        assert norm.running_mean is not None and norm.running_var is not None
+        mean, variance = norm.running_mean, norm.running_var
+        if norm.training:
+            if moments is None:
+                moments = self.trial_moments(x.reshape(1, -1, x.shape[-1]))[0]
+            taps = kernels.to(moments.dtype)
+            mean = taps @ moments[-1]
+            variance = (((taps @ moments[:-1]) * taps).sum(1) - mean.square()).clamp(min=0)
+            mean, variance = mean.to(x.dtype), variance.to(x.dtype)
+            count = x.shape[0] * x.shape[1] * (x.shape[2] + sum(self.padding) - self.length + 1)
+            track_statistics(norm, mean, variance, count)
+        scale = norm.weight * torch.rsqrt(variance + norm.eps)
+        return scale, norm.bias - scale * mean
+
+    def constrain(self) -> None:
+        limit_norm(self.spatial, self.max_norm)
+
+
+@torch.no_grad()
+def track_statistics(
+    norm: nn.BatchNorm1d | nn.BatchNorm2d, mean: torch.Tensor, variance: torch.Tensor, count: int
+) -> None:
+    """Update the running statistics as the norm itself would, from a batch of `count` values a map."""
+    assert norm.running_mean is not None and norm.running_var is not None
+    assert norm.num_batches_tracked is not None
+    norm.num_batches_tracked += 1
+    momentum = 1 / float(norm.num_batches_tracked) if norm.momentum is None else norm.momentum
+    norm.running_mean.lerp_(mean, momentum)
+    norm.running_var.lerp_(variance * (count / max(1, count - 1)), momentum)

@@ -1,0 +1,61 @@
+"""Pooling and separable convolution along time."""
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+from eegbench.models.layers.base import TwoForms, xavier
+from eegbench.models.layers.filtering import depthwise, same_padding
+
+
+class MeanPool(TwoForms):
+    """Mean pooling as a product with a fixed matrix, which is far quicker when windows overlap."""
+
+    matrix: torch.Tensor
+
+    def __init__(self, n_times: int, length: int, stride: int) -> None:
+        super().__init__()
+        self.length, self.stride = length, stride
+        lag = torch.arange(n_times)[:, None] - torch.arange(0, n_times - length + 1, stride)
+        self.register_buffer("matrix", ((lag >= 0) & (lag < length)).float(), persistent=False)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if self.literal:
+            return functional.avg_pool1d(x, self.length, self.stride)
+        if self.length == self.stride:
+            return x[..., : self.matrix.shape[1] * self.length].unflatten(-1, (-1, self.length)).mean(-1)
+        return x @ self.matrix / self.length
+
+
+class Pointwise(nn.Module):
+    """Recombines maps, sample by sample."""
+
+    def __init__(self, n_maps: int, n_out: int, bias: bool = False) -> None:
+        super().__init__()
+        self.weight = xavier(n_out, n_maps, fans=n_maps + n_out)
+        self.bias = nn.Parameter(torch.zeros(n_out, 1)) if bias else None
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        x = torch.bmm(self.weight.expand(x.shape[0], -1, -1), x)
+        return x if self.bias is None else x + self.bias
+
+
+class Depthwise(TwoForms):
+    """One kernel a map, padded to keep the length unless `padded` is off."""
+
+    def __init__(self, n_maps: int, length: int, bias: bool = False, padded: bool = True) -> None:
+        super().__init__()
+        self.weight = xavier(n_maps, length, fans=length * (1 + n_maps))
+        self.bias = nn.Parameter(torch.zeros(n_maps, 1)) if bias else None
+        self.padding = same_padding(length) if padded else (0, 0)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if self.literal:
+            x = functional.conv1d(functional.pad(x, self.padding), self.weight[:, None], groups=len(self.weight))
+        else:
+            x = depthwise(x, self.weight, self.padding)
+        return x if self.bias is None else x + self.bias
+
+
+def separable(n_maps: int, n_out: int, length: int, bias: bool = False) -> nn.Sequential:
+    return nn.Sequential(Depthwise(n_maps, length, bias), Pointwise(n_maps, n_out, bias))

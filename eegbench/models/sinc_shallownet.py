@@ -1,0 +1,48 @@
+"""Sinc-ShallowNet."""
+
+from pydantic import PositiveFloat, PositiveInt
+from torch import nn
+
+from eegbench.models.layers.activation import NormActivatePool
+from eegbench.models.layers.base import Dense
+from eegbench.models.layers.filter_bank import FilterBank
+from eegbench.models.layers.kernels import SincKernels
+from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.temporal import Pointwise
+from eegbench.settings import Fraction
+
+
+class SincShallowNet(nn.Sequential):
+    """Learned band-passes, spatial filters for each, and one dense layer on their pooled activity.
+
+    Borra, Fantozzi and Magosso (2020), Neural Networks 129. Sizes are in samples at `reference_rate`.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        band: tuple[float, float] | None = None,
+        reference_rate: PositiveFloat | None = 250.0,
+        n_kernels: PositiveInt = 32,
+        kernel_length: PositiveInt = 65,
+        depth: PositiveInt = 2,
+        pool_length: PositiveInt = 109,
+        pool_stride: PositiveInt = 23,
+        pointwise: bool = False,
+        norm: bool = True,
+        dropout: Fraction = 0.5,
+        spatial_max_norm: PositiveFloat | None = 1.0,
+        dense_max_norm: PositiveFloat | None = 0.5,
+    ) -> None:
+        super().__init__()
+        clock, n_maps = Clock(n_times, sfreq, reference_rate), n_kernels * depth
+        kernels = SincKernels(n_kernels, clock.consume(clock.odd_size(kernel_length)), sfreq, band)
+        self.bank = FilterBank(n_chans, kernels, depth, norm=norm, bias=not norm, max_norm=spatial_max_norm)
+        if pointwise:
+            self.recombine = Pointwise(n_maps, n_maps)
+        self.pooled = NormActivatePool(n_maps, clock, pool_length, pool_stride, momentum=0.01 if norm else None)
+        self.dropout = nn.Dropout(dropout)
+        self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)

@@ -1,0 +1,1 @@
+"""Pre-processing: an ordered list of steps."""

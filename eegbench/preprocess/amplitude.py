@@ -1,0 +1,63 @@
+"""Steps on the size and level of the signal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from eegbench.data.recording import Layout, Recording
+from eegbench.errors import UserError
+from eegbench.preprocess.step import LearnedStep, SignalStep, Stream, TrialStep
+
+
+class Reject(SignalStep):
+    """Drop each trial in which a brain channel passes ±`threshold` µV, judged at this place in the list."""
+
+    step: Literal["reject"] = "reject"
+    threshold: PositiveFloat
+
+    def apply(self, recording: Recording) -> Recording:
+        beyond = np.zeros(recording.signal.shape[1], bool) if recording.rejected is None else recording.rejected
+        for row in recording.layout.brain:
+            beyond = beyond | (np.abs(recording.signal[row]) > self.threshold)
+        return replace(recording, rejected=beyond)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return (lambda chunk: chunk), layout
+
+
+class Baseline(TrialStep):
+    """Subtract each channel's mean between `start` and `stop`, in seconds from the event."""
+
+    step: Literal["baseline"] = "baseline"
+    start: float | None = None
+    stop: float | None = None
+
+    def apply(self, trial: np.ndarray, times: np.ndarray) -> np.ndarray:
+        inside = (times >= (-np.inf if self.start is None else self.start)) & (
+            times < (np.inf if self.stop is None else self.stop)
+        )
+        if not inside.any():
+            raise UserError(
+                f"The baseline from {self.start} to {self.stop} s lies outside the trial, which runs from "
+                f"{times[0]:g} to {times[-1]:.3g} s. Move it, or widen dataset.tmin and dataset.tmax."
+            )
+        return np.asarray(trial - trial[:, inside].mean(axis=1, keepdims=True))
+
+
+class Scale(LearnedStep):
+    """Divide by the training trials' standard deviation: one for all channels, or one a channel."""
+
+    step: Literal["scale"] = "scale"
+    per: Literal["all", "channel"] = "all"
+
+    def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+        variance = np.mean([trial.var(axis=1, dtype=np.float64) for trial in trials], axis=0)
+        typical = variance[layout.brain].mean()
+        if typical == 0:
+            raise UserError("Every channel is flat in the training trials. Check the files.")
+        if self.per == "all":
+            return np.eye(len(variance)) / np.sqrt(typical)
+        return np.diag(1 / np.sqrt(np.where(variance > 1e-12 * typical, variance, typical)))

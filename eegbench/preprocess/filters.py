@@ -1,0 +1,156 @@
+"""Steps along time: filters, resampling and running standardisation."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from fractions import Fraction as Ratio
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt
+from scipy import signal
+
+from eegbench.data.recording import Layout, Recording
+from eegbench.errors import UserError
+from eegbench.preprocess.step import SignalStep, Stream
+
+
+class IirFilter(SignalStep):
+    """Runs forwards and backwards, for zero phase, unless `causal`."""
+
+    causal: bool = False
+
+    @abstractmethod
+    def design(self, layout: Layout) -> tuple[np.ndarray, Layout]:
+        """Second-order sections, and the layout after them."""
+
+    def apply(self, recording: Recording) -> Recording:
+        sections, layout = self.design(recording.layout)
+        if self.causal:
+            filtered = _running_filter(sections)(recording.signal)
+        else:
+            padding = min(recording.signal.shape[1] - 1, layout.samples(3 / max(layout.band[0], 1)))
+            filtered = np.empty(recording.signal.shape)
+            for row, channel in enumerate(recording.signal):  # row by row: no copies of the whole
+                filtered[row] = signal.sosfiltfilt(sections, channel, padlen=padding, padtype="even")
+        return replace(recording, signal=filtered, layout=layout)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
+        sections, after = self.design(layout)
+        return (_running_filter(sections), after) if self.causal else None
+
+    def check_frequency(self, frequency: float, layout: Layout) -> None:
+        if frequency >= layout.sfreq / 2:
+            raise UserError(
+                f"The step {self.step} asks for {frequency:g} Hz, but a signal at {layout.sfreq:g} Hz holds "
+                f"only frequencies under {layout.sfreq / 2:g} Hz. Lower it in preprocess.steps."
+            )
+
+
+def _running_filter(sections: np.ndarray) -> Stream:
+    state = None
+
+    def run(chunk: np.ndarray) -> np.ndarray:
+        nonlocal state
+        if state is None:  # as if the first sample had always been there, so that an offset does not ring
+            state = signal.sosfilt_zi(sections)[:, None, :] * chunk[None, :, :1]
+        filtered, state = signal.sosfilt(sections, chunk, zi=state)
+        return np.asarray(filtered)
+
+    return run
+
+
+class Bandpass(IirFilter):
+    """Butterworth. With `low` alone it is a high-pass, with `high` alone a low-pass."""
+
+    step: Literal["bandpass", "highpass", "lowpass"] = "bandpass"
+    low: PositiveFloat | None = None
+    high: PositiveFloat | None = None
+    order: PositiveInt = 4
+
+    def design(self, layout: Layout) -> tuple[np.ndarray, Layout]:
+        edges = [edge for edge in (self.low, self.high) if edge is not None]
+        band = (max(self.low or 0, layout.band[0]), min(self.high or np.inf, layout.band[1]))
+        for edge in edges:
+            self.check_frequency(edge, layout)
+        if not edges or band[0] >= band[1]:
+            raise UserError(
+                f"The step {self.step} needs low under high, within the signal's {layout.band[0]:g}–"
+                f"{layout.band[1]:g} Hz. It has low={self.low}, high={self.high}."
+            )
+        kind = "bandpass" if len(edges) == 2 else "highpass" if self.low else "lowpass"
+        sections = signal.butter(self.order, np.squeeze(edges), kind, fs=layout.sfreq, output="sos")
+        return sections, layout.model_copy(update={"band": band})
+
+
+class Notch(IirFilter):
+    step: Literal["notch"] = "notch"
+    frequency: PositiveFloat = 50.0
+    width: PositiveFloat = 2.0
+    harmonics: bool = True
+
+    def design(self, layout: Layout) -> tuple[np.ndarray, Layout]:
+        self.check_frequency(self.frequency, layout)
+        lines = np.arange(self.frequency, layout.sfreq / 2, self.frequency)[: None if self.harmonics else 1]
+        notches = [np.concatenate(signal.iirnotch(line, line / self.width, layout.sfreq)) for line in lines]
+        return np.array(notches), layout
+
+
+class Resample(SignalStep):
+    step: Literal["resample"] = "resample"
+    sfreq: PositiveFloat
+
+    def apply(self, recording: Recording) -> Recording:
+        layout = recording.layout
+        if layout.sfreq == self.sfreq:
+            return recording
+        ratio = Ratio(self.sfreq / layout.sfreq).limit_denominator(20_000)
+        offset = recording.signal.mean(axis=1, keepdims=True)  # the filter's ripple would turn it into a tone
+        resampled = offset + signal.resample_poly(
+            recording.signal - offset, ratio.numerator, ratio.denominator, axis=1, padtype="edge"
+        )
+        old, new = np.arange(recording.signal.shape[1]), np.arange(resampled.shape[1]) / float(ratio)
+        targets, rejected = recording.targets, recording.rejected
+        if targets is not None:
+            targets = np.array([np.interp(new, old, target) for target in targets])
+        if rejected is not None:
+            hits = np.minimum((np.flatnonzero(rejected) * float(ratio)).astype(int), len(new) - 1)
+            rejected = np.bincount(hits, minlength=len(new)) > 0
+        band = (layout.band[0], min(layout.band[1], self.sfreq / 2))
+        layout = layout.model_copy(update={"sfreq": self.sfreq, "band": band})
+        return replace(recording, signal=resampled, layout=layout, targets=targets, rejected=rejected)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
+        return ((lambda chunk: chunk), layout) if layout.sfreq == self.sfreq else None
+
+
+class MovingStandardise(SignalStep):
+    """Each channel minus its exponential moving mean, over its exponential moving deviation.
+
+    The weights of the samples so far are scaled to sum to one, so the start needs no block from the future.
+    """
+
+    step: Literal["moving_standardise"] = "moving_standardise"
+    decay: Annotated[float, Field(gt=0, lt=1)] = 0.999
+
+    def apply(self, recording: Recording) -> Recording:
+        return replace(recording, signal=self.stream(recording.layout)[0](recording.signal))
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        states = np.zeros((2, len(layout.channels), 1))
+        seen = 0
+
+        def run(chunk: np.ndarray) -> np.ndarray:
+            nonlocal seen
+            weight = 1 - self.decay ** np.arange(seen + 1, seen + chunk.shape[1] + 1)
+            seen += chunk.shape[1]
+
+            def average(values: np.ndarray, slot: int) -> np.ndarray:
+                smooth, states[slot] = signal.lfilter([1 - self.decay], [1, -self.decay], values, zi=states[slot])
+                return np.asarray(smooth / weight)
+
+            mean = average(chunk, 0)
+            centred = chunk - mean
+            # The floor is relative, so that the unit does not matter and a flat channel stays zero.
+            return np.asarray(centred / np.maximum(np.sqrt(average(centred**2, 1)), 1e-6 * np.abs(mean) + 1e-30))
+
+        return run, layout

@@ -1,0 +1,60 @@
+"""The steps that learn inside a fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eegbench.data.recording import Layout
+from eegbench.preprocess.step import LearnedStep, SpatialMap, SpatialStep
+
+
+class Learned(NamedTuple):
+    mixes: dict[str, np.ndarray]  # subject → the one matrix from the trials' channels to the model's
+    shared: dict[int, np.ndarray]  # place in the list → the matrix of a step that serves everyone
+
+
+class _Mixed(Sequence[np.ndarray]):
+    """Trials as they stand after some steps, computed when they are looked at."""
+
+    def __init__(self, trials: Sequence[tuple[np.ndarray, np.ndarray | None]]) -> None:
+        self._trials = trials
+
+    def __len__(self) -> int:
+        return len(self._trials)
+
+    def __getitem__(self, index: int) -> np.ndarray:  # type: ignore[override]
+        trial, matrix = self._trials[index]
+        return trial if matrix is None else matrix @ trial
+
+
+def learn_steps(
+    steps: Sequence[LearnedStep | SpatialStep],
+    layout: Layout,
+    training: Mapping[str, Sequence[np.ndarray]],
+    shared: Mapping[int, np.ndarray] | None = None,
+) -> Learned:
+    """Learn from each subject's `training` trials. Steps found in `shared` are taken as they are."""
+    maps = dict.fromkeys(training, SpatialMap.identity(layout))
+    shared = dict(shared or {})
+    for place, step in enumerate(steps):
+        so_far = {
+            subject: [(trial, maps[subject].matrix if place else None) for trial in trials]
+            for subject, trials in training.items()
+        }
+        if isinstance(step, SpatialStep):
+            matrices, layout = dict.fromkeys(training, (fixed := step.map(layout)).matrix), fixed.layout
+        else:
+            if step.per_subject:
+                matrices = {subject: step.learn(_Mixed(trials), layout) for subject, trials in so_far.items()}
+            else:
+                if place not in shared:
+                    shared[place] = step.learn(_Mixed([t for trials in so_far.values() for t in trials]), layout)
+                matrices = dict.fromkeys(training, shared[place])
+            layout = step.layout_after(layout)
+        maps = {subject: maps[subject].then(SpatialMap(matrices[subject], layout)) for subject in training}
+    return Learned({subject: own.take(layout.brain).matrix for subject, own in maps.items()}, shared)
+
+
+def adapts_to_subject(steps: Sequence[LearnedStep | SpatialStep]) -> list[str]:
+    return [step.step for step in steps if isinstance(step, LearnedStep) and step.per_subject]

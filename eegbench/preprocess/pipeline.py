@@ -1,0 +1,65 @@
+"""The list of steps: read from plain data, and sorted into the stages that run them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, get_args
+
+from eegbench.data.recording import Layout
+from eegbench.errors import UserError, suggest
+from eegbench.preprocess.amplitude import Baseline, Reject, Scale
+from eegbench.preprocess.filters import Bandpass, MovingStandardise, Notch, Resample
+from eegbench.preprocess.spatial import Pick, Reference
+from eegbench.preprocess.step import LearnedStep, SignalStep, SpatialStep, Step, TrialStep
+from eegbench.settings import parse
+
+_KINDS: tuple[type[Step], ...] = (
+    Bandpass, Notch, Resample, MovingStandardise, Pick, Reference, Reject, Baseline, Scale,
+)  # fmt: skip
+STEPS = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["step"].annotation)}
+
+
+def parse_steps(entries: Sequence[Mapping[str, Any] | str]) -> list[Step]:
+    steps = []
+    for place, entry in enumerate(entries):
+        options = dict(entry) if isinstance(entry, Mapping) else {"step": entry}
+        key, name = f"preprocess.steps.{place}", str(options.get("step"))
+        if name not in STEPS:
+            raise UserError(f"{key}.step: there is no step {name}. {suggest(name, STEPS)}")
+        steps.append(parse(STEPS[name], options, key))
+    return steps
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    on_recordings: tuple[SignalStep, ...] = ()
+    on_trials: tuple[TrialStep, ...] = ()
+    in_fits: tuple[LearnedStep | SpatialStep, ...] = ()
+
+    @classmethod
+    def of(cls, steps: Sequence[Step]) -> Self:
+        """Steps on trials commute with mixes of channels, so these may come in any order among themselves."""
+        on_recordings: list[SignalStep] = []
+        on_trials: list[TrialStep] = []
+        in_fits: list[LearnedStep | SpatialStep] = []
+        for step in steps:
+            if isinstance(step, TrialStep):
+                on_trials.append(step)
+            elif isinstance(step, LearnedStep) or (isinstance(step, SpatialStep) and in_fits):
+                in_fits.append(step)
+            elif isinstance(step, SignalStep) and (isinstance(step, SpatialStep) or not (in_fits or on_trials)):
+                if isinstance(step, Reject) and any(isinstance(s, MovingStandardise) for s in on_recordings):
+                    raise UserError("preprocess.steps: reject judges µV, so put it before moving_standardise.")
+                on_recordings.append(step)
+            else:
+                later = (in_fits or on_trials)[0].step
+                raise UserError(
+                    f"preprocess.steps: {step.step} needs the whole recording, so put it before {later}, "
+                    "which works on trials."
+                )
+        return cls(tuple(on_recordings), tuple(on_trials), tuple(in_fits))
+
+    def model_layout(self, layout: Layout) -> Layout:
+        """What the model sees of trials that have `layout`."""
+        for step in self.in_fits:
+            layout = step.layout_after(layout) if isinstance(step, LearnedStep) else step.map(layout).layout
+        return layout.take(layout.brain)

@@ -1,0 +1,46 @@
+"""Fixed steps across channels."""
+
+from typing import Literal
+
+import numpy as np
+
+from eegbench.data.channels import clean_name
+from eegbench.data.recording import Layout
+from eegbench.errors import UserError
+from eegbench.preprocess.step import SpatialMap, SpatialStep
+from eegbench.settings import Names
+
+
+def rows_named(layout: Layout, names: Names) -> list[int]:
+    return layout.rows([name if name in layout.names else clean_name(name) for name in names])
+
+
+class Pick(SpatialStep):
+    """Keep `channels` or leave out `drop`. EOG channels stay for the audit, unseen by the model."""
+
+    step: Literal["pick"] = "pick"
+    channels: Names | None = None
+    drop: Names = ()
+
+    def map(self, layout: Layout) -> SpatialMap:
+        kept = layout.brain if self.channels is None else rows_named(layout, self.channels)
+        dropped = rows_named(layout, self.drop)
+        rows = [row for row in dict.fromkeys(kept + layout.rows_of_kind("eog")) if row not in dropped]
+        if not layout.take(rows).brain:
+            raise UserError("The step pick leaves no channel for the model. Keep at least one.")
+        return SpatialMap.identity(layout).take(rows)
+
+
+class Reference(SpatialStep):
+    """Subtract the mean of `channels`, or of all brain channels."""
+
+    step: Literal["reference"] = "reference"
+    channels: Names | None = None
+
+    def map(self, layout: Layout) -> SpatialMap:
+        against = layout.brain if self.channels is None else rows_named(layout, self.channels)
+        if against == layout.brain and len(against) == 1:
+            raise UserError("The step reference would cancel the only channel. Remove the step.")
+        matrix = np.eye(len(layout.channels))
+        matrix[np.ix_(layout.brain, against)] -= 1 / len(against)
+        return SpatialMap(matrix, layout)

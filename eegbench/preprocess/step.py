@@ -1,0 +1,81 @@
+"""The kinds of step. They differ in what they see, and so in when they run."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from eegbench.data.recording import Layout, Recording
+from eegbench.settings import Settings
+
+Stream = Callable[[np.ndarray], np.ndarray]  # a chunk in, a chunk out; it keeps its own state
+
+
+@dataclass(frozen=True)
+class SpatialMap:
+    """x → matrix @ x, from one layout's channels to `layout`'s."""
+
+    matrix: np.ndarray
+    layout: Layout
+
+    @classmethod
+    def identity(cls, layout: Layout) -> Self:
+        return cls(np.eye(len(layout.channels)), layout)
+
+    def then(self, other: "SpatialMap") -> "SpatialMap":
+        return SpatialMap(other.matrix @ self.matrix, other.layout)
+
+    def take(self, rows: Sequence[int]) -> "SpatialMap":
+        return SpatialMap(self.matrix[list(rows)], self.layout.take(rows))
+
+
+class Step(Settings):
+    step: str
+
+
+class SignalStep(Step):
+    """Works on a whole recording and learns nothing from it."""
+
+    @abstractmethod
+    def apply(self, recording: Recording) -> Recording: ...
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
+        """The step for chunks, and the layout after it; None if it needs the future."""
+        return None
+
+
+class SpatialStep(SignalStep):
+    """A fixed mix of channels. It may stand anywhere in the list."""
+
+    @abstractmethod
+    def map(self, layout: Layout) -> SpatialMap: ...
+
+    def apply(self, recording: Recording) -> Recording:
+        mix = self.map(recording.layout)
+        return replace(recording, signal=mix.matrix @ recording.signal, layout=mix.layout)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        mix = self.map(layout)
+        return (lambda chunk: mix.matrix @ chunk), mix.layout
+
+
+class TrialStep(Step):
+    """Works on one trial at a time."""
+
+    @abstractmethod
+    def apply(self, trial: np.ndarray, times: np.ndarray) -> np.ndarray: ...
+
+
+class LearnedStep(Step):
+    """Learns a mix of channels inside each fit, from training trials alone and never from labels."""
+
+    per_subject: ClassVar[bool] = False  # otherwise one map serves everyone in the fit
+
+    @abstractmethod
+    def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+        """The matrix of the map, from trials shaped (channels, times)."""
+
+    def layout_after(self, layout: Layout) -> Layout:
+        return layout

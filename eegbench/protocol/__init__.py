@@ -1,0 +1,1 @@
+"""Splits and strategies, which yield plans of fits."""

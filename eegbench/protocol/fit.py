@@ -1,0 +1,59 @@
+"""A fit: one model, trained on one set of trials with one seed. It names all that it may see."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Part(NamedTuple):
+    """Some trials of one subject, or the same stretch of each."""
+
+    subject: str
+    trials: tuple[int, ...]
+    span: tuple[float, float] = (0.0, 1.0)  # in fractions of a trial
+
+
+class HeldOut(NamedTuple):
+    fold: int
+    trials: tuple[int, ...]
+    unlabelled: tuple[int, ...] = ()  # `loso`: the fold's training trials, for steps that adapt to a subject
+
+
+@dataclass(frozen=True)
+class Fit:
+    strategy: str
+    subject: str  # whose trials are tested
+    train: tuple[Part, ...]
+    valid: tuple[Part, ...]
+    tests: tuple[HeldOut, ...]
+    seed: int
+    repeat: int = 0
+    size: int | None = None  # a point of a calibration curve; None takes all training trials
+    shuffle: int = 0  # which shuffle of the labels; 0 keeps the real ones
+    shuffle_seed: int = 0
+    parent: "Fit | None" = None  # the weights to start from
+    borrowed: tuple[Part, ...] = ()  # others' trials, for a decoder that transfers without weights
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys([self.subject, *(part.subject for part in self.train + self.borrowed)]))
+
+    @property
+    def n_train(self) -> int:
+        """Trials that it learns from, those for validation included."""
+        return len({(part.subject, trial) for part in self.train + self.valid for trial in part.trials})
+
+    @property
+    def is_main(self) -> bool:
+        return self.size is None and not self.shuffle
+
+    @property
+    def label(self) -> str:
+        details = {
+            "fold": self.tests[0].fold if len(self.tests) == 1 else None,
+            "repeat": self.repeat or None,
+            "size": self.size,
+            "shuffle": self.shuffle or None,
+        }
+        return ", ".join(
+            [f"{self.strategy} subject {self.subject}", *(f"{k} {v}" for k, v in details.items() if v is not None)]
+        )

@@ -1,0 +1,143 @@
+"""Which of a subject's trials are tested, fold by fold."""
+
+from abc import abstractmethod
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field, PositiveInt
+from sklearn.model_selection import KFold, StratifiedKFold, StratifiedShuffleSplit
+
+from eegbench.data.source import same_id
+from eegbench.data.trials import Trials
+from eegbench.errors import UserError, listing
+from eegbench.settings import Names, Settings, derive_seed
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Fold(NamedTuple):
+    train: np.ndarray
+    test: np.ndarray
+
+
+class Split(Settings):
+    name: str
+
+    @abstractmethod
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        """The numbers of the test trials in each fold."""
+
+    def folds(self, trials: Trials) -> list[Fold]:
+        """All other trials train, but for those that share a sample with a test trial."""
+        everything = np.arange(len(trials))
+        return [Fold(apart_from(trials, everything, test), np.sort(test)) for test in self.test_sets(trials)]
+
+
+def apart_from(trials: Trials, candidates: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+    """The candidates that share no sample with a held-out trial."""
+    recording, start, stop = (trials.table[name].to_numpy() for name in ("recording", "start", "stop"))
+    shared = np.zeros(len(trials), bool)
+    for trial in held_out:
+        shared |= (recording == recording[trial]) & (start < stop[trial]) & (start[trial] < stop)
+    return np.asarray(candidates[~shared[candidates]])
+
+
+class Given(Split):
+    """The data set's own split, or the sessions and runs named here."""
+
+    test_sessions: Names = ()
+    test_runs: Names = ()
+
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        table, subject = trials.table, trials.info.subject
+        named = {"session": self.test_sessions, "run": self.test_runs}
+        test = np.ones(len(table), bool) if any(named.values()) else table["role"].to_numpy() == "test"
+        for column, wanted in named.items():
+            if wanted:
+                test &= [any(same_id(value, name) for name in wanted) for value in table[column]]
+        if test.all() or not test.any():
+            raise UserError(
+                f"split=given finds no {'training' if test.any() else 'test'} trials for subject {subject}. "
+                f"Set split.test_sessions (of {listing(table['session'].unique())}) or split.test_runs "
+                f"(of {listing(table['run'].unique())}), or choose another split."
+            )
+        return [np.flatnonzero(test)]
+
+
+class ByRun(Split):
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        return _each_group(trials, trials.runs, "run")
+
+
+class BySession(Split):
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        return _each_group(trials, trials.table["session"].factorize()[0], "session")
+
+
+def _each_group(trials: Trials, groups: np.ndarray, what: str) -> list[np.ndarray]:
+    if groups.max() == 0:
+        raise UserError(
+            f"split=by_{what} needs two {what}s, and subject {trials.info.subject} has one. "
+            "Use split=kfold or split=chronological."
+        )
+    return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+
+def _require(trials: Trials, least: int, reason: str) -> None:
+    task = trials.info.task
+    counts = np.bincount(trials.labels, minlength=1 if task.continuous else len(task.outputs))
+    if counts.min() < least:
+        of_class = "" if task.continuous else f" of class {task.outputs[counts.argmin()]}"
+        raise UserError(
+            f"Subject {trials.info.subject} has too few trials: {counts.min()}{of_class}, and {reason} needs "
+            f"{least}. Add recordings, or choose another split."
+        )
+
+
+class Folds(Split):
+    """Stratified at random for classes; consecutive blocks for continuous targets, which drift."""
+
+    n_folds: Annotated[int, Field(ge=2)] = 5
+    seed: int = 0
+
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        _require(trials, self.n_folds, f"split.n_folds={self.n_folds}")
+        seed = derive_seed(self.seed, trials.info.subject)
+        splitter = (
+            KFold(self.n_folds)
+            if trials.info.task.continuous
+            else StratifiedKFold(self.n_folds, shuffle=True, random_state=seed)
+        )
+        return [test for _, test in splitter.split(trials.labels, trials.labels)]
+
+
+class Repeated(Split):
+    """Stratified random splits; each is a fold."""
+
+    n_folds: PositiveInt = 10
+    test_fraction: Share = 0.3
+    seed: int = 0
+
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        least = int(np.ceil(1 / min(self.test_fraction, 1 - self.test_fraction)))
+        _require(trials, least, f"split.test_fraction={self.test_fraction}")
+        seed = derive_seed(self.seed, trials.info.subject)
+        splitter = StratifiedShuffleSplit(self.n_folds, test_size=self.test_fraction, random_state=seed)
+        return [test for _, test in splitter.split(trials.labels, trials.labels)]
+
+
+class Chronological(Split):
+    test_fraction: Share = 0.3
+
+    def test_sets(self, trials: Trials) -> list[np.ndarray]:
+        return [np.arange(len(trials))[-max(1, round(self.test_fraction * len(trials))) :]]
+
+
+SPLITS: dict[str, type[Split]] = {
+    "given": Given,
+    "by_run": ByRun,
+    "by_session": BySession,
+    "kfold": Folds,
+    "repeated": Repeated,
+    "chronological": Chronological,
+}

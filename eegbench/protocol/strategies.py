@@ -1,0 +1,146 @@
+"""Whose trials train. A strategy only writes a plan; every strategy tests on the split's test trials."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from eegbench.data.trials import Trials
+from eegbench.errors import UserError
+from eegbench.protocol.fit import Fit, HeldOut, Part
+from eegbench.protocol.splits import Fold, Split
+from eegbench.settings import Settings, derive_seed
+
+
+class Strategy(Settings):
+    name: Literal["ws", "loso", "tl_ws", "kfold"] = "ws"
+    repeats: PositiveInt = 1
+    sizes: tuple[PositiveInt, ...] = ()
+    draws: PositiveInt = 10
+    unlabelled: bool = False
+
+
+@dataclass(frozen=True)
+class Planner:
+    cohort: Mapping[str, Trials]
+    strategy: Strategy
+    split: Split
+    seed: int
+    validation: float = 0.2
+    validate_within_trials: bool = False  # the start of each trial validates, not whole trials
+    borrow: bool = False  # transfer by pooling others' trials, not from their weights
+    shuffle: int = 0
+
+    def plan(self) -> list[Fit]:
+        """The fits whose scores are reported. Those that they start from hang on as parents."""
+        name = self.strategy.name
+        if name in ("loso", "tl_ws") and len(self.cohort) < 2:
+            raise UserError(f"strategy={name} needs at least two subjects. Add some, or use strategy=ws.")
+        if name == "loso" and self.strategy.sizes:
+            raise UserError("strategy.sizes varies the subject's own trials, which loso never uses. Use tl_ws.")
+        repeats = range(self.strategy.repeats)
+        if name == "loso":
+            return [self._across(subject, repeat) for subject in self.cohort for repeat in repeats]
+        return [fit for subject in self.cohort for fit in self._within(subject)]
+
+    @cached_property
+    def _folds(self) -> dict[str, list[Fold]]:
+        return {subject: self.split.folds(trials) for subject, trials in self.cohort.items()}
+
+    def _fit(self, strategy: str, subject: str, identity: tuple[Any, ...], **fields: Any) -> Fit:
+        seed = derive_seed(self.seed, strategy, subject, self.shuffle, *identity)
+        shuffle_seed = self.seed if self.shuffle else 0
+        return Fit(strategy, subject, seed=seed, shuffle=self.shuffle, shuffle_seed=shuffle_seed, **fields)
+
+    def _others(self, subject: str) -> Iterator[tuple[str, np.ndarray]]:
+        """Every other subject, with the trials that train in any of that subject's folds."""
+        for other, folds in self._folds.items():
+            if other != subject:
+                yield other, np.unique(np.concatenate([fold.train for fold in folds]))
+
+    def _across(self, subject: str, repeat: int) -> Fit:
+        parts = [self._hold_back(other, pool, ("loso", subject, repeat)) for other, pool in self._others(subject)]
+        tests = tuple(
+            HeldOut(number, _ids(fold.test), _ids(fold.train)) for number, fold in enumerate(self._folds[subject])
+        )
+        train, valid = (tuple(part for part in side if part.trials) for side in zip(*parts, strict=True))
+        self._check_classes(train + valid, f"Without subject {subject} there are")
+        return self._fit("loso", subject, (repeat,), train=train, valid=valid, tests=tests, repeat=repeat)
+
+    def _within(self, subject: str) -> Iterator[Fit]:
+        transfer = self.strategy.name == "tl_ws"
+        parents = [
+            self._across(subject, repeat) if transfer and not self.borrow else None
+            for repeat in range(self.strategy.repeats)
+        ]
+        others = self._others(subject) if transfer and self.borrow else ()
+        borrowed = tuple(Part(other, _ids(pool)) for other, pool in others)
+        points: list[tuple[int | None, int]] = [(None, repeat) for repeat in range(self.strategy.repeats)]
+        points += [(size, draw) for size in sorted(set(self.strategy.sizes)) for draw in range(self.strategy.draws)]
+        for number, fold in enumerate(self._folds[subject]):
+            for size, repeat in points:
+                # The identity leaves out the strategy, so that ws and tl_ws draw the same trials.
+                identity = (number, size, repeat)
+                pool = fold.train if size is None else self._draw(subject, fold.train, size, identity)
+                where = f"Subject {subject} has, " + (f"at size {size}," if size else f"in fold {number},")
+                self._check_classes((Part(subject, _ids(pool)),), where)
+                train, valid = self._hold_back(subject, pool, identity)
+                yield self._fit(
+                    "tl_ws" if transfer else "ws",
+                    subject,
+                    identity,
+                    train=(train,),
+                    valid=(valid,) if valid.trials else (),
+                    tests=(HeldOut(number, _ids(fold.test)),),
+                    repeat=repeat,
+                    size=size,
+                    parent=parents[repeat % len(parents)],
+                    borrowed=borrowed,
+                )
+
+    def _by_class(self, subject: str, pool: np.ndarray, identity: tuple[Any, ...]) -> list[np.ndarray]:
+        """The pool's trials, a class at a time, in random order."""
+        rng = np.random.default_rng(derive_seed(self.seed, subject, *identity))
+        labels = self.cohort[subject].labels[pool]
+        return [rng.permutation(pool[labels == label]) for label in np.unique(labels)]
+
+    def _draw(self, subject: str, pool: np.ndarray, size: int, identity: tuple[Any, ...]) -> np.ndarray:
+        if size > len(pool):
+            raise UserError(
+                f"strategy.sizes asks for {size} trials, but subject {subject} has {len(pool)} to train on."
+            )
+        classes = self._by_class(subject, pool, ("draw", *identity))
+        turn = np.concatenate([np.arange(len(members)) for members in classes])  # classes take turns
+        return np.sort(np.concatenate(classes)[np.argsort(turn, kind="stable")[:size]])
+
+    def _hold_back(self, subject: str, pool: np.ndarray, identity: tuple[Any, ...]) -> tuple[Part, Part]:
+        share = self.validation
+        if share == 0:
+            return Part(subject, _ids(pool)), Part(subject, ())
+        if self.validate_within_trials:
+            return Part(subject, _ids(pool), (share, 1.0)), Part(subject, _ids(pool), (0.0, share))
+        valid = [
+            trial
+            for members in self._by_class(subject, pool, ("valid", *identity))
+            for trial in members[: min(len(members) - 1, max(1, round(share * len(members))))]
+        ]
+        return Part(subject, _ids(np.setdiff1d(pool, valid))), Part(subject, _ids(np.sort(valid)))
+
+    def _check_classes(self, parts: tuple[Part, ...], where: str) -> None:
+        task = next(iter(self.cohort.values())).info.task
+        labels = [label for part in parts for label in self.cohort[part.subject].labels[list(part.trials)]]
+        counts = np.bincount(np.array(labels, int), minlength=1 if task.continuous else len(task.outputs))
+        least = 1 if task.continuous and (self.validate_within_trials or not self.validation) else 2
+        if counts.min() < least:
+            of_class = "" if task.continuous else f" of class {task.outputs[counts.argmin()]}"
+            raise UserError(
+                f"{where} too few training trials: {counts.min()}{of_class}, and {least} are needed. "
+                "Add recordings, or choose another split."
+            )
+
+
+def _ids(trials: np.ndarray) -> tuple[int, ...]:
+    return tuple(trials.tolist())

@@ -1,0 +1,1 @@
+"""All figures, and the HTML pages."""

@@ -1,0 +1,123 @@
+"""The report across runs."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+
+from eegbench.report.figures import scores as draw
+from eegbench.report.findings import SIMULATED, count, with_interval
+from eegbench.report.page import Finding, Listing, Page, Plot, Section
+from eegbench.report.run_folder import RunFolder
+from eegbench.report.run_page import tests_listing
+from eegbench.stats.comparison import FULL_SIZE, subject_means
+from eegbench.stats.hypothesis import ALPHA, mean_interval
+from eegbench.stats.metrics import LOWER_IS_BETTER, headline_metric
+
+_MOST_DIFFERENCES = 3
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scores: pd.DataFrame  # like scores.csv, with a column `condition`
+    stats: pd.DataFrame
+    runs: Sequence[tuple[str, RunFolder]]  # with their conditions; tables from elsewhere have none
+    failures: Sequence[str] = ()
+
+    @cached_property
+    def metric(self) -> str:
+        return headline_metric(list(self.scores["metric"].unique()))
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """The headline metric, a row for each subject, target and condition."""
+        main = self.scores[(self.scores["train_size"] == FULL_SIZE) & (self.scores["metric"] == self.metric)]
+        return subject_means(main, ["dataset", "condition"])
+
+    @cached_property
+    def by_condition(self) -> dict[str, pd.Series]:
+        values = self.means.groupby(["condition", "subject"], sort=False)["value"].mean()
+        return {name: values[name] for name in self.means["condition"].unique()}
+
+    @cached_property
+    def pair_tests(self) -> pd.DataFrame:
+        tests = self.stats
+        return tests[
+            (tests["metric"] == self.metric)
+            & (tests["test"] == "wilcoxon")
+            & tests["family"].str.startswith("conditions")
+        ]
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.simulated for _, run in self.runs) or bool(self.scores["dataset"].str.startswith("sim_").any())
+
+
+def condition_table(comparison: Comparison) -> pd.DataFrame:
+    rows = [(name, len(values), *mean_interval(values.to_numpy())) for name, values in comparison.by_condition.items()]
+    return pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
+
+
+def comparison_page(comparison: Comparison, out: Path) -> Page:
+    datasets = ", ".join(comparison.scores["dataset"].unique())
+    title = f"{count(comparison.scores['condition'].nunique(), 'condition')} on {datasets}"
+    links = [
+        (name, quote(Path(os.path.relpath(run.path.resolve() / "report.html", out.resolve())).as_posix()))
+        for name, run in comparison.runs
+    ]
+    sections = [
+        _scores(comparison),
+        Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),
+    ]
+    return Page(
+        title + " (simulated)" * comparison.simulated,
+        comparison.simulated,
+        list(_findings(comparison)),
+        sections,
+        links,
+    )
+
+
+def _scores(comparison: Comparison) -> Section:
+    tables = [table for _, run in comparison.runs if (table := run.table("chance")) is not None]
+    levels = pd.Series([table.query("metric == @comparison.metric")["chance"].mean() for table in tables], dtype=float)
+    chance = float(levels.mean()) if len(levels) and levels.max() - levels.min() < 0.05 else None
+    return Section(
+        "Scores",
+        [
+            Plot(
+                "conditions",
+                "Dots are subjects; squares are means with their 95% confidence intervals. Brackets mark the "
+                "clearest differences (Wilcoxon with FDR: * p < 0.05, ** < 0.01, *** < 0.001).",
+                partial(draw.condition_scores, comparison.means, comparison.pair_tests, chance),
+            ),
+            Listing("conditions", "Means over subjects.", condition_table(comparison)),
+        ],
+    )
+
+
+def _findings(comparison: Comparison) -> Iterator[Finding]:
+    metric, tests = comparison.metric, comparison.pair_tests
+    sign = -1 if metric in LOWER_IS_BETTER else 1
+    best, values = max(comparison.by_condition.items(), key=lambda item: sign * item[1].mean())
+    yield Finding("good", f"The best mean {metric} is that of {best}: {with_interval(values.to_numpy())}.")
+    clear = tests[tests["p_fdr"] < ALPHA].sort_values("p_fdr", kind="stable")
+    for test in clear.head(_MOST_DIFFERENCES).itertuples():
+        better, worse = (test.a, test.b) if sign * test.effect_size > 0 else (test.b, test.a)
+        where = "" if test.target == "all" else f" on {test.target}"
+        yield Finding(
+            "good",
+            f"{better} beats {worse}{where} by {abs(test.difference):.3f} (corrected p = {test.p_fdr:.2g}, n = {test.n}).",
+        )
+    if len(tests):
+        few = next((note for note in tests["note"] if note), "")
+        text = f"{len(clear)} of {count(len(tests), 'pair')} differ after correction. No difference shown is no proof of equality."
+        yield Finding("warning" if few else "note", f"{text} {few}".strip())
+    for failure in comparison.failures:
+        yield Finding("warning", f"Failed: {failure}")
+    if comparison.simulated:
+        yield SIMULATED

@@ -1,0 +1,1 @@
+"""Each function here takes tables and gives a figure."""

@@ -1,0 +1,118 @@
+"""How well the decoders did."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
+from eegbench.stats.hypothesis import ALPHA, mean_interval
+
+_MOST_MARKS = 10
+
+
+def stars(p: float) -> str:
+    return "***" if p < 0.001 else "**" if p < 0.01 else "*" if p < ALPHA else ""
+
+
+def _label(axis: Any, metric: str, target: str) -> None:
+    axis.set_ylabel(METRIC_NAMES.get(metric, metric))
+    if target != "all":
+        axis.set_title(target)
+
+
+def subject_scores(means: pd.DataFrame, chance: pd.DataFrame | None) -> Figure:
+    """`means` holds one metric, with a row a subject and target."""
+    n_subjects, targets = means["subject"].nunique(), means["target"].unique()
+    width = float(np.clip(1.8 + 0.3 * n_subjects, 3.6, 8))
+    figure, axes = panels(len(targets), (width, 2.7), 2 if width < 4.5 else 1, sharey=True)
+    for axis, target in zip(axes, targets, strict=True):
+        own = means[means["target"] == target].set_index("subject")
+        x = np.arange(len(own))
+        axis.plot(x, own["value"], "o", label="Subject", zorder=3)
+        axis.axhline(own["value"].mean(), color=colour(0), lw=1, label="Mean")
+        if chance is not None and len(luck := chance.query("target == @target and metric == @own.metric.iloc[0]")):
+            luck = luck.set_index("subject").reindex(own.index)
+            axis.hlines(luck["chance"], x - 0.5, x + 0.5, color=GREY, ls=":", label="Chance")
+            axis.hlines(luck["threshold"], x - 0.35, x + 0.35, color=colour(1), label="95% bound of luck")
+            for place, (value, p) in enumerate(zip(own["value"], luck["p"], strict=True)):
+                axis.annotate(stars(p), (place, value), (0, 3), textcoords="offset points", ha="center")
+        step = -(-len(own) // 30)
+        axis.set_xticks(x[::step], own.index[::step], rotation=90 if own.index.str.len().max() > 3 else 0)
+        axis.set_xlabel("Subject")
+        axis.margins(y=0.12)
+        _label(axis, own["metric"].iloc[0], target)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=8)
+    return figure
+
+
+def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | None) -> Figure:
+    """Subjects as dots, joined across conditions; brackets mark corrected p under 0.05."""
+    targets, conditions = means["target"].unique(), list(means["condition"].unique())
+    width = float(np.clip(1.6 + 0.8 * len(conditions), 3.6, 8.2))
+    figure, axes = panels(len(targets), (width, 3.6), 2 if width < 4.5 else 1)
+    for axis, target in zip(axes, targets, strict=True):
+        own = means[means["target"] == target]
+        wide = own.pivot_table("value", ["dataset", "subject"], "condition").reindex(columns=conditions)
+        x = np.arange(len(conditions))
+        for shift, row in zip(np.linspace(-0.1, 0.1, len(wide)), wide.to_numpy(), strict=True):
+            axis.plot(x + shift, row, "o-", color=GREY, ms=3.5, lw=0.4, alpha=0.65)
+        for place, name in enumerate(conditions):
+            if len(values := wide[name].dropna().to_numpy()):
+                mean, low, _ = mean_interval(values)
+                axis.errorbar(place + 0.22, mean, mean - low if len(values) > 2 else None, fmt="s", color=colour(0))
+        if chance is not None:
+            axis.axhline(chance, color=colour(1), ls=":", lw=1.2)
+            axis.annotate(
+                "chance", (1, chance), xycoords=("axes fraction", "data"), ha="right", va="bottom", color=colour(1)
+            )
+        marked = tests[(tests["target"] == target) & (tests["p_fdr"] < ALPHA)].nsmallest(_MOST_MARKS, "p_fdr")
+        low, top = axis.get_ylim()
+        for level, test in enumerate(marked.itertuples()):
+            ends, y = [conditions.index(test.a), conditions.index(test.b)], top + 0.07 * (top - low) * level
+            axis.plot(ends, [y, y], color="black", lw=0.8, marker=3, ms=3)
+            axis.text(
+                np.mean(ends),
+                y,
+                stars(test.p_fdr),
+                ha="center",
+                va="center_baseline",
+                backgroundcolor="white",
+                fontsize=8,
+            ).get_bbox_patch().set_boxstyle("square", pad=0.05)
+        axis.set_xticks(x, conditions, rotation=25, ha="right", rotation_mode="anchor")
+        axis.set_xlim(-0.4, len(conditions) - 0.4)
+        _label(axis, own["metric"].iloc[0], target)
+    return figure
+
+
+def confusion_matrices(shares: dict[str, pd.DataFrame]) -> Figure:
+    """Each table has a row a true class and a column a predicted one."""
+    side = 1.9 + 0.3 * max(len(table) for table in shares.values())
+    figure, axes = panels(len(shares), (side + 0.3, side), 3)
+    for axis, (title, table) in zip(axes, shares.items(), strict=True):
+        image = axis.imshow(table.to_numpy(), cmap="Blues", vmin=0, vmax=1)
+        for (row, column), value in np.ndenumerate(table.to_numpy()):
+            axis.text(column, row, f"{value:.2f}", ha="center", va="center", color="white" if value > 0.55 else "black")
+        axis.set_xticks(range(table.shape[1]), table.columns, rotation=30, ha="right", rotation_mode="anchor")
+        axis.set_yticks(range(len(table)), table.index)
+        axis.set(xlabel="Predicted class", ylabel="True class", title=title)
+    figure.colorbar(image, ax=axes, label="Share of the true class", shrink=min(0.9, 2.2 / figure.get_figheight()))
+    return figure
+
+
+def learning_curves(history: pd.DataFrame, fits: pd.DataFrame) -> Figure:
+    names = {"train_loss": "Training loss", "valid_loss": "Validation loss", "valid_accuracy": "Validation accuracy"}
+    columns = [column for column in names if column in history]
+    figure, axes = panels(len(columns), (2.6, 2.3), sharex=True)
+    identity = ["subject", "fold", "repeat"]
+    best = history.merge(fits[[*identity, "best_epoch"]]).query("epoch == best_epoch")
+    for axis, column in zip(axes, columns, strict=True):
+        curves = history.pivot_table(column, "epoch", identity)
+        axis.plot(
+            curves.index, curves.to_numpy(), color=colour(0), lw=0.6, alpha=max(0.15, 0.7 / curves.shape[1] ** 0.3)
+        )
+        axis.plot(best["epoch"], best[column], ".", color=colour(1))
+        axis.set(xlabel="Epoch", ylabel=names[column])
+    return figure

@@ -1,0 +1,56 @@
+"""One look for all figures. The colours are safe for colour-blind readers."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a00")  # Okabe and Ito
+GREY = "#7a828a"
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+METRIC_NAMES = {"accuracy": "Accuracy", "r": "Pearson r", "rmse": "RMSE", "r2": "R²", "auc": "AUC"}
+_PIXELS_AN_INCH = 110  # in the page; files are sharper
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a name with $ in it stays text
+    "axes.formatter.use_mathtext": False,
+}
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def panels(n: int, size: tuple[float, float], columns: int = 4, **shared: Any) -> tuple[Figure, list[Any]]:
+    """A figure of `n` panels, each `size` inches."""
+    columns = max(1, min(n, columns))
+    rows = -(-n // columns)
+    figure = Figure((size[0] * columns + 0.6, size[1] * rows + 0.3), layout="constrained")
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **shared)))
+    for spare in axes[n:]:
+        spare.remove()
+    return figure, axes[:n]
+
+
+def save_figure(draw: Callable[[], Figure], stem: Path, simulated: bool) -> int:
+    """Writes PNG and PDF, and gives the width in the page."""
+    matplotlib.use("agg")  # MNE's scalp maps load pyplot, which would look for a display
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = draw()
+        if simulated:
+            figure.suptitle("Simulated data", x=0.995, ha="right", fontsize=7.5, color=GREY)
+        figure.savefig(stem.with_suffix(".png"), dpi=170)
+        figure.set_layout_engine("none")
+        figure.savefig(stem.with_suffix(".pdf"), dpi=300)
+    return round(float(figure.get_figwidth()) * _PIXELS_AN_INCH)

@@ -1,0 +1,68 @@
+"""The results in plain words, for the terminal and the top of the report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from eegbench.report.page import Finding
+from eegbench.report.run_folder import RunFolder
+from eegbench.stats.comparison import subject_means
+from eegbench.stats.hypothesis import ALPHA, mean_interval
+from eegbench.stats.metrics import headline_metric
+
+SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
+
+
+def count(n: int, thing: str) -> str:
+    return f"{n} {thing}{'' if n == 1 else 's'}"
+
+
+def with_interval(values: np.ndarray) -> str:
+    mean, low, high = mean_interval(values)
+    return f"{mean:.3f}" + (f" (95% CI {low:.3f} to {high:.3f})" if len(values) > 2 else "")
+
+
+def run_findings(run: RunFolder) -> list[Finding]:
+    return [_score(run), *_cautions(run), *([SIMULATED] if run.simulated else [])]
+
+
+def _score(run: RunFolder) -> Finding:
+    means = subject_means(run.main_scores)
+    metric = headline_metric(list(means["metric"]))
+    values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
+    text = f"Mean {metric} is {with_interval(values)} over {count(len(values), 'subject')}."
+    chance, tests = run.table("chance"), run.table("stats")
+    if chance is None or tests is None:
+        return Finding("note", text)
+    chance = chance[chance["metric"] == metric]
+    passed = int((chance["p"] <= ALPHA).sum())
+    unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
+    text += f" Chance is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} score above what luck allows."
+    group = tests[(tests["b"] == "chance") & (tests["metric"] == metric)]
+    above = (group["p_fdr"] < ALPHA) & (group["difference"] > 0)
+    return Finding(
+        "good" if above.any() or passed > len(chance) / 2 else "warning", f"{text} {_group_verdict(group, above)}"
+    )
+
+
+def _group_verdict(tests: pd.DataFrame, above: pd.Series) -> str:
+    if tests["note"].notna().any():
+        return f"A test of the group says nothing here. {tests['note'].dropna().iloc[0]}"
+    if len(tests) > 1:
+        return f"The group is above chance for {above.sum()} of {len(tests)} targets (Wilcoxon, FDR)."
+    verdict = "is above" if above.all() else "was not shown to be above"
+    return f"The group {verdict} chance (Wilcoxon p = {tests['p'].iloc[0]:.2g})."
+
+
+def _cautions(run: RunFolder) -> Iterator[Finding]:
+    summary = run.summary
+    if failures := summary["failures"]:
+        yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
+    if notes := summary["notes"]:
+        more = f" The report has {count(len(notes) - 1, 'more note')} on the data." if len(notes) > 1 else ""
+        yield Finding("note", notes[0] + more)
+    if summary["strategy"] == "loso" and run.config["strategy"]["unlabelled"]:
+        yield Finding(
+            "note", "Steps that adapt to a subject saw the held-out subject's training trials, without labels."
+        )

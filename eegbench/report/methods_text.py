@@ -1,0 +1,68 @@
+"""A methods paragraph, made from a run's config."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eegbench.report.findings import count
+from eegbench.report.run_folder import RunFolder
+
+_STRATEGIES = {
+    "ws": "within each subject",
+    "kfold": "within each subject",
+    "loso": "on all other subjects (leave one subject out)",
+    "tl_ws": "on all other subjects and then on the subject's own training trials",
+}
+_SPLITS = {
+    "given": "a fixed set of held-out runs",
+    "by_run": "each run in turn",
+    "by_session": "each session in turn",
+    "kfold": "each of {n_folds} folds in turn",
+    "repeated": "{n_folds} random stratified draws of {test_fraction:.0%} of the trials",
+    "chronological": "the last {test_fraction:.0%} of the trials",
+}
+
+
+def _step(step: Mapping[str, Any] | str) -> str:
+    if isinstance(step, str):
+        return step
+    options = ", ".join(f"{key} {value}" for key, value in step.items() if key != "step")
+    return str(step["step"]) + (f" ({options})" if options else "")
+
+
+def methods_paragraph(run: RunFolder) -> str:
+    config, summary, layout = run.config, run.summary, run.layout
+    dataset, training, sampling = config["dataset"], config["training"], config["sampling"]
+    outputs = ", ".join(summary["outputs"])
+    sentences = [
+        f"We analysed {sum(summary['n_trials'].values())} trials of {count(len(summary['n_trials']), 'subject')} from the "
+        f"{'simulated ' * run.simulated}data set {summary['dataset']} ({len(layout.channels)} channels, {layout.sfreq:g} Hz).",
+        f"The targets were {outputs}."
+        if summary["continuous"]
+        else f"The classes were {outputs}, from {dataset['tmin']:g} to {dataset['tmax']:g} s after the event.",
+        f"Pre-processing, in order: {'; '.join(map(_step, config['preprocess']['steps'])) or 'none'}.",
+    ]
+    if sampling["name"] != "trialwise":
+        sentences.append(
+            f"The model saw windows of {summary['window']:.3g} s, every {sampling['stride']:g} s in training."
+        )
+    split = _SPLITS[config["split"]["name"]].format(**config["split"])
+    sentences.append(
+        f"The decoder {summary['model']} ({summary['n_parameters']:,} parameters) was trained "
+        f"{_STRATEGIES[summary['strategy']]}, and tested on {split}."
+    )
+    if (run.path / "history.csv").exists():
+        sentences.append(
+            f"Training used Adam (rate {training['lr']:g}, {training['schedule']}; batches of up to "
+            f"{training['batch_size']}) for at most {training['max_epochs']} epochs."
+        )
+        if training["validation"]:
+            sentences.append(
+                f"{training['validation']:.0%} of the training data were held back, and the weights with the best "
+                f"validation {training['monitor']} were kept."
+            )
+        if training["two_phase"]:
+            sentences.append("Training then went on with those data added, until their loss fell to the training loss.")
+    sentences.append(
+        f"Scores were averaged within subjects first. We used eegbench {summary['versions']['eegbench']}, seed {config['seed']}."
+    )
+    return " ".join(sentences)

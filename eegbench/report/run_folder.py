@@ -1,0 +1,63 @@
+"""Reading a run's folder."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from eegbench.data.recording import Layout
+from eegbench.errors import UserError, first_line
+from eegbench.stats.comparison import FULL_SIZE
+from eegbench.tables import read_csv
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        try:
+            summary: dict[str, Any] = json.loads((self.path / "summary.json").read_bytes())
+            version = summary["format_version"]
+        except (OSError, ValueError, KeyError) as error:
+            raise UserError(f"{self.path} is not the folder of a finished run: {first_line(error)}.") from None
+        if version > FORMAT_VERSION:
+            raise UserError(f"{self.path} has the newer format version {version}. Upgrade eegbench.")
+        return summary
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        return dict(yaml.safe_load((self.path / "config.yaml").read_text("utf-8")))
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """A CSV file by its path without the ending, or None where the run wrote none."""
+        path = self.path / f"{name}.csv"
+        return table if path.exists() and len(table := read_csv(path)) else None
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return read_csv(self.path / "scores.csv")
+
+    @property
+    def main_scores(self) -> pd.DataFrame:
+        return self.scores[self.scores["train_size"] == FULL_SIZE]
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.summary["simulated"])
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.model_validate(self.summary["layout"])
+
+    @property
+    def title(self) -> str:
+        summary = self.summary
+        return f"{summary['model']}, {summary['strategy']}, on {summary['dataset']}" + " (simulated)" * self.simulated

@@ -1,0 +1,104 @@
+"""The report of one run."""
+
+from functools import partial
+
+import pandas as pd
+
+from eegbench.report.explain_section import explain_section
+from eegbench.report.figures import scores as draw
+from eegbench.report.findings import run_findings
+from eegbench.report.methods_text import methods_paragraph
+from eegbench.report.page import Listing, Page, Plot, Section
+from eegbench.report.run_folder import RunFolder
+from eegbench.stats.comparison import subject_means
+from eegbench.stats.metrics import headline_metric
+
+TEST_COLUMNS = [
+    "test",
+    "metric",
+    "target",
+    "a",
+    "b",
+    "n",
+    "p",
+    "p_fdr",
+    "effect_size",
+    "difference",
+    "ci_low",
+    "ci_high",
+]
+
+
+def run_page(run: RunFolder) -> Page:
+    sections = [_scores(run), explain_section(run), _training(run), _statistics(run), _data(run)]
+    return Page(run.title, run.simulated, run_findings(run), [*sections, Section("Methods", [methods_paragraph(run)])])
+
+
+def score_table(run: RunFolder) -> pd.DataFrame:
+    """A row a subject, then their mean."""
+    means = subject_means(run.main_scores)
+    if run.summary["continuous"]:
+        means = means[means["metric"] != "r2"] if means["target"].nunique() > 2 else means
+        means = means.assign(metric=means["metric"] + " " + means["target"]).sort_values("metric", kind="stable")
+    else:
+        means = means[means["metric"].isin(["accuracy", "kappa", "f1", "auc"])]
+    wide = means.pivot_table("value", "subject", "metric", sort=False)
+    return pd.concat([wide, wide.mean().to_frame("mean").T]).reset_index(names="subject")
+
+
+def mean_confusion(table: pd.DataFrame) -> pd.DataFrame:
+    return table.pivot_table("share", "true", "predicted", sort=False)
+
+
+def _scores(run: RunFolder) -> Section:
+    means = subject_means(run.main_scores)
+    metric = headline_metric(list(means["metric"]))
+    chance = run.table("chance")
+    caption = "Each subject's score on held-out trials, averaged over folds and repeats."
+    if chance is not None:
+        caption += " Stars mark a subject's own test against chance, uncorrected: * p < 0.05, ** < 0.01, *** < 0.001."
+    section = Section("Scores")
+    section.items.append(
+        Plot("scores", caption, partial(draw.subject_scores, means[means["metric"] == metric], chance))
+    )
+    if (confusion := run.table("confusion")) is not None:
+        plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
+        section.items.append(Plot("confusion", "Confusion, averaged over subjects.", plot))
+    section.items.append(
+        Listing("scores", "Scores a subject.", score_table(run), folded=means["subject"].nunique() > 12)
+    )
+    return section
+
+
+def _training(run: RunFolder) -> Section:
+    history, fits = run.table("history"), run.table("fits")
+    if history is None or fits is None:
+        return Section("Training")
+    caption = "A line a fit. Dots mark the epochs whose weights were kept."
+    return Section(
+        "Training",
+        [Plot("learning_curves", caption, partial(draw.learning_curves, history, fits.query("train_size == 'all'")))],
+    )
+
+
+def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
+    caption = (
+        "All tests: two-sided, over subjects; p_fdr is corrected within each family; the interval is the difference's."
+    )
+    return Listing("tests", caption, tests[[*TEST_COLUMNS, "family"]], folded)
+
+
+def _statistics(run: RunFolder) -> Section:
+    section = Section("Statistics")
+    if (tests := run.table("stats")) is not None:
+        section.items.append(tests_listing(tests, folded=len(tests) > 8))
+    if (chance := run.table("chance")) is not None:
+        section.items.append(Listing("chance", "Each subject against chance.", chance, folded=True))
+    return section
+
+
+def _data(run: RunFolder) -> Section:
+    summary = run.summary
+    notes = summary["notes"] or ["No trial or channel was dropped, and no recording was changed to match the others."]
+    counts = pd.DataFrame(summary["n_trials"].items(), columns=["subject", "trials"])
+    return Section("Data", [*notes, *summary["failures"], Listing("trials", "Trials kept.", counts, folded=True)])

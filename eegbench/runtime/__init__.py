@@ -1,0 +1,1 @@
+"""The store, running fits, and MLflow."""

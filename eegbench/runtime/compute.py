@@ -1,0 +1,73 @@
+"""Where work runs: devices, cores, and the set-up of a worker."""
+
+import ctypes
+import os
+import re
+import sys
+from typing import Literal
+
+import mne
+import torch
+from pydantic import PositiveInt
+from threadpoolctl import threadpool_limits
+
+from eegbench.errors import UserError
+from eegbench.settings import Settings
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_worker_number = 0
+
+
+class Compute(Settings):
+    name: Literal["local"] = "local"
+    workers: PositiveInt | None = None
+    threads: PositiveInt = 1
+    device: str = "auto"
+
+    def resolved_device(self) -> str:
+        present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
+        if self.device == "auto":
+            return next(kind for kind, there in present.items() if there)
+        if not re.fullmatch(r"cpu|mps|cuda(:\d+)?", self.device):
+            raise UserError(f"compute.device={self.device} is unknown. Choose from: auto, cpu, cuda, cuda:N, mps.")
+        kind, _, index = self.device.partition(":")
+        if not present[kind] or (index and int(index) >= torch.cuda.device_count()):
+            raise UserError(f"compute.device={self.device}: torch finds no such device. Use compute.device=auto.")
+        return self.device
+
+    def n_workers(self) -> int:
+        if self.workers:
+            return self.workers
+        cores = max(1, available_cores() // self.threads)
+        device = self.resolved_device()
+        n_gpus = torch.cuda.device_count() if device == "cuda" else 1
+        return cores if device == "cpu" else min(cores, 2 * n_gpus)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_device(device: str) -> torch.device:
+    """Workers take turns on the GPUs."""
+    if device == "cuda":
+        return torch.device("cuda", _worker_number % torch.cuda.device_count())
+    return torch.device(device)
+
+
+def set_up_worker(threads: int, number: int = 0) -> None:
+    """The number of threads is fixed, not shared out, because it decides the order of sums and so the result."""
+    global _worker_number
+    _worker_number = number
+    torch.set_num_threads(threads)
+    threadpool_limits(threads)
+    torch.backends.cudnn.deterministic = True
+    mne.set_log_level("error")
+    tune_allocator()
+
+
+def tune_allocator() -> None:
+    """Let glibc keep freed memory: mapping each large tensor anew costs up to half of a step."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)

@@ -1,0 +1,62 @@
+"""A finished fit, as it lies in the store."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from eegbench.decoder import Decoder, load_decoder
+from eegbench.decoder.file import SUFFIX
+from eegbench.protocol.fit import Fit
+from eegbench.settings import Settings
+from eegbench.stats.metrics import Score
+from eegbench.training.inference import Predictions
+
+
+class HeldOutRecord(Settings):
+    fold: int
+    decoder: str
+    scores: list[Score]
+
+
+class FitRecord(Settings):
+    tests: list[HeldOutRecord]
+    validation: list[Score]
+    history: list[dict[str, float]]
+    best_epoch: int
+    n_parameters: int
+    train_seconds: float
+
+
+@dataclass(frozen=True)
+class FitEntry:
+    folder: Path
+
+    def write(self, record: FitRecord, predictions: Sequence[Predictions]) -> None:
+        (self.folder / "fit.json").write_text(record.model_dump_json(), encoding="utf-8")
+        for test, predicted in zip(record.tests, predictions, strict=False):
+            np.savez(self.folder / f"predictions-{test.fold}.npz", **vars(predicted))
+
+    @cached_property
+    def record(self) -> FitRecord:
+        return FitRecord.model_validate_json((self.folder / "fit.json").read_bytes())
+
+    def predictions(self, fold: int) -> Predictions:
+        with np.load(self.folder / f"predictions-{fold}.npz") as arrays:
+            return Predictions(**{field.name: arrays[field.name] for field in fields(Predictions)})
+
+    def decoder_path(self, name: str) -> Path:
+        return self.folder / f"{name}{SUFFIX}"
+
+    def decoder(self, name: str | None = None) -> Decoder:
+        return load_decoder(self.decoder_path(name or self.record.tests[0].decoder))
+
+    def tested_by_decoder(self, fit: Fit) -> dict[str, tuple[int, list[int]]]:
+        """Each decoder's first fold, and all the trials that it was tested on."""
+        tested: dict[str, tuple[int, list[int]]] = {}
+        for test, record in zip(fit.tests, self.record.tests, strict=True):
+            fold, trials = tested.get(record.decoder, (test.fold, []))
+            tested[record.decoder] = fold, sorted({*trials, *test.trials})
+        return tested

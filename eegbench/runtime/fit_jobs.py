@@ -1,0 +1,38 @@
+"""The job that a fit becomes, and its key in the store."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+
+from eegbench.protocol.fit import Fit
+from eegbench.runtime.fitting import run_fit
+from eegbench.runtime.jobs import Job
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.recipe import Recipe
+from eegbench.runtime.store import Store, code_version, file_hash
+from eegbench.settings import digest
+
+_DECIDES_A_FIT = ("models", "training", "preprocess", "protocol", "decoder", "stats/metrics.py", "runtime/fitting.py")
+_LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
+
+
+def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) -> list[Job]:
+    """A job a fit, in the plan's order. Its key hashes all that decides the result."""
+    own_code = [file_hash(Path(inspect.getfile(kind))) for kind in recipe.model.classes()]
+    settings = digest(code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES), own_code, recipe.identity())
+    parents: dict[int, Job] = {}
+
+    def job_of(fit: Fit) -> Job:
+        parent = None
+        if fit.parent is not None:
+            parent = parents.get(id(fit.parent)) or parents.setdefault(id(fit.parent), job_of(fit.parent))
+        identity = [getattr(fit, field.name) for field in fields(fit) if field.name != "parent"]
+        contents = [cohort[subject].info.content for subject in fit.subjects]
+        key = digest(settings, identity, contents, parent and parent.entry.name)
+        entries = {subject: cohort.entries[subject] for subject in fit.subjects}
+        fill = partial(run_fit, fit, recipe, entries, parent.entry if parent else None)
+        return Job(store.entry("fits", key), fit.label, fill, parent)
+
+    return [job_of(fit) for fit in plan]

@@ -1,0 +1,143 @@
+"""The one function that runs a fit, wherever it runs."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from eegbench.data.trials import Trials
+from eegbench.decoder import Decoder, save_decoder
+from eegbench.decoder.decoder import DecoderInfo
+from eegbench.models import count_parameters
+from eegbench.models.estimator import Estimator, TrainingSet
+from eegbench.preprocess.learning import adapts_to_subject, learn_steps
+from eegbench.protocol.fit import Fit, Part
+from eegbench.runtime.compute import worker_device
+from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
+from eegbench.runtime.recipe import Recipe
+from eegbench.stats.metrics import score
+from eegbench.training.examples import Examples
+from eegbench.training.loop import Diverged, Trainer
+from eegbench.training.objective import TargetScale, class_weights
+
+
+def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, folder: Path) -> None:
+    """Train on the fit's trials, test, and write it all into `folder`."""
+    cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
+    started = time.perf_counter()
+    fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None)
+    history, best_epoch = fitting.train()
+    seconds = time.perf_counter() - started
+
+    entry, trials, outputs = FitEntry(folder), cohort[fit.subject], fitting.info.task.outputs
+    tests, predictions = [], []
+    for test in fit.tests:
+        # One decoder serves all folds, unless a step adapts it to each fold's unlabelled trials.
+        adapted = bool(test.unlabelled and adapts_to_subject(recipe.steps))
+        decoder = fitting.decoder(test.unlabelled if adapted else ())
+        name = f"decoder-{test.fold}" if adapted else "decoder"
+        if adapted or not tests:
+            save_decoder(decoder, entry.decoder_path(name))
+        predictions.append(predicted := decoder.predict_examples(decoder.examples(trials, test.trials)))
+        if not np.isfinite(predicted.values).all():
+            raise Diverged("the model predicts values that are not finite")
+        tests.append(
+            HeldOutRecord(fold=test.fold, decoder=name, scores=score(predicted.true, predicted.values, outputs))
+        )
+    record = FitRecord(
+        tests=tests,
+        validation=fitting.validation_scores(),
+        history=history,
+        best_epoch=best_epoch,
+        n_parameters=count_parameters(fitting.model),
+        train_seconds=seconds,
+    )
+    entry.write(record, predictions if fit.is_main else [])
+
+
+class _Fitting:
+    """Sees the fit's training and validation trials; test trials never come here."""
+
+    def __init__(self, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None) -> None:
+        self.fit, self.recipe, self.cohort = fit, recipe, cohort
+        own = cohort[fit.subject].info
+        self.info = DecoderInfo(
+            model=recipe.model,
+            shape=recipe.shape,
+            task=own.task,
+            sampling=recipe.sampling,
+            recorded=own.recorded,
+            steps=own.steps,
+            layout=recipe.layout,
+        )
+        seen: dict[str, set[int]] = {}
+        for part in fit.train + fit.valid + fit.borrowed:
+            seen.setdefault(part.subject, set()).update(part.trials)
+        training = {subject: [cohort[subject].signals[t] for t in sorted(ids)] for subject, ids in seen.items()}
+        # Weights that transfer expect the scaling that they were trained with.
+        self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None)
+        self.everything = self._examples(fit.train + fit.valid + fit.borrowed)
+        self.valid = self._examples(fit.valid) if fit.valid else None
+        self.scale = parent.scale if parent else None
+        if own.task.continuous and self.scale is None:
+            self.scale = TargetScale.learn(self.everything.y, own.task.outputs)
+        torch.manual_seed(fit.seed)
+        np.random.seed(fit.seed)  # noqa: NPY002 (scikit-learn's estimators draw from this one)
+        self.model = parent.model if parent else recipe.model.build(recipe.shape)
+
+    def _examples(self, parts: Sequence[Part]) -> Examples:
+        shape = self.recipe.shape
+        step = self.recipe.sampling.step(shape.sfreq, False, shape.continuous)
+        return Examples(parts, self.cohort, self.learned.mixes, shape.n_times, step)
+
+    def train(self) -> tuple[list[dict[str, float]], int]:
+        if isinstance(self.model, Estimator):
+            self.model.fit(self._training_set(self.everything))
+            return [], 0
+        recipe, train = self.recipe, self._examples(self.fit.train)
+        trainer = Trainer(
+            self.model.to(worker_device(recipe.device)),
+            recipe.training,
+            self.fit.seed,
+            recipe.shape.n_outputs,
+            self.scale,
+            n_crops=len(train) // len(train.owners) if recipe.sampling.name == "cropped" else 1,
+            tied_weight=recipe.sampling.tied_weight,
+            transfer=self.fit.parent is not None,
+        )
+        trainer.train(train, self.valid, self.everything)
+        return trainer.history, trainer.best.epoch if self.valid else len(trainer.history)
+
+    def _training_set(self, examples: Examples) -> TrainingSet:
+        owners = np.array([subject for subject, _ in examples.owners])[examples.piece]
+        weights = np.ones(len(examples))
+        if self.recipe.training.balance_classes and self.scale is None:
+            weights = class_weights(examples.y, self.recipe.shape.n_outputs)[examples.y]
+        return TrainingSet(
+            batches=examples.batches,
+            y=examples.y if self.scale is None else self.scale.apply(examples.y),
+            subjects=np.unique(owners, return_inverse=True)[1],
+            trials=examples.piece,
+            borrowed=np.isin(owners, [part.subject for part in self.fit.borrowed]),
+            weights=weights,
+            step=examples.step / self.recipe.shape.sfreq,
+        )
+
+    def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
+        mixes, trials = self.learned.mixes, self.cohort[self.fit.subject]
+        mix = mixes.get(self.fit.subject, next(iter(mixes.values())))
+        decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale)
+        if not unlabelled:
+            return decoder
+        own = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
+        adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared)
+        return replace(decoder, mix=adapted.mixes[self.fit.subject])
+
+    def validation_scores(self) -> list[tuple[str, str, float]]:
+        if self.valid is None:
+            return []
+        predicted = self.decoder().predict_examples(self.valid)
+        return score(predicted.true, predicted.values, self.info.task.outputs)

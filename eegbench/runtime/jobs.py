@@ -1,0 +1,83 @@
+"""Jobs fill entries of the store. Those already there are skipped; the rest run, parents before children."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from eegbench.errors import UserError, first_line
+from eegbench.runtime.progress import progress
+from eegbench.runtime.store import is_whole, write_entry
+from eegbench.runtime.workers import Workers
+
+
+@dataclass(frozen=True)
+class Job:
+    entry: Path
+    label: str
+    fill: Callable[[Path], None]  # writes the entry's files into the folder that it is given
+    after: "Job | None" = None
+
+    def run(self) -> None:
+        if not is_whole(self.entry):  # a run that shares the home may have done it meanwhile
+            write_entry(self.entry, self.fill)
+
+
+@dataclass
+class Outcome:
+    done: set[Path] = field(default_factory=set)
+    reused: set[Path] = field(default_factory=set)
+    failed: dict[Path, str] = field(default_factory=dict)
+
+    def fail(self, job: Job, error: BaseException | str) -> None:
+        if isinstance(error, BrokenProcessPool):
+            error = "its process died, perhaps for lack of memory; try a lower compute.workers"
+        elif isinstance(error, BaseException) and not isinstance(error, UserError):
+            error = f"{type(error).__name__}: {first_line(error)}"
+        self.failed[job.entry] = f"{job.label}: {error}"
+
+
+def pending(jobs: Sequence[Job], outcome: Outcome) -> list[Job]:
+    """The jobs still to do, parents first. The others are noted as reused."""
+    parents = [job.after for job in jobs if job.after is not None]
+    unique = {job.entry: job for job in (*parents, *jobs)}
+    outcome.reused |= {entry for entry in unique if is_whole(entry)}
+    return [job for entry, job in unique.items() if entry not in outcome.reused]
+
+
+def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = False) -> Outcome:
+    """A failure is noted and the others go on, unless `strict`. A full disk always stops the work."""
+    outcome = Outcome()
+    queue = deque(pending(jobs, outcome))
+    if not queue:
+        return outcome
+    running: dict[Future[None], Job] = {}
+    suspects: set[Path] = set()  # were running when a worker died; each gets one more try, alone
+    with progress(title, len(queue)) as show:
+        while queue or running:
+            busy = {job.entry for job in running.values()}
+            while queue and len(running) < workers.size and not busy & suspects:
+                job = queue[0]
+                if (job.after and job.after.entry in busy) or (job.entry in suspects and running):
+                    break
+                queue.popleft()
+                if job.after and job.after.entry in outcome.failed:
+                    outcome.fail(job, "the fit that it starts from failed")
+                else:
+                    running[workers.submit(job.run)] = job
+                    busy.add(job.entry)
+            for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
+                job, error = running.pop(future), future.exception()
+                if error is None:
+                    outcome.done.add(job.entry)
+                elif isinstance(error, BrokenProcessPool) and job.entry not in suspects:
+                    suspects.add(job.entry)
+                    queue.appendleft(job)
+                elif strict or (isinstance(error, OSError) and error.errno):
+                    raise error
+                else:
+                    outcome.fail(job, error)
+            show(len(outcome.done) + len(outcome.failed))
+    return outcome

@@ -1,0 +1,76 @@
+"""Each subject's trials, pre-processed once and kept in the store."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from eegbench.data.recording import Layout
+from eegbench.data.source import Source
+from eegbench.data.trials import Trials
+from eegbench.preprocess.cutting import common_layout, make_trials
+from eegbench.preprocess.pipeline import Pipeline
+from eegbench.runtime.jobs import Job, run_jobs
+from eegbench.runtime.store import Store, code_version, file_hash
+from eegbench.runtime.workers import Workers
+from eegbench.settings import digest
+
+
+@dataclass(frozen=True)
+class Cohort(Mapping[str, Trials]):
+    """Subject → trials. All have the same channels and rate."""
+
+    entries: dict[str, Path]
+    trials: dict[str, Trials]
+
+    def __getitem__(self, subject: str) -> Trials:
+        return self.trials[subject]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.trials)
+
+    def __len__(self) -> int:
+        return len(self.trials)
+
+    @property
+    def first(self) -> Trials:
+        return next(iter(self.trials.values()))
+
+
+def _fill(source: Source, subject: str, pipeline: Pipeline, layout: Layout | None, folder: Path) -> None:
+    make_trials(subject, source.recordings(subject), source.task(), pipeline, layout).save(folder)
+
+
+def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Workers) -> Cohort:
+    # Which other subjects take part, and where the files lie, decide nothing about this subject's trials.
+    settings = {key: value for key, value in source if key not in ("subjects", "n_subjects", "root")}
+    code = code_version("data", "preprocess", libraries=("mne", "moabb", "scipy", "numpy"))
+    shared = digest(code, type(source).__name__, settings, source.task(), pipeline.on_recordings, pipeline.on_trials)
+    contents = {
+        subject: [(path.name, file_hash(path)) for path in source.files(subject) if path.is_file()]
+        for subject in source.subject_ids()
+    }
+
+    def prepare(layouts: Mapping[str, Layout | None]) -> dict[str, Path]:
+        jobs = {
+            subject: Job(
+                store.entry("trials", digest(shared, subject, contents[subject], layout)),
+                f"subject {subject}",
+                partial(_fill, source, subject, pipeline, layout),
+            )
+            for subject, layout in layouts.items()
+        }
+        run_jobs(list(jobs.values()), workers, "Preparing", strict=True)
+        return {subject: job.entry for subject, job in jobs.items()}
+
+    # Subjects mostly agree, so each is first prepared as recorded, and only those who differ once more.
+    entries = prepare(dict.fromkeys(contents))
+    trials = {subject: Trials.load(entry) for subject, entry in entries.items()}
+    common = common_layout([own.info.recorded for own in trials.values()])
+    odd = [
+        subject
+        for subject, own in trials.items()
+        if (own.info.recorded.names, own.info.recorded.sfreq) != (common.names, common.sfreq)
+    ]
+    entries |= prepare(dict.fromkeys(odd, common))
+    return Cohort(entries, trials | {subject: Trials.load(entries[subject]) for subject in odd})

@@ -1,0 +1,30 @@
+"""All settings that reach a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from eegbench.data.recording import Layout
+from eegbench.models import ModelSpec, Shape
+from eegbench.preprocess.step import LearnedStep, SpatialStep
+from eegbench.training.options import Training
+from eegbench.training.sampling import Sampling
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: ModelSpec
+    shape: Shape
+    layout: Layout  # what the model sees
+    steps: tuple[LearnedStep | SpatialStep, ...]
+    sampling: Sampling
+    training: Training
+    device: str = "cpu"
+    threads: int = 1
+
+    def identity(self) -> list[Any]:
+        """What decides a fit's result. A classical decoder ignores most of how networks are trained."""
+        if self.model.is_network:
+            how: list[Any] = [self.training, self.device.partition(":")[0]]
+        else:
+            how = [self.training.balance_classes]
+        return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, *how]

@@ -1,0 +1,64 @@
+"""Finished work, in folders named by the hash of what decided it."""
+
+import hashlib
+import importlib.metadata
+import json
+import shutil
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from eegbench.settings import PACKAGE, digest
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def code_version(*parts: str, libraries: tuple[str, ...] = ()) -> str:
+    """A hash of the named parts of the package and the versions of the named libraries."""
+    files = [file for part in parts for file in sorted((PACKAGE / part).rglob("*.py")) or [PACKAGE / part]]
+    return digest([file_hash(file) for file in files], [importlib.metadata.version(name) for name in libraries])
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    def entry(self, kind: str, key: str) -> Path:
+        return self.root / kind / key
+
+
+def is_whole(entry: Path) -> bool:
+    try:
+        files = json.loads((entry / MANIFEST).read_bytes())["files"]
+        return bool(files) and all(file_hash(entry / name) == checksum for name, checksum in files.items())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return False
+
+
+def write_entry(entry: Path, fill: Callable[[Path], None]) -> None:
+    """Fill a folder aside, then rename it: an entry is there whole or not at all."""
+    staging = entry.parents[1] / "partial" / uuid.uuid4().hex
+    staging.mkdir(parents=True)
+    try:
+        fill(staging)
+        files = {file.name: file_hash(file) for file in sorted(staging.iterdir())}
+        (staging / MANIFEST).write_text(json.dumps({"format_version": FORMAT_VERSION, "files": files}))
+        entry.parent.mkdir(exist_ok=True)
+        if entry.exists() and not is_whole(entry):
+            shutil.rmtree(entry, ignore_errors=True)
+        try:
+            staging.rename(entry)
+        except OSError:
+            if not is_whole(entry):  # otherwise another run has just done the same work
+                raise
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)

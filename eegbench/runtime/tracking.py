@@ -1,0 +1,117 @@
+"""MLflow. A run is logged after its folder is complete, so no trouble here can lose a result."""
+
+import logging
+import os
+import re
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from eegbench.errors import UserError
+from eegbench.settings import Settings
+
+_METRICS_A_BATCH, _PARAMETERS_A_BATCH, _LONGEST_VALUE = 1000, 100, 6000
+
+
+class Tracking(Settings):
+    enabled: bool = True
+    experiment: str = "eegbench"
+
+
+@dataclass(frozen=True)
+class LoggedRun:
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)
+    curves: Sequence[Mapping[str, float]] = ()  # a record an epoch
+    files: Sequence[Path] = ()
+    children: Sequence["LoggedRun"] = ()
+    failed: bool = False
+
+
+def tracking_uri(home: Path) -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or _local_uri(home)
+
+
+def _local_uri(home: Path) -> str:
+    path = (home.resolve() / "mlflow.db").as_posix()
+    return "sqlite:///" + path.replace("%", "%25").replace("?", "%3F")
+
+
+def log_run(run: LoggedRun, home: Path, experiment: str) -> str:
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "15")
+    from mlflow import MlflowClient  # takes seconds
+
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    logging.getLogger("alembic").setLevel(logging.ERROR)
+    uri = tracking_uri(home)
+    # Processes that create the database at once crash, and SQLite takes one writer.
+    with FileLock(home / "mlflow.lock"):
+        client = MlflowClient(uri)
+        if (found := client.get_experiment_by_name(experiment)) is None:
+            artifacts = None if uri.startswith("http") else (home.resolve() / "mlartifacts").as_uri()
+            experiment_id = client.create_experiment(
+                experiment, artifacts, {"mlflow.experimentKind": "custom_model_development"}
+            )
+        else:
+            experiment_id = found.experiment_id
+            if found.lifecycle_stage == "deleted":
+                client.restore_experiment(experiment_id)
+        return _log(client, experiment_id, run, {})
+
+
+@contextmanager
+def _open_run(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str]) -> Iterator[str]:
+    run_id = client.create_run(experiment_id, run_name=run.name, tags={**run.tags, **tags}).info.run_id
+    client.set_terminated(run_id, "KILLED")  # what stands if this process dies before the end
+    yield run_id
+    client.set_terminated(run_id, "FAILED" if run.failed else "FINISHED")
+
+
+def _log(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str]) -> str:
+    from mlflow.entities import Metric, Param
+
+    now = int(time.time() * 1000)
+    parameters = [Param(_key(name), str(value)[:_LONGEST_VALUE]) for name, value in run.parameters.items()]
+    metrics = [Metric(_key(name), value, now, 0) for name, value in run.metrics.items()]
+    metrics += [
+        Metric(name, value, now, int(record["epoch"]))
+        for record in run.curves
+        for name, value in record.items()
+        if name != "epoch"
+    ]
+    with _open_run(client, experiment_id, run, tags) as run_id:
+        for first in range(0, len(parameters), _PARAMETERS_A_BATCH):
+            client.log_batch(run_id, params=parameters[first : first + _PARAMETERS_A_BATCH])
+        for first in range(0, len(metrics), _METRICS_A_BATCH):
+            client.log_batch(run_id, metrics=metrics[first : first + _METRICS_A_BATCH])
+        for path in run.files:
+            client.log_artifact(run_id, str(path))
+        for child in run.children:
+            _log(client, experiment_id, child, {"mlflow.parentRunId": run_id})
+    return run_id
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^\w\-. ]", "_", name)[:250]
+
+
+def serve_ui(home: Path, port: int) -> None:
+    """Becomes the MLflow UI, on loopback."""
+    uri = tracking_uri(home)
+    if uri.startswith("http"):
+        raise UserError(f"MLFLOW_TRACKING_URI names a server, which has its own UI: open {uri}.")
+    if uri == _local_uri(home) and not (home / "mlflow.db").is_file():
+        raise UserError(f"There is no MLflow database in {home}. Run eegbench train first, or pass --home.")
+    print(f"The MLflow UI will be at http://127.0.0.1:{port} in a few seconds. Ctrl-C ends it.", flush=True)
+    options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    os.execve(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options], environment)

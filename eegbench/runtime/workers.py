@@ -1,0 +1,65 @@
+"""Processes on this machine that run functions side by side."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from eegbench.runtime.compute import Compute, set_up_worker
+
+
+class Workers:
+    """They start at the first use. One worker is this process itself."""
+
+    def __init__(self, compute: Compute) -> None:
+        self.size, self._threads = compute.n_workers(), compute.threads
+        # Forking skips seconds of imports, but is safe neither with a GPU, nor with OpenMP's threads, nor on macOS.
+        forks = sys.platform == "linux" and compute.resolved_device() == "cpu" and compute.threads == 1
+        self._context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        self._pool: ProcessPoolExecutor | None = None
+        set_up_worker(self._threads)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        if self.size == 1:
+            future: Future[Any] = Future()
+            try:
+                future.set_result(function(*arguments))
+            except Exception as error:
+                future.set_exception(error)
+            return future
+        if self._pool is None:
+            start = (self._threads, self._context.Value("i", 0), os.getpid())
+            self._pool = ProcessPoolExecutor(self.size, self._context, _start_worker, start)
+        try:
+            return self._pool.submit(function, *arguments)
+        except BrokenProcessPool:
+            self.close()
+            return self.submit(function, *arguments)
+
+    def close(self) -> None:
+        """Ends the workers at once; the store takes only finished work."""
+        if self._pool is not None:
+            for process in list(self._pool._processes.values()):
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
+def _start_worker(threads: int, counter: Any, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    with counter.get_lock():
+        number, counter.value = counter.value, counter.value + 1
+    set_up_worker(threads, number)
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()

@@ -1,0 +1,73 @@
+"""Typed, immutable groups of options, and the hashes that identify them."""
+
+import hashlib
+import importlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from eegbench.errors import UserError, first_line, suggest
+
+PACKAGE = Path(__file__).resolve().parent
+CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # a wheel, or a checkout
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
+    """Check `values` against `kind`. `key` is where they stand in the config, for the message."""
+    if not isinstance(values, Mapping | kind):
+        raise UserError(f"{key} must be a group of keys, not {values!r}.")
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        field = str(problem["loc"][0]) if problem["loc"] else ""
+        path = ".".join(part for part in (key, field) if part)
+        if problem["type"] == "extra_forbidden":
+            raise UserError(f"There is no key {path}. {suggest(field, kind.model_fields)}") from None
+        if problem["type"] == "missing" and len(problem["loc"]) == 1:
+            raise UserError(f"{path} must be set.") from None
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        raise UserError(f"{path}={problem['input']!r} is not valid: {reason}.") from None
+
+
+def digest(*parts: Any) -> str:
+    """A hash of settings and plain values that is the same in every process."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            return [type(value).__name__, dict(value)]
+        return str(value)
+
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=plain).encode()).hexdigest()[:32]
+
+
+def derive_seed(*identity: Any) -> int:
+    return int(digest(*identity)[:8], 16)
+
+
+def locate(target: str) -> Any:
+    """The class or function that a dotted `_target_` names."""
+    module, _, name = target.rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise UserError(
+            f"Cannot import {target}: {first_line(error)}. "
+            "Put its module beside the YAML file that names it, or on PYTHONPATH."
+        ) from error

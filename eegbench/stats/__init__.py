@@ -1,0 +1,1 @@
+"""Scores, and the tests that compare them."""

@@ -1,0 +1,71 @@
+"""Scores of predictions. One that the test trials leave undefined is left out, never NaN."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import rankdata
+
+Score = tuple[str, str, float]  # target, metric, value
+LOWER_IS_BETTER = ("rmse",)
+
+
+def confusion(true: np.ndarray, predicted: np.ndarray, n_classes: int) -> np.ndarray:
+    """Counts, with a row a true class."""
+    return np.bincount(true * n_classes + predicted, minlength=n_classes**2).reshape(n_classes, n_classes)
+
+
+def class_scores(true: np.ndarray, probabilities: np.ndarray) -> dict[str, float]:
+    """Precision, recall, F1 and AUC are unweighted means over the classes among the test trials.
+
+    All come from one confusion matrix: scikit-learn's checks would cost more than a small fit does.
+    """
+    counts = confusion(true, probabilities.argmax(1), probabilities.shape[1])
+    actual, called, hits = counts.sum(1), counts.sum(0), counts.diagonal()
+    present = actual > 0
+    accuracy, expected = hits.sum() / len(true), actual @ called / len(true) ** 2
+    recall = np.mean(hits[present] / actual[present])
+    scores = {
+        "accuracy": accuracy,
+        "balanced_accuracy": recall,
+        "precision": np.mean(hits[present] / np.maximum(called[present], 1)),
+        "recall": recall,
+        "f1": np.mean(2 * hits[present] / (actual + called)[present]),
+    }
+    if present.sum() > 1:
+        scores["kappa"] = (accuracy - expected) / (1 - expected)
+        ranks = rankdata(probabilities, axis=0)
+        scores["auc"] = np.mean(
+            [
+                (ranks[true == label, label].mean() - (actual[label] + 1) / 2) / (len(true) - actual[label])
+                for label in np.flatnonzero(present)
+            ]
+        )
+    return {metric: float(value) for metric, value in scores.items()}
+
+
+def value_scores(true: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+    known = np.isfinite(true)
+    true, predicted = true[known].astype(float), predicted[known].astype(float)
+    if len(true) == 0:
+        return {}
+    squared_error = np.mean((true - predicted) ** 2)
+    scores = {"rmse": np.sqrt(squared_error)}
+    if np.ptp(true) > 0:
+        scores["r"] = np.corrcoef(true, predicted)[0, 1] if np.ptp(predicted) > 0 else 0.0
+        scores["r2"] = 1 - squared_error / true.var()
+    return {metric: float(value) for metric, value in scores.items()}
+
+
+def score(true: np.ndarray, values: np.ndarray, outputs: Sequence[str]) -> list[Score]:
+    """`true` is (entries,) class numbers, or (entries, targets)."""
+    if true.ndim == 1:
+        return [("all", metric, value) for metric, value in class_scores(true, values).items()]
+    return [
+        (name, metric, value)
+        for column, name in enumerate(outputs)
+        for metric, value in value_scores(true[:, column], values[:, column]).items()
+    ]
+
+
+def headline_metric(metrics: Sequence[str]) -> str:
+    return next((metric for metric in ("accuracy", "r") if metric in metrics), metrics[0])

@@ -1,0 +1,97 @@
+"""Running a plan, and the tables of what came of it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from eegbench.protocol.fit import Fit
+from eegbench.runtime.fit_entry import FitEntry
+from eegbench.runtime.fit_jobs import fit_jobs
+from eegbench.runtime.jobs import Outcome, run_jobs
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.recipe import Recipe
+from eegbench.runtime.store import Store
+from eegbench.runtime.workers import Workers
+from eegbench.stats.comparison import FULL_SIZE
+from eegbench.stats.metrics import headline_metric
+from eegbench.training.inference import Predictions
+
+SCORE_COLUMNS = ["subject", "fold", "repeat", "n_train", "target", "metric", "value", "train_size"]
+
+
+class Finished(NamedTuple):
+    fit: Fit
+    entry: FitEntry
+
+
+@dataclass(frozen=True)
+class Fits:
+    finished: list[Finished]  # in the plan's order
+    outcome: Outcome
+
+    @property
+    def main(self) -> list[Finished]:
+        return [done for done in self.finished if done.fit.is_main]
+
+    def predictions(self) -> Iterator[tuple[Fit, int, Predictions]]:
+        for fit, entry in self.main:
+            for test in fit.tests:
+                yield fit, test.fold, entry.predictions(test.fold)
+
+    def scores(self, identity: Mapping[str, str], shuffled: bool = False) -> pd.DataFrame:
+        rows = [
+            (fit.subject, test.fold, fit.repeat, n_train, *score, str(fit.size or FULL_SIZE), fit.shuffle)
+            for fit, entry in self.finished
+            if bool(fit.shuffle) == shuffled and (n_train := fit.n_train)
+            for test in entry.record.tests
+            for score in test.scores
+        ]
+        table = pd.DataFrame(rows, columns=[*SCORE_COLUMNS, "shuffle"]).assign(**identity)
+        return table[[*identity, *SCORE_COLUMNS, *(["shuffle"] if shuffled else [])]]
+
+    def details(self) -> pd.DataFrame:
+        """A row a fit: what it cost, and its score on the validation trials."""
+        return pd.DataFrame(
+            {
+                **_identity(fit),
+                "n_train": fit.n_train,
+                "train_size": str(fit.size or FULL_SIZE),
+                "n_parameters": entry.record.n_parameters,
+                "train_seconds": entry.record.train_seconds,
+                "epochs": len(entry.record.history),
+                "best_epoch": entry.record.best_epoch,
+                "validation_score": validation_score(entry),
+                "reused": entry.folder in self.outcome.reused,
+                "key": entry.folder.name,
+            }
+            for fit, entry in self.finished
+            if not fit.shuffle
+        )
+
+    def histories(self) -> pd.DataFrame:
+        return pd.DataFrame(_identity(fit) | epoch for fit, entry in self.main for epoch in entry.record.history)
+
+
+def _identity(fit: Fit) -> dict[str, object]:
+    return {"subject": fit.subject, "fold": fit.tests[0].fold, "repeat": fit.repeat}
+
+
+def validation_score(entry: FitEntry) -> float:
+    """Accuracy, or the mean r over targets."""
+    scores = entry.record.validation
+    if not scores:
+        return np.nan
+    metric = headline_metric([metric for _, metric, _ in scores])
+    return float(np.mean([value for _, name, value in scores if name == metric]))
+
+
+def run_fits(
+    plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, workers: Workers, title: str = "Training"
+) -> Fits:
+    jobs = fit_jobs(plan, recipe, cohort, store)
+    outcome = run_jobs(jobs, workers, title)
+    finished = [Finished(fit, FitEntry(job.entry)) for fit, job in zip(plan, jobs, strict=True)]
+    return Fits([done for done in finished if done.entry.folder not in outcome.failed], outcome)

@@ -1,0 +1,79 @@
+"""A run's folder appears whole or not at all."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from eegbench.errors import UserError
+
+MARKER = ".eegbench.json"  # lists what eegbench wrote here, so that it replaces nothing else
+RUN_FILES = [
+    "config.yaml",
+    "scores.csv",
+    "predictions.parquet",
+    "stats.csv",
+    "chance.csv",
+    "audit.csv",
+    "fits.csv",
+    "history.csv",
+    "confusion.csv",
+    "explain",
+    "decoders",
+    "figures",
+    "tables",
+    "report.html",
+    "summary.json",
+]
+
+
+def new_folder(parent: Path, *words: str) -> Path:
+    name = "-".join("".join(letter if letter.isalnum() else "_" for letter in word) for word in words)
+    return parent / "-".join(filter(None, [f"{datetime.now():%Y%m%d-%H%M%S}", name, uuid.uuid4().hex[:4]]))
+
+
+def _written_before(folder: Path) -> list[str]:
+    try:
+        names = json.loads((folder / MARKER).read_bytes())
+        return [name for name in names if name == Path(name).name and name not in ("", "..")]
+    except (OSError, ValueError, TypeError):
+        return []
+
+
+def check_writable(folder: Path, key: str, names: Sequence[str] = ()) -> None:
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise UserError(f"{key}: {nearest} is not a folder that you can write in. Choose another.")
+    ours = _written_before(folder)
+    if foreign := [name for name in names if (folder / name).exists() and name not in ours]:
+        raise UserError(f"{key}: {folder} holds a {foreign[0]} that eegbench did not write. Choose another folder.")
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Gives a hidden folder to write in. At the end its files take the place of an earlier run's in `folder`."""
+    parent = folder if folder.is_dir() else folder.parent
+    staging = parent / f".partial-{uuid.uuid4().hex[:8]}"
+    staging.mkdir(parents=True)
+    try:
+        yield staging
+        # summary.json goes first and comes last: a folder that has one is complete.
+        names = sorted((path.name for path in staging.iterdir()), key=lambda name: name == "summary.json")
+        old = _written_before(folder)
+        (staging / MARKER).write_text(json.dumps(sorted({*names, *old})))
+        if not folder.exists():
+            staging.rename(folder)
+            return
+        (staging / MARKER).replace(folder / MARKER)
+        for name in sorted({*old, *names}, key=lambda name: name != "summary.json"):
+            if (folder / name).exists():
+                (folder / name).rename(staging / f"old-{name}")
+        for name in names:
+            (staging / name).rename(folder / name)
+        (folder / MARKER).write_text(json.dumps(names))
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)

@@ -1,0 +1,61 @@
+"""What goes to MLflow: a parent run, with a child a fit."""
+
+import sys
+from pathlib import Path
+
+from eegbench.config.schema import Study
+from eegbench.errors import first_line
+from eegbench.report.run_folder import RunFolder
+from eegbench.runtime.tracking import LoggedRun, Tracking, log_run
+from eegbench.stats.comparison import subject_means
+from eegbench.stats.conditions import flatten
+from eegbench.study.fits import Finished, Fits
+
+
+def _metric_name(target: str, metric: str) -> str:
+    return metric if target == "all" else f"{metric}.{target}"
+
+
+def _child(done: Finished) -> LoggedRun:
+    fit, record = done.fit, done.entry.record
+    values: dict[str, list[float]] = {}
+    for test in record.tests:
+        for target, metric, value in test.scores:
+            values.setdefault(_metric_name(target, metric), []).append(value)
+    return LoggedRun(
+        name=fit.label,
+        parameters={"subject": fit.subject, "n_train": fit.n_train, "key": done.entry.folder.name},
+        metrics={name: sum(own) / len(own) for name, own in values.items()} | {"best_epoch": record.best_epoch},
+        curves=record.history,
+    )
+
+
+def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
+    summary = run.summary
+    means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
+    metrics = summary["scores"] | {_metric_name(*key): value for key, value in means.items()}
+    metrics |= {key: summary[key] for key in ("validation_score", "n_parameters", "train_seconds") if summary[key]}
+    groups = {name: group["name"] for name, group in run.config.items() if isinstance(group, dict) and "name" in group}
+    logged = LoggedRun(
+        name=run.title,
+        parameters=flatten(run.config) | groups | study.identity,
+        metrics=metrics,
+        tags={"simulated": str(run.simulated).lower(), "folder": str(run.path)},
+        files=[path for name in ("report.html", "config.yaml", "scores.csv") if (path := run.path / name).exists()],
+        children=[_child(done) for done in fits.main],
+        failed=bool(summary["failures"]),
+    )
+    track(logged, study.home, study.tracking)
+
+
+def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
+    if not tracking.enabled:
+        return
+    try:
+        log_run(run, home, tracking.experiment)
+    except Exception as error:  # whatever the server or the database did, the results stand
+        print(
+            f"Warning: MLflow did not take this run: {first_line(error)}. The results are complete in their "
+            "folder. The same command logs them without training again.",
+            file=sys.stderr,
+        )

@@ -1,0 +1,61 @@
+"""One run: config → trials → plan of fits → fits → scores → explanations and statistics → report and MLflow."""
+
+from contextlib import closing
+from pathlib import Path
+
+from eegbench.config.schema import Study
+from eegbench.errors import RunFailed
+from eegbench.report.page import write_page
+from eegbench.report.run_folder import RunFolder
+from eegbench.report.run_page import run_page, score_table
+from eegbench.runtime.preparing import Cohort, prepare_cohort
+from eegbench.runtime.workers import Workers
+from eegbench.stats.hypothesis import as_table
+from eegbench.study import terminal
+from eegbench.study.explaining import explain_fits
+from eegbench.study.fits import Fits, run_fits
+from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
+from eegbench.study.mlflow_runs import track_run
+from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
+from eegbench.study.planning import Plan, make_plan
+from eegbench.study.predictions import confusion_table, write_predictions
+from eegbench.study.statistics import against_chance, chance_table
+from eegbench.tables import write_csv
+
+
+def run_study(study: Study) -> RunFolder:
+    out = study.out or new_folder(study.home / "runs", *study.identity.values())
+    check_writable(study.home, "home")
+    check_writable(out, "out", RUN_FILES)
+    with closing(Workers(study.compute)) as workers:
+        cohort = prepare_cohort(study.source, study.pipeline, study.store, workers)
+        plan = make_plan(study, cohort)
+        fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
+        if not fits.main:
+            raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
+        with staged(out) as folder:
+            _write_results(study, cohort, plan, fits, workers, folder)
+            page = run_page(RunFolder(folder))
+            write_page(page, folder, workers.submit)
+    run = RunFolder(out)
+    terminal.show(page.title, score_table(run), page.findings, out)
+    track_run(study, run, fits)
+    return run
+
+
+def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, folder: Path) -> None:
+    task, scores = cohort.first.info.task, fits.scores(study.identity)
+    tables = {"scores": scores, "fits": fits.details(), "history": fits.histories()}
+    if not task.continuous:
+        tables["confusion"] = confusion_table(fits, task.outputs)
+    write_config(study, folder)
+    write_predictions(fits, cohort, folder / "predictions.parquet")
+    write_decoders(fits, folder)
+    failures = [*fits.outcome.failed.values(), *explain_fits(study, cohort, plan, fits, workers, folder)]
+    if study.stats.enabled:
+        tables["chance"] = chance_table(scores, fits, cohort)
+        tables["stats"] = as_table(against_chance(tables["chance"], study.model_name, study.source.name))
+    for name, table in tables.items():
+        if len(table.columns):
+            write_csv(table, folder / f"{name}.csv")
+    write_summary(summarise(study, cohort, plan, fits, scores, failures), folder)

@@ -1,0 +1,35 @@
+"""The statistics of one run."""
+
+import pandas as pd
+
+from eegbench.runtime.preparing import Cohort
+from eegbench.stats.chance import binomial_bound
+from eegbench.stats.comparison import FULL_SIZE, subject_means
+from eegbench.stats.hypothesis import Row, as_family, wilcoxon
+from eegbench.study.fits import Fits
+
+
+def tested_trials(fits: Fits) -> dict[str, list[int]]:
+    tested: dict[str, set[int]] = {}
+    for fit, _ in fits.main:
+        tested.setdefault(fit.subject, set()).update(trial for test in fit.tests for trial in test.trials)
+    return {subject: sorted(trials) for subject, trials in tested.items()}
+
+
+def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFrame:
+    means = subject_means(scores[scores["train_size"] == FULL_SIZE])
+    tested = tested_trials(fits)
+    return pd.DataFrame(
+        row
+        | binomial_bound(cohort[row["subject"]].labels[tested[row["subject"]]], row["value"])
+        | {"method": "binomial"}
+        for row in means[means["metric"] == "accuracy"][["subject", "target", "metric", "value"]].to_dict("records")
+    )
+
+
+def against_chance(chance: pd.DataFrame, name: str, dataset: str) -> list[Row]:
+    rows = [
+        wilcoxon(group["value"].to_numpy(), group["chance"].to_numpy()) | {"target": target, "metric": metric}
+        for (target, metric), group in chance.groupby(["target", "metric"], sort=False)
+    ]
+    return as_family(rows, "against chance", a=name, b="chance", dataset=dataset)

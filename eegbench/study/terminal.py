@@ -1,0 +1,30 @@
+"""What a run prints at its end."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from eegbench.report.page import Finding, cell
+
+_STYLES = {"warning": "yellow", "good": "", "note": "dim"}
+
+
+def show(title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160
+    shown = Table(box=box.SIMPLE_HEAD)
+    for place, name in enumerate(table.columns):
+        shown.add_column(Text(str(name)), justify="right" if place else "left")
+    for row in table.itertuples(index=False):
+        shown.add_row(*(Text(cell(value, str(name))) for name, value in zip(table.columns, row, strict=True)))
+    console.print(f"\n{title}", style="bold")
+    console.print(shown)
+    for finding in findings:
+        console.print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
+    console.print(f"\nReport: {folder / 'report.html'}", soft_wrap=True)

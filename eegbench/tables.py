@@ -1,0 +1,40 @@
+"""CSV files in which names stay text, also in a spreadsheet."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+NAME_COLUMNS = ("dataset", "model", "strategy", "subject", "session", "run", "target", "channel", "train_size")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def _guard(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running the cell."""
+    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if risky else value
+
+
+def unguard(value: Any) -> Any:
+    return value[1:] if isinstance(value, str) and value.startswith("'") and _FORMULA.match(value) else value
+
+
+def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map({value: change(value) for value in table[name].dropna().unique()})
+    return table.rename(columns=change)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _map_text(table, _guard).to_csv(path, index=False)
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A table that `write_csv` wrote."""
+    names = dict.fromkeys((*NAME_COLUMNS, "a", "b", "true", "predicted"), str)
+    table = pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    return _map_text(table, unguard)

@@ -1,0 +1,31 @@
+"""Text files as people save them."""
+
+import codecs
+from pathlib import Path
+
+from eegbench.errors import UserError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """By its byte-order mark; else as UTF-8, and failing that as Windows-1252."""
+    content = path.read_bytes()
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    start = content[:200]
+    if not marked and start.count(0) > len(start) // 4:  # UTF-16 without a mark
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    for name in filter(None, [marked or encoding] if marked or encoding else ["utf-8", "cp1252"]):
+        try:
+            return content.decode(name).replace("\r\n", "\n").replace("\r", "\n")
+        except UnicodeDecodeError:
+            continue
+        except LookupError:
+            raise UserError(f"There is no text encoding {name}. Use a name such as cp1250.") from None
+    raise UserError(f"{path} is not text in a known encoding. Save it as UTF-8.")

@@ -1,0 +1,32 @@
+"""The Hydra entry point: `eegbench train`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from eegbench.errors import RunFailed
+from eegbench.launch.composing import plain_config
+from eegbench.launch.running import launch
+
+
+def train(config: DictConfig) -> float | None:
+    """One run. Gives its score on the validation trials, which is what a sweeper may optimise."""
+    from eegbench.config.schema import check_config  # late: --help and --cfg need no torch
+    from eegbench.study.run import run_study
+
+    run = run_study(check_config(plain_config(config)))
+    if failures := run.summary["failures"]:
+        raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
+    score: float | None = run.summary["validation_score"]
+    return score
+
+
+def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -> None:
+    from eegbench.study.compare import compare
+
+    compare(runs, folder, failures)
+
+
+def main(arguments: Sequence[str]) -> None:
+    launch(arguments, train, compare_sweep)

@@ -1,0 +1,1 @@
+"""Sampling, the training loop, and running a trained model."""

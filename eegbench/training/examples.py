@@ -1,0 +1,85 @@
+"""The windows that a model trains or is tested on. They are cut on demand, never all copied out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from eegbench.data.trials import Trials
+from eegbench.protocol.fit import Part
+from eegbench.training.sampling import window_starts
+
+_VALUES_A_BATCH = 2_000_000
+
+
+class ChannelMix:
+    """Applies a matrix to windows; one that only picks and scales channels needs no product."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix = matrix.astype(np.float32)
+        self._rows: slice | np.ndarray | None = None
+        if (np.count_nonzero(matrix, axis=1) == 1).all():
+            rows = np.abs(matrix).argmax(axis=1)
+            self._gains = self.matrix[np.arange(len(rows)), rows][:, None]
+            self._rows = slice(len(rows)) if (rows == np.arange(len(rows))).all() else rows
+
+    def __call__(self, window: np.ndarray, out: np.ndarray) -> None:
+        if self._rows is None:
+            np.matmul(self.matrix, window, out=out)
+        else:
+            np.multiply(window[self._rows], self._gains, out=out)
+
+
+class Examples:
+    """Each array has an entry a window. A trial's windows follow each other in time."""
+
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        cohort: Mapping[str, Trials],
+        mixes: Mapping[str, np.ndarray],
+        length: int,
+        step: int,
+    ) -> None:
+        self.length, self.step = length, step
+        self.n_chans = len(mixes[parts[0].subject])
+        self.continuous = cohort[parts[0].subject].info.task.continuous
+        self._pieces: list[tuple[np.ndarray, ChannelMix]] = []
+        starts, ys, owners = [], [], []
+        for part in parts:
+            trials, mix = cohort[part.subject], ChannelMix(mixes[part.subject])
+            labels = trials.labels
+            for trial in part.trials:
+                signal = trials.signals[trial]
+                at = window_starts(signal.shape[1], part.span, length, step)
+                if trials.targets is None:
+                    ys.append(np.full(len(at), labels[trial]))
+                else:  # a window predicts the targets at its last sample
+                    ys.append(trials.targets[trial][:, at + length - 1].T)
+                self._pieces.append((signal, mix))
+                starts.append(at)
+                owners.append((part.subject, trial))
+        counts = [len(at) for at in starts]
+        self.piece = np.repeat(np.arange(len(counts)), counts)
+        self.owners = owners  # subject and trial number of each piece
+        self.start = np.concatenate(starts)
+        self.y = np.concatenate(ys)
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def batch(self, chosen: np.ndarray) -> np.ndarray:
+        """(batch, channels, times), as the model takes it."""
+        x = np.empty((len(chosen), self.n_chans, self.length), np.float32)
+        for out, piece, start in zip(x, self.piece[chosen].tolist(), self.start[chosen].tolist(), strict=True):
+            signal, mix = self._pieces[piece]
+            mix(signal[:, start : start + self.length], out)
+        return x
+
+    def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
+        """The windows' numbers, in order, in groups small enough to keep memory flat."""
+        size = size or int(np.clip(_VALUES_A_BATCH // (self.n_chans * self.length), 8, 256))
+        for first in range(0, len(self), size):
+            yield np.arange(first, min(first + size, len(self)))
+
+    def batches(self, size: int | None = None) -> Iterator[np.ndarray]:
+        return (self.batch(chosen) for chosen in self.chunks(size))

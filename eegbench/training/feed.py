@@ -1,0 +1,46 @@
+"""Shuffled training batches, as tensors on the model's device."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import nn
+
+from eegbench.models.layers.filter_bank import FilterBank
+from eegbench.training.examples import Examples
+from eegbench.training.inference import device_of
+from eegbench.training.options import Training
+
+_BYTES_FOR_MOMENTS = 200e6
+
+
+class Feed:
+    def __init__(self, model: nn.Module, examples: Examples, y: np.ndarray, options: Training, n_crops: int) -> None:
+        self._examples, self._device = examples, device_of(model)
+        self._y = torch.from_numpy(y).to(self._device)
+        # A trial's crops stay together, for the tied loss.
+        self._groups = np.arange(len(examples)).reshape(-1, n_crops)
+        if examples.continuous:
+            self._groups = self._groups[np.isfinite(y).any(axis=1)]
+        # Batches of equal size: a small last one would throw the norms' statistics off.
+        self._n_batches = -(-len(self._groups) // max(2, options.batch_size // n_crops))
+        self._n_batches = max(1, min(self._n_batches, len(self._groups) // 2))
+        self.n_steps = min(self._n_batches, options.max_steps_per_epoch or self._n_batches)
+        self._bank, self._moments = self._keep_moments(model)
+
+    def _keep_moments(self, model: nn.Module) -> tuple[FilterBank | None, torch.Tensor | None]:
+        """Windows come back unchanged in each epoch, so what the first norm needs of them is computed once."""
+        bank = next(iter(model.children()), None) if isinstance(model, nn.Sequential) else None
+        if not isinstance(bank, FilterBank) or bank.norm is None:
+            return None, None
+        if len(self._examples) * bank.length**2 * 8 > _BYTES_FOR_MOMENTS:
+            return None, None
+        batches = (torch.from_numpy(x).to(self._device) for x in self._examples.batches(16))
+        return bank, torch.cat([bank.trial_moments(x) for x in batches])
+
+    def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
+        for groups in np.array_split(rng.permutation(self._groups), self._n_batches)[: self.n_steps]:
+            chosen = groups.ravel()
+            if self._bank is not None and self._moments is not None:
+                self._bank.known_moments = self._moments[chosen].mean(0)
+            yield torch.from_numpy(self._examples.batch(chosen)).to(self._device), self._y[chosen]
