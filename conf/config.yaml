@@ -16,6 +16,7 @@ defaults:
 seed: 0
 home: outputs
 out: null
+figures: true
 tracking:
   enabled: true
   experiment: eegbench

@@ -36,5 +36,5 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def read_csv(path: Path) -> pd.DataFrame:
     """A table that `write_csv` wrote."""
     names = dict.fromkeys((*NAME_COLUMNS, "a", "b", "true", "predicted"), str)
-    table = pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    table = pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
     return _map_text(table, unguard)

@@ -42,6 +42,7 @@ class _TopLevel(Settings):
     seed: NonNegativeInt
     home: str
     out: str | None
+    figures: bool
 
 
 class _Preprocess(Settings):
@@ -68,6 +69,7 @@ class Study:
     seed: int
     home: Path
     out: Path | None
+    figures: bool
     config: Mapping[str, Any]
 
     @property
@@ -98,6 +100,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         seed=top.seed,
         home=Path(top.home).expanduser().resolve(),
         out=None if top.out is None else Path(top.out).expanduser().resolve(),
+        figures=top.figures,
         config=config,
     )
     _check_together(study)

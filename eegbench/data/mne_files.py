@@ -15,6 +15,13 @@ VOLTAGE_KINDS = (*BRAIN_KINDS, "eog", "emg", "ecg")
 _CUT_OFF_WARNINGS = ("does not match the file size", "Invalid tag with only", "likely truncated")
 
 
+def with_companions(path: Path) -> list[Path]:
+    """Headers such as BrainVision's and EEGLAB's keep the signal in a file of the same stem."""
+    if path.is_dir():
+        return sorted(path.rglob("*"))
+    return [other for other in sorted(path.parent.iterdir()) if other.stem == path.stem]
+
+
 def read_raw(path: Path) -> Recording:
     if not path.exists():
         raise UserError(f"The file {path} does not exist.")

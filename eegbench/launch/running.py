@@ -62,18 +62,18 @@ class _Job:
         if launch.mode != RunMode.MULTIRUN:
             return self._attempt(config)
         folder = Path(launch.runtime.output_dir)
-        label = " ".join(launch.overrides.task)
+        overrides = list(launch.overrides.task)
         config.out = str(folder)
         if config.compute.workers is None and (side_by_side := getattr(launch.launcher, "n_jobs", 1)) != 1:
             from joblib import cpu_count, effective_n_jobs
 
             config.compute.workers = max(1, cpu_count() // effective_n_jobs(side_by_side) // config.compute.threads)
-        print(f"\nJob {launch.job.num}: {label}", file=sys.stderr, flush=True)
+        print(f"\nJob {launch.job.num}: {' '.join(overrides)}", file=sys.stderr, flush=True)
 
         before = _finished_at(folder)  # the folder may hold a run of an earlier sweep
 
         def note(error: str | None) -> None:
-            record = {"sweep": self.sweep_id, "number": int(launch.job.num), "overrides": label, "error": error}
+            record = {"sweep": self.sweep_id, "number": int(launch.job.num), "overrides": overrides, "error": error}
             record["complete"] = _finished_at(folder) != before
             (folder / JOB_RECORD).write_text(json.dumps(record), "utf-8")
 
@@ -138,7 +138,12 @@ def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[P
 def _finish_sweep(folder: Path, sweep_id: str, compare: Callable[[Path, list[Path], list[str]], None]) -> None:
     found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
     jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
-    failures = [f"job {job['number']} ({job['overrides']}): {job['error']}" for _, job in jobs if job["error"]]
+    shared = set.intersection(*(set(job["overrides"]) for _, job in jobs)) if len(jobs) > 1 else set()
+    failures = [
+        f"job {job['number']} ({' '.join(own for own in job['overrides'] if own not in shared)}): {job['error']}"
+        for _, job in jobs
+        if job["error"]
+    ]
     if runs := [path for path, job in jobs if job["complete"]]:
         compare(folder, runs, failures)
     if failures:

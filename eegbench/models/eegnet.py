@@ -3,7 +3,7 @@
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
-from eegbench.models.layers.activation import NormActivatePool
+from eegbench.models.layers.activation import Dropout, NormActivatePool
 from eegbench.models.layers.base import Dense
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.filtering import same_padding
@@ -43,8 +43,8 @@ class EEGNet(nn.Sequential):
         kernels = FreeKernels(n_kernels, length)
         self.bank = FilterBank(n_chans, kernels, depth, same_padding(length), max_norm=spatial_max_norm)
         self.first_pooled = NormActivatePool(n_maps, clock, first_pool)
-        self.first_dropout = nn.Dropout(dropout)
+        self.first_dropout = Dropout(dropout)
         self.separable = separable(n_maps, n_maps, clock.size(separable_length))
         self.second_pooled = NormActivatePool(n_maps, clock, second_pool)
-        self.second_dropout = nn.Dropout(dropout)
+        self.second_dropout = Dropout(dropout)
         self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)

@@ -3,7 +3,7 @@
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
-from eegbench.models.layers.activation import NormActivatePool
+from eegbench.models.layers.activation import Dropout, NormActivatePool
 from eegbench.models.layers.base import Dense
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.kernels import SincKernels
@@ -44,5 +44,5 @@ class SincShallowNet(nn.Sequential):
         if pointwise:
             self.recombine = Pointwise(n_maps, n_maps)
         self.pooled = NormActivatePool(n_maps, clock, pool_length, pool_stride, momentum=0.01 if norm else None)
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = Dropout(dropout)
         self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)

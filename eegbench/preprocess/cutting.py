@@ -64,7 +64,8 @@ def make_trials(
         raise UserError(f"Subject {subject} has no recording. Check dataset.sessions and dataset.runs.")
     task.check_events({event.name for recording in waiting for event in recording.events}, subject)
     recorded = layout or common_layout([recording.layout for recording in waiting])
-    rows, signals, targets, notes = [], [], [], []
+    rows, signals, targets = [], [], []
+    notes: list[str] = []
     dropped: Counter[str] = Counter()
     for number in range(len(waiting)):
         recording = conform(waiting.pop(0), recorded)

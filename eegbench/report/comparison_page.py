@@ -84,7 +84,7 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
 
 def _scores(comparison: Comparison) -> Section:
     tables = [table for _, run in comparison.runs if (table := run.table("chance")) is not None]
-    levels = pd.Series([table.query("metric == @comparison.metric")["chance"].mean() for table in tables], dtype=float)
+    levels = pd.Series([table["chance"][table["metric"] == comparison.metric].mean() for table in tables], dtype=float)
     chance = float(levels.mean()) if len(levels) and levels.max() - levels.min() < 0.05 else None
     return Section(
         "Scores",
@@ -111,11 +111,13 @@ def _findings(comparison: Comparison) -> Iterator[Finding]:
         where = "" if test.target == "all" else f" on {test.target}"
         yield Finding(
             "good",
-            f"{better} beats {worse}{where} by {abs(test.difference):.3f} (corrected p = {test.p_fdr:.2g}, n = {test.n}).",
+            f"{better} beats {worse}{where} by {abs(test.difference):.3f} "
+            f"(corrected p = {test.p_fdr:.2g}, n = {test.n}).",
         )
     if len(tests):
         few = next((note for note in tests["note"] if note), "")
-        text = f"{len(clear)} of {count(len(tests), 'pair')} differ after correction. No difference shown is no proof of equality."
+        text = f"{len(clear)} of {count(len(tests), 'pair')} differ after correction."
+        text += " The others may differ too, by less than these data can show." * (len(clear) < len(tests))
         yield Finding("warning" if few else "note", f"{text} {few}".strip())
     for failure in comparison.failures:
         yield Finding("warning", f"Failed: {failure}")

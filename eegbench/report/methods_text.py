@@ -34,8 +34,9 @@ def methods_paragraph(run: RunFolder) -> str:
     dataset, training, sampling = config["dataset"], config["training"], config["sampling"]
     outputs = ", ".join(summary["outputs"])
     sentences = [
-        f"We analysed {sum(summary['n_trials'].values())} trials of {count(len(summary['n_trials']), 'subject')} from the "
-        f"{'simulated ' * run.simulated}data set {summary['dataset']} ({len(layout.channels)} channels, {layout.sfreq:g} Hz).",
+        f"We analysed {sum(summary['n_trials'].values())} trials of {count(len(summary['n_trials']), 'subject')} "
+        f"from the {'simulated ' * run.simulated}data set {summary['dataset']} "
+        f"({len(layout.channels)} channels, {layout.sfreq:g} Hz).",
         f"The targets were {outputs}."
         if summary["continuous"]
         else f"The classes were {outputs}, from {dataset['tmin']:g} to {dataset['tmax']:g} s after the event.",
@@ -63,6 +64,7 @@ def methods_paragraph(run: RunFolder) -> str:
         if training["two_phase"]:
             sentences.append("Training then went on with those data added, until their loss fell to the training loss.")
     sentences.append(
-        f"Scores were averaged within subjects first. We used eegbench {summary['versions']['eegbench']}, seed {config['seed']}."
+        "Scores were averaged within subjects first. "
+        f"We used eegbench {summary['versions']['eegbench']}, seed {config['seed']}."
     )
     return " ".join(sentences)

@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -62,9 +62,14 @@ class Page:
     sections: list[Section]
     links: Sequence[tuple[str, str]] = ()  # text, relative address
 
+    def without_figures(self) -> "Page":
+        kept = [Section(s.title, [item for item in s.items if not isinstance(item, Plot)]) for s in self.sections]
+        return replace(self, sections=kept)
+
 
 def cell(value: Any, column: str = "") -> str:
     if isinstance(value, float | np.floating):
+        value = float(value)
         if np.isnan(value):
             return ""
         if column in ("p", "p_fdr") or 0 < abs(value) < 0.001:
@@ -94,7 +99,6 @@ def write_page(page: Page, folder: Path, submit: Callable[..., Future[Any]] | No
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
     plots = [item for item in items if isinstance(item, Plot)]
-    (folder / "figures").mkdir(exist_ok=True)
     work = [(plot.draw, folder / "figures" / plot.name, page.simulated) for plot in plots]
     if submit is None:
         widths = [save_figure(*arguments) for arguments in work]

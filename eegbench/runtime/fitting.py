@@ -33,7 +33,8 @@ def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path 
     seconds = time.perf_counter() - started
 
     entry, trials, outputs = FitEntry(folder), cohort[fit.subject], fitting.info.task.outputs
-    tests, predictions = [], []
+    tests: list[HeldOutRecord] = []
+    predictions = []
     for test in fit.tests:
         # One decoder serves all folds, unless a step adapts it to each fold's unlabelled trials.
         adapted = bool(test.unlabelled and adapts_to_subject(recipe.steps))

@@ -24,7 +24,8 @@ def file_hash(path: Path) -> str:
 @cache
 def code_version(*parts: str, libraries: tuple[str, ...] = ()) -> str:
     """A hash of the named parts of the package and the versions of the named libraries."""
-    files = [file for part in parts for file in sorted((PACKAGE / part).rglob("*.py")) or [PACKAGE / part]]
+    paths = [path for part in parts for path in (PACKAGE / part, *sorted((PACKAGE / part).rglob("*")))]
+    files = [path for path in paths if path.suffix in (".py", ".c")]
     return digest([file_hash(file) for file in files], [importlib.metadata.version(name) for name in libraries])
 
 

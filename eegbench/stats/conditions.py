@@ -4,7 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 _GROUPS = ("dataset", "model", "strategy", "split", "preprocess", "sampling")
-_NO_BEARING = ("out", "home", "compute", "tracking", "explain", "audit", "stats", "dataset.root", "dataset.subjects")
+_NO_BEARING = (
+    "out",
+    "figures",
+    "home",
+    "compute",
+    "tracking",
+    "explain",
+    "audit",
+    "stats",
+    "dataset.root",
+    "dataset.subjects",
+)
 _SEEDS = ("seed", "split.seed")
 
 

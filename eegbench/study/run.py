@@ -36,7 +36,7 @@ def run_study(study: Study) -> RunFolder:
         with staged(out) as folder:
             _write_results(study, cohort, plan, fits, workers, folder)
             page = run_page(RunFolder(folder))
-            write_page(page, folder, workers.submit)
+            write_page(page if study.figures else page.without_figures(), folder, workers.submit)
     run = RunFolder(out)
     terminal.show(page.title, score_table(run), page.findings, out)
     track_run(study, run, fits)

@@ -23,7 +23,7 @@ class TargetScale:
             known = values[np.isfinite(values)]
             if len(known) < 2 or np.ptp(known) == 0:
                 raise UserError(f"The target {name} is constant or missing throughout the training trials.")
-        return cls(np.nanmean(y, axis=0, dtype=np.float64), np.nanstd(y, axis=0, dtype=np.float64))
+        return cls(np.nanmean(y.astype(float), axis=0), np.nanstd(y.astype(float), axis=0))
 
     def apply(self, y: np.ndarray) -> np.ndarray:
         return np.asarray((y - self.mean) / self.deviation, dtype=np.float32)

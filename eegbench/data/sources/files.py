@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from eegbench.data.mne_files import read_raw
+from eegbench.data.mne_files import read_raw, with_companions
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource, choose
 from eegbench.data.sources.pattern import Match, find_files
@@ -28,8 +28,7 @@ class Files(LabelledSource):
 
     def files(self, subject: str) -> list[Path]:
         paths = [match.path for match in self._matches() if match.subject == subject]
-        # Headers such as BrainVision's and EEGLAB's keep the signal in a file of the same stem.
-        return [other for path in paths for other in sorted(path.parent.iterdir()) if other.stem == path.stem]
+        return [file for path in paths for file in with_companions(path)]
 
     def read(self, subject: str) -> Iterator[Recording]:
         for match in self._matches():

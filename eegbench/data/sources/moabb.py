@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import mne
 
-from eegbench.data.mne_files import from_raw
+from eegbench.data.mne_files import from_raw, with_companions
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource, choose, natural_order
 from eegbench.errors import UserError, first_line, suggest
@@ -43,7 +43,7 @@ class Moabb(LabelledSource):
         if "return_all_modalities" in inspect.signature(known[self.code]).parameters:
             options.setdefault("return_all_modalities", True)  # the audit wants the EOG
         try:
-            dataset = known[self.code](**options)
+            dataset: Any = known[self.code](**options)
         except (TypeError, ValueError) as error:
             raise UserError(f"dataset.options do not suit {self.code}: {first_line(error)}") from error
         if dataset.paradigm != "imagery":
@@ -58,16 +58,10 @@ class Moabb(LabelledSource):
 
     def files(self, subject: str) -> list[Path]:
         dataset = self._dataset()
-        with self._access(subject):
-            found = dataset.data_path(int(subject))
-        paths = [Path(path) for path in _flatten(found)]
-        folders = [sorted(path.rglob("*")) if path.is_dir() else sorted(path.parent.iterdir()) for path in paths]
-        return [
-            other
-            for path, folder in zip(paths, folders, strict=True)
-            for other in folder
-            if path.is_dir() or other.stem == path.stem
-        ]
+        # Some data sets list files that their loader never opens, so only `read` insists on them.
+        with self._access(subject, skip_missing=True):
+            paths = [Path(path) for path in _flatten(dataset.data_path(int(subject)))]
+        return [file for path in paths if path.exists() for file in with_companions(path)]
 
     def read(self, subject: str) -> Iterator[Recording]:
         dataset = self._dataset()
@@ -83,7 +77,7 @@ class Moabb(LabelledSource):
                 yield replace(recording, session=session, run=run, role=role)
 
     @contextmanager
-    def _access(self, subject: str) -> Iterator[None]:
+    def _access(self, subject: str, skip_missing: bool = False) -> Iterator[None]:
         """Read from `root` and nowhere else; without it, download over checked TLS."""
         from moabb.datasets import download
 
@@ -100,7 +94,7 @@ class Moabb(LabelledSource):
             )
 
         def fetch(url: str, known_hash: str | None, fname: str, path: str, **options: Any) -> str:
-            if Path(path, fname).is_file():
+            if Path(path, fname).is_file() or (self.root and skip_missing):
                 return str(Path(path, fname))
             if self.root:
                 refuse(Path(path, fname))

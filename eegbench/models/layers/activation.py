@@ -5,9 +5,10 @@ from typing import Literal
 import torch
 from torch import nn
 
-from eegbench.models.layers.base import TwoForms, batch_norm
+from eegbench.models.layers.base import TwoForms, batch_norm, track_statistics
 from eegbench.models.layers.sizes import Clock
 from eegbench.models.layers.temporal import MeanPool
+from eegbench.models.native import library, operations
 
 # DeepLIFT needs each non-linearity as a module of its own.
 
@@ -42,7 +43,32 @@ class NormActivatePool(TwoForms):
         super().__init__()
         self.norm = None if momentum is None else batch_norm(n_maps, momentum)
         self.activation = nn.ELU() if activation == "elu" else Square()
+        self.input_shape = (n_maps, clock.n_times)
         self.pool = MeanPool(clock.n_times, *clock.pool(length, stride))
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return self.pool(self.activation(x if self.norm is None else self.norm(x)))
+        norm, pool = self.norm, self.pool
+        if self.literal or not library.handles(x) or x.shape[1:] != self.input_shape:
+            return pool(self.activation(x if norm is None else norm(x)))
+        pooling = pool.length, pool.stride, isinstance(self.activation, Square)
+        if norm is None:
+            zeros, ones = x.new_zeros(x.shape[1]), x.new_ones(x.shape[1])
+            return operations.NormActivatePool.apply(x, ones, zeros, zeros, ones, False, pooling)
+        mean, variance = norm.running_mean, norm.running_var
+        assert variance is not None
+        if norm.training:
+            mean, variance = operations.statistics(x)
+            track_statistics(norm, mean, variance, x.shape[0] * x.shape[2])
+        inverse = torch.rsqrt(variance + norm.eps)
+        return operations.NormActivatePool.apply(x, norm.weight, norm.bias, mean, inverse, norm.training, pooling)
+
+
+class Dropout(nn.Dropout):
+    """Takes four decisions from each random number: on a CPU, drawing them costs more than the convolutions."""
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if not (self.training and x.is_cpu and self.p):
+            return super().forward(x)
+        draws = torch.empty(-(-x.numel() // 4), dtype=torch.int64).random_(-(2**63), None).view(torch.int16)
+        kept = draws[: x.numel()].view(x.mT.shape).mT >= round(self.p * 65535) - 32768
+        return x * kept.to(x.dtype).mul_(1 / (1 - self.p))

@@ -65,3 +65,16 @@ class Dense(Constrained):
 
     def constrain(self) -> None:
         limit_norm(self.weight, self.max_norm)
+
+
+@torch.no_grad()
+def track_statistics(
+    norm: nn.BatchNorm1d | nn.BatchNorm2d, mean: torch.Tensor, variance: torch.Tensor, count: int
+) -> None:
+    """Update the running statistics as the norm itself would, from a batch of `count` values a map."""
+    assert norm.running_mean is not None and norm.running_var is not None
+    assert norm.num_batches_tracked is not None
+    norm.num_batches_tracked += 1
+    momentum = 1 / float(norm.num_batches_tracked) if norm.momentum is None else norm.momentum
+    norm.running_mean.lerp_(mean, momentum)
+    norm.running_var.lerp_(variance * (count / max(1, count - 1)), momentum)

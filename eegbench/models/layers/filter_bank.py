@@ -4,8 +4,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from eegbench.models.layers.base import NORM_EPS, Constrained, TwoForms, limit_norm, xavier
-from eegbench.models.layers.filtering import Padding, depthwise
+from eegbench.models.layers.base import NORM_EPS, Constrained, TwoForms, limit_norm, track_statistics, xavier
+from eegbench.models.layers.filtering import Padding, depthwise, mix
 from eegbench.models.layers.kernels import FreeKernels, SincKernels
 from eegbench.models.layers.moments import window_moments
 
@@ -45,15 +45,14 @@ class FilterBank(TwoForms, Constrained):
         # The moments carry no gradient, which the input would need while the norm uses batch statistics.
         if self.literal or (x.requires_grad and self.norm is not None and self.norm.training):
             return self._as_written(x)
-        kernels, bias = self.kernels(), self.bias
+        kernels = self.kernels()
+        bias: torch.Tensor | None = self.bias
         if self.norm is not None:
             scale, shift = self._fold_norm(self.norm, kernels, x, moments)
             kernels = kernels * scale[:, None]
             shift = shift.repeat_interleave(self.depth) * self.spatial.sum(1)
             bias = shift if bias is None else bias + shift
-        mixed = torch.bmm(self.spatial.expand(len(x), -1, -1), x)
-        maps = depthwise(mixed, kernels.repeat_interleave(self.depth, 0), self.padding)
-        return maps if bias is None else maps + bias[:, None]
+        return depthwise(mix(self.spatial, x), kernels.repeat_interleave(self.depth, 0), bias, self.padding)
 
     def _as_written(self, x: torch.Tensor) -> torch.Tensor:
         kernels = self.kernels()
@@ -81,16 +80,3 @@ class FilterBank(TwoForms, Constrained):
 
     def constrain(self) -> None:
         limit_norm(self.spatial, self.max_norm)
-
-
-@torch.no_grad()
-def track_statistics(
-    norm: nn.BatchNorm1d | nn.BatchNorm2d, mean: torch.Tensor, variance: torch.Tensor, count: int
-) -> None:
-    """Update the running statistics as the norm itself would, from a batch of `count` values a map."""
-    assert norm.running_mean is not None and norm.running_var is not None
-    assert norm.num_batches_tracked is not None
-    norm.num_batches_tracked += 1
-    momentum = 1 / float(norm.num_batches_tracked) if norm.momentum is None else norm.momentum
-    norm.running_mean.lerp_(mean, momentum)
-    norm.running_var.lerp_(variance * (count / max(1, count - 1)), momentum)

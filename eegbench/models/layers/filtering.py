@@ -1,10 +1,12 @@
-"""One kernel a signal. Depthwise `conv1d` has a very slow backward pass; these forms do not."""
+"""Mixing channels, and one kernel a signal. Depthwise `conv1d` has a very slow backward pass; these forms do not."""
 
 from typing import Any
 
 import torch
 from scipy.fft import next_fast_len
 from torch.nn import functional
+
+from eegbench.models.native import library, operations
 
 Padding = tuple[int, int]
 LONGEST_FOR_MATRIX = 128  # a Toeplitz matrix grows with the square of the length
@@ -14,14 +16,28 @@ def same_padding(length: int) -> Padding:
     return (length - 1) // 2, length // 2
 
 
-def depthwise(x: torch.Tensor, kernels: torch.Tensor, padding: Padding) -> torch.Tensor:
+def mix(weights: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+    """weights (maps, channels) @ x (batch, channels, times)"""
+    if x.ndim != 3 or x.shape[1] != weights.shape[1]:
+        raise ValueError(f"Expected (batch, {weights.shape[1]} channels, times), and got {tuple(x.shape)}.")
+    return operations.Mix.apply(x, weights) if library.handles(x) else torch.bmm(weights.expand(len(x), -1, -1), x)
+
+
+def depthwise(x: torch.Tensor, kernels: torch.Tensor, bias: torch.Tensor | None, padding: Padding) -> torch.Tensor:
     """Cross-correlate x (batch, maps, times), padded with zeros, with kernels (maps, length)."""
-    n_times, length = x.shape[-1], kernels.shape[-1]
-    n_out = n_times + sum(padding) - length + 1
-    if n_times > LONGEST_FOR_MATRIX:
-        return _SpectralFilter.apply(x, kernels, padding[0], n_out)
+    n_out = x.shape[-1] + sum(padding) - kernels.shape[-1] + 1
+    if n_out < 1 or x.shape[1] != len(kernels):
+        raise ValueError(f"Kernels of shape {tuple(kernels.shape)} do not fit an input of shape {tuple(x.shape)}.")
+    if library.handles(x):
+        return operations.Filter.apply(x, kernels, bias, padding[0], n_out)
+    form = _SpectralFilter.apply if x.shape[-1] > LONGEST_FOR_MATRIX else _matrix_filter
+    y = form(x, kernels, padding[0], n_out)
+    return y if bias is None else y + bias[:, None]
+
+
+def _matrix_filter(x: torch.Tensor, kernels: torch.Tensor, left: int, n_out: int) -> torch.Tensor:
     # Row t, column s of the matrix holds kernel[t − s + left padding].
-    padded = functional.pad(kernels, (n_out - 1 - padding[0], n_times - length + padding[0]))
+    padded = functional.pad(kernels, (n_out - 1 - left, x.shape[-1] - kernels.shape[-1] + left))
     matrix = padded.unfold(-1, n_out, 1).flip(-1)
     return torch.bmm(x.transpose(0, 1), matrix).transpose(0, 1)
 

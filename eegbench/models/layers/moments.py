@@ -4,6 +4,7 @@ import torch
 from torch.nn import functional
 
 from eegbench.models.layers.filtering import Padding
+from eegbench.models.native import library, operations
 
 _BLOCK = 32
 
@@ -25,25 +26,27 @@ def window_moments(x: torch.Tensor, length: int, padding: Padding) -> torch.Tens
 
     # Each row's level is split off first; in float32 a large offset would swamp the products.
     level = x.mean(-1, keepdim=True)
-    centred = x - level
-    products = _lagged_products(centred, length).to(precise)
-    weighted, total = (torch.cat([level, torch.ones_like(level)], -1).mT @ centred).to(precise).unbind(1)
+    sums = (operations.lagged_products if library.handles(x) else _lagged_products)(x, level, length).to(precise)
     level = level.to(precise)
-    later = functional.pad(weighted, (0, length - 1)).unfold(-1, length, 1)
-    inside = functional.pad(torch.ones_like(weighted[0]), (0, length - 1)).unfold(-1, length, 1)
-    products += later + (weighted.unsqueeze(-1) + level.square().sum(1, keepdim=True)) * inside
+    weighted = sums[:, length]
+    later = functional.pad(weighted, (0, length - 1)).unfold(-1, n_times, 1)
+    inside = functional.pad(torch.ones_like(weighted[0]), (0, length - 1)).unfold(-1, n_times, 1)
+    sums[:, :length].add_(later).addcmul_(weighted[:, None] + level.square().sum(1, keepdim=True), inside)
+    sums[:, -1] += level.sum(1)
 
     # A window's sum over its places is a difference of two running sums.
-    sums = torch.cat([products, (total + level.sum(1)).unsqueeze(-1)], -1)
-    running = functional.pad(sums, (0, 0, padding[0] + 1, padding[1])).cumsum(1)
-    by_start = (running[:, n_windows:] - running[:, :length]) / (n_rows * n_windows)
+    running = functional.pad(sums, (padding[0] + 1, padding[1])).cumsum(-1)
+    by_start = (running[..., n_windows:] - running[..., :length]) / (n_rows * n_windows)
     taps = torch.arange(length, device=x.device)
-    second = by_start[:, torch.minimum(taps[:, None], taps), (taps[:, None] - taps).abs()]
-    return torch.cat([second, by_start[:, None, :, -1]], 1)
+    second = by_start[:, (taps[:, None] - taps).abs(), torch.minimum(taps[:, None], taps)]
+    return torch.cat([second, by_start[:, -1:]], 1)
 
 
-def _lagged_products(x: torch.Tensor, length: int) -> torch.Tensor:
-    """(groups, times, length): the sum over rows of x[t]·x[t + lag], which is the band of XᵀX."""
+def _lagged_products(x: torch.Tensor, level: torch.Tensor, length: int) -> torch.Tensor:
+    """(groups, length + 2, times). With c = x − level, the sums over rows of c[t]·c[t + lag] for each lag (the
+    band of CᵀC), then of level·c[t], then of c[t].
+    """
+    x = x - level
     n_groups, _, n_times = x.shape
     n_blocks, width = -(-n_times // _BLOCK), _BLOCK + length - 1
     blocks = x.new_zeros(n_groups, n_blocks, _BLOCK, width)
@@ -51,4 +54,5 @@ def _lagged_products(x: torch.Tensor, length: int) -> torch.Tensor:
         product = x[..., start : start + _BLOCK].mT @ x[..., start : start + width]
         blocks[:, block, : product.shape[1], : product.shape[2]] = product
     strides = (*blocks.stride()[:2], width + 1, 1)
-    return blocks.as_strided((n_groups, n_blocks, _BLOCK, length), strides).flatten(1, 2)[:, :n_times]
+    band = blocks.as_strided((n_groups, n_blocks, _BLOCK, length), strides).flatten(1, 2)[:, :n_times]
+    return torch.cat([band.mT, torch.cat([level, torch.ones_like(level)], -1).mT @ x], 1)

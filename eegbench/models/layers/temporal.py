@@ -33,11 +33,10 @@ class Pointwise(nn.Module):
     def __init__(self, n_maps: int, n_out: int, bias: bool = False) -> None:
         super().__init__()
         self.weight = xavier(n_out, n_maps, fans=n_maps + n_out)
-        self.bias = nn.Parameter(torch.zeros(n_out, 1)) if bias else None
+        self.bias = nn.Parameter(torch.zeros(n_out)) if bias else None
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        x = torch.bmm(self.weight.expand(x.shape[0], -1, -1), x)
-        return x if self.bias is None else x + self.bias
+        return functional.linear(x.mT, self.weight, self.bias).mT
 
 
 class Depthwise(TwoForms):
@@ -46,15 +45,15 @@ class Depthwise(TwoForms):
     def __init__(self, n_maps: int, length: int, bias: bool = False, padded: bool = True) -> None:
         super().__init__()
         self.weight = xavier(n_maps, length, fans=length * (1 + n_maps))
-        self.bias = nn.Parameter(torch.zeros(n_maps, 1)) if bias else None
+        self.bias = nn.Parameter(torch.zeros(n_maps)) if bias else None
         self.padding = same_padding(length) if padded else (0, 0)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        if self.literal:
-            x = functional.conv1d(functional.pad(x, self.padding), self.weight[:, None], groups=len(self.weight))
-        else:
-            x = depthwise(x, self.weight, self.padding)
-        return x if self.bias is None else x + self.bias
+        if not self.literal:
+            return depthwise(x, self.weight, self.bias, self.padding)
+        return functional.conv1d(
+            functional.pad(x, self.padding), self.weight[:, None], self.bias, groups=len(self.weight)
+        )
 
 
 def separable(n_maps: int, n_out: int, length: int, bias: bool = False) -> nn.Sequential:

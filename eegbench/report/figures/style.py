@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from cycler import cycler
 from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a00")  # Okabe and Ito
@@ -19,7 +20,7 @@ _STYLE = {
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "text.parse_math": False,  # a name with $ in it stays text
@@ -48,6 +49,7 @@ def save_figure(draw: Callable[[], Figure], stem: Path, simulated: bool) -> int:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = draw()
+        stem.parent.mkdir(exist_ok=True)
         if simulated:
             figure.suptitle("Simulated data", x=0.995, ha="right", fontsize=7.5, color=GREY)
         figure.savefig(stem.with_suffix(".png"), dpi=170)

@@ -1,0 +1,246 @@
+/* The hot loops of the fast path on a CPU.
+ *
+ * Maps lie last in memory, (batch, times, maps), so one vector holds one sample of LANES maps: filtering, norm
+ * and pooling then need no shuffles. The caller pads the maps to a multiple of LANES and owns all memory.
+ */
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define LANES 16
+#elif defined(__AVX__)
+#define LANES 8
+#else
+#define LANES 4
+#endif
+#define TILE 8 /* sums in flight: enough to hide the latency of a multiply-add */
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED(i, n) _Pragma("GCC unroll 16") for (int i = 0; i < (n); i++)
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+
+typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef int mask __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef long long size;
+static const vec ZERO = {0};
+
+size lanes(void) { return LANES; }
+
+/* out[i] (+)= the sum over k of scalars[i * along + k * across] * vectors[k * step], for `count` values of i. */
+INLINE void product_tile(vec *out, size out_step, const float *scalars, size along, size across,
+                         const vec *vectors, size step, size depth, int count, int add) {
+    vec sums[TILE];
+    UNROLLED(i, count) sums[i] = ZERO;
+    for (size k = 0; k < depth; k++) {
+        vec v = vectors[k * step];
+        UNROLLED(i, count) sums[i] += scalars[i * along + k * across] * v;
+    }
+    if (add) UNROLLED(i, count) sums[i] += out[i * out_step];
+    UNROLLED(i, count) out[i * out_step] = sums[i];
+}
+
+/* x (batch, chans, times) and weights (chans, maps) give mixed (batch, times, maps). */
+void mix(const float *x, const vec *weights, vec *mixed, size batch, size chans, size times, size maps) {
+    size groups = maps / LANES;
+    for (size b = 0; b < batch; b++, x += chans * times, mixed += times * groups)
+        for (size t = 0; t < times; t += t + TILE <= times ? TILE : 1)
+            for (size g = 0; g < groups; g++) {
+                vec *out = mixed + t * groups + g;
+                if (t + TILE <= times) product_tile(out, groups, x + t, 1, times, weights + g, groups, chans, TILE, 0);
+                else product_tile(out, groups, x + t, 1, times, weights + g, groups, chans, 1, 0);
+            }
+}
+
+void mix_backward(const float *x, const vec *grad, vec *grad_weights, size batch, size chans, size times, size maps) {
+    size groups = maps / LANES;
+    for (size b = 0; b < batch; b++, x += chans * times, grad += times * groups)
+        for (size g = 0; g < groups; g++)
+            for (size c = 0; c < chans; c += TILE) {
+                vec *out = grad_weights + c * groups + g;
+#define ROWS(n) case n: product_tile(out, groups, x + c * times, times, 1, grad + g, groups, times, n, 1); break;
+                switch (MIN(TILE, chans - c)) { ROWS(1) ROWS(2) ROWS(3) ROWS(4) ROWS(5) ROWS(6) ROWS(7) ROWS(8) }
+            }
+}
+
+/* out[t] = start + the sum over l of taps[l] * signal[t + l]. The signal is zero outside [first, end), and is
+ * read up to TILE vectors past its last use. */
+static void correlate(vec *out, size out_step, size n_out, const vec *signal, size first, size end,
+                      const vec *taps, size n_taps, vec start) {
+    for (size t = 0; t < n_out; t += TILE) {
+        vec sums[TILE];
+        UNROLLED(i, TILE) sums[i] = start;
+        size l = MAX(0, first - t - TILE + 1), stop = MIN(n_taps, end - t);
+        for (; l + 4 <= stop; l += 4) /* each loaded sample serves four taps */
+            UNROLLED(j, TILE + 3) {
+                vec sample = signal[t + l + j];
+                UNROLLED(k, 4) if (j - k >= 0 && j - k < TILE) sums[j - k] += taps[l + k] * sample;
+            }
+        for (; l < stop; l++) UNROLLED(i, TILE) sums[i] += taps[l] * signal[t + l + i];
+        UNROLLED(i, TILE) if (t + i < n_out) out[(t + i) * out_step] = sums[i];
+    }
+}
+
+INLINE void gather(vec *to, const vec *from, size step, size count) {
+    for (size i = 0; i < count; i++) to[i] = from[i * step];
+}
+
+/* The vectors of zeroed scratch memory that `filter` and `filter_backward` need. */
+size filter_scratch(size times, size length) { return 2 * times + 8 * length + 4 * TILE; }
+
+/* x (batch, times, maps), padded by `left`, and kernels (length, maps) give y (batch, n_out, maps). */
+void filter(const vec *x, const vec *kernels, const vec *bias, vec *y, vec *scratch,
+            size batch, size times, size maps, size length, size left, size n_out) {
+    size groups = maps / LANES;
+    vec *taps = scratch, *padded = scratch + length;
+    for (size b = 0; b < batch; b++)
+        for (size g = 0; g < groups; g++) {
+            gather(taps, kernels + g, groups, length);
+            gather(padded + left, x + b * times * groups + g, groups, times);
+            correlate(y + b * n_out * groups + g, groups, n_out, padded, left, left + times, taps, length, bias[g]);
+        }
+}
+
+void filter_backward(const vec *x, const vec *kernels, const vec *grad, vec *grad_x, vec *grad_kernels,
+                     vec *grad_bias, vec *scratch, size batch, size times, size maps, size length, size left,
+                     size n_out) {
+    size groups = maps / LANES, lead = length - 1 - left;
+    vec *reversed = scratch, *sums = reversed + length, *padded = sums + length;
+    vec *padded_grad = padded + times + 2 * length + 2 * TILE;
+    for (size b = 0; b < batch; b++)
+        for (size g = 0; g < groups; g++) {
+            gather(reversed, kernels + (length - 1) * groups + g, -groups, length);
+            gather(padded + left, x + b * times * groups + g, groups, times);
+            gather(padded_grad + lead, grad + b * n_out * groups + g, groups, n_out);
+            correlate(grad_x + b * times * groups + g, groups, times, padded_grad, lead, lead + n_out, reversed,
+                      length, ZERO);
+            correlate(sums, 1, length, padded, left, left + times, padded_grad + lead, n_out, ZERO);
+            for (size l = 0; l < length; l++) grad_kernels[l * groups + g] += sums[l];
+            vec total = ZERO;
+            for (size t = 0; t < n_out; t++) total += padded_grad[lead + t];
+            grad_bias[g] += total;
+        }
+}
+
+/* Mean and biased variance of each map, merged trial by trial so that an offset costs no precision. */
+void statistics(const vec *x, vec *mean, vec *variance, size batch, size times, size maps) {
+    size groups = maps / LANES;
+    for (size b = 0; b < batch; b++, x += times * groups)
+        for (size g = 0; g < groups; g++) {
+            vec sum = ZERO, squares = ZERO, level = x[g];
+            for (size t = 0; t < times; t++) {
+                vec value = x[t * groups + g] - level;
+                sum += value, squares += value * value;
+            }
+            vec own = sum / (float)times, gap = level + own - mean[g];
+            float share = 1.0f / (float)(b + 1);
+            mean[g] += share * gap;
+            variance[g] += share * (squares / (float)times - own * own + (1 - share) * gap * gap - variance[g]);
+        }
+}
+
+INLINE vec choose(mask where, vec yes, vec no) { return (vec)((where & (mask)yes) | (~where & (mask)no)); }
+
+/* exp(min(x, 0)), as 2^n times a polynomial; the relative error is under 3e-7. */
+INLINE vec exp_of_negative(vec x) {
+    const float rounder = 12582912.0f; /* adding 1.5 * 2^23 leaves the nearest integer in the low bits */
+    x = choose(x < -80.0f, ZERO - 80.0f, choose(x > 0.0f, ZERO, x));
+    vec shifted = x * 1.44269504f + rounder, n = shifted - rounder;
+    vec r = x - n * 0.693359375f + n * 2.12194440e-4f;
+    vec p = 1.0f + r * (1.0f + r * (0.5f + r * (1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720))))));
+    return p * (vec)((((mask)shifted + 127) & 0xff) << 23);
+}
+
+/* Mean pooling of ELU, or the square, of (x - mean) * scale + shift. `running` holds times + 1 vectors. */
+void activate_pool(const vec *x, const vec *mean, const vec *scale, const vec *shift, vec *pooled, vec *running,
+                   size batch, size times, size maps, size length, size stride, size square) {
+    size groups = maps / LANES, n_out = (times - length) / stride + 1, used = (n_out - 1) * stride + length;
+    for (size b = 0; b < batch; b++, x += times * groups, pooled += n_out * groups)
+        for (size g = 0; g < groups; g++) {
+            vec sum = running[0] = ZERO, centre = mean[g], gain = scale[g], level = shift[g];
+            for (size t = 0; t < used; t++) {
+                vec a = (x[t * groups + g] - centre) * gain + level;
+                if (square) sum += a * a;
+                else sum += choose(a > 0.0f, a, exp_of_negative(a) - 1.0f);
+                running[t + 1] = sum;
+            }
+            for (size p = 0; p < n_out; p++)
+                pooled[p * groups + g] = (running[p * stride + length] - running[p * stride]) * (1.0f / length);
+        }
+}
+
+/* The gradient at the activation's input, with its sums over the batch: plain, and weighted by x - mean. */
+void activate_pool_backward(const vec *x, const vec *mean, const vec *scale, const vec *shift, const vec *grad,
+                            vec *grad_a, vec *plain, vec *weighted, vec *steps, size batch, size times, size maps,
+                            size length, size stride, size square) {
+    size groups = maps / LANES, n_out = (times - length) / stride + 1;
+    for (size b = 0; b < batch; b++, x += times * groups, grad_a += times * groups, grad += n_out * groups)
+        for (size g = 0; g < groups; g++) {
+            memset(steps, 0, (times + 1) * sizeof(vec));
+            for (size p = 0; p < n_out; p++) {
+                vec share = grad[p * groups + g] * (1.0f / length);
+                steps[p * stride] += share, steps[p * stride + length] -= share;
+            }
+            vec spread = ZERO, sum = ZERO, moment = ZERO, centre = mean[g], gain = scale[g], level = shift[g];
+            for (size t = 0; t < times; t++) {
+                vec centred = x[t * groups + g] - centre, a = centred * gain + level;
+                spread += steps[t];
+                vec value = spread;
+                if (square) value *= a + a;
+                else value *= exp_of_negative(a);
+                grad_a[t * groups + g] = value;
+                sum += value, moment += value * centred;
+            }
+            plain[g] += sum, weighted[g] += moment;
+        }
+}
+
+/* In place: grad = scale * (grad - offset - (x - mean) * slope), which is a batch norm's backward pass. */
+void norm_backward(const vec *x, const vec *mean, const vec *scale, const vec *offset, const vec *slope, vec *grad,
+                   size rows, size maps) {
+    size groups = maps / LANES;
+    for (size i = (rows - 1) * groups; i >= 0; i -= groups) /* from the end, which is still in the cache */
+        for (size g = 0; g < groups; g++)
+            grad[i + g] = scale[g] * (grad[i + g] - offset[g] - (x[i + g] - mean[g]) * slope[g]);
+}
+
+#define SPAN 4   /* vectors of time in a tile of lagged products */
+#define CHUNK 32 /* rows that stay in the cache meanwhile */
+
+/* Lags a whole vector apart share their loads. */
+INLINE void lag_tile(float *out, size width, const float *rows, size row_step, size n_rows, size lag, int n_lags) {
+    vec sums[4][SPAN];
+    UNROLLED(j, n_lags) UNROLLED(i, SPAN) sums[j][i] = ZERO;
+    for (size r = 0; r < n_rows; r++) {
+        const vec *now = (const vec *)(rows + r * row_step), *later = (const vec *)(rows + r * row_step + lag);
+        UNROLLED(j, n_lags) UNROLLED(i, SPAN) sums[j][i] += now[i] * later[i + j];
+    }
+    UNROLLED(j, n_lags) UNROLLED(i, SPAN) ((vec *)(out + (lag + j * LANES) * width))[i] += sums[j][i];
+}
+
+size lagged_width(size times) { return (times + SPAN * LANES - 1) / (SPAN * LANES) * (SPAN * LANES); }
+size lagged_step(size times, size length) { return (lagged_width(times) + length + LANES - 1) / LANES * LANES; }
+size lagged_scratch(size times, size length) { return CHUNK * lagged_step(times, length) / LANES; }
+
+/* With c a row minus its level: the sums over rows of c[t] * c[t + lag] for each lag, then of level * c[t], then
+ * of c[t]. x is (groups, rows, times) and out is (groups, length + 2, width). */
+void lagged_products(const float *x, const float *level, float *out, float *scratch, size groups, size rows,
+                     size times, size length) {
+    size width = lagged_width(times), step = lagged_step(times, length);
+    for (size g = 0; g < groups; g++, out += (length + 2) * width)
+        for (size first = 0; first < rows; first += CHUNK) {
+            size n = MIN(CHUNK, rows - first);
+            for (size r = 0; r < n; r++, x += times, level++) {
+                float *restrict centred = scratch + r * step, *restrict weighted = out + length * width;
+                float *restrict total = weighted + width, own = *level;
+                for (size t = 0; t < times; t++) {
+                    float value = centred[t] = x[t] - own;
+                    weighted[t] += own * value, total[t] += value;
+                }
+            }
+            for (size t = 0; t < width; t += SPAN * LANES)
+                for (size phase = 0; phase < LANES; phase++)
+                    for (size lag = phase; lag < length; lag += 4 * LANES)
+#define LAGS(count) case count: lag_tile(out + t, width, scratch + t, step, n, lag, count); break;
+                        switch (MIN(4, (length - lag + LANES - 1) / LANES)) { LAGS(1) LAGS(2) LAGS(3) LAGS(4) }
+        }
+}

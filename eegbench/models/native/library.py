@@ -1,0 +1,84 @@
+"""Compiles kernels.c for this processor at the first use, and calls into it."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import torch
+
+SOURCE = Path(__file__).with_name("kernels.c")
+_FLAGS = ("-O3", "-shared", "-fPIC", "-ffp-contract=fast")
+
+
+def _processor() -> str:
+    """Nodes of a cluster share a cache, but not always their instructions."""
+    described = Path("/proc/cpuinfo")
+    lines = described.read_text().splitlines() if described.exists() else []
+    return platform.machine() + next(
+        (line for line in lines if line.startswith(("flags", "Features"))), platform.node()
+    )
+
+
+def compiler() -> str | None:
+    return shutil.which(os.environ.get("CC", "cc"))
+
+
+def _compile(target: Path, tuning: str) -> bool:
+    if (cc := compiler()) is None:
+        return False
+    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+        built = Path(folder, target.name)
+        if subprocess.run([cc, *_FLAGS, *tuning.split(), SOURCE, "-o", built], capture_output=True).returncode:
+            return False
+        built.replace(target)
+    return True
+
+
+@cache
+def library() -> ctypes.CDLL | None:
+    """None without a C compiler, or with EEGBENCH_NATIVE=0."""
+    if os.environ.get("EEGBENCH_NATIVE") == "0" or os.name != "posix":
+        return None
+    native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+    tuning = os.environ.get("EEGBENCH_CFLAGS", native)
+    key = hashlib.sha256(SOURCE.read_bytes() + f"{_processor()}{_FLAGS}{tuning}".encode()).hexdigest()[:16]
+    kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "eegbench")
+    with tempfile.TemporaryDirectory() as temporary:
+        for folder in (kept, Path(temporary)):  # the second serves where the cache is read-only or damaged
+            target = folder / f"kernels-{key}.so"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                return ctypes.CDLL(str(target)) if target.exists() or _compile(target, tuning) else None
+            except OSError:
+                continue
+    return None
+
+
+def handles(x: torch.Tensor) -> bool:
+    plain = type(x) is torch.Tensor and x.is_cpu and x.dtype == torch.float32 and x.numel() > 0
+    return plain and not (torch.compiler.is_compiling() or torch.jit.is_tracing()) and library() is not None
+
+
+@cache
+def _function(name: str) -> Any:
+    function = getattr(library(), name)
+    function.restype = ctypes.c_longlong
+    return function
+
+
+def call(name: str, *arguments: torch.Tensor | int) -> int:
+    """Tensors must be contiguous float32 on the CPU."""
+    values = [ctypes.c_void_p(a.data_ptr()) if isinstance(a, torch.Tensor) else ctypes.c_longlong(a) for a in arguments]
+    return int(_function(name)(*values))
+
+
+@cache
+def lanes() -> int:
+    return call("lanes")
