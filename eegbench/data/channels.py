@@ -7,7 +7,7 @@ from functools import cache
 import mne
 import numpy as np
 
-from eegbench.data.recording import Channel
+from eegbench.data.recording import Channel, Layout
 
 MONTAGE = "colin27_1005"
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
@@ -45,6 +45,10 @@ def standard_channel(name: str) -> Channel | None:
 def clean_name(name: str) -> str:
     standard = standard_channel(name)
     return standard.name if standard else " ".join(name.split())
+
+
+def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:
+    return layout.rows([name if name in layout.names else clean_name(name) for name in names])
 
 
 def describe_channels(channels: Sequence[Channel]) -> tuple[Channel, ...]:

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar, Literal
 
-from eegbench.data.channels import clean_name
+from eegbench.data.channels import clean_name, rows_named
+from eegbench.data.onsets import Onset
 from eegbench.data.recording import Recording, check_signal
 from eegbench.data.tasks import ClassTask, Task
 from eegbench.errors import UserError, suggest
@@ -42,6 +43,7 @@ class Source(Settings):
 
     name: str
     subjects: Names | None = None
+    include: Names | None = None
     exclude: Names = ()
     channel_kinds: dict[str, ChannelKind] | None = None
 
@@ -59,13 +61,17 @@ class Source(Settings):
         """Every file whose content decides what `read` gives."""
         return []
 
+    def annotate(self, recording: Recording) -> Recording:
+        """Draw events or targets from a recording while it still has all its channels."""
+        return recording
+
     def subject_ids(self) -> list[str]:
         return choose("subject", self.subjects, self.available_subjects())
 
     def recordings(self, subject: str) -> Iterator[Recording]:
         """Checked recordings, with brain and EOG channels alone."""
         for recording in self.read(subject):
-            yield check_signal(self._select_channels(recording))
+            yield check_signal(self._select_channels(self.annotate(recording)))
 
     def _select_channels(self, recording: Recording) -> Recording:
         kinds = {clean_name(name).casefold(): kind for name, kind in (self.channel_kinds or {}).items()}
@@ -75,7 +81,8 @@ class Source(Settings):
         )
         layout = recording.layout.model_copy(update={"channels": channels})
         excluded = {clean_name(name).casefold() for name in self.exclude}
-        rows = sorted(layout.brain + layout.rows_of_kind("eog"))
+        brain = layout.brain if self.include is None else rows_named(layout, self.include)
+        rows = sorted({*brain, *layout.rows_of_kind("eog")})
         kept = [row for row in rows if clean_name(channels[row].name).casefold() not in excluded]
         return replace(recording, layout=layout).take(kept)
 
@@ -86,6 +93,14 @@ class LabelledSource(Source):
     tmin: float = 0.0
     tmax: float = 3.0
     classes: dict[str, Names] | None = None
+    cue: float = 0.0  # when, in seconds from the event, the subject learns the class
+    onset: Onset | None = None
+
+    def annotate(self, recording: Recording) -> Recording:
+        if self.onset is None:
+            return recording
+        classes = self.classes or self.default_classes()
+        return self.onset.align(recording, [name for names in classes.values() for name in names])
 
     def default_classes(self) -> dict[str, tuple[str, ...]]:
         raise UserError("Set dataset.classes to class names and their events, as in {left:T1,right:T2}.")

@@ -25,7 +25,7 @@ class TrainingSet:
 class Estimator(ABC):
     """All that it learns lies in `state`, as plain arrays, so that it is saved without pickle."""
 
-    tasks: ClassVar[tuple[str, ...]] = ("classification",)
+    tasks: tuple[str, ...] = ("classification",)
     can_borrow: ClassVar[bool] = False  # whether it makes use of other subjects' trials in transfer
 
     state: dict[str, np.ndarray]

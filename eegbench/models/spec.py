@@ -5,12 +5,14 @@ from typing import Any, get_type_hints
 
 import torch
 from pydantic import create_model
+from sklearn.base import BaseEstimator
 from torch import nn
 
 from eegbench.errors import UserError, first_line
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
-from eegbench.settings import Settings, locate, parse
+from eegbench.models.own import SklearnModel, allowed, instantiate, targets_in
+from eegbench.settings import Settings, parse
 
 Model = nn.Module | Estimator
 
@@ -34,25 +36,19 @@ class ModelSpec(Settings):
     def built_in(self) -> bool:
         return self.target.startswith("eegbench.")
 
-    def kind(self) -> type[Model]:
-        kind = locate(self.target)
-        if inspect.isclass(kind) and issubclass(kind, nn.Module | Estimator):
-            return kind
-        raise UserError(f"model._target_: {self.target} is neither an nn.Module nor a scikit-learn estimator.")
-
-    def classes(self) -> list[type]:
-        """The classes whose code decides what the model does."""
-        return [self.kind()]
+    def makers(self) -> list[Any]:
+        """The classes and functions whose code decides what the model does."""
+        return [allowed(target) for target in targets_in(self._entry)]
 
     @property
-    def is_network(self) -> bool:
-        return issubclass(self.kind(), nn.Module)
+    def _entry(self) -> dict[str, Any]:
+        return {"_target_": self.target, **self.options}
 
     def checked(self) -> "ModelSpec":
         """The spec with its options checked against the constructor's annotations."""
-        kind = self.kind()
+        kind = self.makers()[0]
         parameters = inspect.signature(kind).parameters.values()
-        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        if "_args_" in self.options or any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
             return self
         hints = get_type_hints(kind.__init__, include_extras=True) if self.built_in else {}
         fields: dict[str, Any] = {
@@ -71,8 +67,8 @@ class ModelSpec(Settings):
             key = "sampling.window" if shape.continuous else "dataset.tmin to dataset.tmax, or sampling.window"
             raise UserError(
                 f"A window of {shape.n_times} samples ({shape.n_times / shape.sfreq:.3g} s) is too short for "
-                f"{self.kind().__name__}, which needs at least {least} samples ({least / shape.sfreq:.3g} s). "
-                f"Lengthen the window ({key})."
+                f"{self.target.rpartition('.')[2]}, which needs at least {least} samples "
+                f"({least / shape.sfreq:.3g} s). Lengthen the window ({key})."
             ) from None
 
     def least_window(self, shape: Shape) -> int:
@@ -95,17 +91,33 @@ class ModelSpec(Settings):
         return high
 
     def _construct(self, shape: Shape) -> Model:
-        kind = self.kind()
-        named = inspect.signature(kind).parameters
-        from_data = {key: value for key, value in shape if key in named and self.options.get(key) is None}
         try:
-            return kind(**self.options | from_data)
+            model = instantiate(self._entry, dict(shape))
+            if isinstance(model, nn.Module) and not self.built_in:
+                _try_out(model, shape)
         except (UserError, WindowTooShort):
             raise
         except Exception as error:
             if self.built_in:
                 raise
-            raise UserError(f"Cannot build the model {self.target}: {first_line(error)}") from error
+            raise UserError(
+                f"The model {self.target} fails for {shape.n_chans} channels × {shape.n_times} samples: "
+                f"{first_line(error)}"
+            ) from error
+        if isinstance(model, BaseEstimator):
+            return SklearnModel(model, list(targets_in(self._entry)))
+        if not isinstance(model, nn.Module | Estimator):
+            raise UserError(f"{self.target} must give an nn.Module or a scikit-learn estimator, not {model!r}.")
+        return model
+
+
+def _try_out(model: nn.Module, shape: Shape) -> None:
+    """Also gives lazy layers their sizes."""
+    with torch.no_grad():
+        given = tuple(model.eval()(torch.randn(2, shape.n_chans, shape.n_times)).shape)
+    model.train()
+    if given != (2, shape.n_outputs):
+        raise UserError(f"The model must give (batch, {shape.n_outputs}), and gives {given} for a batch of 2.")
 
 
 def count_parameters(model: Model) -> int:

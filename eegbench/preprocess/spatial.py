@@ -4,15 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from eegbench.data.channels import clean_name
+from eegbench.data.channels import rows_named
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.preprocess.step import SpatialMap, SpatialStep
 from eegbench.settings import Names
-
-
-def rows_named(layout: Layout, names: Names) -> list[int]:
-    return layout.rows([name if name in layout.names else clean_name(name) for name in names])
 
 
 class Pick(SpatialStep):

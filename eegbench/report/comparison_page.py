@@ -9,11 +9,12 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.findings import SIMULATED, count, with_interval
 from eegbench.report.page import Finding, Listing, Page, Plot, Section
 from eegbench.report.run_folder import RunFolder
-from eegbench.report.run_page import tests_listing
+from eegbench.report.run_page import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.comparison import FULL_SIZE, subject_means
 from eegbench.stats.hypothesis import ALPHA, mean_interval
 from eegbench.stats.metrics import LOWER_IS_BETTER, headline_metric
@@ -71,6 +72,9 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
     ]
     sections = [
         _scores(comparison),
+        calibration_section(comparison.scores, comparison.stats),
+        _cost(comparison),
+        _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),
     ]
     return Page(
@@ -97,6 +101,34 @@ def _scores(comparison: Comparison) -> Section:
             ),
             Listing("conditions", "Means over subjects.", condition_table(comparison)),
         ],
+    )
+
+
+def _cost(comparison: Comparison) -> Section:
+    if len(comparison.runs) < 2:
+        return Section("Cost")
+    costs = pd.DataFrame(
+        {"condition": name, **{key: run.summary[key] for key in ("n_parameters", "train_seconds")}}
+        for name, run in comparison.runs
+    )
+    table = condition_table(comparison)[["condition", comparison.metric]].merge(
+        costs.groupby("condition", as_index=False).mean()
+    )
+    table["n_parameters"] = table["n_parameters"].round().astype(int)
+    caption = "Score against size and training time. A transfer fit's time leaves out the fit that it starts from."
+    plot = Plot("cost", caption, partial(curves.score_against_cost, table, comparison.metric))
+    return Section("Cost", [plot, Listing("cost", "Size and time.", table, folded=True)])
+
+
+def _confusion(comparison: Comparison) -> Section:
+    tables = [
+        table.assign(condition=name) for name, run in comparison.runs if (table := run.table("confusion")) is not None
+    ]
+    if not tables:
+        return Section("Confusion")
+    shares = {str(name): mean_confusion(own) for name, own in pd.concat(tables).groupby("condition", sort=False)}
+    return Section(
+        "Confusion", [Plot("confusion", "Averaged over subjects.", partial(draw.confusion_matrices, shares))]
     )
 
 

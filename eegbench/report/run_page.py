@@ -5,12 +5,14 @@ from functools import partial
 import pandas as pd
 
 from eegbench.report.explain_section import explain_section
+from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.findings import run_findings
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section
 from eegbench.report.run_folder import RunFolder
-from eegbench.stats.comparison import subject_means
+from eegbench.stats.comparison import size_means, subject_means
+from eegbench.stats.hypothesis import as_table
 from eegbench.stats.metrics import headline_metric
 
 TEST_COLUMNS = [
@@ -30,7 +32,8 @@ TEST_COLUMNS = [
 
 
 def run_page(run: RunFolder) -> Page:
-    sections = [_scores(run), explain_section(run), _training(run), _statistics(run), _data(run)]
+    curve = calibration_section(run.scores.assign(condition=run.summary["strategy"]), as_table([]))
+    sections = [_scores(run), curve, explain_section(run), _training(run), _statistics(run), _data(run)]
     return Page(run.title, run.simulated, run_findings(run), [*sections, Section("Methods", [methods_paragraph(run)])])
 
 
@@ -70,6 +73,20 @@ def _scores(run: RunFolder) -> Section:
     return section
 
 
+def calibration_section(scores: pd.DataFrame, tests: pd.DataFrame) -> Section:
+    section = Section("Calibration curve")
+    if len(means := size_means(scores[scores["metric"] == headline_metric(list(scores["metric"].unique()))])):
+        caption = "Mean over subjects with its standard error, after averaging each subject's draws."
+        if means["condition"].nunique() == 2:
+            caption += " Stars mark sizes at which the two differ (Wilcoxon with FDR)."
+        table = means.pivot_table("value", ["target", "train_size"], "condition", sort=False).reset_index()
+        section.items += [
+            Plot("calibration", caption, partial(curves.calibration_curves, means, tests.dropna(subset="train_size"))),
+            Listing("calibration", "The curve's points.", table, folded=True),
+        ]
+    return section
+
+
 def _training(run: RunFolder) -> Section:
     history, fits = run.table("history"), run.table("fits")
     if history is None or fits is None:
@@ -85,7 +102,7 @@ def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
     caption = (
         "All tests: two-sided, over subjects; p_fdr is corrected within each family; the interval is the difference's."
     )
-    return Listing("tests", caption, tests[[*TEST_COLUMNS, "family"]], folded)
+    return Listing("tests", caption, tests[[*TEST_COLUMNS, "train_size", "family"]].dropna(axis=1, how="all"), folded)
 
 
 def _statistics(run: RunFolder) -> Section:

@@ -18,7 +18,7 @@ from eegbench.protocol.fit import Fit, Part
 from eegbench.runtime.compute import worker_device
 from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.runtime.recipe import Recipe
-from eegbench.stats.metrics import score
+from eegbench.stats.metrics import Score, score
 from eegbench.training.examples import Examples
 from eegbench.training.loop import Diverged, Trainer
 from eegbench.training.objective import TargetScale, class_weights
@@ -50,7 +50,7 @@ def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path 
         )
     record = FitRecord(
         tests=tests,
-        validation=fitting.validation_scores(),
+        validation=fitting.validation,
         history=history,
         best_epoch=best_epoch,
         n_parameters=count_parameters(fitting.model),
@@ -64,6 +64,7 @@ class _Fitting:
 
     def __init__(self, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None) -> None:
         self.fit, self.recipe, self.cohort = fit, recipe, cohort
+        self.validation: list[Score] = []
         own = cohort[fit.subject].info
         self.info = DecoderInfo(
             model=recipe.model,
@@ -96,6 +97,9 @@ class _Fitting:
 
     def train(self) -> tuple[list[dict[str, float]], int]:
         if isinstance(self.model, Estimator):
+            if self.valid is not None and self.recipe.validates and self.fit.is_main:
+                self.model.fit(self._training_set(self._examples(self.fit.train + self.fit.borrowed)))
+                self._validate()
             self.model.fit(self._training_set(self.everything))
             return [], 0
         recipe, train = self.recipe, self._examples(self.fit.train)
@@ -109,7 +113,11 @@ class _Fitting:
             tied_weight=recipe.sampling.tied_weight,
             transfer=self.fit.parent is not None,
         )
-        trainer.train(train, self.valid, self.everything)
+        trainer.train(train, self.valid)
+        if self.valid is not None:
+            self._validate()
+            if recipe.training.two_phase:
+                trainer.second_phase(train, self.valid, self.everything)
         return trainer.history, trainer.best.epoch if self.valid else len(trainer.history)
 
     def _training_set(self, examples: Examples) -> TrainingSet:
@@ -137,8 +145,8 @@ class _Fitting:
         adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared)
         return replace(decoder, mix=adapted.mixes[self.fit.subject])
 
-    def validation_scores(self) -> list[tuple[str, str, float]]:
-        if self.valid is None:
-            return []
+    def _validate(self) -> None:
+        """Must run before the model has trained on the validation trials."""
+        assert self.valid is not None
         predicted = self.decoder().predict_examples(self.valid)
-        return score(predicted.true, predicted.values, self.info.task.outputs)
+        self.validation = score(predicted.true, predicted.values, self.info.task.outputs)

@@ -18,13 +18,12 @@ class Recipe:
     steps: tuple[LearnedStep | SpatialStep, ...]
     sampling: Sampling
     training: Training
+    is_network: bool
     device: str = "cpu"
     threads: int = 1
+    validates: bool = True  # a classical decoder is fitted once more to get a validation score
 
     def identity(self) -> list[Any]:
         """What decides a fit's result. A classical decoder ignores most of how networks are trained."""
-        if self.model.is_network:
-            how: list[Any] = [self.training, self.device.partition(":")[0]]
-        else:
-            how = [self.training.balance_classes]
-        return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, *how]
+        how = [self.training, self.device.partition(":")[0]] if self.is_network else [self.training.balance_classes]
+        return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, self.validates, how]

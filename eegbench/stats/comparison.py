@@ -1,10 +1,12 @@
 """Tests between conditions. The unit is the subject: folds and repeats are averaged first."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import pandas as pd
 
-from eegbench.stats.hypothesis import Row, all_pairs
+from eegbench.stats.hypothesis import Row, all_pairs, as_family, wilcoxon
+from eegbench.stats.metrics import headline_metric
 
 FULL_SIZE = "all"  # `train_size` of a fit on all training trials
 
@@ -26,4 +28,32 @@ def compare_conditions(scores: pd.DataFrame) -> list[Row]:
     for (dataset, target, metric), group in full.groupby(["dataset", "target", "metric"], sort=False):
         family = f"conditions: {metric} of {target} on {dataset}"
         rows += all_pairs(by_subject(group, "condition"), family, dataset=dataset, target=target, metric=metric)
+    return rows
+
+
+def size_means(scores: pd.DataFrame) -> pd.DataFrame:
+    """The points of the calibration curves, a row a subject. Conditions with one size alone have no curve."""
+    curves = scores[scores.groupby("condition")["train_size"].transform("nunique") > 1]
+    keys = ["dataset", "condition", "train_size", "target", "metric", "subject"]
+    means = curves.groupby(keys, sort=False, as_index=False)[["n_train", "value"]].mean()
+    return means.iloc[means.groupby("train_size")["n_train"].transform("mean").argsort(kind="stable")]
+
+
+def compare_sizes(scores: pd.DataFrame) -> list[Row]:
+    """For the headline metric: conditions against each other at each size, and sizes within each condition."""
+    rows: list[Row] = []
+    means = size_means(scores[scores["metric"] == headline_metric(list(scores["metric"].unique()))])
+    for (dataset, target, metric), group in means.groupby(["dataset", "target", "metric"], sort=False):
+        shared, what = {"dataset": dataset, "target": target, "metric": metric}, f"{metric} of {target} on {dataset}"
+        at_each_size = [
+            wilcoxon(*both.to_numpy().T) | {"a": a, "b": b, "train_size": size}
+            for size, own in group.groupby("train_size", sort=False)
+            for wide in [by_subject(own, "condition")]
+            for a, b in combinations(wide, 2)
+            if len(both := wide[[a, b]].dropna())
+        ]
+        rows += as_family(at_each_size, f"at each size: {what}", **shared)
+        for condition, own in group.groupby("condition", sort=False):
+            wide = by_subject(own, "train_size").add_prefix("train_size=")
+            rows += all_pairs(wide, f"sizes in {condition}: {what}", **shared)
     return rows

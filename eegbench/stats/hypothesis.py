@@ -27,6 +27,7 @@ COLUMNS = [
     "ci_high",
     "family",
     "dataset",
+    "train_size",
     "note",
 ]
 _DECIMALS = 12  # means of equal scores differ in their last bits, which would break ties

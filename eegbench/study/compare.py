@@ -8,7 +8,7 @@ import pandas as pd
 from eegbench.report.comparison_page import Comparison, comparison_page, condition_table
 from eegbench.report.page import write_page
 from eegbench.report.run_folder import FORMAT_VERSION, RunFolder
-from eegbench.stats.comparison import compare_conditions
+from eegbench.stats.comparison import compare_conditions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
@@ -24,7 +24,12 @@ def compare(paths: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> N
     runs = [RunFolder(path) for path in paths]
     names = name_conditions([flatten(run.config) for run in runs])
     scores = pd.concat([run.scores.assign(condition=name) for run, name in zip(runs, names, strict=True)])
-    comparison = Comparison(scores, as_table(compare_conditions(scores)), list(zip(names, runs, strict=True)), failures)
+    comparison = Comparison(
+        scores,
+        as_table(compare_conditions(scores) + compare_sizes(scores)),
+        list(zip(names, runs, strict=True)),
+        failures,
+    )
     page = comparison_page(comparison, out)
     with staged(out) as folder:
         write_csv(comparison.stats, folder / "stats.csv")

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from eegbench.config.schema import Study
+from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.explain.methods import choose_methods
 from eegbench.models import Shape
+from eegbench.models.estimator import Estimator
 from eegbench.protocol.fit import Fit
 from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
@@ -23,31 +23,45 @@ class Plan:
 
 
 def make_plan(study: Study, cohort: Cohort) -> Plan:
-    recipe = _recipe(study, cohort)
-    model = study.model.build(recipe.shape)
-    planner = Planner(cohort, study.strategy, study.split, study.seed, study.training.validation)
-    return Plan(recipe, planner, planner.plan(), choose_methods(study.explain, model, recipe.shape.continuous))
-
-
-def _recipe(study: Study, cohort: Cohort) -> Recipe:
-    info = cohort.first.info
+    info, compute = cohort.first.info, study.compute
     layout = study.pipeline.model_layout(info.layout)
-    shortest = int(np.min([trials.lengths.min() for trials in cohort.values()]))
-    window = study.sampling.window
+    shape = _shape(study, cohort, layout)
+    model = study.model.build(shape)
+    if isinstance(model, Estimator):
+        _check_estimator(study, model, shape.continuous)
+    is_network = not isinstance(model, Estimator)
+    settings = (study.pipeline.in_fits, study.sampling, study.training)
+    recipe = Recipe(study.model, shape, layout, *settings, is_network, compute.resolved_device(), compute.threads)
+    planner = Planner(cohort, study.strategy, study.split, study.seed, study.training.validation, borrow=not is_network)
+    return Plan(recipe, planner, planner.plan(), choose_methods(study.explain, model, shape.continuous))
+
+
+def _check_estimator(study: Study, model: Estimator, continuous: bool) -> None:
+    if (task := "regression" if continuous else "classification") not in model.tasks:
+        raise UserError(f"{study.model_name} cannot do {task}, which {study.source.name} needs. Choose another model.")
+    if study.strategy.name == "tl_ws" and not model.can_borrow:
+        raise UserError(
+            f"{study.model_name} cannot do strategy=tl_ws: it has no weights to fine-tune. "
+            "Use ws or loso, or model=riemann_lr, which transfers."
+        )
+
+
+def _shape(study: Study, cohort: Cohort, layout: Layout) -> Shape:
+    task, window = cohort.first.info.task, study.sampling.window
+    shortest = min(int(trials.lengths.min()) for trials in cohort.values())
     shape = Shape(
         n_chans=len(layout.channels),
-        n_times=shortest if window is None else max(1, layout.samples(window)),
-        n_outputs=len(info.task.outputs),
+        n_times=shortest if study.sampling.name == "trialwise" else max(1, layout.samples(window or 1.0)),
+        n_outputs=len(task.outputs),
         sfreq=layout.sfreq,
         band=layout.band,
-        continuous=info.task.continuous,
+        continuous=task.continuous,
     )
+    if window is None and study.sampling.name != "trialwise":
+        shape = shape.model_copy(update={"n_times": study.model.least_window(shape)})
     if shape.n_times > shortest:
         raise UserError(
-            f"sampling.window={window:g} is longer than a trial ({shortest / layout.sfreq:g} s). Shorten it."
+            f"The window of {shape.n_times / layout.sfreq:.3g} s is longer than a trial "
+            f"({shortest / layout.sfreq:.3g} s). Shorten sampling.window, or lengthen the trials."
         )
-    compute = study.compute
-    return Recipe(
-        study.model, shape, layout, study.pipeline.in_fits, study.sampling, study.training,
-        compute.resolved_device(), compute.threads,
-    )  # fmt: skip
+    return shape

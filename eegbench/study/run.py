@@ -10,6 +10,7 @@ from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
 from eegbench.runtime.preparing import Cohort, prepare_cohort
 from eegbench.runtime.workers import Workers
+from eegbench.stats.comparison import compare_sizes
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
 from eegbench.study.explaining import explain_fits
@@ -54,7 +55,10 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
     failures = [*fits.outcome.failed.values(), *explain_fits(study, cohort, plan, fits, workers, folder)]
     if study.stats.enabled:
         tables["chance"] = chance_table(scores, fits, cohort)
-        tables["stats"] = as_table(against_chance(tables["chance"], study.model_name, study.source.name))
+        tables["stats"] = as_table(
+            against_chance(tables["chance"], study.model_name, study.source.name)
+            + compare_sizes(scores.assign(condition=study.strategy.name))
+        )
     for name, table in tables.items():
         if len(table.columns):
             write_csv(table, folder / f"{name}.csv")

@@ -36,7 +36,7 @@ class Trainer:
     history: list[dict[str, float]] = field(default_factory=list)
     best: BestEpoch = field(default_factory=BestEpoch)
 
-    def train(self, train: Examples, valid: Examples | None, both: Examples) -> None:
+    def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
         self._set_up(train)
         feed = self._feed(train)
@@ -52,12 +52,11 @@ class Trainer:
                 break
         if valid is not None:
             self.model.load_state_dict(self.best.weights)
-            if self.options.two_phase:
-                self._second_phase(self._feed(both), valid, self._loss_of(train))
         self.model.eval()
 
-    def _second_phase(self, feed: Feed, valid: Examples, goal: float) -> None:
+    def second_phase(self, train: Examples, valid: Examples, both: Examples) -> None:
         """Go on with the validation trials added, until their loss falls to that of the training trials."""
+        feed, goal = self._feed(both), self._loss_of(train)
         self._optimiser.state.clear()  # its moments belong to later weights than the restored ones
         first = len(self.history) + 1
         for epoch in range(first, first + self.options.max_epochs):

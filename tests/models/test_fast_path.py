@@ -19,6 +19,8 @@ CASES = [
     ("eegnet", 22, 500, 250, {}),
     ("eegnet", 7, 203, 160, {"n_kernels": 3}),
     ("eegnet", 1, 100, 100, {}),
+    ("shallow_convnet", 5, 310, 250, {}),
+    ("deep_convnet", 4, 450, 250, {}),
 ]
 
 

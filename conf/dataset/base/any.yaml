@@ -1,3 +1,4 @@
 subjects: null
+include: null
 exclude: []
 channel_kinds: null

@@ -1,4 +1,5 @@
 defaults: [labelled@_here_, simulated@_here_, _self_]
+channels: null
 sfreq: 128
 n_sessions: 2
 n_runs: 2

@@ -4,3 +4,4 @@ options: null
 root: null
 sessions: null
 runs: null
+usual_classes: null

@@ -83,7 +83,6 @@ class CuedSimulator(ScalpSimulator, LabelledSource):
             activity = band_noise(rng, 1, n_times, self.sfreq, (20, self.sfreq / 2))
             return 15 * np.outer(near(-0.085, 0.01, 0.02, reach=0.025), bursts * activity)
         if self.confound == "precue":
-            before = min(0.0, self.tmin)
-            expectation = bumps(n_times, self.sfreq, onsets, sides, (before - 1.5, before))
+            expectation = bumps(n_times, self.sfreq, onsets, sides, (self.cue - 1.5, self.cue))
             return 12 * np.outer(person.patterns["Oz"], expectation)
         return 0.0

@@ -5,7 +5,6 @@ import numpy as np
 from eegbench.data.simulators.cued import CuedSimulator
 from eegbench.data.simulators.scalp import Planted
 from eegbench.data.simulators.signals import band_noise, bumps
-from eegbench.settings import Names
 
 SITE_OF = {"left_hand": "C4", "right_hand": "C3", "feet": "Cz"}
 INTERVAL = (0.4, 3.0)
@@ -16,31 +15,8 @@ class SimImagery(CuedSimulator):
     sites = tuple(SITE_OF.values())
     event_names = (*SITE_OF, "rest")
     period = 5.0
+    cap = "Fp1 Fp2 F7 Fz F8 FC3 FCz FC4 T7 C5 C3 C1 Cz C2 C4 C6 T8 CP3 CPz CP4 Pz Oz"
 
-    channels: Names = (
-        "Fp1",
-        "Fp2",
-        "F7",
-        "Fz",
-        "F8",
-        "FC3",
-        "FCz",
-        "FC4",
-        "T7",
-        "C5",
-        "C3",
-        "C1",
-        "Cz",
-        "C2",
-        "C4",
-        "C6",
-        "T8",
-        "CP3",
-        "CPz",
-        "CP4",
-        "Pz",
-        "Oz",
-    )
     tmin: float = 0.5
     tmax: float = 3.0
 

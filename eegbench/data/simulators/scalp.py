@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
@@ -15,6 +16,10 @@ from eegbench.errors import UserError
 from eegbench.settings import Names, Settings, derive_seed
 
 N_BACKGROUND_SOURCES = 80
+CAP_60 = (
+    "Fp1 Fp2 AF7 AF3 AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8 T7 C5 C3 C1 Cz C2 "
+    "C4 C6 T8 TP7 CP5 CP3 CP1 CPz CP2 CP4 CP6 TP8 P7 P5 P3 P1 Pz P2 P4 P6 P8 PO7 PO3 POz PO4 PO8 O1 Oz O2 AFz"
+)
 
 
 class Planted(Settings):
@@ -63,13 +68,17 @@ class Person:
 
 
 class ScalpSimulator(Simulator):
-    channels: Names
+    cap: ClassVar[str] = CAP_60  # stands when `channels` is unset
+
+    channels: Names | None = None
     sfreq: float = 128.0
 
     def layout(self) -> Layout:
         if self.sfreq < 90:
             raise UserError(f"dataset.sfreq must be at least 90 Hz to hold the rhythms, not {self.sfreq:g}.")
-        return Layout(channels=electrodes(self.channels), sfreq=self.sfreq, band=(0, self.sfreq / 2))
+        return Layout(
+            channels=electrodes(self.channels or self.cap.split()), sfreq=self.sfreq, band=(0, self.sfreq / 2)
+        )
 
     def person(self, subject: str, sites: Sequence[str]) -> Person:
         """Sources lie under `sites`, moved by about 6 mm and tilted for each person."""
@@ -84,7 +93,7 @@ class ScalpSimulator(Simulator):
         # The sites stand in as further electrodes, so that amplitudes do not depend on the cap.
         extra = [site.model_copy(update={"name": f"above {row}"}) for row, site in enumerate(above)]
         fields = np.einsum("csk,sk->cs", head.lead_field([*self.layout().channels, *extra], places), orientations)
-        seen = fields[: len(self.channels)]
+        seen = fields[: -len(above)]
         background = seen[:, len(above) :]
         return Person(
             places={site.name: places[row] for row, site in enumerate(above)},
@@ -97,7 +106,7 @@ class ScalpSimulator(Simulator):
     ) -> np.ndarray:
         """(channels, times) in µV: the sources, occipital alpha, background and sensor noise."""
         n_times = len(next(iter(sources.values())))
-        n_channels = len(self.channels)
+        n_channels = len(person.background)
         of_the_day = self.rng(*day, "day")
         strengths = of_the_day.lognormal(0, 0.2, N_BACKGROUND_SOURCES)
         gains = of_the_day.lognormal(0, 0.05, (n_channels, 1))

@@ -25,6 +25,7 @@ class Moabb(LabelledSource):
 
     code: str
     options: dict[str, Any] | None = None
+    usual_classes: dict[str, Names] | None = None  # stand when `classes` is unset
     root: Path | None = None
     sessions: Names | None = None
     runs: Names | None = None
@@ -51,7 +52,7 @@ class Moabb(LabelledSource):
         return dataset
 
     def default_classes(self) -> dict[str, tuple[str, ...]]:
-        return {name: (name,) for name in self._dataset().event_id}
+        return self.usual_classes or {name: (name,) for name in self._dataset().event_id}
 
     def available_subjects(self) -> list[str]:
         return [str(subject) for subject in self._dataset().subject_list]

@@ -1,0 +1,5 @@
+name: fbcsp_rlda
+_target_: eegbench.models.fbcsp_rlda.FbcspRlda
+band: null
+n_pairs: 2
+n_features: 8

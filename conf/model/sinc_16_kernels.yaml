@@ -1,0 +1,3 @@
+defaults: [sinc_shallownet, _self_]
+name: sinc_16_kernels
+n_kernels: 16

@@ -1,0 +1,3 @@
+defaults: [sinc_shallownet, _self_]
+name: sinc_depth_4
+depth: 4

@@ -1,0 +1,5 @@
+# Windows that slide along each trial.
+name: sliding
+window: null
+stride: 0.1
+test_stride: null

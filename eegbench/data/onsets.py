@@ -1,0 +1,70 @@
+"""Moving events to the onset of the movement that follows them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+from pydantic import PositiveFloat
+from scipy import ndimage
+
+from eegbench.data.recording import Recording
+from eegbench.data.tasks import is_named
+from eegbench.errors import UserError, listing
+from eegbench.settings import Names, Settings
+
+_STILL_BEFORE = 0.5  # seconds before the event, taken as rest
+_SMOOTHING = 0.03
+_LEAST_RISE = 8  # in deviations of the rest
+
+
+class Onset(Settings):
+    """The onset is where the channels' distance from rest last rises through `threshold` times its peak."""
+
+    channels: Names  # motion or EMG channels; * stands for any letters
+    within: PositiveFloat = 3.0  # seconds after the event
+    threshold: PositiveFloat = 0.1
+    emg: bool = False  # follow the signal's envelope, not its level
+    still: Names = ()  # events without a movement; they move by the median delay of the others
+
+    def align(self, recording: Recording, names: Iterable[str]) -> Recording:
+        layout, names = recording.layout, list(names)
+        rows = [
+            row
+            for row, name in enumerate(layout.names)
+            if any(fnmatchcase(name.casefold(), pattern.casefold()) for pattern in self.channels)
+        ]
+        if not rows:
+            raise UserError(
+                f"dataset.onset.channels matches no channel of {recording.origin}, "
+                f"which has {listing(layout.names, 99)}."
+            )
+        signal = recording.signal[rows]
+        if self.emg:
+            signal = np.abs(np.diff(signal, prepend=signal[:, :1]))
+        signal = ndimage.uniform_filter1d(signal, max(1, layout.samples(_SMOOTHING)))
+        moving = [event for event in recording.events if is_named(event, names) and not is_named(event, self.still)]
+        delays = {event: self._delay(signal, layout.samples(event.onset), layout.sfreq) for event in moving}
+        found = [delay for delay in delays.values() if delay is not None]
+        typical = float(np.median(found)) if found else 0.0
+        events = tuple(
+            event._replace(onset=event.onset + delay)
+            for event in recording.events
+            if (delay := delays.get(event, typical if is_named(event, self.still) else 0.0)) is not None
+        )
+        aligned = replace(recording, events=events)
+        if lost := len(delays) - len(found):
+            return aligned.noting(f"{recording.origin}: dropped {lost} of {len(delays)} trials with no clear movement.")
+        return aligned
+
+    def _delay(self, signal: np.ndarray, start: int, sfreq: float) -> float | None:
+        rest = signal[:, max(0, start - round(_STILL_BEFORE * sfreq)) : max(1, start)]
+        after = signal[:, start : start + round(self.within * sfreq)]
+        if not after.size:
+            return None
+        distance = np.linalg.norm(after - rest.mean(1, keepdims=True), axis=0)
+        peak = int(distance.argmax())
+        below = np.flatnonzero(distance[:peak] < self.threshold * distance[peak])
+        if not below.size or distance[peak] <= _LEAST_RISE * np.linalg.norm(rest.std(1)):
+            return None
+        return float(below[-1] + 1) / sfreq

@@ -1,0 +1,46 @@
+"""Reaching to five targets: the direction shows after the cue, and again during the movement."""
+
+import numpy as np
+
+from eegbench.data.simulators.cued import CuedSimulator
+from eegbench.data.simulators.scalp import Planted
+from eegbench.data.simulators.signals import bumps
+
+ANGLES = {"left": 180, "middle_left": 135, "middle": 90, "middle_right": 45, "right": 0}
+PREPARATION, EXECUTION = (-1.9, -1.1), (0.2, 1.2)
+# Site, interval, the angle that it is tuned to, and its amplitude in µV.
+SOURCES = (("PO3", PREPARATION, 0, 2.6), ("PO4", PREPARATION, 180, 2.6), ("CP1", EXECUTION, 90, 4.0))
+
+
+class SimReaching(CuedSimulator):
+    """Time 0 is the go signal; the cue comes at −2 s."""
+
+    sites = tuple(site for site, *_ in SOURCES)
+    event_names = tuple(ANGLES)
+    period = 7.0
+
+    tmin: float = -3.0
+    tmax: float = 2.0
+    cue: float = -2.0
+
+    def default_classes(self) -> dict[str, tuple[str, ...]]:
+        return {name: (name,) for name in ANGLES}
+
+    def shown_events(self) -> list[str]:
+        super().shown_events()
+        return list(ANGLES)  # every choice of classes is made from the same recording
+
+    def sources(
+        self, subject: str, onsets: np.ndarray, names: np.ndarray, n_times: int, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        angles = np.radians([ANGLES[name] for name in names])
+        strength = self.effect * self.rng(subject, "traits").uniform(0.7, 1.3)
+        courses = {}
+        for site, interval, preferred, amplitude in SOURCES:
+            tuning = np.cos(angles - np.radians(preferred)) + rng.normal(0, 0.2, len(onsets))
+            courses[site] = bumps(n_times, self.sfreq, onsets, strength * amplitude * tuning, interval)
+        return courses
+
+    def truth(self, subject: str) -> list[Planted]:
+        person = self.person(subject, self.sites)
+        return [self.planted(person, "all", site, (0, 4), interval) for site, interval, *_ in SOURCES]

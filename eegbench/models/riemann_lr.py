@@ -1,0 +1,64 @@
+"""Covariances in their tangent space, read by a linear model."""
+
+import numpy as np
+from pydantic import PositiveFloat
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression, Ridge
+
+from eegbench.models.estimator import Estimator, TrainingSet
+
+
+def _covariances(x: np.ndarray) -> np.ndarray:
+    """Shrunk by OAS, which also mends a missing rank. The small ridge is for windows that are wholly flat."""
+    shrunk = Covariances("oas").transform(x.astype(np.float64))
+    level = np.trace(shrunk, axis1=1, axis2=2)[:, None, None] / x.shape[1]
+    return np.asarray(shrunk + np.eye(x.shape[1]) * (1e-10 * level + (level == 0)))
+
+
+class RiemannLr(Estimator):
+    """Logistic regression, or ridge regression for continuous targets (Barachant et al. 2013).
+
+    In transfer, each subject is re-centred on that subject's own training trials, and the others' trials count
+    with `borrowed_weight`.
+    """
+
+    tasks = ("classification", "regression")
+    can_borrow = True
+
+    def __init__(self, continuous: bool = False, c: PositiveFloat = 1.0, borrowed_weight: PositiveFloat = 0.05) -> None:
+        self.continuous, self.c, self.borrowed_weight = continuous, c, borrowed_weight
+
+    def fit(self, data: TrainingSet) -> None:
+        covariances = data.features(_covariances)
+        n_chans = covariances.shape[-1]
+        features = np.empty((len(covariances), n_chans * (n_chans + 1) // 2))
+        groups = np.where(data.borrowed, data.subjects, -1)
+        for group in np.unique(groups):
+            own = covariances[groups == group]
+            space = TangentSpace().fit(own[:: -(-len(own) // 500)])  # the mean is settled well before that many
+            features[groups == group] = space.transform(own)
+            if group == -1:
+                self.state = {"reference": space.reference_}
+        weights = data.weights * np.where(data.borrowed, self.borrowed_weight, 1.0)
+        if self.continuous:
+            known = np.isfinite(data.y.T)
+            fits = [
+                Ridge(1 / self.c).fit(features[rows], y[rows], weights[rows])
+                for y, rows in zip(data.y.T, known, strict=True)
+            ]
+            slopes, levels = np.array([fit.coef_ for fit in fits]), np.array([fit.intercept_ for fit in fits])
+        else:
+            fit = LogisticRegression(C=self.c, max_iter=1000).fit(features, data.y, weights)
+            slopes, levels = fit.coef_, fit.intercept_
+        self.state |= {"weights": slopes, "biases": levels}
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        space = TangentSpace()
+        space.reference_ = self.state["reference"]
+        outputs = space.transform(_covariances(x)) @ self.state["weights"].T + self.state["biases"]
+        two_classes = not self.continuous and outputs.shape[1] == 1
+        return np.asarray(np.hstack([-outputs, outputs]) / 2 if two_classes else outputs)
+
+    def n_parameters(self) -> int:
+        return self.state["weights"].size + self.state["biases"].size

@@ -1,0 +1,38 @@
+"""ShallowConvNet."""
+
+from pydantic import PositiveFloat, PositiveInt
+from torch import nn
+
+from eegbench.models.layers.activation import Dropout, Log, NormActivatePool
+from eegbench.models.layers.base import Dense
+from eegbench.models.layers.contracted import TemporalSpatial
+from eegbench.models.layers.sizes import Clock
+from eegbench.settings import Fraction
+
+
+class ShallowConvNet(nn.Sequential):
+    """The log power of learned filters in time and space.
+
+    Schirrmeister et al. (2017), Hum. Brain Mapp. 38. Sizes are in samples at `reference_rate`.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        reference_rate: PositiveFloat | None = 250.0,
+        n_maps: PositiveInt = 40,
+        kernel_length: PositiveInt = 25,
+        pool_length: PositiveInt = 75,
+        pool_stride: PositiveInt = 15,
+        dropout: Fraction = 0.5,
+    ) -> None:
+        super().__init__()
+        clock = Clock(n_times, sfreq, reference_rate)
+        self.filters = TemporalSpatial(n_chans, n_maps, clock.consume(clock.size(kernel_length)))
+        self.power = NormActivatePool(n_maps, clock, pool_length, pool_stride, "square", momentum=0.1)
+        self.log = Log()
+        self.dropout = Dropout(dropout)
+        self.dense = Dense(n_maps * clock.n_times, n_outputs)

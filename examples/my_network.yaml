@@ -1,0 +1,2 @@
+_target_: my_network.PowerNet
+n_mixes: 8
