@@ -3,7 +3,7 @@ defaults:
   - _self_
   - preprocess: broadband
   - split: kfold
-  - sampling: trialwise
+  - sampling: auto
   - training: default
   - model: sinc_shallownet
   - explain: default

@@ -35,6 +35,14 @@ def real_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def grip_force():
+    folder = os.environ.get("EEGBENCH_TEST_GRIP")
+    if not folder:
+        pytest.skip("EEGBENCH_TEST_GRIP does not name the data folder of py_neuromodulation 0.1.3")
+    return Path(folder).resolve()
+
+
 class Runner:
     """`eegbench train` in this process, small and quick unless an override says otherwise."""
 

@@ -84,14 +84,20 @@ class Study:
 def check_config(config: Mapping[str, Any]) -> Study:
     top = parse(_TopLevel, config, "")
     model_name, model = _model(top.model)
+    source = _source(top.dataset)
+    sampling = top.sampling
+    if sampling.get("name") == "auto":
+        sampling = sampling | {"name": "sliding"} if source.task().continuous else {"name": "trialwise"}
+        if top.sampling.get("window") is not None and sampling["name"] == "trialwise":
+            raise UserError("sampling.window has no effect on whole trials. Add sampling=cropped or sampling=sliding.")
     study = Study(
-        source=_source(top.dataset),
+        source=source,
         pipeline=Pipeline.of(parse_steps(parse(_Preprocess, top.preprocess, "preprocess").steps)),
         model_name=model_name,
         model=model,
         strategy=parse(Strategy, top.strategy, "strategy"),
         split=_split(top.split),
-        sampling=parse(Sampling, top.sampling, "sampling"),
+        sampling=parse(Sampling, sampling, "sampling"),
         training=parse(Training, top.training, "training"),
         explain=parse(Explain, top.explain, "explain"),
         stats=parse(Stats, top.stats, "stats"),
@@ -101,7 +107,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         home=Path(top.home).expanduser().resolve(),
         out=None if top.out is None else Path(top.out).expanduser().resolve(),
         figures=top.figures,
-        config=config,
+        config={**config, "sampling": sampling},
     )
     _check_together(study)
     return study
@@ -137,7 +143,13 @@ def _check_together(study: Study) -> None:
     """Settings that are each valid, but not with each other."""
     training, strategy = study.training, study.strategy
     study.compute.resolved_device()
-    study.source.task()
+    if study.source.task().continuous:
+        if study.sampling.name != "sliding":
+            raise UserError(f"Continuous targets need sampling=sliding, not sampling={study.sampling.name}.")
+        if training.monitor != "loss":
+            raise UserError("Continuous targets have no accuracy. Set training.monitor=loss.")
+    if strategy.name in ("loso", "tl_ws") and not study.source.same_channels:
+        raise UserError(f"strategy={strategy.name} needs the same electrodes, but dataset.same_channels is false.")
     if strategy.name == "kfold" and study.split.name != "kfold":
         raise UserError(f"strategy=kfold is ws with split=kfold. For split={study.split.name}, use strategy=ws.")
     if training.two_phase and not training.validation:

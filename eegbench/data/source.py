@@ -43,6 +43,7 @@ class Source(Settings):
 
     name: str
     subjects: Names | None = None
+    same_channels: bool = True  # whether a channel's name means the same place in all subjects
     include: Names | None = None
     exclude: Names = ()
     channel_kinds: dict[str, ChannelKind] | None = None

@@ -2,14 +2,38 @@
 
 from itertools import pairwise
 
+import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
+from torch.nn import functional
 
 from eegbench.models.layers.activation import Dropout
-from eegbench.models.layers.base import Dense, batch_norm
+from eegbench.models.layers.base import Dense, TwoForms, batch_norm
 from eegbench.models.layers.contracted import TemporalSpatial
 from eegbench.models.layers.sizes import Clock
 from eegbench.settings import Fraction
+
+
+class Block(TwoForms):
+    """Convolution, norm, ELU, max pooling."""
+
+    def __init__(self, convolution: nn.Conv1d | TemporalSpatial, n_maps: int, pool: tuple[int, int]) -> None:
+        super().__init__()
+        self.convolution, self.norm = convolution, batch_norm(n_maps, 0.1)
+        self.activation, self.pool = nn.ELU(), nn.MaxPool1d(*pool)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if self.literal:
+            return self.pool(self.activation(self.norm(self.convolution(x))))
+        # Maps stay last in memory, where torch's kernels are vectorised. ELU rises, so it may follow the maximum.
+        if isinstance(self.convolution, nn.Conv1d):
+            x = functional.conv2d(x.mT.contiguous()[:, None].permute(0, 3, 1, 2), self.convolution.weight[:, :, None])[
+                :, :, 0
+            ]
+        else:
+            x = self.convolution(x)
+        x = self.norm(x.mT.flatten(0, 1)).view(len(x), 1, x.shape[2], -1).permute(0, 3, 1, 2)
+        return self.activation(functional.max_pool2d(x, (1, self.pool.kernel_size), (1, self.pool.stride))[:, :, 0])
 
 
 class DeepConvNet(nn.Sequential):
@@ -36,12 +60,9 @@ class DeepConvNet(nn.Sequential):
         def length() -> int:
             return clock.consume(clock.size(kernel_length))
 
-        def block(convolution: nn.Module, width: int) -> nn.Sequential:
-            return nn.Sequential(convolution, batch_norm(width, 0.1), nn.ELU(), nn.MaxPool1d(*clock.pool(pool_length)))
-
-        self.append(block(TemporalSpatial(n_chans, n_maps, length()), n_maps))
+        self.append(Block(TemporalSpatial(n_chans, n_maps, length()), n_maps, clock.pool(pool_length)))
         for before, width in pairwise(widths):
             convolution = nn.Conv1d(before, width, length(), bias=False)
             nn.init.xavier_uniform_(convolution.weight)
-            self.extend([Dropout(dropout), block(convolution, width)])
+            self.extend([Dropout(dropout), Block(convolution, width, clock.pool(pool_length))])
         self.append(Dense(widths[-1] * clock.n_times, n_outputs))

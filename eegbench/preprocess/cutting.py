@@ -15,19 +15,20 @@ from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import TrialStep
 
 
-def common_layout(layouts: Sequence[Layout]) -> Layout:
-    """The channels that all have, in the first one's order, at the most frequent rate."""
-    shared = set.intersection(*({name.casefold() for name in layout.names} for layout in layouts))
-    first = layouts[0]
-    common = first.take([row for row, name in enumerate(first.names) if name.casefold() in shared])
-    if not common.brain:
-        raise UserError(
-            f"The recordings share no channel: the first has {listing(first.names, 6)}. "
-            "Choose recordings with the same electrodes."
-        )
+def common_layouts(layouts: Sequence[Layout], same_channels: bool = True) -> list[Layout]:
+    """What to bring each to: the most frequent rate, and the channels that all have, in the first one's order."""
+    if same_channels:
+        shared = set.intersection(*({name.casefold() for name in layout.names} for layout in layouts))
+        common = layouts[0].take([row for row, name in enumerate(layouts[0].names) if name.casefold() in shared])
+        if not common.brain:
+            raise UserError(
+                f"The recordings share no channel: the first has {listing(layouts[0].names, 6)}. "
+                "If each subject has electrodes of their own, set dataset.same_channels=false."
+            )
     rates = Counter(layout.sfreq for layout in layouts)
     sfreq = min(rates, key=lambda rate: (-rates[rate], rate))
-    return common.model_copy(update={"sfreq": sfreq, "band": (0.0, sfreq / 2)})
+    rate = {"sfreq": sfreq, "band": (0.0, sfreq / 2)}
+    return [(common if same_channels else layout).model_copy(update=rate) for layout in layouts]
 
 
 def conform(recording: Recording, layout: Layout) -> Recording:
@@ -44,7 +45,9 @@ def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep
     trial = recording.signal[:, span.start : span.stop]
     for step in steps:
         trial = step.apply(trial, tmin + np.arange(trial.shape[1]) / recording.layout.sfreq)
-    return trial.astype(np.float32)
+    return trial.astype(
+        np.float32, copy=span.stop - span.start < recording.signal.shape[1] / 20
+    )  # short: let the rest go
 
 
 def flaw(recording: Recording, span: Span) -> str | None:
@@ -63,7 +66,7 @@ def make_trials(
     if not waiting:
         raise UserError(f"Subject {subject} has no recording. Check dataset.sessions and dataset.runs.")
     task.check_events({event.name for recording in waiting for event in recording.events}, subject)
-    recorded = layout or common_layout([recording.layout for recording in waiting])
+    recorded = layout or common_layouts([recording.layout for recording in waiting])[0]
     rows, signals, targets = [], [], []
     notes: list[str] = []
     dropped: Counter[str] = Counter()
@@ -84,6 +87,8 @@ def make_trials(
     losses = [f"Subject {subject}: dropped {n} of {total} trials that {why}." for why, n in dropped.items()]
     if not rows:
         raise UserError(f"{' '.join(losses)} None is left; check dataset.tmin, dataset.tmax and the step reject.")
+    if task.continuous:
+        losses += _check_targets(subject, task.outputs, targets)
     info = TrialsInfo(
         subject=subject,
         task=task,
@@ -94,3 +99,18 @@ def make_trials(
     )
     table = pd.DataFrame(rows, columns=["session", "run", "role", "recording", *Span._fields])
     return Trials(info, table, signals, targets if task.continuous else None)
+
+
+def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[str]:
+    notes = []
+    for row, name in enumerate(names):
+        values = np.concatenate([trial[row] for trial in targets])
+        known = values[np.isfinite(values)]
+        if not len(known) or np.ptp(known) <= 1e-6 * np.abs(known).max():
+            what = f"constant at {known[0]:g}" if len(known) else "missing throughout"
+            raise UserError(
+                f"The target {name} of subject {subject} is {what}. Check the file, or leave it out of dataset.targets."
+            )
+        if (share := 1 - len(known) / len(values)) > 0.001:
+            notes.append(f"Subject {subject}: {share:.1%} of {name} is missing, and masked in training and scoring.")
+    return notes

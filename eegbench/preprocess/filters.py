@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import replace
 from fractions import Fraction as Ratio
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError
-from eegbench.preprocess.step import SignalStep, Stream
+from eegbench.preprocess.step import SignalStep, Stream, by_rows
 
 
 class IirFilter(SignalStep):
@@ -26,12 +27,10 @@ class IirFilter(SignalStep):
     def apply(self, recording: Recording) -> Recording:
         sections, layout = self.design(recording.layout)
         if self.causal:
-            filtered = _running_filter(sections)(recording.signal)
+            filtered = by_rows(recording.signal, lambda rows: _running_filter(sections)(rows))
         else:
             padding = min(recording.signal.shape[1] - 1, layout.samples(3 / max(layout.band[0], 1)))
-            filtered = np.empty(recording.signal.shape)
-            for row, channel in enumerate(recording.signal):  # row by row: no copies of the whole
-                filtered[row] = signal.sosfiltfilt(sections, channel, padlen=padding, padtype="even")
+            filtered = by_rows(recording.signal, partial(signal.sosfiltfilt, sections, padlen=padding, padtype="even"))
         return replace(recording, signal=filtered, layout=layout)
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
@@ -104,10 +103,14 @@ class Resample(SignalStep):
         if layout.sfreq == self.sfreq:
             return recording
         ratio = Ratio(self.sfreq / layout.sfreq).limit_denominator(20_000)
-        offset = recording.signal.mean(axis=1, keepdims=True)  # the filter's ripple would turn it into a tone
-        resampled = offset + signal.resample_poly(
-            recording.signal - offset, ratio.numerator, ratio.denominator, axis=1, padtype="edge"
-        )
+
+        def resample(rows: np.ndarray) -> np.ndarray:
+            offset = rows.mean(axis=1, keepdims=True)  # the filter's ripple would turn it into a tone
+            return np.asarray(
+                offset + signal.resample_poly(rows - offset, *ratio.as_integer_ratio(), 1, padtype="edge")
+            )
+
+        resampled = by_rows(recording.signal, resample)
         old, new = np.arange(recording.signal.shape[1]), np.arange(resampled.shape[1]) / float(ratio)
         targets, rejected = recording.targets, recording.rejected
         if targets is not None:
@@ -133,10 +136,10 @@ class MovingStandardise(SignalStep):
     decay: Annotated[float, Field(gt=0, lt=1)] = 0.999
 
     def apply(self, recording: Recording) -> Recording:
-        return replace(recording, signal=self.stream(recording.layout)[0](recording.signal))
+        return replace(recording, signal=by_rows(recording.signal, lambda rows: self.stream(recording.layout)[0](rows)))
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout]:
-        states = np.zeros((2, len(layout.channels), 1))
+        states: dict[int, np.ndarray] = {}
         seen = 0
 
         def run(chunk: np.ndarray) -> np.ndarray:
@@ -145,7 +148,9 @@ class MovingStandardise(SignalStep):
             seen += chunk.shape[1]
 
             def average(values: np.ndarray, slot: int) -> np.ndarray:
-                smooth, states[slot] = signal.lfilter([1 - self.decay], [1, -self.decay], values, zi=states[slot])
+                smooth, states[slot] = signal.lfilter(
+                    [1 - self.decay], [1, -self.decay], values, zi=states.get(slot, np.zeros((len(values), 1)))
+                )
                 return np.asarray(smooth / weight)
 
             mean = average(chunk, 0)

@@ -13,6 +13,19 @@ from eegbench.settings import Settings
 Stream = Callable[[np.ndarray], np.ndarray]  # a chunk in, a chunk out; it keeps its own state
 
 
+def by_rows(signal: np.ndarray, change: Stream) -> np.ndarray:
+    """Change a few channels at a time in float64, and keep the signal's own type, so that no large copy is made."""
+    step = max(1, 1_000_000 // signal.shape[1])
+    changed = None
+    for first in range(0, len(signal), step):
+        rows = change(signal[first : first + step].astype(float))
+        if changed is None:
+            changed = np.empty((len(signal), rows.shape[1]), signal.dtype)
+        changed[first : first + step] = rows
+    assert changed is not None
+    return changed
+
+
 @dataclass(frozen=True)
 class SpatialMap:
     """x → matrix @ x, from one layout's channels to `layout`'s."""
@@ -54,7 +67,9 @@ class SpatialStep(SignalStep):
 
     def apply(self, recording: Recording) -> Recording:
         mix = self.map(recording.layout)
-        return replace(recording, signal=mix.matrix @ recording.signal, layout=mix.layout)
+        return replace(
+            recording, signal=mix.matrix.astype(recording.signal.dtype) @ recording.signal, layout=mix.layout
+        )
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout]:
         mix = self.map(layout)

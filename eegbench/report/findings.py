@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from eegbench.report.page import Finding
+from eegbench.report.page import Finding, Level
 from eegbench.report.run_folder import RunFolder
 from eegbench.stats.comparison import subject_means
 from eegbench.stats.hypothesis import ALPHA, mean_interval
@@ -33,17 +33,21 @@ def _score(run: RunFolder) -> Finding:
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
     text = f"Mean {metric} is {with_interval(values)} over {count(len(values), 'subject')}."
     chance, tests = run.table("chance"), run.table("stats")
-    if chance is None or tests is None:
+    if tests is None:
         return Finding("note", text)
-    chance = chance[chance["metric"] == metric]
-    passed = int((chance["p"] <= ALPHA).sum())
-    unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
-    text += f" Chance is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} score above what luck allows."
+    most = False
+    if chance is not None:
+        chance = chance[chance["metric"] == metric]
+        passed = int((chance["p"] <= ALPHA).sum())
+        unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
+        text += f" Chance is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} beat what luck allows."
+        most = passed > len(chance) / 2
     group = tests[(tests["b"] == "chance") & (tests["metric"] == metric)]
     above = (group["p_fdr"] < ALPHA) & (group["difference"] > 0)
-    return Finding(
-        "good" if above.any() or passed > len(chance) / 2 else "warning", f"{text} {_group_verdict(group, above)}"
-    )
+    untested = chance is None and bool(group["note"].notna().any())
+    advice = " Set stats.shuffles=19 or more to test each subject." * untested
+    level: Level = "good" if above.any() or most else "note" if untested else "warning"
+    return Finding(level, f"{text} {_group_verdict(group, above)}{advice}")
 
 
 def _group_verdict(tests: pd.DataFrame, above: pd.Series) -> str:

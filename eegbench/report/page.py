@@ -30,8 +30,11 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 }
 
 
+Level = Literal["good", "warning", "note"]
+
+
 class Finding(NamedTuple):
-    level: Literal["good", "warning", "note"]
+    level: Level
     text: str
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from eegbench.report.explain_section import explain_section
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
+from eegbench.report.figures.trajectories import trajectories
 from eegbench.report.findings import run_findings
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section
@@ -64,6 +65,15 @@ def _scores(run: RunFolder) -> Section:
     section.items.append(
         Plot("scores", caption, partial(draw.subject_scores, means[means["metric"] == metric], chance))
     )
+    if run.summary["continuous"]:
+        ranked = means[means["metric"] == metric].groupby("subject")["value"].mean().sort_values()
+        median = ranked.index[(len(ranked) - 1) // 2]
+        caption = (
+            f"The first test trial of subject {median}, whose score is the median. Targets are in their own units."
+        )
+        section.items.append(
+            Plot("trajectories", caption, partial(trajectories, run.path / "predictions.parquet", median))
+        )
     if (confusion := run.table("confusion")) is not None:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
         section.items.append(Plot("confusion", "Confusion, averaged over subjects.", plot))

@@ -21,7 +21,9 @@ _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
 def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) -> list[Job]:
     """A job a fit, in the plan's order. Its key hashes all that decides the result."""
     own_code = [file_hash(Path(inspect.getfile(kind))) for kind in recipe.model.makers()]
-    settings = digest(code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES), own_code, recipe.identity())
+    code = code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES)
+    recipes = {subject: recipe.for_trials(trials.info.layout) for subject, trials in cohort.items()}
+    settings = {subject: digest(code, own_code, own.identity()) for subject, own in recipes.items()}
     parents: dict[int, Job] = {}
 
     def job_of(fit: Fit) -> Job:
@@ -30,9 +32,9 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) 
             parent = parents.get(id(fit.parent)) or parents.setdefault(id(fit.parent), job_of(fit.parent))
         identity = [getattr(fit, field.name) for field in fields(fit) if field.name != "parent"]
         contents = [cohort[subject].info.content for subject in fit.subjects]
-        key = digest(settings, identity, contents, parent and parent.entry.name)
+        key = digest(settings[fit.subject], identity, contents, parent and parent.entry.name)
         entries = {subject: cohort.entries[subject] for subject in fit.subjects}
-        fill = partial(run_fit, fit, recipe, entries, parent.entry if parent else None)
+        fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None)
         return Job(store.entry("fits", key), fit.label, fill, parent)
 
     return [job_of(fit) for fit in plan]

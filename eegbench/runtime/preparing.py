@@ -8,7 +8,7 @@ from pathlib import Path
 from eegbench.data.recording import Layout
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
-from eegbench.preprocess.cutting import common_layout, make_trials
+from eegbench.preprocess.cutting import common_layouts, make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.store import Store, code_version, file_hash
@@ -18,7 +18,7 @@ from eegbench.settings import digest
 
 @dataclass(frozen=True)
 class Cohort(Mapping[str, Trials]):
-    """Subject → trials. All have the same channels and rate."""
+    """Subject → trials. All have the same rate, and unless the data set says otherwise the same channels."""
 
     entries: dict[str, Path]
     trials: dict[str, Trials]
@@ -66,11 +66,11 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
     # Subjects mostly agree, so each is first prepared as recorded, and only those who differ once more.
     entries = prepare(dict.fromkeys(contents))
     trials = {subject: Trials.load(entry) for subject, entry in entries.items()}
-    common = common_layout([own.info.recorded for own in trials.values()])
-    odd = [
-        subject
-        for subject, own in trials.items()
-        if (own.info.recorded.names, own.info.recorded.sfreq) != (common.names, common.sfreq)
-    ]
-    entries |= prepare(dict.fromkeys(odd, common))
+    wanted = common_layouts([own.info.recorded for own in trials.values()], source.same_channels)
+    odd = {
+        subject: layout
+        for (subject, own), layout in zip(trials.items(), wanted, strict=True)
+        if (own.info.recorded.names, own.info.recorded.sfreq) != (layout.names, layout.sfreq)
+    }
+    entries |= prepare(odd)
     return Cohort(entries, trials | {subject: Trials.load(entries[subject]) for subject in odd})

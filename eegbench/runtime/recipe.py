@@ -1,10 +1,11 @@
 """All settings that reach a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from eegbench.data.recording import Layout
 from eegbench.models import ModelSpec, Shape
+from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import LearnedStep, SpatialStep
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
@@ -22,6 +23,11 @@ class Recipe:
     device: str = "cpu"
     threads: int = 1
     validates: bool = True  # a classical decoder is fitted once more to get a validation score
+
+    def for_trials(self, layout: Layout) -> "Recipe":
+        """The recipe for a subject whose trials have `layout`; ECoG grids differ."""
+        seen = Pipeline(in_fits=self.steps).model_layout(layout)
+        return replace(self, layout=seen, shape=self.shape.model_copy(update={"n_chans": len(seen.channels)}))
 
     def identity(self) -> list[Any]:
         """What decides a fit's result. A classical decoder ignores most of how networks are trained."""

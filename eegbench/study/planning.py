@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from eegbench.config.schema import Study
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.explain.methods import choose_methods
 from eegbench.models import Shape
 from eegbench.models.estimator import Estimator
-from eegbench.protocol.fit import Fit
+from eegbench.protocol.fit import Fit, Part
 from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
@@ -20,6 +22,7 @@ class Plan:
     planner: Planner
     fits: list[Fit]
     explanations: list[str]
+    notes: list[str]
 
 
 def make_plan(study: Study, cohort: Cohort) -> Plan:
@@ -32,8 +35,29 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     is_network = not isinstance(model, Estimator)
     settings = (study.pipeline.in_fits, study.sampling, study.training)
     recipe = Recipe(study.model, shape, layout, *settings, is_network, compute.resolved_device(), compute.threads)
-    planner = Planner(cohort, study.strategy, study.split, study.seed, study.training.validation, borrow=not is_network)
-    return Plan(recipe, planner, planner.plan(), choose_methods(study.explain, model, shape.continuous))
+    lengths = np.concatenate([trials.lengths for trials in cohort.values()])
+    share = study.training.validation
+    within = bool(shape.continuous and share * np.median(lengths) >= 1.5 * shape.n_times)
+    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not is_network)
+    fits = planner.plan()
+    _check_windows(fits, cohort, shape)
+    short = int((lengths < shape.n_times).sum())
+    notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
+    return Plan(recipe, planner, fits, choose_methods(study.explain, model, shape.continuous), notes)
+
+
+def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
+    lengths = {subject: trials.lengths for subject, trials in cohort.items()}
+    for fit in fits:
+        tests = [(Part(fit.subject, test.trials),) for test in fit.tests]
+        for parts in filter(None, (fit.train, fit.valid, *tests)):
+            longest = max(lengths[p.subject][list(p.trials)].max() * (p.span[1] - p.span[0]) for p in parts)
+            if longest < shape.n_times:
+                raise UserError(
+                    f"The window of {shape.n_times / shape.sfreq:.3g} s is longer than a trial of subject "
+                    f"{fit.subject} has room for ({longest / shape.sfreq:.3g} s). "
+                    "Shorten sampling.window, or lengthen the trials."
+                )
 
 
 def _check_estimator(study: Study, model: Estimator, continuous: bool) -> None:
@@ -59,9 +83,4 @@ def _shape(study: Study, cohort: Cohort, layout: Layout) -> Shape:
     )
     if window is None and study.sampling.name != "trialwise":
         shape = shape.model_copy(update={"n_times": study.model.least_window(shape)})
-    if shape.n_times > shortest:
-        raise UserError(
-            f"The window of {shape.n_times / layout.sfreq:.3g} s is longer than a trial "
-            f"({shortest / layout.sfreq:.3g} s). Shorten sampling.window, or lengthen the trials."
-        )
     return shape

@@ -56,7 +56,7 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
     if study.stats.enabled:
         tables["chance"] = chance_table(scores, fits, cohort)
         tables["stats"] = as_table(
-            against_chance(tables["chance"], study.model_name, study.source.name)
+            against_chance(scores, tables["chance"], study.model_name, study.source.name)
             + compare_sizes(scores.assign(condition=study.strategy.name))
         )
     for name, table in tables.items():

@@ -27,9 +27,13 @@ def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFra
     )
 
 
-def against_chance(chance: pd.DataFrame, name: str, dataset: str) -> list[Row]:
+def against_chance(scores: pd.DataFrame, chance: pd.DataFrame, name: str, dataset: str) -> list[Row]:
+    """The group's headline score against its chance level; for r without shuffles, against 0."""
+    if chance.empty:
+        chance = subject_means(scores[scores["train_size"] == FULL_SIZE]).assign(chance=0.0)
     rows = [
         wilcoxon(group["value"].to_numpy(), group["chance"].to_numpy()) | {"target": target, "metric": metric}
         for (target, metric), group in chance.groupby(["target", "metric"], sort=False)
+        if metric in ("accuracy", "r")
     ]
     return as_family(rows, "against chance", a=name, b="chance", dataset=dataset)

@@ -36,6 +36,22 @@ def test_parameter_counts_are_the_papers(name):
     assert tuple(map(models.count_parameters, built)) == PAPER_COUNTS[name]
 
 
+def test_ms_sinc_shallownet_has_8932_parameters():
+    assert (
+        models.count_parameters(models.build("ms_sinc_shallownet", n_chans=53, n_times=100, n_outputs=4, sfreq=100))
+        == 8932
+    )
+
+
+def test_the_envelope_net_is_strictly_causal():
+    model = models.build("envelope_net", n_chans=3, n_times=400, n_outputs=1, sfreq=1000).eval()
+    envelopes = torch.nn.Sequential(*list(model)[:4])
+    x = torch.randn(1, 3, 400)
+    changed = x + (torch.arange(400) >= 350)
+    same = (envelopes(x) == envelopes(changed)).all(1)[0]
+    assert same[:-50].all() and not same[-50:].any()
+
+
 def test_fraternalis_eegnet_has_640_features():
     assert (
         models.build("eegnet_fraternali", n_chans=60, n_times=640, n_outputs=5, sfreq=128).dense.weight.shape[1] == 640

@@ -20,6 +20,9 @@ CASES = [
     ("eegnet", 7, 203, 160, {"n_kernels": 3}),
     ("eegnet", 1, 100, 100, {}),
     ("shallow_convnet", 5, 310, 250, {}),
+    ("ms_sinc_shallownet", 53, 100, 100, {}),
+    ("envelope_net", 5, 300, 1000, {}),
+    ("eegnet_lstm", 5, 100, 100, {}),
     ("deep_convnet", 4, 450, 250, {}),
 ]
 

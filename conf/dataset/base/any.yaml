@@ -1,4 +1,5 @@
 subjects: null
+same_channels: true
 include: null
 exclude: []
 channel_kinds: null

@@ -117,7 +117,7 @@ class ScalpSimulator(Simulator):
         signal *= self.noise
         for site, course in sources.items():
             signal += np.outer(person.patterns[site], course)
-        return np.asarray(gains * signal)
+        return np.asarray(gains * signal, np.float32)
 
     def planted(
         self,

@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import mne
 
-from eegbench.data.mne_files import from_raw, with_companions
+from eegbench.data.readers.mne_files import from_raw, with_companions
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource, choose, natural_order
 from eegbench.errors import UserError, first_line, suggest

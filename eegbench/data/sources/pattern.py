@@ -65,3 +65,20 @@ def find_files(root: Path, pattern: str) -> list[Match]:
         counts[group] = counts.get(group, 0) + 1
         matches[place] = match._replace(run=str(counts[group]))
     return matches
+
+
+def find_side_file(root: Path, pattern: str, match: Match, key: str) -> Path:
+    """The file that belongs to a recording. {stem} stands for the recording's path without its ending."""
+
+    def fill(token: re.Match[str]) -> str:
+        field = token[0].strip("{}").partition(":")[0]
+        if field == "stem":
+            return str(match.path.relative_to(root).with_suffix(""))
+        if field not in FIELDS:
+            raise UserError(f"{key} has the unknown field {token[0]}. {suggest(field, [*FIELDS, 'stem'])}")
+        return str(getattr(match, field))
+
+    path = root / _TOKEN.sub(fill, pattern)
+    if not path.is_file():
+        raise UserError(f"{key}: {match.path.name} needs the file {path}, which does not exist.")
+    return path

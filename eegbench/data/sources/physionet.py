@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 
-from eegbench.data.mne_files import read_raw
+from eegbench.data.readers.mne_files import read_raw
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource, choose
 from eegbench.errors import UserError, first_line

@@ -5,6 +5,7 @@ from torch import nn
 from torch.nn import functional
 
 from eegbench.models.layers.base import TwoForms, xavier
+from eegbench.models.layers.filtering import mix
 
 
 class TemporalSpatial(TwoForms):
@@ -23,4 +24,4 @@ class TemporalSpatial(TwoForms):
         if self.literal:
             filtered = functional.conv2d(x[:, None], self.temporal[:, None, None], self.temporal_bias)
             return functional.conv2d(filtered, self.spatial[..., None])[:, :, 0]
-        return functional.conv1d(x, self.spatial.mT @ self.temporal, self.spatial.sum(2) @ self.temporal_bias)
+        return mix(self.spatial.mT @ self.temporal, x) + (self.spatial.sum(2) @ self.temporal_bias)[:, None]

@@ -52,7 +52,7 @@ class FilterBank(TwoForms, Constrained):
             kernels = kernels * scale[:, None]
             shift = shift.repeat_interleave(self.depth) * self.spatial.sum(1)
             bias = shift if bias is None else bias + shift
-        return depthwise(mix(self.spatial, x), kernels.repeat_interleave(self.depth, 0), bias, self.padding)
+        return depthwise(mix(self.spatial[..., None], x), kernels.repeat_interleave(self.depth, 0), bias, self.padding)
 
     def _as_written(self, x: torch.Tensor) -> torch.Tensor:
         kernels = self.kernels()

@@ -17,10 +17,13 @@ def same_padding(length: int) -> Padding:
 
 
 def mix(weights: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
-    """weights (maps, channels) @ x (batch, channels, times)"""
-    if x.ndim != 3 or x.shape[1] != weights.shape[1]:
-        raise ValueError(f"Expected (batch, {weights.shape[1]} channels, times), and got {tuple(x.shape)}.")
-    return operations.Mix.apply(x, weights) if library.handles(x) else torch.bmm(weights.expand(len(x), -1, -1), x)
+    """`conv1d` of x (batch, channels, times) with weights (maps, channels, length)."""
+    _, n_chans, length = weights.shape
+    if x.ndim != 3 or x.shape[1] != n_chans or x.shape[2] < length:
+        raise ValueError(f"Expected (batch, {n_chans} channels, {length} samples or more), and got {tuple(x.shape)}.")
+    if library.handles(x):
+        return operations.Mix.apply(x, weights)
+    return functional.conv1d(x, weights) if length > 1 else torch.bmm(weights[..., 0].expand(len(x), -1, -1), x)
 
 
 def depthwise(x: torch.Tensor, kernels: torch.Tensor, bias: torch.Tensor | None, padding: Padding) -> torch.Tensor:

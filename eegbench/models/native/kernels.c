@@ -26,40 +26,54 @@ static const vec ZERO = {0};
 
 size lanes(void) { return LANES; }
 
-/* out[i] (+)= the sum over k of scalars[i * along + k * across] * vectors[k * step], for `count` values of i. */
-INLINE void product_tile(vec *out, size out_step, const float *scalars, size along, size across,
-                         const vec *vectors, size step, size depth, int count, int add) {
+/* `count` samples of one vector of maps, from all channels and taps. */
+INLINE void mix_tile(vec *out, const float *x, const vec *weights, size groups, size chans, size times, size length,
+                     int count) {
     vec sums[TILE];
     UNROLLED(i, count) sums[i] = ZERO;
-    for (size k = 0; k < depth; k++) {
-        vec v = vectors[k * step];
-        UNROLLED(i, count) sums[i] += scalars[i * along + k * across] * v;
-    }
-    if (add) UNROLLED(i, count) sums[i] += out[i * out_step];
-    UNROLLED(i, count) out[i * out_step] = sums[i];
+    for (size l = 0; l < length; l++)
+        for (size c = 0; c < chans; c++, weights += groups) {
+            vec weight = *weights;
+            UNROLLED(i, count) sums[i] += x[c * times + l + i] * weight;
+        }
+    UNROLLED(i, count) out[i * groups] = sums[i];
 }
 
-/* x (batch, chans, times) and weights (chans, maps) give mixed (batch, times, maps). */
-void mix(const float *x, const vec *weights, vec *mixed, size batch, size chans, size times, size maps) {
-    size groups = maps / LANES;
-    for (size b = 0; b < batch; b++, x += chans * times, mixed += times * groups)
-        for (size t = 0; t < times; t += t + TILE <= times ? TILE : 1)
+/* x (batch, chans, times) and weights (length, chans, maps) give mixed (batch, times - length + 1, maps). */
+void mix(const float *x, const vec *weights, vec *mixed, size batch, size chans, size times, size maps, size length) {
+    size groups = maps / LANES, n_out = times - length + 1;
+    for (size b = 0; b < batch; b++, x += chans * times, mixed += n_out * groups)
+        for (size t = 0; t < n_out; t += n_out < TILE ? 1 : TILE)
             for (size g = 0; g < groups; g++) {
-                vec *out = mixed + t * groups + g;
-                if (t + TILE <= times) product_tile(out, groups, x + t, 1, times, weights + g, groups, chans, TILE, 0);
-                else product_tile(out, groups, x + t, 1, times, weights + g, groups, chans, 1, 0);
+                size at = n_out < TILE ? t : MIN(t, n_out - TILE); /* the last tile overlaps the one before */
+                vec *out = mixed + at * groups + g;
+                if (n_out < TILE) mix_tile(out, x + at, weights + g, groups, chans, times, length, 1);
+                else mix_tile(out, x + at, weights + g, groups, chans, times, length, TILE);
             }
 }
 
-void mix_backward(const float *x, const vec *grad, vec *grad_weights, size batch, size chans, size times, size maps) {
-    size groups = maps / LANES;
-    for (size b = 0; b < batch; b++, x += chans * times, grad += times * groups)
+/* The gradient of one tap's weights for `count` channels and one vector of maps. */
+INLINE void weights_tile(vec *out, const float *x, const vec *grad, size groups, size times, size n_out, int count) {
+    vec sums[TILE];
+    UNROLLED(i, count) sums[i] = ZERO;
+    for (size t = 0; t < n_out; t++) {
+        vec value = grad[t * groups];
+        UNROLLED(i, count) sums[i] += x[i * times + t] * value;
+    }
+    UNROLLED(i, count) out[i * groups] += sums[i];
+}
+
+void mix_backward(const float *x, const vec *grad, vec *grad_weights, size batch, size chans, size times, size maps,
+                  size length) {
+    size groups = maps / LANES, n_out = times - length + 1;
+    for (size b = 0; b < batch; b++, x += chans * times, grad += n_out * groups)
         for (size g = 0; g < groups; g++)
-            for (size c = 0; c < chans; c += TILE) {
-                vec *out = grad_weights + c * groups + g;
-#define ROWS(n) case n: product_tile(out, groups, x + c * times, times, 1, grad + g, groups, times, n, 1); break;
-                switch (MIN(TILE, chans - c)) { ROWS(1) ROWS(2) ROWS(3) ROWS(4) ROWS(5) ROWS(6) ROWS(7) ROWS(8) }
-            }
+            for (size c = 0; c < chans; c += TILE)
+                for (size l = 0; l < length; l++) {
+                    vec *out = grad_weights + (l * chans + c) * groups + g;
+#define ROWS(n) case n: weights_tile(out, x + c * times + l, grad + g, groups, times, n_out, n); break;
+                    switch (MIN(TILE, chans - c)) { ROWS(1) ROWS(2) ROWS(3) ROWS(4) ROWS(5) ROWS(6) ROWS(7) ROWS(8) }
+                }
 }
 
 /* out[t] = start + the sum over l of taps[l] * signal[t + l]. The signal is zero outside [first, end), and is
@@ -206,13 +220,23 @@ void norm_backward(const vec *x, const vec *mean, const vec *scale, const vec *o
 #define SPAN 4   /* vectors of time in a tile of lagged products */
 #define CHUNK 32 /* rows that stay in the cache meanwhile */
 
+#if defined(__x86_64__) /* or the compiler repeats the unaligned load at each use */
+#define KEEP_IN_REGISTER(v) __asm__("" : "+v"(v))
+#else
+#define KEEP_IN_REGISTER(v)
+#endif
+
 /* Lags a whole vector apart share their loads. */
 INLINE void lag_tile(float *out, size width, const float *rows, size row_step, size n_rows, size lag, int n_lags) {
     vec sums[4][SPAN];
     UNROLLED(j, n_lags) UNROLLED(i, SPAN) sums[j][i] = ZERO;
     for (size r = 0; r < n_rows; r++) {
         const vec *now = (const vec *)(rows + r * row_step), *later = (const vec *)(rows + r * row_step + lag);
-        UNROLLED(j, n_lags) UNROLLED(i, SPAN) sums[j][i] += now[i] * later[i + j];
+        UNROLLED(k, SPAN + n_lags - 1) {
+            vec sample = later[k];
+            KEEP_IN_REGISTER(sample);
+            UNROLLED(i, SPAN) if (k - i >= 0 && k - i < n_lags) sums[k - i][i] += now[i] * sample;
+        }
     }
     UNROLLED(j, n_lags) UNROLLED(i, SPAN) ((vec *)(out + (lag + j * LANES) * width))[i] += sums[j][i];
 }

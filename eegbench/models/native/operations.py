@@ -30,13 +30,13 @@ def _zeros(*shape: int) -> Tensor:
 
 
 class Mix(torch.autograd.Function):
-    """weights (maps, channels) @ x (batch, channels, times)"""
+    """`conv1d` of x (batch, channels, times) with weights (maps, channels, length)."""
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, weights: Tensor) -> Tensor:
-        x, packed = x.contiguous(), _packed(weights.T)
-        mixed = _empty(x.shape[0], x.shape[2], packed.shape[1])
-        call("mix", x, packed, mixed, *x.shape, packed.shape[1])
+        x, packed, length = x.contiguous(), _packed(weights.permute(2, 1, 0)), weights.shape[2]
+        mixed = _empty(x.shape[0], x.shape[2] - length + 1, packed.shape[2])
+        call("mix", x, packed, mixed, *x.shape, packed.shape[2], length)
         ctx.save_for_backward(x, weights)
         return _unpacked(mixed, len(weights))
 
@@ -44,10 +44,11 @@ class Mix(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> Any:
         x, weights = ctx.saved_tensors
-        packed = _packed(grad.mT)
-        grad_weights = _zeros(x.shape[1], packed.shape[2])
-        call("mix_backward", x, packed, grad_weights, *x.shape, packed.shape[2])
-        return weights.T @ grad if ctx.needs_input_grad[0] else None, _unpacked(grad_weights, len(weights))
+        packed, length = _packed(grad.mT), weights.shape[2]
+        grad_weights = _zeros(length, x.shape[1], packed.shape[2])
+        call("mix_backward", x, packed, grad_weights, *x.shape, packed.shape[2], length)
+        grad_x = functional.conv_transpose1d(grad, weights) if ctx.needs_input_grad[0] else None
+        return grad_x, grad_weights[..., : len(weights)].permute(2, 1, 0)
 
 
 class Filter(torch.autograd.Function):

@@ -38,7 +38,7 @@ def channel_maps(
     if len(places) < max(_LEAST_FOR_A_MAP, len(layout.channels) / 2):
         figure, axes = panels(len(maps), (3.6, 2.0), min(columns, 2), sharey=True)
         for axis, (title, values) in zip(axes, maps.items(), strict=True):
-            _bars(axis, values.reindex(layout.names), title)
+            _bars(axis, values, title)
         figure.supylabel(label, fontsize=9)
         return figure
     figure, axes = panels(len(maps), (1.85, 1.9), columns)

@@ -11,6 +11,7 @@ from eegbench.data.recording import BRAIN_KINDS, Channel, Event, Layout, Recordi
 from eegbench.errors import UserError, first_line
 
 VOLTAGE_KINDS = (*BRAIN_KINDS, "eog", "emg", "ecg")
+_VALUES_AT_ONCE = 8_000_000
 # MNE reads what is left of a cut-off file and only warns.
 _CUT_OFF_WARNINGS = ("does not match the file size", "Invalid tag with only", "likely truncated")
 
@@ -30,7 +31,8 @@ def read_raw(path: Path) -> Recording:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            raw = mne.io.read_raw(path, preload=True, verbose="warning")
+            raw = mne.io.read_raw(path, verbose="warning")
+            recording = from_raw(raw, path.name)
         except MemoryError:
             raise
         except Exception as error:  # each of MNE's readers fails in its own way
@@ -39,7 +41,7 @@ def read_raw(path: Path) -> Recording:
             ) from error
     if any(sign in str(warning.message) for warning in caught for sign in _CUT_OFF_WARNINGS):
         raise UserError(f"The file {path} is cut off: it is shorter than its header says. Copy it again.")
-    return from_raw(raw, path.name)
+    return recording
 
 
 def from_raw(raw: mne.io.BaseRaw, origin: str) -> Recording:
@@ -50,8 +52,15 @@ def from_raw(raw: mne.io.BaseRaw, origin: str) -> Recording:
             for entry, kind in zip(raw.info["chs"], kinds, strict=True)
         ]
     )
-    signal = raw.get_data()
-    signal[np.isin(kinds, VOLTAGE_KINDS)] *= 1e6
+    # MNE gives volts where a file states a voltage, and the file's own numbers where it states anything else.
+    stated = [(raw._orig_units or {}).get(name, "V") for name in raw.ch_names]
+    gains = np.array(
+        [1e6 if kind in VOLTAGE_KINDS and unit.endswith("V") else 1 for kind, unit in zip(kinds, stated, strict=True)]
+    )
+    signal = np.empty((len(kinds), raw.n_times), np.float32)
+    step = max(1, _VALUES_AT_ONCE // len(kinds))
+    for start in range(0, raw.n_times, step):
+        signal[:, start : start + step] = raw.get_data(start=start, stop=start + step) * gains[:, None]
     marks = raw.annotations
     events = tuple(
         Event(float(onset - raw.first_time), str(name), float(duration))

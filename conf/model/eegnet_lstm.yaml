@@ -1,0 +1,11 @@
+name: eegnet_lstm
+_target_: eegbench.models.eegnet_lstm.EEGNetLstm
+reference_rate: 100
+n_kernels: 8
+kernel_length: 33
+depth: 2
+first_pool: 4
+separable_length: 9
+second_pool: 2
+n_units: 32
+dropout: 0.25

@@ -1,0 +1,3 @@
+# trialwise for classes, sliding for continuous targets.
+defaults: [sliding, _self_]
+name: auto

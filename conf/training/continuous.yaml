@@ -1,0 +1,8 @@
+# For thousands of sliding windows an epoch.
+defaults: [default, _self_]
+lr: 2.0e-3
+batch_size: 64
+max_epochs: 15
+max_steps_per_epoch: 200
+schedule: cosine
+patience: 5

@@ -1,0 +1,86 @@
+"""What all of a lab's own data sets share: the task is classes or continuous targets."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import PositiveFloat, PositiveInt
+
+from eegbench.data.readers.mne_files import with_companions
+from eegbench.data.recording import Recording
+from eegbench.data.source import LabelledSource, choose
+from eegbench.data.sources.pattern import Match, find_side_file
+from eegbench.data.targets import check_cover, on_recordings_clock, read_side_file, targets_from_channels
+from eegbench.data.tasks import ContinuousTask, Task
+from eegbench.errors import UserError
+from eegbench.settings import Names
+
+
+class OwnData(LabelledSource):
+    root: Path
+    sessions: Names | None = None
+    runs: Names | None = None
+
+    targets: Names | None = None
+    target_file: str | None = None
+    target_clock: str | None = None
+    target_sfreq: PositiveFloat | None = None
+    target_offset: float = 0.0
+    target_partial: bool = False
+    trial_events: Names = ()
+    n_blocks: PositiveInt = 10
+
+    @abstractmethod
+    def find(self) -> list[Match]:
+        """Every recording's file, in order."""
+
+    @abstractmethod
+    def open(self, match: Match) -> Iterable[Recording]:
+        """The recordings in a file: one, or one an epoch."""
+
+    def matches(self, subject: str | None = None) -> list[Match]:
+        matches = self.find()
+        sessions = choose("session", self.sessions, list(dict.fromkeys(match.session for match in matches)))
+        runs = choose("run", self.runs, list(dict.fromkeys(match.run for match in matches)))
+        return [m for m in matches if m.session in sessions and m.run in runs and subject in (None, m.subject)]
+
+    def available_subjects(self) -> list[str]:
+        return list(dict.fromkeys(match.subject for match in self.matches()))
+
+    def side_files(self, match: Match) -> list[Path]:
+        return [self.side_file("target_file", match)] if self.target_file else []
+
+    def side_file(self, key: str, match: Match) -> Path:
+        return find_side_file(self.root.expanduser(), getattr(self, key), match, f"dataset.{key}")
+
+    def files(self, subject: str) -> list[Path]:
+        paths = [path for match in self.matches(subject) for path in (match.path, *self.side_files(match))]
+        return [file for path in paths for file in with_companions(path)]
+
+    def task(self) -> Task:
+        if not self.targets:
+            if self.target_file:
+                raise UserError("dataset.target_file needs dataset.targets: the names of its columns to predict.")
+            return super().task()
+        if self.classes:
+            raise UserError("dataset.classes and dataset.targets are both set. A study has one or the other.")
+        return ContinuousTask(targets=self.targets, trial_events=self.trial_events, n_blocks=self.n_blocks)
+
+    def read(self, subject: str) -> Iterator[Recording]:
+        for match in self.matches(subject):
+            for recording in self.open(match):
+                yield self._with_targets(replace(recording, session=match.session, run=match.run), match)
+
+    def _with_targets(self, recording: Recording, match: Match) -> Recording:
+        if not self.targets or recording.targets is not None:
+            return recording
+        if not self.target_file:
+            return targets_from_channels(recording, self.targets)
+        path = self.side_file("target_file", match)
+        times, values = read_side_file(path, self.targets, self.target_clock, self.target_sfreq, recording)
+        times = times + self.target_offset
+        if not self.target_partial and (spans := self.task().spans(recording)):
+            sfreq = recording.layout.sfreq
+            check_cover(times, (spans[0].start / sfreq, spans[-1].stop / sfreq), recording, path.name)
+        return on_recordings_clock(recording, times, values)

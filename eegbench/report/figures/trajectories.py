@@ -1,0 +1,29 @@
+"""True and predicted movement."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegbench.report.figures.style import colour, panels
+
+_MOST_POINTS = 3000
+
+
+def trajectories(predictions: Path, subject: str) -> Figure:
+    """The subject's first test trial, up to a few thousand points of it."""
+    own = [("subject", "==", subject), ("repeat", "==", 0)]
+    fold, trial = pd.read_parquet(predictions, columns=["fold", "trial"], filters=own, use_threads=False).iloc[0]
+    table = pd.read_parquet(
+        predictions, filters=[*own, ("fold", "==", fold), ("trial", "==", trial)], use_threads=False
+    )
+    targets = table["target"].unique()
+    figure, axes = panels(len(targets), (7.4, 1.35 if len(targets) > 1 else 2.2), 1, sharex=True)
+    for axis, target in zip(axes, targets, strict=True):
+        rows = table[table["target"] == target].head(_MOST_POINTS)
+        axis.plot(rows["time"], rows["true"], color="black", lw=1.1, label="True")
+        axis.plot(rows["time"], rows["predicted"], color=colour(1), lw=0.9, label="Predicted")
+        axis.set_ylabel(target)
+    axes[-1].set_xlabel("Time in the trial (s)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
