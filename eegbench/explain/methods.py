@@ -1,34 +1,110 @@
 """The explanation methods, and which models each suits."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+from torch import nn
+
+from eegbench.data.tasks import Task
 from eegbench.errors import UserError, listing, suggest
+from eegbench.explain import ersp
+from eegbench.explain.attribution import attribution_maps
+from eegbench.explain.deeplift import converges
+from eegbench.explain.kernel_relevance import kernel_relevance
+from eegbench.explain.occlusion import interval_occlusion, sliding_mask
 from eegbench.explain.options import Explain
+from eegbench.explain.patterns import patterns
+from eegbench.explain.removal import removal_profiles, removal_relevance
 from eegbench.explain.sensitivity import temporal_sensitivity
 from eegbench.explain.view import Tables, View, filter_bank
-from eegbench.models import Model
+from eegbench.models import Model, Shape
+
+
+class Case(NamedTuple):
+    """What decides whether a method can be used."""
+
+    model: Model
+    shape: Shape
+    task: Task
+    whole_trials: bool
+
+    def is_network(self) -> bool:
+        return isinstance(self.model, nn.Module)
+
+    def has_bank(self) -> bool:
+        return filter_bank(self.model) is not None
+
+    def has_classes(self) -> bool:
+        return not self.task.continuous
+
+    def suits_deeplift(self) -> bool:
+        return isinstance(self.model, nn.Module) and converges(self.model, self.shape.n_chans, self.shape.n_times)
+
+    def suits_ersp(self) -> bool:
+        return self.whole_trials and self.shape.sfreq > 30 and self.shape.n_times > ersp.SHORTEST * self.shape.sfreq
 
 
 class Method(NamedTuple):
     run: Callable[[View], Tables]
-    suits: Callable[[Model, bool], bool]  # given the model, and whether its targets are continuous
-    by_default: bool = False
+    suits: Callable[[Case], bool]
+    when_random: Callable[[View], Tables] | None = None  # the part of it that is repeated under random weights
 
 
-METHODS = {"sensitivity": Method(temporal_sensitivity, lambda model, _: filter_bank(model) is not None, True)}
+def _checked(run: Callable[[View], Tables], suits: Callable[[Case], bool]) -> Method:
+    return Method(run, suits, run)
 
 
-def choose_methods(options: Explain, model: Model, continuous: bool) -> list[str]:
-    suited = [name for name, method in METHODS.items() if method.suits(model, continuous)]
-    if options.methods is None:
-        return [name for name in suited if METHODS[name].by_default]
-    for name in options.methods:
-        if name not in METHODS:
+METHODS = {
+    "removal": Method(removal_relevance, lambda _: True, removal_profiles),
+    "sensitivity": _checked(temporal_sensitivity, Case.has_bank),
+    "kernel_relevance": _checked(kernel_relevance, Case.has_bank),
+    "patterns": Method(patterns, Case.has_bank),
+    "deeplift": _checked(partial(attribution_maps, method="deeplift"), Case.suits_deeplift),
+    "saliency": _checked(partial(attribution_maps, method="saliency"), Case.is_network),
+    "integrated_gradients": _checked(partial(attribution_maps, method="integrated_gradients"), Case.is_network),
+    "occlusion": Method(interval_occlusion, Case.has_classes),
+    "mask": Method(sliding_mask, Case.has_classes),
+    "ersp": Method(ersp.ersp, Case.suits_ersp),
+}
+
+
+def choose_methods(options: Explain, case: Case) -> list[str]:
+    """`removal` always runs, so that every run has its relevance tables. A name that ends in ? runs where it suits."""
+    if options.methods == ():
+        return []
+    asked = options.methods or ("kernel_relevance?" if case.task.continuous else "sensitivity?", "patterns?")
+    chosen = ["removal"]
+    for given in (*asked, *(["kernel_relevance?"] if options.relevance == "kernels" else [])):
+        if (name := given.removesuffix("?")) not in METHODS:
             raise UserError(f"explain.methods: there is no method {name}. {suggest(name, METHODS)}")
-        if name not in suited:
+        if METHODS[name].suits(case):
+            chosen.append(name)
+        elif name == given:
+            suited = [other for other, method in METHODS.items() if method.suits(case)]
             raise UserError(
-                f"explain.methods: {name} does not suit {type(model).__name__} on this task. "
+                f"explain.methods: {name} does not suit {type(case.model).__name__} on this task. "
                 f"These do: {listing(suited)}."
             )
-    return list(dict.fromkeys(options.methods))
+    if options.attribution == "deeplift" and "kernel_relevance" in chosen and not case.suits_deeplift():
+        raise UserError(
+            f"explain.attribution=deeplift does not suit {type(case.model).__name__}. Use integrated_gradients."
+        )
+    _check_names_and_times(options, case)
+    return list(dict.fromkeys(chosen))
+
+
+def _check_names_and_times(options: Explain, case: Case) -> None:
+    for name in (name for names in (options.merge_targets or {}).values() for name in names):
+        if name not in case.task.outputs:
+            raise UserError(f"explain.merge_targets: there is no target {name}. {suggest(name, case.task.outputs)}")
+    seconds = case.shape.n_times / case.shape.sfreq
+    start = case.task.tmin if case.whole_trials else -seconds
+    for name, (first, last) in (
+        (options.intervals or {}) | ({"baseline": options.baseline} if options.baseline else {})
+    ).items():
+        if min(last, start + seconds) - max(first, start) < 1 / case.shape.sfreq:
+            raise UserError(
+                f"explain: {name} ({first:g} to {last:g} s) lies outside the model's window, which runs from "
+                f"{start:g} to {start + seconds:g} s."
+            )

@@ -3,53 +3,23 @@
 import numpy as np
 import pandas as pd
 import torch
-from captum.attr import LayerGradientXActivation
 
-from eegbench.explain.view import Tables, View
-from eegbench.models import literal_twin
-from eegbench.models.layers.filter_bank import FilterBank
-from eegbench.models.layers.kernels import SincKernels
-
-_VALUES_A_BATCH = 2_000_000
-
-
-def pass_bands(bank: FilterBank, sfreq: float) -> np.ndarray:
-    """(kernels, 2) in Hz: a sinc kernel's cut-offs, or the half-power band around a free kernel's peak."""
-    if isinstance(bank.kernels, SincKernels):
-        return bank.kernels.pass_bands().numpy()
-    size = 16 * bank.length
-    frequencies = np.fft.rfftfreq(size, 1 / sfreq)
-    bands = []
-    for power in np.abs(np.fft.rfft(bank.kernels().detach().numpy(), size)) ** 2:
-        peak, weak = power.argmax(), np.flatnonzero(power < power.max() / 2)
-        edges = weak[weak < peak].max(initial=0), weak[weak > peak].min(initial=len(power) - 1)
-        bands.append(frequencies[list(edges)])
-    return np.array(bands)
-
-
-def spatial_filters(bank: FilterBank) -> np.ndarray:
-    """(kernels, depth, channels)"""
-    return bank.spatial.detach().unflatten(0, (-1, bank.depth)).numpy()
+from eegbench.explain.kernels import at_kernel_outputs, pass_bands, spatial_filters
+from eegbench.explain.view import Tables, View, long_table
 
 
 def kernel_gradients(view: View) -> np.ndarray:
     """(outputs, kernels): the absolute gradient at each kernel's output, with a largest value of 1."""
-    bank, examples = view.bank, view.examples
-    n_kernels = len(spatial_filters(bank))
-    size = max(1, _VALUES_A_BATCH // (n_kernels * examples.n_chans * examples.length))
-    gradient = LayerGradientXActivation(view.network, bank.filtered, multiply_by_inputs=False)
-    scores = np.zeros((len(view.decoder.outputs), n_kernels))
-    with literal_twin(view.network):
-        for output in range(len(scores)):
-            means = [gradient.attribute(x, target=output).abs().mean((2, 3)) for x in view.batches_of(output, size)]
-            if means:
-                scores[output] = torch.cat(means).mean(0).detach().numpy()
+    scores = np.zeros((len(view.decoder.outputs), len(spatial_filters(view.bank))))
+    for output in range(len(scores)):
+        if means := [found.abs().mean((2, 3)) for found in at_kernel_outputs(view, output, "gradient")]:
+            scores[output] = torch.cat(means).mean(0).numpy()
     return np.asarray(scores / max(scores.max(), 1e-30))
 
 
 def temporal_sensitivity(view: View) -> Tables:
     bands, scores = pass_bands(view.bank, view.sfreq), kernel_gradients(view)
-    named = view.options.bands_within(view.decoder.info.layout.band)
+    named = view.bands
     centres = bands.mean(1)
     band_of = [next((name for name, (low, high) in named.items() if low <= f <= high), "other") for f in centres]
     others = (scores.sum(0) - scores) / max(1, len(scores) - 1)
@@ -70,14 +40,12 @@ def temporal_sensitivity(view: View) -> Tables:
         for output, target in enumerate(view.decoder.outputs)
     )
     weights = spatial_filters(view.bank)
-    index = pd.MultiIndex.from_product(
-        [range(len(weights)), range(view.bank.depth), view.channels], names=["kernel", "filter", "channel"]
-    )
+    axes = {"kernel": range(len(weights)), "filter": range(view.bank.depth), "channel": view.channels}
     by_band = kernels[kernels["band"] != "other"].groupby(["target", "band"], sort=False)["sensitivity"].mean()
     return {
         "kernels": kernels,
         "band_sensitivity": by_band.reset_index(),
-        "spatial_filters": pd.DataFrame({"weight": weights.ravel()}, index).reset_index(),
+        "spatial_filters": long_table(weights, "weight", **axes),
         "class_kernels": _class_kernels(kernels, by_band, np.abs(weights).mean(1), view.channels),
     }
 

@@ -1,19 +1,22 @@
 """Explanations as jobs on stored fits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from torch import nn
 
 from eegbench.data.trials import Trials
 from eegbench.explain.methods import METHODS
 from eegbench.explain.options import Explain
+from eegbench.explain.trust import under_random_weights
 from eegbench.explain.view import Tables, View
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.jobs import Job
 from eegbench.runtime.store import Store, code_version
+from eegbench.runtime.table_entry import write_tables
 from eegbench.settings import digest
 
 
@@ -21,31 +24,24 @@ def explanation_job(
     fit: Fit, entry: FitEntry, trials: Path, methods: Sequence[str], options: Explain, store: Store
 ) -> Job:
     key = digest(code_version("explain", libraries=("captum",)), entry.folder.name, methods, options)
-    fill = partial(_explain, fit, entry, trials, methods, options)
-    return Job(store.entry("explanations", key), f"Explaining {fit.label}", fill)
+    fill = partial(write_tables, partial(_explain, fit, entry, trials, methods, options))
+    return Job(store.entry("analyses", key), f"Explaining {fit.label}", fill)
 
 
 def _explain(
-    fit: Fit, entry: FitEntry, trials_entry: Path, methods: Sequence[str], options: Explain, folder: Path
-) -> None:
-    trials = Trials.load(trials_entry)
-    parts: dict[str, list[pd.DataFrame]] = {}
+    fit: Fit, entry: FitEntry, trials: Path, methods: Sequence[str], options: Explain
+) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, (fold, tested) in entry.tested_by_decoder(fit).items():
-        decoder = entry.decoder(name)
-        view = View(decoder, decoder.examples(trials, tested, most=options.max_windows), options, fit.seed)
+        view = View(entry.decoder(name), Trials.load(trials), tested, options, fit.seed)
+        identity = {"subject": fit.subject, "fold": fold, "repeat": fit.repeat}
         for method in methods:
-            for table_name, table in METHODS[method].run(view).items():
-                identity = {"subject": fit.subject, "fold": fold, "repeat": fit.repeat}
-                parts.setdefault(table_name, []).append(table.assign(**identity)[[*identity, *table.columns]])
-    for table_name, tables in parts.items():
-        pd.concat(tables).to_parquet(folder / f"{table_name}.parquet", index=False)
+            for table_name, table in _run(view, method, randomise=fold == fit.repeat == 0).items():
+                yield table_name, table.assign(**identity)[[*identity, *table.columns]]
 
 
-def gather(entries: Sequence[Path]) -> Tables:
-    """All fits' tables, one under the other."""
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for entry in entries:
-        for path in sorted(entry.glob("*.parquet")):
-            if len(table := pd.read_parquet(path, use_threads=False)):
-                parts.setdefault(path.stem, []).append(table)
-    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+def _run(view: View, method: str, randomise: bool) -> Tables:
+    run, _, when_random = METHODS[method]
+    tables = run(view)
+    if randomise and when_random and isinstance(view.decoder.model, nn.Module):
+        tables["randomisation"] = under_random_weights(view, method, when_random, tables)
+    return tables

@@ -17,6 +17,8 @@ from eegbench.settings import Fraction
 class Block(TwoForms):
     """Convolution, norm, ELU, max pooling."""
 
+    is_linear = False
+
     def __init__(self, convolution: nn.Conv1d | TemporalSpatial, n_maps: int, pool: tuple[int, int]) -> None:
         super().__init__()
         self.convolution, self.norm = convolution, batch_norm(n_maps, 0.1)

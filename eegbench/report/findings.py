@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.page import Finding, Level
 from eegbench.report.run_folder import RunFolder
 from eegbench.stats.comparison import subject_means
@@ -24,7 +25,7 @@ def with_interval(values: np.ndarray) -> str:
 
 
 def run_findings(run: RunFolder) -> list[Finding]:
-    return [_score(run), *_cautions(run), *([SIMULATED] if run.simulated else [])]
+    return [_score(run), *explanation_findings(run), *_cautions(run), *([SIMULATED] if run.simulated else [])]
 
 
 def _score(run: RunFolder) -> Finding:

@@ -42,6 +42,7 @@ class Plot(NamedTuple):
     name: str
     caption: str
     draw: Callable[[], Any]
+    stamp: str = ""  # a warning that stays with the figure wherever it goes
 
 
 class Listing(NamedTuple):
@@ -51,10 +52,13 @@ class Listing(NamedTuple):
     folded: bool = False
 
 
+Item = str | Finding | Plot | Listing
+
+
 @dataclass
 class Section:
     title: str
-    items: list[str | Finding | Plot | Listing] = field(default_factory=list)
+    items: list[Item] = field(default_factory=list)
 
 
 @dataclass
@@ -102,7 +106,9 @@ def write_page(page: Page, folder: Path, submit: Callable[..., Future[Any]] | No
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
     plots = [item for item in items if isinstance(item, Plot)]
-    work = [(plot.draw, folder / "figures" / plot.name, page.simulated) for plot in plots]
+    work = [
+        (plot.draw, folder / "figures" / plot.name, [plot.stamp, "Simulated data" * page.simulated]) for plot in plots
+    ]
     if submit is None:
         widths = [save_figure(*arguments) for arguments in work]
     else:

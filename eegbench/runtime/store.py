@@ -40,7 +40,7 @@ class Store:
 def is_whole(entry: Path) -> bool:
     try:
         files = json.loads((entry / MANIFEST).read_bytes())["files"]
-        return bool(files) and all(file_hash(entry / name) == checksum for name, checksum in files.items())
+        return all(file_hash(entry / name) == checksum for name, checksum in files.items())
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return False
 

@@ -1,5 +1,6 @@
 """Two-sided tests on one value a subject. Each gives a row of stats.csv, and never a NaN for p."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,6 +29,7 @@ COLUMNS = [
     "family",
     "dataset",
     "train_size",
+    "time",
     "note",
 ]
 _DECIMALS = 12  # means of equal scores differ in their last bits, which would break ties
@@ -47,7 +49,7 @@ def _paired_row(test: str, differences: np.ndarray) -> Row:
     return {"test": test, "n": len(differences), "difference": mean, "ci_low": low, "ci_high": high}
 
 
-def _too_few(n: int, least_p: float) -> str:
+def too_few(n: int, least_p: float) -> str:
     return f"Too few subjects: with {n}, no p can be under {least_p:.3g}." if least_p > ALPHA else ""
 
 
@@ -63,7 +65,50 @@ def wilcoxon(a: np.ndarray, b: np.ndarray | float) -> Row:
         "p": float(p),
         "effect_size": float(effect),
         "effect": "rank-biserial r",
-        "note": _too_few(len(differences), 2.0 ** (1 - len(differences))),
+        "note": too_few(len(differences), 2.0 ** (1 - len(differences))),
+    }
+
+
+def paired_t_columns(differences: np.ndarray) -> list[Row]:
+    """A paired t-test for each column of `differences` (subjects, places)."""
+    differences = np.round(differences, _DECIMALS)
+    n, mean = len(differences), differences.mean(0)
+    varied = np.ptp(differences, axis=0) > 0
+    # Where all subjects differ alike t has no value; their signs then give p.
+    t, p = np.zeros(len(mean)), np.where(mean == 0, 1.0, 2.0 ** (1 - n))
+    low, high, d = mean.copy(), mean.copy(), np.zeros(len(mean))
+    if varied.any():
+        result = stats.ttest_1samp(differences[:, varied], 0)
+        t[varied], p[varied], d[varied] = result.statistic, result.pvalue, result.statistic / np.sqrt(n)
+        low[varied], high[varied] = result.confidence_interval(1 - ALPHA)
+    columns = {"statistic": t, "p": p, "effect_size": d, "difference": mean, "ci_low": low, "ci_high": high}
+    shared = {"test": "paired_t", "n": n, "effect": "Cohen's dz", "note": ""}
+    return [shared | row for row in pd.DataFrame(columns).to_dict("records")]
+
+
+def paired_t(differences: np.ndarray) -> Row:
+    return paired_t_columns(differences[:, None])[0]
+
+
+def mann_whitney(a: np.ndarray, b: np.ndarray) -> Row:
+    """For two groups of different subjects."""
+    a, b = np.round(a, _DECIMALS), np.round(b, _DECIMALS)
+    statistic, p = stats.mannwhitneyu(a, b) if np.ptp([*a, *b]) else (len(a) * len(b) / 2, 1.0)
+    low = high = np.nan
+    if min(len(a), len(b)) > 1 and np.ptp(a) and np.ptp(b):
+        low, high = stats.ttest_ind(a, b, equal_var=False).confidence_interval(1 - ALPHA)
+    n = len(a) + len(b)
+    return {
+        "test": "mann_whitney",
+        "n": n,
+        "statistic": float(statistic),
+        "p": float(p),
+        "effect_size": float(2 * statistic / (len(a) * len(b)) - 1),
+        "effect": "rank-biserial r",
+        "difference": float(a.mean() - b.mean()),
+        "ci_low": low,
+        "ci_high": high,
+        "note": too_few(n, min(1.0, 2 / math.comb(n, len(a)))),
     }
 
 
@@ -79,7 +124,7 @@ def friedman(values: np.ndarray) -> Row:
         "p": float(p),
         "effect_size": float(statistic / (n * (k - 1))),
         "effect": "Kendall's W",
-        "note": _too_few(n, float(stats.chi2.sf(n * (k - 1), k - 1))),
+        "note": too_few(n, float(stats.chi2.sf(n * (k - 1), k - 1))),
     }
 
 

@@ -4,7 +4,6 @@ import importlib.metadata
 import json
 import platform
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from eegbench.settings import digest
 from eegbench.stats.comparison import FULL_SIZE, subject_means
 from eegbench.study.fits import Fits
 from eegbench.study.planning import Plan
+from eegbench.study.results import Results
 from eegbench.tables import write_csv
 
 _LIBRARIES = ("torch", "numpy", "scipy", "mne", "moabb", "scikit-learn", "pyriemann", "captum", "mlflow")
@@ -54,9 +54,8 @@ def _test_trial_hashes(fits: Fits, cohort: Cohort) -> dict[str, str]:
     return {subject: digest(folds) for subject, folds in tested.items()}
 
 
-def summarise(
-    study: Study, cohort: Cohort, plan: Plan, fits: Fits, scores: pd.DataFrame, failures: Sequence[str]
-) -> dict[str, Any]:
+def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> dict[str, Any]:
+    scores = results.tables["scores"]
     means = subject_means(scores[scores["train_size"] == FULL_SIZE])
     details = fits.details().query("train_size == @FULL_SIZE")
     validation = details.groupby("subject")["validation_score"].mean().mean()
@@ -76,7 +75,8 @@ def summarise(
             "reused": len(fits.outcome.reused),
             "failed": len(fits.outcome.failed),
         },
-        "failures": list(failures),
+        "failures": results.failures,
+        **results.summary,
         "notes": [note for trials in cohort.values() for note in trials.info.notes] + plan.notes,
         "n_trials": {subject: len(trials) for subject, trials in cohort.items()},
         "layout": plan.recipe.layout.model_dump(mode="json"),

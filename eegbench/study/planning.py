@@ -7,7 +7,7 @@ import numpy as np
 from eegbench.config.schema import Study
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
-from eegbench.explain.methods import choose_methods
+from eegbench.explain.methods import Case, choose_methods
 from eegbench.models import Shape
 from eegbench.models.estimator import Estimator
 from eegbench.protocol.fit import Fit, Part
@@ -43,7 +43,13 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     _check_windows(fits, cohort, shape)
     short = int((lengths < shape.n_times).sum())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
-    return Plan(recipe, planner, fits, choose_methods(study.explain, model, shape.continuous), notes)
+    return Plan(
+        recipe,
+        planner,
+        fits,
+        choose_methods(study.explain, Case(model, shape, info.task, study.sampling.name == "trialwise")),
+        notes,
+    )
 
 
 def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:

@@ -10,17 +10,17 @@ from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
 from eegbench.runtime.preparing import Cohort, prepare_cohort
 from eegbench.runtime.workers import Workers
-from eegbench.stats.comparison import compare_sizes
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
-from eegbench.study.explaining import explain_fits
+from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
 from eegbench.study.mlflow_runs import track_run
 from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
 from eegbench.study.planning import Plan, make_plan
 from eegbench.study.predictions import confusion_table, write_predictions
-from eegbench.study.statistics import against_chance, chance_table
+from eegbench.study.results import Results
+from eegbench.study.statistics import test_scores
 from eegbench.tables import write_csv
 
 
@@ -45,21 +45,19 @@ def run_study(study: Study) -> RunFolder:
 
 
 def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, folder: Path) -> None:
-    task, scores = cohort.first.info.task, fits.scores(study.identity)
-    tables = {"scores": scores, "fits": fits.details(), "history": fits.histories()}
+    task, results = cohort.first.info.task, Results(failures=list(fits.outcome.failed.values()))
+    results.tables |= {"scores": fits.scores(study.identity), "fits": fits.details(), "history": fits.histories()}
     if not task.continuous:
-        tables["confusion"] = confusion_table(fits, task.outputs)
+        results.tables["confusion"] = confusion_table(fits, task.outputs)
+    if study.stats.enabled:
+        test_scores(study, cohort, fits, results)
+    explain(study, cohort, plan, fits, workers, results)
+    if study.stats.enabled:
+        results.tables["stats"] = as_table(results.tests).assign(dataset=study.source.name)
+    for name, table in results.tables.items():
+        if len(table.columns):
+            write_csv(table, folder / f"{name}.csv")
     write_config(study, folder)
     write_predictions(fits, cohort, folder / "predictions.parquet")
     write_decoders(fits, folder)
-    failures = [*fits.outcome.failed.values(), *explain_fits(study, cohort, plan, fits, workers, folder)]
-    if study.stats.enabled:
-        tables["chance"] = chance_table(scores, fits, cohort)
-        tables["stats"] = as_table(
-            against_chance(scores, tables["chance"], study.model_name, study.source.name)
-            + compare_sizes(scores.assign(condition=study.strategy.name))
-        )
-    for name, table in tables.items():
-        if len(table.columns):
-            write_csv(table, folder / f"{name}.csv")
-    write_summary(summarise(study, cohort, plan, fits, scores, failures), folder)
+    write_summary(summarise(study, cohort, plan, fits, results), folder)

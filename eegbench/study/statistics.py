@@ -2,11 +2,20 @@
 
 import pandas as pd
 
+from eegbench.config.schema import Study
 from eegbench.runtime.preparing import Cohort
 from eegbench.stats.chance import binomial_bound
-from eegbench.stats.comparison import FULL_SIZE, subject_means
+from eegbench.stats.comparison import FULL_SIZE, compare_sizes, subject_means
 from eegbench.stats.hypothesis import Row, as_family, wilcoxon
 from eegbench.study.fits import Fits
+from eegbench.study.results import Results
+
+
+def test_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
+    scores = results.tables["scores"]
+    results.tables["chance"] = chance = chance_table(scores, fits, cohort)
+    results.tests += against_chance(scores, chance, study.model_name)
+    results.tests += compare_sizes(scores.assign(condition=study.strategy.name))
 
 
 def tested_trials(fits: Fits) -> dict[str, list[int]]:
@@ -27,7 +36,7 @@ def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFra
     )
 
 
-def against_chance(scores: pd.DataFrame, chance: pd.DataFrame, name: str, dataset: str) -> list[Row]:
+def against_chance(scores: pd.DataFrame, chance: pd.DataFrame, name: str) -> list[Row]:
     """The group's headline score against its chance level; for r without shuffles, against 0."""
     if chance.empty:
         chance = subject_means(scores[scores["train_size"] == FULL_SIZE]).assign(chance=0.0)
@@ -36,4 +45,4 @@ def against_chance(scores: pd.DataFrame, chance: pd.DataFrame, name: str, datase
         for (target, metric), group in chance.groupby(["target", "metric"], sort=False)
         if metric in ("accuracy", "r")
     ]
-    return as_family(rows, "against chance", a=name, b="chance", dataset=dataset)
+    return as_family(rows, "against chance", a=name, b="chance")

@@ -31,6 +31,8 @@ class Abs(nn.Module):
 class NormActivatePool(TwoForms):
     """Batch norm (unless `momentum` is None), ELU or square, mean pooling."""
 
+    is_linear = False
+
     def __init__(
         self,
         n_maps: int,

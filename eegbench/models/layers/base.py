@@ -20,12 +20,14 @@ class TwoForms(nn.Module):
     """Computes one function in two ways on the same parameters: fast, or as the paper writes it."""
 
     literal: bool = False
+    is_linear: bool = True  # in eval mode
 
 
 @contextmanager
-def literal_twin(model: nn.Module) -> Iterator[nn.Module]:
-    """Within this block the model runs layer by layer, as written."""
-    before = {layer: layer.literal for layer in model.modules() if isinstance(layer, TwoForms)}
+def literal_twin(model: nn.Module, linear: bool = True) -> Iterator[nn.Module]:
+    """Within this block the model runs layer by layer, as written. With `linear` off, linear parts stay fast."""
+    layers = (layer for layer in model.modules() if isinstance(layer, TwoForms))
+    before = {layer: layer.literal for layer in layers if linear or not layer.is_linear}
     for layer in before:
         layer.literal = True
     try:

@@ -43,15 +43,15 @@ def panels(n: int, size: tuple[float, float], columns: int = 4, **shared: Any) -
     return figure, axes[:n]
 
 
-def save_figure(draw: Callable[[], Figure], stem: Path, simulated: bool) -> int:
+def save_figure(draw: Callable[[], Figure], stem: Path, stamps: list[str]) -> int:
     """Writes PNG and PDF, and gives the width in the page."""
     matplotlib.use("agg")  # MNE's scalp maps load pyplot, which would look for a display
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = draw()
         stem.parent.mkdir(exist_ok=True)
-        if simulated:
-            figure.suptitle("Simulated data", x=0.995, ha="right", fontsize=7.5, color=GREY)
+        if any(stamps):
+            figure.suptitle("\n".join(filter(None, stamps)), x=0.995, ha="right", fontsize=7.5, color=GREY)
         figure.savefig(stem.with_suffix(".png"), dpi=170)
         figure.set_layout_engine("none")
         figure.savefig(stem.with_suffix(".pdf"), dpi=300)

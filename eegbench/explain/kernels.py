@@ -1,0 +1,52 @@
+"""A filter bank's kernels: their bands, their spatial filters, and attributions at their outputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from captum.attr import LayerDeepLift, LayerGradientXActivation, LayerIntegratedGradients
+
+from eegbench.explain.attribution import N_STEPS
+from eegbench.explain.deeplift import checked, deeplift_rules
+from eegbench.explain.view import View
+from eegbench.models import literal_twin
+from eegbench.models.layers.filter_bank import FilterBank
+from eegbench.models.layers.kernels import SincKernels
+
+
+def pass_bands(bank: FilterBank, sfreq: float) -> np.ndarray:
+    """(kernels, 2) in Hz: a sinc kernel's cut-offs, or the half-power band around a free kernel's peak."""
+    if isinstance(bank.kernels, SincKernels):
+        return bank.kernels.pass_bands().numpy()
+    size = 16 * bank.length
+    frequencies = np.fft.rfftfreq(size, 1 / sfreq)
+    bands = []
+    for power in np.abs(np.fft.rfft(bank.kernels().detach().numpy(), size)) ** 2:
+        peak, weak = power.argmax(), np.flatnonzero(power < power.max() / 2)
+        edges = weak[weak < peak].max(initial=0), weak[weak > peak].min(initial=len(power) - 1)
+        bands.append(frequencies[list(edges)])
+    return np.array(bands)
+
+
+def spatial_filters(bank: FilterBank) -> np.ndarray:
+    """(kernels, depth, channels)"""
+    return bank.spatial.detach().unflatten(0, (-1, bank.depth)).numpy()
+
+
+def at_kernel_outputs(view: View, output: int, method: str) -> Iterator[torch.Tensor]:
+    """Attributions (windows, kernels, channels, times) of one output, a batch at a time."""
+    network, layer = view.network, view.bank.filtered
+    for x in view.batches(view.windows_of(output), len(spatial_filters(view.bank))):
+        with literal_twin(view.bank):  # only the literal form has the filtered channels
+            if method == "integrated_gradients":
+                steps = LayerIntegratedGradients(network, layer)
+                found = steps.attribute(x, target=output, n_steps=N_STEPS, internal_batch_size=len(x))
+            elif method == "deeplift":
+                with deeplift_rules(network):
+                    found = LayerDeepLift(network, layer).attribute(x, target=output)
+                checked(network, x, output, found)
+            else:
+                found = LayerGradientXActivation(network, layer, method == "input_x_gradient").attribute(
+                    x, target=output
+                )
+        yield found.detach()

@@ -1,0 +1,98 @@
+"""Taking a part of the signal away from any decoder.
+
+The part is not set to zero, which would give the decoder an input unlike any that it has seen. It is replaced by
+the same part of another test trial, so it keeps its size and no longer tells anything about this trial.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from eegbench.decoder import Decoder
+from eegbench.stats.metrics import value_scores
+from eegbench.training.examples import Examples
+from eegbench.training.inference import Predictions, interpret, run_model
+
+Change = Callable[[np.ndarray], np.ndarray]  # some windows' numbers → what to add to those windows
+
+
+class Swaps:
+    def __init__(self, decoder: Decoder, examples: Examples, seed: int) -> None:
+        self.decoder, self.examples = decoder, examples
+        self.x = examples.batch(np.arange(len(examples)))
+        self.donors = self._draw_donors(np.random.default_rng(seed))
+        self.difference = self.x[self.donors] - self.x
+        # The cosine transform, unlike Fourier's, does not spread a slow drift over all frequencies.
+        self.frequencies = np.arange(examples.length) * decoder.info.layout.sfreq / (2 * examples.length)
+
+    def _draw_donors(self, rng: np.random.Generator) -> np.ndarray:
+        """Trials stand in a random ring, and each takes from the next."""
+        pieces, firsts, counts = np.unique(self.examples.piece, return_index=True, return_counts=True)
+        if len(pieces) == 1:
+            return np.roll(np.arange(len(self.x)), len(self.x) // 2)
+        ring = rng.permutation(len(pieces))
+        following = np.roll(ring, -1)[np.argsort(ring)]
+        own = np.searchsorted(pieces, self.examples.piece)
+        return np.asarray(firsts[following[own]] + (np.arange(len(own)) - firsts[own]) % counts[following[own]])
+
+    @cached_property
+    def _cosines(self) -> np.ndarray:
+        return np.asarray(fft.dct(self.difference, norm="ortho"))
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        return np.asarray((self.difference @ self.difference.swapaxes(1, 2)).mean(0, dtype=float))
+
+    def _in_bands(self, bands: Sequence[tuple[float, float]]) -> np.ndarray:
+        return np.flatnonzero(np.any([(low <= self.frequencies) & (self.frequencies < high) for low, high in bands], 0))
+
+    def _basis(self, kept: np.ndarray) -> np.ndarray:
+        return np.asarray(fft.idct((np.arange(self.examples.length) == kept[:, None]).astype(np.float32), norm="ortho"))
+
+    def bands(self, bands: Sequence[tuple[float, float]]) -> Change:
+        kept = self._in_bands(bands)
+        basis = self._basis(kept)
+        return lambda chosen: np.tensordot(self._cosines[chosen[0] : chosen[-1] + 1, :, kept], basis, 1)
+
+    def interval(self, inside: np.ndarray) -> Change:
+        return lambda chosen: self.difference[chosen] * inside
+
+    def channels(self, rows: Sequence[int]) -> Change:
+        """All that these channels record, also as it shows on the others: volume conduction leaves copies."""
+        rows = list(rows)
+        spread = _regression(self._covariance[:, rows], self._covariance[np.ix_(rows, rows)])
+        if len(rows) == 1:
+            return lambda chosen: spread * self.difference[chosen[:, None], rows]
+        return lambda chosen: spread @ self.difference[chosen[:, None], rows]
+
+    def seen_by(self, probes: np.ndarray, band: tuple[float, float]) -> Change:
+        """As `channels`, within one band, for any signals (windows, probes, times) from the same windows."""
+        kept = self._in_bands([band])
+        own, basis = fft.dct(probes[self.donors] - probes, norm="ortho")[..., kept], self._basis(kept)
+        cross = np.einsum("bck,bpk->cp", self._cosines[..., kept], own, dtype=float, optimize=True)
+        spread = _regression(cross, np.einsum("bpk,bqk->pq", own, own, dtype=float, optimize=True))
+        return lambda chosen: spread @ (own[chosen] @ basis)
+
+    def predict(self, change: Change | None = None) -> Predictions:
+        decoder, examples = self.decoder, self.examples
+        outputs = [
+            run_model(decoder.model, self.x[chosen[0] : chosen[-1] + 1] + (change(chosen) if change else 0))
+            for chosen in examples.chunks()
+        ]
+        return interpret(decoder.model, examples, np.concatenate(outputs), decoder.scale, decoder.info.layout.sfreq)
+
+
+def _regression(cross: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    return np.asarray(cross @ np.linalg.pinv(covariance, rcond=1e-6, hermitian=True), dtype=np.float32)
+
+
+def skill(predicted: Predictions, entries: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """A value a target: r. For classes one value, the mean probability of the true class, which is steadier than
+    accuracy.
+    """
+    true, values = predicted.true[entries], predicted.values[entries]
+    if true.ndim == 1:
+        return np.array([values[np.arange(len(true)), true].mean()])
+    return np.array([value_scores(*pair).get("r", 0.0) for pair in zip(true.T, values.T, strict=True)])

@@ -1,0 +1,67 @@
+"""A run's explanation tables, as the figures need them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from eegbench.explain.options import Explain
+from eegbench.explain.summary import trusted
+from eegbench.report.run_folder import RunFolder
+from eegbench.stats.hypothesis import ALPHA
+
+
+@dataclass(frozen=True)
+class Explained:
+    run: RunFolder
+
+    @cached_property
+    def options(self) -> Explain:
+        return Explain.model_validate(self.run.config["explain"])
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """Without the decoders at chance, unless all are."""
+        table = self.run.table(f"explain/{name}")
+        return trusted(table) if table is not None and "meaningful" in table else table
+
+    def over_channels(self, name: str) -> pd.DataFrame | None:
+        """Where subjects have electrodes of their own, no mean over subjects makes sense: the best subject's."""
+        table = self.table(name)
+        return table if table is None or self.run.summary["same_channels"] else table[table["subject"] == self.best]
+
+    @property
+    def whose(self) -> str:
+        return (
+            "Mean over subjects." if self.run.summary["same_channels"] else f"Subject {self.best}, who scored highest."
+        )
+
+    def of_best_fit(self, name: str) -> pd.DataFrame | None:
+        if (table := self.table(name)) is None:
+            return None
+        own = table[(table["subject"] == self.best) & (table["repeat"] == 0)]
+        return own[own["fold"] == own["fold"].min()] if len(own) else None
+
+    @cached_property
+    def best(self) -> str:
+        explained = self.table("spectral_relevance")
+        assert explained is not None
+        scores = self.run.main_scores
+        scores = scores[scores["metric"].isin(["accuracy", "r"]) & scores["subject"].isin(explained["subject"])]
+        return str(scores.groupby("subject")["value"].mean().idxmax())
+
+    def significant(self, family: str) -> pd.DataFrame:
+        tests = self.run.table("stats")
+        if tests is None:
+            return pd.DataFrame(columns=["target", "time", "difference"])
+        return tests[(tests["family"] == family) & (tests["p_fdr"] < ALPHA)]
+
+    @property
+    def band_names(self) -> list[str]:
+        return list(self.options.bands_within(self.run.layout.band))
+
+
+def channel_means(table: pd.DataFrame, by: str, value: str = "relevance") -> dict[str, pd.Series]:
+    groups = table.groupby(by, sort=False)
+    return {
+        "" if name == "all" else str(name): own.groupby("channel", sort=False)[value].mean() for name, own in groups
+    }

@@ -1,0 +1,74 @@
+"""Maps over channels and time: attributions, occlusion, and the signal's own changes in power."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from eegbench.explain.summary import mean_over
+from eegbench.report.explaining.context import Explained, channel_means
+from eegbench.report.explaining.relevance import time_label
+from eegbench.report.figures import relevance, scalp
+from eegbench.report.page import Item, Plot
+
+_MOST_WINDOWS = 5
+
+
+def map_items(explained: Explained) -> Iterator[Item]:
+    if (table := explained.over_channels("attribution")) is not None:
+        for method, own in table.groupby("method", sort=False):
+            yield from _attribution(explained, str(method), own)
+    if (table := explained.table("group/occlusion")) is not None:
+        changes = {
+            str(name): own.pivot_table("change", "true", "predicted", sort=False)
+            for name, own in table.groupby("interval", sort=False)
+        }
+        marks = {name: set(explained.significant(f"occlusion: {name}")["target"]) for name in changes}
+        caption = "How the confusion changes when an interval is set to zero. Stars: paired t-test with FDR, p < 0.05."
+        yield Plot("occlusion", caption, partial(relevance.confusion_changes, changes, marks))
+    if (
+        table := explained.table("group/mask")
+        if explained.run.summary["same_channels"]
+        else explained.over_channels("mask")
+    ) is not None:
+        top = _by_target(table.assign(top=table["cluster"] == 0), "top")
+        caption = f"Sliding-mask occlusion, with the top k-means cluster ringed. {explained.whose}"
+        yield Plot("mask", caption, partial(relevance.channel_time_maps, _by_target(table), "Fall in P(class)", top))
+    if (table := explained.over_channels("ersp")) is not None:
+        times = table["time"].unique()
+        table = table[table["time"].isin(times[:: -(-len(times) // _MOST_WINDOWS)])]
+        level = "the baseline" if explained.options.baseline else "the mean of all classes and times"
+        for band, own in table.groupby("band", sort=False):
+            maps = channel_means(
+                own.assign(panel=own["target"] + own["time"].map("\nfrom {:g} s".format)), "panel", "change"
+            )
+            draw = partial(
+                scalp.channel_maps, maps, explained.run.layout, "Relative change in power", True, own["time"].nunique()
+            )
+            yield Plot(f"ersp_{band}", f"What the signal shows: {band} power in 0.5 s windows, against {level}.", draw)
+
+
+def _by_target(table: pd.DataFrame, value: str = "relevance") -> dict[str, pd.DataFrame]:
+    groups = table.groupby("target", sort=False)
+    return {str(name): own.pivot_table(value, "channel", "time", sort=False) for name, own in groups}
+
+
+def _attribution(explained: Explained, method: str, table: pd.DataFrame) -> Iterator[Item]:
+    name = {"deeplift": "DeepLIFT"}.get(method, method.replace("_", " ").capitalize())
+    label = "Absolute attribution"
+    yield Plot(
+        f"{method}_map", f"{name}. {explained.whose}", partial(relevance.channel_time_maps, _by_target(table), label)
+    )
+    above = explained.significant(f"time course: {method}")
+    course = mean_over(table.assign(target="all"), "channel")
+    caption = f"{name} over time." + " Squares mark times above the baseline (permutation t-test, FDR)." * bool(
+        len(above)
+    )
+    marked = above["time"][above["difference"] > 0].tolist()
+    yield Plot(
+        f"{method}_course", caption, partial(relevance.profiles, course, "time", time_label(explained), label, marked)
+    )
+    windows = explained.options.intervals or {"Whole window": (-float("inf"), float("inf"))}
+    parts = [table[table["time"].between(*span)].assign(window=title) for title, span in windows.items()]
+    draw = partial(scalp.channel_maps, channel_means(pd.concat(parts), "window"), explained.run.layout, label)
+    yield Plot(f"{method}_scalp", f"{name} over the scalp.", draw)

@@ -1,0 +1,74 @@
+"""Which frequencies, places and moments the decoders use."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from eegbench.explain.summary import merged
+from eegbench.report.explaining.context import Explained, channel_means
+from eegbench.report.figures import groups, relevance, scalp
+from eegbench.report.page import Item, Listing, Plot
+
+
+def relevance_items(explained: Explained) -> Iterator[Item]:
+    run, options = explained.run, explained.options
+    loss = "Fall in r" if run.summary["continuous"] else "Fall in P(true class)"
+    from_kernels = (run.path / "explain/removal_spectral_relevance.csv").exists()
+    label = "Relevance" if from_kernels else loss
+    if from_kernels:
+        yield f"Relevance here comes from the network's kernels, by {options.attribution.replace('_', ' ')}."
+    else:
+        yield (
+            "Each part of the signal in turn is replaced by the same part of another test trial; its relevance is what "
+            "the decoder then loses. A channel is taken out with all that it records, also from its neighbours."
+        )
+    if (table := explained.table("spectral_relevance")) is not None:
+        draw = partial(relevance.profiles, merged(table, options), "frequency", "Frequency (Hz)", label)
+        yield Plot("spectral_relevance", "Spectral relevance: a thin line a subject, and their mean.", draw)
+    if (table := explained.over_channels("spatial_relevance")) is not None:
+        draw = partial(scalp.channel_maps, channel_means(table, "target"), run.layout, label)
+        yield Plot("spatial_relevance", f"Spatial relevance. {explained.whose}", draw)
+    if (table := explained.table("temporal_relevance")) is not None:
+        draw = partial(relevance.profiles, merged(table, options), "time", time_label(explained), loss)
+        yield Plot("temporal_relevance", "What the decoder loses without each tenth of its window.", draw)
+    for name, caption in (
+        ("band_relevance", "Relevance by band."),
+        ("region_relevance", "Loss without each scalp region."),
+    ):
+        if (table := explained.table(f"group/{name}")) is not None:
+            wide = table.pivot_table("relevance", "target", name.partition("_")[0], sort=False).reset_index()
+            yield Listing(name, caption, wide, folded=True)
+    yield from _groups(explained, label)
+
+
+def time_label(explained: Explained) -> str:
+    whole = explained.run.config["sampling"]["name"] == "trialwise"
+    return "Time from the event (s)" if whole else "Time from the window's end (s)"
+
+
+def _groups(explained: Explained, label: str) -> Iterator[Item]:
+    yield from explained.run.summary["explain"]["notes"]
+    members, bands = explained.table("groups"), explained.table("band_relevance")
+    by_band = explained.over_channels("band_spatial_relevance")
+    if members is not None and bands is not None:
+        members = members.assign(name=members["group"].map(lambda group: f"Group {group}" if group else "No group"))
+        listed = "; ".join(f"{name}: {', '.join(own['subject'])}" for name, own in members.groupby("name"))
+        table = bands.merge(members).groupby(["name", "subject", "band"], as_index=False)["relevance"].mean()
+        draw = partial(
+            groups.bars_with_subjects,
+            table.assign(target=table["name"]),
+            "band",
+            "relevance",
+            explained.band_names,
+            "Band",
+            label,
+        )
+        yield Plot("groups", f"Subjects grouped by the bands that their decoders use (HDBSCAN). {listed}.", draw)
+        if by_band is not None:
+            by_band = by_band.merge(members[members["group"] > 0]).sort_values("group", kind="stable")
+            by_band = by_band.assign(band=by_band["name"] + ", " + by_band["band"])
+    if by_band is not None and len(by_band):
+        maps, columns = channel_means(by_band, "band"), len(explained.band_names)
+        draw = partial(scalp.channel_maps, maps, explained.run.layout, "Absolute weight (peak = 1)", columns=columns)
+        yield Plot(
+            "band_spatial_relevance", "The mean absolute spatial filter of the kernels that overlap each band.", draw
+        )

@@ -1,0 +1,77 @@
+"""The sections on explanations, and how far to trust them."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from eegbench.errors import listing
+from eegbench.report.explaining.context import Explained
+from eegbench.report.explaining.inside import inside_items
+from eegbench.report.explaining.maps import map_items
+from eegbench.report.explaining.relevance import relevance_items
+from eegbench.report.page import Finding, Item, Listing, Plot, Section
+from eegbench.report.run_folder import RunFolder
+
+MEANINGLESS = "Decoders at chance: this explanation is meaningless"
+
+
+def explanation_sections(run: RunFolder) -> list[Section]:
+    explained = Explained(run)
+    if explained.table("spectral_relevance") is None:
+        return []
+    sections = [
+        Section("What the decoders use", [*_at_chance(run), *relevance_items(explained)]),
+        Section("Inside the network", list(inside_items(explained))),
+        Section("Maps in time and space", list(map_items(explained))),
+        Section("How far to trust the explanation", list(_trust(explained))),
+    ]
+    if not any(run.summary["explain"]["meaningful"].values()):
+        for section in sections:
+            section.items = [
+                item._replace(stamp=MEANINGLESS) if isinstance(item, Plot) else item for item in section.items
+            ]
+    return sections
+
+
+def _at_chance(run: RunFolder) -> list[Finding]:
+    meaningful = run.summary["explain"]["meaningful"]
+    lost = [subject for subject, yes in meaningful.items() if not yes]
+    if len(lost) == len(meaningful):
+        return [Finding("warning", "No decoder was shown to beat chance, so these explanations are meaningless.")]
+    text = f"Not shown to beat chance: subjects {listing(lost)}. Their explanations are meaningless, and are left out here."
+    return [Finding("note", text)] if lost else []
+
+
+def explanation_findings(run: RunFolder) -> list[Finding]:
+    explained = Explained(run)
+    spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
+    if spectral is None or spatial is None:
+        return []
+    if not any(run.summary["explain"]["meaningful"].values()):
+        return _at_chance(run)
+    frequency = spectral.groupby("frequency")["relevance"].mean().idxmax()
+    channels = spatial.groupby("channel")["relevance"].mean().nlargest(3).index
+    whose = "" if run.summary["same_channels"] else f" in subject {explained.best}"
+    return [Finding("note", f"Relevance is highest around {frequency:.3g} Hz, and at {', '.join(channels)}{whose}.")]
+
+
+def _trust(explained: Explained) -> Iterator[Item]:
+    rows = []
+    if (table := explained.table("agreement")) is not None:
+        for (name, across), value in table.groupby(["table", "across"])["correlation"].mean().items():
+            rows.append((f"{name} agrees across {across}", value, "correlation; near 1 is stable"))
+    if (table := explained.table("group/randomisation")) is not None:
+        for method, name, value in table[["method", "table", "correlation"]].to_numpy():
+            rows.append((f"{name} ({method}) resembles an untrained network's", value, "correlation; near 0 is good"))
+    if (table := explained.table("group/deletion")) is not None:
+        for row in table.itertuples():
+            reading = f"against {row.random:.3f} for as many at random; more is good"
+            rows.append((f"loss without the top tenth by {row.feature}", row.top, reading))
+    if (table := explained.run.table("explain/deeplift_convergence")) is not None:
+        rows.append(("DeepLIFT's largest convergence error", table["error"].max(), "must be under 0.001"))
+    if rows:
+        yield Listing("trust", "Checks on the explanation.", pd.DataFrame(rows, columns=["check", "value", "reading"]))
+    agreement = explained.table("agreement")
+    for across, mend in (("folds", "a split with several"), ("seeds", "strategy.repeats=3")):
+        if agreement is None or across not in set(agreement["across"]):
+            yield f"Agreement across {across} needs {mend}."

@@ -1,0 +1,91 @@
+"""What decoders use, along frequency and time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegbench.report.figures.style import DIVERGING, GREY, SEQUENTIAL, colour, panels
+
+_MOST_LABELS = 24
+
+
+def profiles(table: pd.DataFrame, along: str, x_label: str, y_label: str, marked: Sequence[float] = ()) -> Figure:
+    """A panel a target: a thin line a subject, and their mean. Dots under the curves mark places."""
+    targets = table["target"].unique()
+    figure, axes = panels(len(targets), (3.6 if len(targets) > 1 else 5.0, 2.3), 2, sharey=True)
+    for axis, target in zip(axes, targets, strict=True):
+        wide = table[table["target"] == target].pivot_table("relevance", along, "subject")
+        if wide.shape[1] > 1:
+            axis.plot(wide.index, wide.to_numpy(), color=GREY, lw=0.5, alpha=0.7)
+        axis.plot(wide.index, wide.mean(axis=1), color=colour(0), lw=2, marker="o" if len(wide) < 30 else None, ms=3)
+        axis.plot(marked, np.zeros(len(marked)), "s", color=colour(1), ms=2.5)
+        axis.set(title="" if target == "all" else target, xlabel=x_label)
+    figure.supylabel(y_label, fontsize=9)
+    return figure
+
+
+def channel_time_maps(
+    maps: Mapping[str, pd.DataFrame], label: str, outlines: Mapping[str, pd.DataFrame] | None = None
+) -> Figure:
+    """Each table has a row a channel and a column a time. `outlines` are True inside what is to be ringed."""
+    figure, axes = panels(len(maps), (3.4, 3.0), 2)
+    largest = max(float(table.abs().max(axis=None)) for table in maps.values()) or 1.0
+    signed = any((table < 0).any(axis=None) for table in maps.values())
+    limits = {"cmap": DIVERGING if signed else SEQUENTIAL, "vmin": -largest * signed, "vmax": largest}
+    for axis, (title, table) in zip(axes, maps.items(), strict=True):
+        rows, step = np.arange(len(table)), -(-len(table) // _MOST_LABELS)
+        image = axis.pcolormesh(table.columns.to_numpy(float), rows, table.to_numpy(), rasterized=True, **limits)
+        if outlines is not None and min(table.shape) > 1:
+            axis.contour(
+                table.columns.to_numpy(float),
+                rows,
+                outlines[title].to_numpy(float),
+                [0.5],
+                colors="black",
+                linewidths=1,
+            )
+        axis.set_yticks(rows[::step], table.index[::step], fontsize=6.5)
+        axis.invert_yaxis()
+        axis.set(title=title, xlabel="Time (s)", ylabel="Channel")
+    figure.colorbar(image, ax=axes, label=label, shrink=min(0.9, 2.6 / figure.get_figheight()))
+    return figure
+
+
+def branch_spectra(table: pd.DataFrame) -> Figure:
+    branches = table["branch"].unique()
+    figure, axes = panels(len(branches), (1.95, 2.3), 4, sharey=True)
+    figure.set_figwidth(max(figure.get_figwidth(), 5))
+    styles = {
+        "weights": (GREY, "-"),
+        "naive": (colour(4), "--"),
+        "true": (colour(0), "-"),
+        "perturbation": (colour(1), "."),
+    }
+    for axis, branch in zip(axes, branches, strict=True):
+        for kind, (shade, style) in styles.items():
+            own = table[(table["branch"] == branch) & (table["kind"] == kind)]
+            axis.plot(own["frequency"], own["value"], style, color=shade, lw=1.2, ms=4, label=kind.capitalize())
+        axis.set(title=f"Branch {branch}", xlabel="Frequency (Hz)")
+    axes[0].set_ylabel("Magnitude (peak = 1)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def confusion_changes(changes: Mapping[str, pd.DataFrame], marks: Mapping[str, set[str]]) -> Figure:
+    """`marks` holds, for each interval, the cells named `TRUE as PREDICTED` that get a star."""
+    side = 1.9 + 0.35 * max(len(table) for table in changes.values())
+    figure, axes = panels(len(changes), (side + 0.3, side), 2)
+    largest = max(float(table.abs().max(axis=None)) for table in changes.values()) or 1.0
+    for axis, (name, table) in zip(axes, changes.items(), strict=True):
+        image = axis.imshow(table.to_numpy(), cmap=DIVERGING, vmin=-largest, vmax=largest)
+        for (row, column), value in np.ndenumerate(table.to_numpy()):
+            star = "*" * (f"{table.index[row]} as {table.columns[column]}" in marks.get(name, ()))
+            shade = "white" if abs(value) > 0.6 * largest else "black"
+            axis.text(column, row, f"{value:+.2f}{star}", ha="center", va="center", fontsize=7.5, color=shade)
+        axis.set_xticks(range(table.shape[1]), table.columns, rotation=30, ha="right", rotation_mode="anchor")
+        axis.set_yticks(range(len(table)), table.index)
+        axis.set(xlabel="Predicted class", ylabel="True class", title=f"Without {name}")
+    figure.colorbar(image, ax=axes, label="Change in share", shrink=0.8)
+    return figure
