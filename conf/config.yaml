@@ -7,6 +7,7 @@ defaults:
   - training: default
   - model: sinc_shallownet
   - explain: default
+  - audit: default
   - stats: default
   - compute: local
   - dataset: sim_imagery

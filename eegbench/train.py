@@ -24,8 +24,9 @@ def train(config: DictConfig) -> float | None:
 
 def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -> None:
     from eegbench.study.compare import compare
+    from eegbench.study.mlflow_runs import track_comparison
 
-    compare(runs, folder, failures)
+    track_comparison(compare(runs, folder, failures), folder)
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -14,6 +14,7 @@ QUICK = [
     "figures=false",
     "tracking.enabled=false",
     "explain=none",
+    "audit=none",
 ]
 TINY_SIMULATION = ["dataset.n_subjects=2", "dataset.n_trials=8"]
 CHANNELS = ("C3", "Cz", "C4", "Pz")

@@ -1,1 +1,3 @@
 enabled: true
+shuffles: 0
+shuffle_targets: shift

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import NonNegativeInt
 
+from eegbench.audit.controls import Audit
 from eegbench.data.source import Source
 from eegbench.errors import UserError, suggest
 from eegbench.explain.options import Explain
@@ -36,6 +37,7 @@ class _TopLevel(Settings):
     sampling: Group
     training: Group
     explain: Group
+    audit: Group
     stats: Group
     compute: Group
     tracking: Group
@@ -63,6 +65,7 @@ class Study:
     sampling: Sampling
     training: Training
     explain: Explain
+    audit: Audit
     stats: Stats
     compute: Compute
     tracking: Tracking
@@ -100,6 +103,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         sampling=parse(Sampling, sampling, "sampling"),
         training=parse(Training, top.training, "training"),
         explain=parse(Explain, top.explain, "explain"),
+        audit=parse(Audit, top.audit, "audit"),
         stats=parse(Stats, top.stats, "stats"),
         compute=parse(Compute, top.compute, "compute"),
         tracking=parse(Tracking, top.tracking, "tracking"),

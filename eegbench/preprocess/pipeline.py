@@ -58,6 +58,10 @@ class Pipeline:
                 )
         return cls(tuple(on_recordings), tuple(on_trials), tuple(in_fits))
 
+    @property
+    def cleans_eyes(self) -> bool:
+        return any(step.cleans_eyes for step in (*self.on_recordings, *self.in_fits))
+
     def model_layout(self, layout: Layout) -> Layout:
         """What the model sees of trials that have `layout`."""
         for step in self.in_fits:

@@ -45,6 +45,8 @@ class SpatialMap:
 
 
 class Step(Settings):
+    cleans_eyes: ClassVar[bool] = False
+
     step: str
 
 

@@ -1,7 +1,7 @@
 """A fit: one model, trained on one set of trials with one seed. It names all that it may see."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class Part(NamedTuple):
@@ -10,6 +10,12 @@ class Part(NamedTuple):
     subject: str
     trials: tuple[int, ...]
     span: tuple[float, float] = (0.0, 1.0)  # in fractions of a trial
+
+
+class Shuffle(NamedTuple):
+    number: int  # from 1
+    seed: int
+    targets_by: Literal["shift", "windows"] = "shift"
 
 
 class HeldOut(NamedTuple):
@@ -28,8 +34,7 @@ class Fit:
     seed: int
     repeat: int = 0
     size: int | None = None  # a point of a calibration curve; None takes all training trials
-    shuffle: int = 0  # which shuffle of the labels; 0 keeps the real ones
-    shuffle_seed: int = 0
+    shuffle: Shuffle | None = None  # None keeps the real labels
     parent: "Fit | None" = None  # the weights to start from
     borrowed: tuple[Part, ...] = ()  # others' trials, for a decoder that transfers without weights
 
@@ -52,7 +57,7 @@ class Fit:
             "fold": self.tests[0].fold if len(self.tests) == 1 else None,
             "repeat": self.repeat or None,
             "size": self.size,
-            "shuffle": self.shuffle or None,
+            "shuffle": self.shuffle and self.shuffle.number,
         }
         return ", ".join(
             [f"{self.strategy} subject {self.subject}", *(f"{k} {v}" for k, v in details.items() if v is not None)]

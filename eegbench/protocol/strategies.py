@@ -1,7 +1,7 @@
 """Whose trials train. A strategy only writes a plan; every strategy tests on the split's test trials."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,7 +10,8 @@ from pydantic import PositiveInt
 
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError
-from eegbench.protocol.fit import Fit, HeldOut, Part
+from eegbench.protocol.fit import Fit, HeldOut, Part, Shuffle
+from eegbench.protocol.shuffling import shuffled
 from eegbench.protocol.splits import Fold, Split
 from eegbench.settings import Settings, derive_seed
 
@@ -32,7 +33,7 @@ class Planner:
     validation: float = 0.2
     validate_within_trials: bool = False  # the start of each trial validates, not whole trials
     borrow: bool = False  # transfer by pooling others' trials, not from their weights
-    shuffle: int = 0
+    shuffle: Shuffle | None = None
 
     def plan(self) -> list[Fit]:
         """The fits whose scores are reported. Those that they start from hang on as parents."""
@@ -46,14 +47,22 @@ class Planner:
             return [self._across(subject, repeat) for subject in self.cohort for repeat in repeats]
         return [fit for subject in self.cohort for fit in self._within(subject)]
 
+    def plan_shuffled(self, shuffle: Shuffle) -> list[Fit]:
+        """The whole study again, its stratified splits included, as if the shuffled labels were the real ones."""
+        cohort = {
+            s: trials if trials.info.task.continuous else shuffled(trials, shuffle) for s, trials in self.cohort.items()
+        }
+        return replace(
+            self, cohort=cohort, strategy=self.strategy.model_copy(update={"sizes": ()}), shuffle=shuffle
+        ).plan()
+
     @cached_property
     def _folds(self) -> dict[str, list[Fold]]:
         return {subject: self.split.folds(trials) for subject, trials in self.cohort.items()}
 
     def _fit(self, strategy: str, subject: str, identity: tuple[Any, ...], **fields: Any) -> Fit:
-        seed = derive_seed(self.seed, strategy, subject, self.shuffle, *identity)
-        shuffle_seed = self.seed if self.shuffle else 0
-        return Fit(strategy, subject, seed=seed, shuffle=self.shuffle, shuffle_seed=shuffle_seed, **fields)
+        seed = derive_seed(self.seed, strategy, subject, self.shuffle.number if self.shuffle else 0, *identity)
+        return Fit(strategy, subject, seed=seed, shuffle=self.shuffle, **fields)
 
     def _others(self, subject: str) -> Iterator[tuple[str, np.ndarray]]:
         """Every other subject, with the trials that train in any of that subject's folds."""

@@ -9,6 +9,8 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from eegbench.audit.controls import CONTROLS
+from eegbench.errors import listing
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.findings import SIMULATED, count, with_interval
@@ -27,7 +29,13 @@ class Comparison:
     scores: pd.DataFrame  # like scores.csv, with a column `condition`
     stats: pd.DataFrame
     runs: Sequence[tuple[str, RunFolder]]  # with their conditions; tables from elsewhere have none
+    confusion: pd.DataFrame | None = None
+    notes: Sequence[str] = ()
     failures: Sequence[str] = ()
+
+    @staticmethod
+    def address(run: RunFolder, out: Path) -> str:
+        return Path(os.path.relpath(run.path.resolve(), out.resolve())).as_posix()
 
     @cached_property
     def metric(self) -> str:
@@ -49,8 +57,8 @@ class Comparison:
         tests = self.stats
         return tests[
             (tests["metric"] == self.metric)
-            & (tests["test"] == "wilcoxon")
-            & tests["family"].str.startswith("conditions")
+            & (tests["test"] != "friedman")
+            & tests["family"].astype(str).str.startswith("conditions")
         ]
 
     @property
@@ -66,10 +74,7 @@ def condition_table(comparison: Comparison) -> pd.DataFrame:
 def comparison_page(comparison: Comparison, out: Path) -> Page:
     datasets = ", ".join(comparison.scores["dataset"].unique())
     title = f"{count(comparison.scores['condition'].nunique(), 'condition')} on {datasets}"
-    links = [
-        (name, quote(Path(os.path.relpath(run.path.resolve() / "report.html", out.resolve())).as_posix()))
-        for name, run in comparison.runs
-    ]
+    links = [(name, quote(f"{comparison.address(run, out)}/report.html")) for name, run in comparison.runs]
     sections = [
         _scores(comparison),
         calibration_section(comparison.scores, comparison.stats),
@@ -121,12 +126,9 @@ def _cost(comparison: Comparison) -> Section:
 
 
 def _confusion(comparison: Comparison) -> Section:
-    tables = [
-        table.assign(condition=name) for name, run in comparison.runs if (table := run.table("confusion")) is not None
-    ]
-    if not tables:
+    if comparison.confusion is None:
         return Section("Confusion")
-    shares = {str(name): mean_confusion(own) for name, own in pd.concat(tables).groupby("condition", sort=False)}
+    shares = {str(name): mean_confusion(own) for name, own in comparison.confusion.groupby("condition", sort=False)}
     return Section(
         "Confusion", [Plot("confusion", "Averaged over subjects.", partial(draw.confusion_matrices, shares))]
     )
@@ -151,6 +153,14 @@ def _findings(comparison: Comparison) -> Iterator[Finding]:
         text = f"{len(clear)} of {count(len(tests), 'pair')} differ after correction."
         text += " The others may differ too, by less than these data can show." * (len(clear) < len(tests))
         yield Finding("warning" if few else "note", f"{text} {few}".strip())
+    for flag in CONTROLS:
+        if flagged := [name for name, run in comparison.runs if flag in run.summary["audit"]["flags"]]:
+            text = (
+                f"Audit flag {flag} in {listing(dict.fromkeys(flagged))}. Read their own reports before you rank them."
+            )
+            yield Finding("warning", text)
+    for note in comparison.notes:
+        yield Finding("warning", note)
     for failure in comparison.failures:
         yield Finding("warning", f"Failed: {failure}")
     if comparison.simulated:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.page import Finding, Level
 from eegbench.report.run_folder import RunFolder
@@ -25,7 +26,13 @@ def with_interval(values: np.ndarray) -> str:
 
 
 def run_findings(run: RunFolder) -> list[Finding]:
-    return [_score(run), *explanation_findings(run), *_cautions(run), *([SIMULATED] if run.simulated else [])]
+    return [
+        _score(run),
+        *audit_findings(run),
+        *explanation_findings(run),
+        *_cautions(run),
+        *([SIMULATED] if run.simulated else []),
+    ]
 
 
 def _score(run: RunFolder) -> Finding:
@@ -42,6 +49,8 @@ def _score(run: RunFolder) -> Finding:
         passed = int((chance["p"] <= ALPHA).sum())
         unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
         text += f" Chance is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} beat what luck allows."
+        if chance["method"].iloc[0] == "shuffles" and chance["n"].max() < 19:
+            text += " With under 19 shuffles, none can."
         most = passed > len(chance) / 2
     group = tests[(tests["b"] == "chance") & (tests["metric"] == metric)]
     above = (group["p_fdr"] < ALPHA) & (group["difference"] > 0)
@@ -53,7 +62,7 @@ def _score(run: RunFolder) -> Finding:
 
 def _group_verdict(tests: pd.DataFrame, above: pd.Series) -> str:
     if tests["note"].notna().any():
-        return f"A test of the group says nothing here. {tests['note'].dropna().iloc[0]}"
+        return "There are too few subjects for a test of the group to reach p < 0.05; it takes six."
     if len(tests) > 1:
         return f"The group is above chance for {above.sum()} of {len(tests)} targets (Wilcoxon, FDR)."
     verdict = "is above" if above.all() else "was not shown to be above"

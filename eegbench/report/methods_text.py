@@ -63,6 +63,18 @@ def methods_paragraph(run: RunFolder) -> str:
             )
         if training["two_phase"]:
             sentences.append("Training then went on with those data added, until their loss fell to the training loss.")
+    if (chance := run.table("chance")) is not None:
+        shuffles = f"retraining on {config['stats']['shuffles']} shuffles of the labels"
+        sentences.append(
+            f"Chance levels come from {shuffles if chance['method'].iloc[0] == 'shuffles' else 'the binomial law'}."
+        )
+    if ran := [name for name, verdict in summary["audit"]["controls"].items() if "p" in verdict]:
+        sentences.append(
+            f"Linear controls ({', '.join(ran)}) were run on the same splits and tested against "
+            f"{config['audit']['permutations']} permutations, with Bonferroni's correction."
+        )
+    if (run.path / "stats.csv").exists():
+        sentences.append("Tests over subjects were two-sided, and corrected by Benjamini-Hochberg within each family.")
     sentences.append(
         "Scores were averaged within subjects first. "
         f"We used eegbench {summary['versions']['eegbench']}, seed {config['seed']}."

@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from eegbench.report.audit_section import audit_section
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
@@ -34,7 +35,15 @@ TEST_COLUMNS = [
 
 def run_page(run: RunFolder) -> Page:
     curve = calibration_section(run.scores.assign(condition=run.summary["strategy"]), as_table([]))
-    sections = [_scores(run), curve, *explanation_sections(run), _training(run), _statistics(run), _data(run)]
+    sections = [
+        _scores(run),
+        audit_section(run),
+        curve,
+        *explanation_sections(run),
+        _training(run),
+        _statistics(run),
+        _data(run),
+    ]
     return Page(run.title, run.simulated, run_findings(run), [*sections, Section("Methods", [methods_paragraph(run)])])
 
 

@@ -1,6 +1,6 @@
 """A finished fit, as it lies in the store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -34,10 +34,20 @@ class FitRecord(Settings):
 class FitEntry:
     folder: Path
 
-    def write(self, record: FitRecord, predictions: Sequence[Predictions]) -> None:
+    def write(self, record: FitRecord) -> None:
         (self.folder / "fit.json").write_text(record.model_dump_json(), encoding="utf-8")
-        for test, predicted in zip(record.tests, predictions, strict=False):
+
+    def write_for_analyses(self, predictions: Sequence[Predictions], mixes: Mapping[str, np.ndarray]) -> None:
+        for test, predicted in zip(self.record.tests, predictions, strict=True):
             np.savez(self.folder / f"predictions-{test.fold}.npz", **vars(predicted))
+        np.savez_compressed(
+            self.folder / "mixes.npz", subjects=list(mixes), mixes=np.array(list(mixes.values()), np.float32)
+        )
+
+    def mixes(self) -> dict[str, np.ndarray]:
+        """For each subject that it trained on, the matrix from the trials' channels to the model's."""
+        with np.load(self.folder / "mixes.npz") as arrays:
+            return dict(zip(arrays["subjects"].tolist(), arrays["mixes"], strict=True))
 
     @cached_property
     def record(self) -> FitRecord:

@@ -15,6 +15,7 @@ from eegbench.models import count_parameters
 from eegbench.models.estimator import Estimator, TrainingSet
 from eegbench.preprocess.learning import adapts_to_subject, learn_steps
 from eegbench.protocol.fit import Fit, Part
+from eegbench.protocol.shuffling import shuffled
 from eegbench.runtime.compute import worker_device
 from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.runtime.recipe import Recipe
@@ -27,6 +28,8 @@ from eegbench.training.objective import TargetScale, class_weights
 def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, folder: Path) -> None:
     """Train on the fit's trials, test, and write it all into `folder`."""
     cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
+    if fit.shuffle:
+        cohort = {subject: shuffled(trials, fit.shuffle) for subject, trials in cohort.items()}
     started = time.perf_counter()
     fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None)
     history, best_epoch = fitting.train()
@@ -56,7 +59,9 @@ def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path 
         n_parameters=count_parameters(fitting.model),
         train_seconds=seconds,
     )
-    entry.write(record, predictions if fit.is_main else [])
+    entry.write(record)
+    if fit.is_main:
+        entry.write_for_analyses(predictions, fitting.learned.mixes)
 
 
 class _Fitting:

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from eegbench.stats.hypothesis import Row, all_pairs, as_family, wilcoxon
+from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, wilcoxon
 from eegbench.stats.metrics import headline_metric
 
 FULL_SIZE = "all"  # `train_size` of a fit on all training trials
@@ -28,6 +28,33 @@ def compare_conditions(scores: pd.DataFrame) -> list[Row]:
     for (dataset, target, metric), group in full.groupby(["dataset", "target", "metric"], sort=False):
         family = f"conditions: {metric} of {target} on {dataset}"
         rows += all_pairs(by_subject(group, "condition"), family, dataset=dataset, target=target, metric=metric)
+    for (target, metric), group in full.groupby(["target", "metric"], sort=False):
+        means = group.groupby(["condition", "dataset", "subject"], sort=False)["value"].mean()
+        values = {name: means[name] for name in group["condition"].unique()}
+        apart = [
+            mann_whitney(values[a].to_numpy(), values[b].to_numpy()) | {"a": a, "b": b}
+            for a, b in combinations(values, 2)
+            if values[a].index.intersection(values[b].index).empty
+        ]
+        rows += as_family(apart, f"conditions with other subjects: {metric} of {target}", target=target, metric=metric)
+    return rows
+
+
+def compare_confusions(confusion: pd.DataFrame) -> list[Row]:
+    """Each cell of the confusion matrix between each two conditions; a pair's cells are a family."""
+    rows: list[Row] = []
+    for dataset, own in confusion.groupby("dataset", sort=False):
+        cells = {
+            f"{true} as {called}": by_subject(cell, "condition", "share")
+            for (true, called), cell in own.groupby(["true", "predicted"], sort=False)
+        }
+        for a, b in combinations(own["condition"].unique(), 2):
+            tests = [
+                wilcoxon(*both.to_numpy().T) | {"target": name}
+                for name, wide in cells.items()
+                if len(both := wide.reindex(columns=[a, b]).dropna())
+            ]
+            rows += as_family(tests, f"confusion: {a} against {b}", metric="confusion", a=a, b=b, dataset=dataset)
     return rows
 
 

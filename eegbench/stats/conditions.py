@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_GROUPS = ("dataset", "model", "strategy", "split", "preprocess", "sampling")
+_GROUPS = ("dataset", "model", "strategy", "split", "preprocess", "sampling", "condition")
 _NO_BEARING = (
     "out",
     "figures",

@@ -53,12 +53,21 @@ def too_few(n: int, least_p: float) -> str:
     return f"Too few subjects: with {n}, no p can be under {least_p:.3g}." if least_p > ALPHA else ""
 
 
+def _enumerated(ranks: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
+    """The exact test over all signs. scipy does the same up to 13 pairs, but takes a second when there are ties."""
+    sums = np.zeros(1)
+    for rank in ranks:
+        sums = np.concatenate([sums, sums + rank])
+    statistic = min(ranks[positive].sum(), ranks[~positive].sum())
+    return statistic, min(1.0, 2 * float(np.mean(sums <= statistic)))
+
+
 def wilcoxon(a: np.ndarray, b: np.ndarray | float) -> Row:
     differences = np.round(np.asarray(a, float) - b, _DECIMALS)
     statistic, p, effect = 0.0, 1.0, 0.0
     if (moved := differences[differences != 0]).size:
-        statistic, p = stats.wilcoxon(differences)
         ranks = stats.rankdata(np.abs(moved))
+        statistic, p = _enumerated(ranks, moved > 0) if len(differences) <= 13 else stats.wilcoxon(differences)
         effect = ranks @ np.sign(moved) / ranks.sum()
     return _paired_row("wilcoxon", differences) | {
         "statistic": float(statistic),

@@ -1,39 +1,119 @@
-"""Statistics and one report across runs."""
+"""Statistics and one report across runs, sweeps and tables of scores."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from eegbench.errors import UserError, listing
 from eegbench.report.comparison_page import Comparison, comparison_page, condition_table
 from eegbench.report.page import write_page
 from eegbench.report.run_folder import FORMAT_VERSION, RunFolder
-from eegbench.stats.comparison import compare_conditions, compare_sizes
+from eegbench.stats.comparison import compare_conditions, compare_confusions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
 from eegbench.study.folder import check_writable, staged
 from eegbench.study.outputs import write_summary
+from eegbench.study.score_files import FACTORS, read_scores
 from eegbench.tables import write_csv
 
 FILES = ("stats.csv", "conditions.csv", "figures", "tables", "report.html", "summary.json")
 
 
-def compare(paths: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> None:
-    check_writable(out, "--out", FILES)
-    runs = [RunFolder(path) for path in paths]
-    names = name_conditions([flatten(run.config) for run in runs])
-    scores = pd.concat([run.scores.assign(condition=name) for run, name in zip(runs, names, strict=True)])
-    comparison = Comparison(
-        scores,
-        as_table(compare_conditions(scores) + compare_sizes(scores)),
-        list(zip(names, runs, strict=True)),
-        failures,
+def _runs_in(folder: Path) -> list[RunFolder]:
+    if (folder / "scores.csv").exists():
+        return [RunFolder(folder)]
+    listed = json.loads(summary.read_bytes()).get("runs") if (summary := folder / "summary.json").exists() else None
+    found = (
+        [folder / name for name in listed]
+        if listed
+        else sorted(path.parent for path in folder.glob("[!.]*/scores.csv"))
     )
+    if not found:
+        raise UserError(f"{folder} is neither a run, nor a folder of runs: it holds no scores.csv.")
+    return [RunFolder(path) for path in found]
+
+
+def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
+    runs: list[RunFolder] = []
+    tables, settings, notes = [], [], []
+    for path in dict.fromkeys(path.expanduser().resolve() for path in inputs):
+        if path.is_dir() and ((path / "summary.json").exists() or not (path / "scores.csv").exists()):
+            runs += [run for run in _runs_in(path) if run not in runs]
+            continue
+        scores, own_notes = read_scores(path / "scores.csv" if path.is_dir() else path)
+        notes += own_notes
+        factors = [name for name in FACTORS if name in scores]
+        for values, rows in scores.groupby(factors, sort=False):
+            tables.append(rows)
+            settings.append({f"{name}.name": value for name, value in zip(factors, values, strict=True)})
+    settings = [
+        flatten(run.config) | {f"{key}.name": run.summary[key] for key in FACTORS[:3]} for run in runs
+    ] + settings
+    names = name_conditions(settings)
+    scores = pd.concat(
+        [
+            table.assign(condition=name)
+            for table, name in zip([run.scores for run in runs] + tables, names, strict=True)
+        ],
+        ignore_index=True,
+    )
+    scores["subject"] = scores["subject"].str.replace(r"^0+(?=\d+$)", "", regex=True)  # 001 is subject 1
+    named = list(zip(names, runs, strict=False))
+    confusions = [
+        table.assign(condition=name, dataset=run.summary["dataset"])
+        for name, run in named
+        if (table := run.table("confusion")) is not None
+    ]
+    confusion = pd.concat(confusions) if confusions else None
+    tests = (
+        compare_conditions(scores)
+        + compare_sizes(scores)
+        + ([] if confusion is None else compare_confusions(confusion))
+    )
+    return Comparison(
+        scores, as_table(tests), named, confusion, [*_unpaired(scores), *_other_trials(named), *notes], failures
+    )
+
+
+def _unpaired(scores: pd.DataFrame) -> Iterator[str]:
+    for _, own in scores.groupby("dataset", sort=False):
+        everyone = own["subject"].unique()
+        for condition, rows in own.groupby("condition", sort=False):
+            if lacking := [subject for subject in everyone if subject not in set(rows["subject"])]:
+                yield f"Unpaired: {condition} lacks subject {listing(lacking)}. Each test uses the subjects that both sides have."
+
+
+def _other_trials(runs: Sequence[tuple[str, RunFolder]]) -> Iterator[str]:
+    first: dict[str, tuple[str, dict[str, str]]] = {}
+    for name, run in runs:
+        own = run.summary["test_trial_hashes"]
+        other, theirs = first.setdefault(run.summary["dataset"], (name, own))
+        if name != other and (
+            differ := [subject for subject in own if theirs.get(subject, own[subject]) != own[subject]]
+        ):
+            yield f"The test trials differ between {other} and {name} for subject {listing(differ)}, which adds noise or bias."
+
+
+def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> Comparison:
+    check_writable(out, "--out", FILES)
+    if (out / "scores.csv").exists() and (out / "summary.json").exists():
+        raise UserError(f"--out: {out} holds a run, which the comparison would replace. Choose another folder.")
+    comparison = gather(inputs, failures)
     page = comparison_page(comparison, out)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "conditions": list(comparison.by_condition),
+        "runs": [comparison.address(run, out) for _, run in comparison.runs],
+        "notes": list(comparison.notes),
+        "failures": list(failures),
+    }
     with staged(out) as folder:
         write_csv(comparison.stats, folder / "stats.csv")
-        write_csv(scores, folder / "conditions.csv")
-        write_summary({"format_version": FORMAT_VERSION, "conditions": names, "failures": list(failures)}, folder)
+        write_csv(comparison.scores, folder / "conditions.csv")
+        write_summary(summary, folder)
         write_page(page, folder)
     terminal.show(page.title, condition_table(comparison), page.findings, out)
+    return comparison

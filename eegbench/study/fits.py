@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ SCORE_COLUMNS = ["subject", "fold", "repeat", "n_train", "target", "metric", "va
 class Finished(NamedTuple):
     fit: Fit
     entry: FitEntry
+    parent: Path | None
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,22 @@ class Fits:
         return [done for done in self.finished if done.fit.is_main]
 
     def predictions(self) -> Iterator[tuple[Fit, int, Predictions]]:
-        for fit, entry in self.main:
+        for fit, entry, _ in self.main:
             for test in fit.tests:
                 yield fit, test.fold, entry.predictions(test.fold)
 
     def scores(self, identity: Mapping[str, str], shuffled: bool = False) -> pd.DataFrame:
         rows = [
-            (fit.subject, test.fold, fit.repeat, n_train, *score, str(fit.size or FULL_SIZE), fit.shuffle)
-            for fit, entry in self.finished
+            (
+                fit.subject,
+                test.fold,
+                fit.repeat,
+                n_train,
+                *score,
+                str(fit.size or FULL_SIZE),
+                fit.shuffle and fit.shuffle.number,
+            )
+            for fit, entry, _ in self.finished
             if bool(fit.shuffle) == shuffled and (n_train := fit.n_train)
             for test in entry.record.tests
             for score in test.scores
@@ -67,12 +77,12 @@ class Fits:
                 "reused": entry.folder in self.outcome.reused,
                 "key": entry.folder.name,
             }
-            for fit, entry in self.finished
+            for fit, entry, _ in self.finished
             if not fit.shuffle
         )
 
     def histories(self) -> pd.DataFrame:
-        return pd.DataFrame(_identity(fit) | epoch for fit, entry in self.main for epoch in entry.record.history)
+        return pd.DataFrame(_identity(fit) | epoch for fit, entry, _ in self.main for epoch in entry.record.history)
 
 
 def _identity(fit: Fit) -> dict[str, object]:
@@ -93,5 +103,8 @@ def run_fits(
 ) -> Fits:
     jobs = fit_jobs(plan, recipe, cohort, store)
     outcome = run_jobs(jobs, workers, title)
-    finished = [Finished(fit, FitEntry(job.entry)) for fit, job in zip(plan, jobs, strict=True)]
+    finished = [
+        Finished(fit, FitEntry(job.entry), job.after.entry if job.after else None)
+        for fit, job in zip(plan, jobs, strict=True)
+    ]
     return Fits([done for done in finished if done.entry.folder not in outcome.failed], outcome)

@@ -19,6 +19,7 @@ RUN_FILES = [
     "stats.csv",
     "chance.csv",
     "audit.csv",
+    "shuffles.csv",
     "fits.csv",
     "history.csv",
     "confusion.csv",

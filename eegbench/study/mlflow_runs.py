@@ -5,6 +5,7 @@ from pathlib import Path
 
 from eegbench.config.schema import Study
 from eegbench.errors import first_line
+from eegbench.report.comparison_page import Comparison
 from eegbench.report.run_folder import RunFolder
 from eegbench.runtime.tracking import LoggedRun, Tracking, log_run
 from eegbench.stats.comparison import subject_means
@@ -40,12 +41,27 @@ def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
         name=run.title,
         parameters=flatten(run.config) | groups | study.identity,
         metrics=metrics,
-        tags={"simulated": str(run.simulated).lower(), "folder": str(run.path)},
+        tags={
+            "simulated": str(run.simulated).lower(),
+            "folder": str(run.path),
+            "audit.flags": ", ".join(summary["audit"]["flags"]) or "none",
+        },
         files=[path for name in ("report.html", "config.yaml", "scores.csv") if (path := run.path / name).exists()],
         children=[_child(done) for done in fits.main],
         failed=bool(summary["failures"]),
     )
     track(logged, study.home, study.tracking)
+
+
+def track_comparison(comparison: Comparison, folder: Path) -> None:
+    config, name = comparison.runs[0][1].config, f"Comparison of {len(comparison.by_condition)} conditions"
+    logged = LoggedRun(
+        name + " (simulated)" * comparison.simulated,
+        tags={"folder": str(folder)},
+        files=[folder / "report.html", folder / "stats.csv"],
+        failed=bool(comparison.failures),
+    )
+    track(logged, Path(config["home"]).expanduser(), Tracking(**config["tracking"]))
 
 
 def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:

@@ -34,7 +34,7 @@ def write_config(study: Study, folder: Path) -> None:
 def write_decoders(fits: Fits, folder: Path) -> None:
     (folder / "decoders").mkdir()
     rows = []
-    for number, (fit, entry) in enumerate(fits.main):
+    for number, (fit, entry, _) in enumerate(fits.main):
         subject = "".join(letter if letter.isalnum() else "_" for letter in fit.subject)[:40]
         for test in entry.record.tests:
             path = Path("decoders", f"{number:03d}-subject-{subject}-{test.decoder}{SUFFIX}")
@@ -47,7 +47,7 @@ def write_decoders(fits: Fits, folder: Path) -> None:
 def _test_trial_hashes(fits: Fits, cohort: Cohort) -> dict[str, str]:
     """Equal between two runs when they tested each subject on the same trials, fold by fold."""
     tested: dict[str, dict[int, Any]] = {}
-    for fit, _ in fits.main:
+    for fit, *_ in fits.main:
         table = cohort[fit.subject].table[["session", "run", "label"]].to_numpy()
         for test in fit.tests:
             tested.setdefault(fit.subject, {})[test.fold] = test.trials, table[list(test.trials)].tolist()

@@ -10,7 +10,7 @@ from eegbench.errors import UserError
 from eegbench.explain.methods import Case, choose_methods
 from eegbench.models import Shape
 from eegbench.models.estimator import Estimator
-from eegbench.protocol.fit import Fit, Part
+from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
@@ -19,7 +19,6 @@ from eegbench.runtime.recipe import Recipe
 @dataclass(frozen=True)
 class Plan:
     recipe: Recipe
-    planner: Planner
     fits: list[Fit]
     explanations: list[str]
     notes: list[str]
@@ -41,11 +40,12 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not is_network)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)
+    for number in range(1, 1 + study.stats.shuffles * study.stats.enabled):
+        fits += planner.plan_shuffled(Shuffle(number, study.seed, study.stats.shuffle_targets))
     short = int((lengths < shape.n_times).sum())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
     return Plan(
         recipe,
-        planner,
         fits,
         choose_methods(study.explain, Case(model, shape, info.task, study.sampling.name == "trialwise")),
         notes,

@@ -12,6 +12,7 @@ from eegbench.runtime.preparing import Cohort, prepare_cohort
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
+from eegbench.study.auditing import audit
 from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
@@ -51,6 +52,7 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
         results.tables["confusion"] = confusion_table(fits, task.outputs)
     if study.stats.enabled:
         test_scores(study, cohort, fits, results)
+    audit(study, cohort, plan, fits, workers, results)
     explain(study, cohort, plan, fits, workers, results)
     if study.stats.enabled:
         results.tables["stats"] = as_table(results.tests).assign(dataset=study.source.name)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from eegbench.config.schema import Study
 from eegbench.runtime.preparing import Cohort
-from eegbench.stats.chance import binomial_bound
+from eegbench.stats.chance import against_null, binomial_bound
 from eegbench.stats.comparison import FULL_SIZE, compare_sizes, subject_means
 from eegbench.stats.hypothesis import Row, as_family, wilcoxon
 from eegbench.study.fits import Fits
@@ -13,14 +13,17 @@ from eegbench.study.results import Results
 
 def test_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
     scores = results.tables["scores"]
-    results.tables["chance"] = chance = chance_table(scores, fits, cohort)
+    chance = chance_table(scores, fits, cohort)
+    if study.stats.shuffles and len(null := fits.scores(study.identity, shuffled=True)):
+        results.tables["shuffles"], chance = null, shuffle_table(scores, null)
+    results.tables["chance"] = chance
     results.tests += against_chance(scores, chance, study.model_name)
     results.tests += compare_sizes(scores.assign(condition=study.strategy.name))
 
 
 def tested_trials(fits: Fits) -> dict[str, list[int]]:
     tested: dict[str, set[int]] = {}
-    for fit, _ in fits.main:
+    for fit, *_ in fits.main:
         tested.setdefault(fit.subject, set()).update(trial for test in fit.tests for trial in test.trials)
     return {subject: sorted(trials) for subject, trials in tested.items()}
 
@@ -33,6 +36,19 @@ def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFra
         | binomial_bound(cohort[row["subject"]].labels[tested[row["subject"]]], row["value"])
         | {"method": "binomial"}
         for row in means[means["metric"] == "accuracy"][["subject", "target", "metric", "value"]].to_dict("records")
+    )
+
+
+def shuffle_table(scores: pd.DataFrame, shuffled: pd.DataFrame) -> pd.DataFrame:
+    means = subject_means(
+        scores[(scores["train_size"] == FULL_SIZE) & scores["metric"].isin(["accuracy", "r", "rmse"])]
+    )
+    keys = ["subject", "target", "metric"]
+    nulls = {key: own.to_numpy() for key, own in subject_means(shuffled, ["shuffle"]).groupby(keys)["value"]}
+    return pd.DataFrame(
+        row | {"n": len(null), **against_null(row["value"], null, row["metric"]), "method": "shuffles"}
+        for row in means[[*keys, "value"]].to_dict("records")
+        if (null := nulls.get(tuple(row[key] for key in keys))) is not None
     )
 
 

@@ -1,0 +1,84 @@
+"""The four controls: where each looks, and what it takes from there."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy import fft, signal
+
+from eegbench.data.recording import Layout
+from eegbench.data.tasks import Task
+from eegbench.settings import Settings
+
+CONTROLS = ("eyes", "muscle", "precue", "order")
+EYE_SIDE = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")
+SLOW_BAND = (0.0, 4.0)
+_RIM_HEIGHT = 0.062  # metres over the plane of ears and nasion: the ring of Fp1, T7 and O1, and all below it
+_BIN, _MOST_BINS = 0.25, 16
+_RHYTHMS = ((4, 13), (13, 30))
+
+
+class Audit(Settings):
+    enabled: bool = True
+    permutations: Annotated[int, Field(ge=99)] = 499  # fewer could raise no flag
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    seen: tuple[str, ...] = ()  # channels, as the model gets them
+    unseen: tuple[str, ...] = ()  # channels of the trials that the model does not get, such as EOG
+    band: tuple[float, float] = SLOW_BAND  # what is taken from the decoder to measure its loss
+    skipped: str = ""  # why it cannot run
+
+    def features(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        if self.name == "muscle":
+            return _log_power(x, sfreq, [self.band])
+        means = _bin_means(x, sfreq)
+        return means if self.name == "eyes" else np.hstack([means, _log_power(x, sfreq, list(_RHYTHMS))])
+
+
+def _bin_means(x: np.ndarray, sfreq: float) -> np.ndarray:
+    n_bins = int(np.clip(round(x.shape[-1] / sfreq / _BIN), 1, _MOST_BINS))
+    return np.hstack([part.mean(-1) for part in np.array_split(x, n_bins, -1)])
+
+
+def _log_power(x: np.ndarray, sfreq: float, bands: list[tuple[float, float]]) -> np.ndarray:
+    taper = signal.windows.hann(x.shape[-1]).astype(np.float32)
+    power, frequencies = (
+        np.abs(fft.rfft((x - x.mean(-1, keepdims=True)) * taper)) ** 2,
+        fft.rfftfreq(len(taper), 1 / sfreq),
+    )
+    return np.log(
+        np.hstack([power[..., (frequencies >= low) & (frequencies < high)].sum(-1) for low, high in bands]) + 1e-30
+    )
+
+
+def plan_controls(trials: Layout, model: Layout, task: Task, eyes_cleaned: bool, cue_known: bool) -> list[Control]:
+    """A model on sources has no electrodes, so then the controls read those that the sources come from."""
+    on_scalp = bool(model.rows_of_kind("eeg"))
+    scalp = [channel for channel in (model if on_scalp else trials).channels if channel.kind == "eeg"]
+
+    def control(name: str, names: list[str], eog: list[str], band: tuple[float, float], lack: str) -> Control:
+        seen, unseen = (names, eog) if on_scalp else ([], names + eog)
+        return Control(name, tuple(seen), tuple(unseen), band, "" if names or eog else lack)
+
+    # Once a step has cleaned the EEG, what the EOG still shows no longer reaches the model.
+    eog = [] if eyes_cleaned else trials.take(trials.rows_of_kind("eog")).names
+    beside_eyes = [channel.name for channel in scalp if channel.name in EYE_SIDE or "eog" in channel.name.casefold()]
+    eyes = control("eyes", beside_eyes, eog, SLOW_BAND, "there is no EOG channel and no electrode beside the eyes")
+
+    rim = [channel.name for channel in scalp if channel.position and channel.position[2] < _RIM_HEIGHT]
+    top = model.band[1]
+    muscle = control(
+        "muscle", rim, [], (min(30, top - 4), model.sfreq / 2), "there is no electrode at the rim of the cap"
+    )
+    if top < 30:
+        muscle = Control("muscle", skipped=f"the signal holds nothing above {top:g} Hz")
+
+    if task.continuous:
+        no_cue = "continuous targets have no cue", "continuous targets have no order of classes"
+        return [eyes, muscle, Control("precue", skipped=no_cue[0]), Control("order", skipped=no_cue[1])]
+    moved = "" if cue_known else "the trials are timed by the movement's onset, not by the cue"
+    return [eyes, muscle, Control("precue", tuple(model.names), skipped=moved), Control("order")]

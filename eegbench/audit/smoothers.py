@@ -1,0 +1,42 @@
+"""Control decoders whose predictions are linear in the training labels.
+
+Retraining one on permuted labels is then one matrix product, so every control gets a true permutation test. The
+binomial test would flag too often, as the folds of a cross-validation are not independent.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from sklearn.covariance import ledoit_wolf
+
+Smoother = Callable[[np.ndarray], np.ndarray]  # (training rows, columns) → (test rows, columns)
+_NEAR_IN_TIME, _NEAR_IN_PLACE = 2.0, 0.7  # in trials
+
+
+def shrunk_regression(train: np.ndarray, test: np.ndarray) -> Smoother:
+    """Least squares with a Ledoit-Wolf covariance; for classes this is shrinkage LDA."""
+    centre, spread = train.mean(0), train.std(0)
+    spread = np.where(spread > 0, spread, np.inf)
+    train, test = (np.clip((rows - centre) / spread, -5, 5, dtype=float) for rows in (train, test))
+    covariance = ledoit_wolf(train, assume_centered=True)[0] + 1e-3 * np.eye(train.shape[1])
+    projected = np.linalg.solve(covariance, test.T).T / len(train)
+    return lambda y: np.linalg.multi_dot([projected, train.T, y])
+
+
+def neighbours_in_order(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
+    """Votes from trials nearby in time, and from those at the same place in another run or session.
+
+    Both tables have the columns subject, session, run, and a trial's place in each: in_subject, in_session, in_run.
+    """
+
+    def same(*columns: str) -> np.ndarray:
+        return np.all([test[name].to_numpy()[:, None] == train[name].to_numpy() for name in columns], axis=0)
+
+    def near(column: str, reach: float) -> np.ndarray:
+        return np.asarray(np.exp(-np.abs(test[column].to_numpy()[:, None] - train[column].to_numpy()) / reach))
+
+    votes = same("subject", "session", "run") * near("in_subject", _NEAR_IN_TIME)
+    votes += ~same("subject", "session", "run") * near("in_run", _NEAR_IN_PLACE)
+    votes += ~same("subject", "session") * near("in_session", _NEAR_IN_PLACE)
+    return lambda y: np.asarray(votes @ y)
