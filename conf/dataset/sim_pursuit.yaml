@@ -14,3 +14,4 @@ n_train: 50
 n_test: 60
 duration: 23.0
 effect: 1.0
+n_subjects: 6

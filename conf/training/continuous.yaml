@@ -2,7 +2,7 @@
 defaults: [default, _self_]
 lr: 2.0e-3
 batch_size: 64
-max_epochs: 15
+max_epochs: 12
 max_steps_per_epoch: 200
 schedule: cosine
-patience: 5
+patience: null

@@ -83,7 +83,7 @@ def _unpaired(scores: pd.DataFrame) -> Iterator[str]:
         everyone = own["subject"].unique()
         for condition, rows in own.groupby("condition", sort=False):
             if lacking := [subject for subject in everyone if subject not in set(rows["subject"])]:
-                yield f"Unpaired: {condition} lacks subject {listing(lacking)}. Each test uses the subjects that both sides have."
+                yield f"Unpaired: {condition} lacks subject {listing(lacking)}. Tests use those that both have."
 
 
 def _other_trials(runs: Sequence[tuple[str, RunFolder]]) -> Iterator[str]:
@@ -94,7 +94,7 @@ def _other_trials(runs: Sequence[tuple[str, RunFolder]]) -> Iterator[str]:
         if name != other and (
             differ := [subject for subject in own if theirs.get(subject, own[subject]) != own[subject]]
         ):
-            yield f"The test trials differ between {other} and {name} for subject {listing(differ)}, which adds noise or bias."
+            yield f"The test trials differ between {other} and {name} for subject {listing(differ)}."
 
 
 def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> Comparison:

@@ -41,7 +41,7 @@ def read_scores(path: Path) -> tuple[pd.DataFrame, list[str]]:
         )
     if (absent := ~np.isfinite(scores["value"])).any():
         notes.append(
-            f"{path.name}: {absent.sum()} rows have no value and were left out, the first at line {scores.index[absent][0]}."
+            f"{path.name}: {absent.sum()} rows without a value were left out, from line {scores.index[absent][0]}."
         )
     if absent.all():
         raise UserError(f"{path} has no number in its column value.")

@@ -9,7 +9,7 @@ from eegbench.data.simulators.signals import bumps
 ANGLES = {"left": 180, "middle_left": 135, "middle": 90, "middle_right": 45, "right": 0}
 PREPARATION, EXECUTION = (-1.9, -1.1), (0.2, 1.2)
 # Site, interval, the angle that it is tuned to, and its amplitude in µV.
-SOURCES = (("PO3", PREPARATION, 0, 2.6), ("PO4", PREPARATION, 180, 2.6), ("CP1", EXECUTION, 90, 4.0))
+SOURCES = (("PO3", PREPARATION, 0, 8.0), ("PO4", PREPARATION, 180, 8.0), ("CP1", EXECUTION, 90, 12.0))
 
 
 class SimReaching(CuedSimulator):

@@ -32,7 +32,7 @@ def depthwise(x: torch.Tensor, kernels: torch.Tensor, bias: torch.Tensor | None,
     if n_out < 1 or x.shape[1] != len(kernels):
         raise ValueError(f"Kernels of shape {tuple(kernels.shape)} do not fit an input of shape {tuple(x.shape)}.")
     if library.handles(x):
-        return operations.Filter.apply(x, kernels, bias, padding[0], n_out)
+        return operations.filter_maps(x, kernels, bias, padding[0], n_out)
     form = _SpectralFilter.apply if x.shape[-1] > LONGEST_FOR_MATRIX else _matrix_filter
     y = form(x, kernels, padding[0], n_out)
     return y if bias is None else y + bias[:, None]

@@ -77,6 +77,16 @@ class Filter(torch.autograd.Function):
         return _unpacked(grad_x, n_maps), _unpacked(grad_taps, n_maps), biases, None, None
 
 
+def filter_maps(x: Tensor, kernels: Tensor, bias: Tensor | None, left: int, n_out: int) -> Tensor:
+    """With few maps, several trials share a vector."""
+    together = min(lanes() // len(kernels), len(x))
+    if together < 2:
+        return Filter.apply(x, kernels, bias, left, n_out)
+    stacked = functional.pad(x, (0, 0, 0, 0, 0, -len(x) % together)).reshape(-1, together * len(kernels), x.shape[2])
+    y = Filter.apply(stacked, kernels.repeat(together, 1), None if bias is None else bias.repeat(together), left, n_out)
+    return y.reshape(-1, len(kernels), n_out)[: len(x)]
+
+
 def statistics(x: Tensor) -> tuple[Tensor, Tensor]:
     """Each map's mean and biased variance. They carry no gradient: `NormActivatePool` accounts for it."""
     packed = _packed(x.detach().mT)

@@ -43,7 +43,9 @@ def subject_scores(means: pd.DataFrame, chance: pd.DataFrame | None) -> Figure:
         axis.set_xlabel("Subject")
         axis.margins(y=0.12)
         _label(axis, own["metric"].iloc[0], target)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=8)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=7.5, columnspacing=1
+    )
     return figure
 
 

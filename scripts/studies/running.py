@@ -1,0 +1,40 @@
+"""What the studies share: running eegbench quietly, and printing a table for the docs."""
+
+import contextlib
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from eegbench.cli import main
+from eegbench.config.schema import check_config
+from eegbench.data.simulators.scalp import Planted, Simulator
+from eegbench.report.page import cell
+from eegbench.report.run_folder import RunFolder
+
+
+def train(home: Path, name: str, overrides: Sequence[str]) -> RunFolder:
+    out, printed = home / "studies" / name, io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        status = main(["train", f"home={home}", f"out={out}", "tracking.enabled=false", "figures=false", *overrides])
+    if status:
+        raise SystemExit(printed.getvalue())
+    return RunFolder(out)
+
+
+def truth(run: RunFolder, subject: str) -> list[Planted]:
+    simulator = check_config(run.config).source
+    assert isinstance(simulator, Simulator)
+    return simulator.truth(subject)
+
+
+def table_of(run: RunFolder, name: str) -> pd.DataFrame:
+    table = run.table(name)
+    assert table is not None, f"{run.path} has no {name}.csv"
+    return table
+
+
+def print_table(table: pd.DataFrame) -> None:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy(object)]
+    print("\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows), flush=True)
