@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from eegbench import __version__
 from eegbench.errors import RunFailed, UserError
@@ -14,6 +15,23 @@ def _compare(given: argparse.Namespace) -> None:
     from eegbench.study.compare import compare
 
     compare(given.inputs, given.out)
+
+
+def _keys(pairs: Sequence[str]) -> dict[str, Any]:
+    import yaml
+
+    try:
+        return {
+            key.removeprefix("dataset."): yaml.safe_load(value) for key, value in (pair.split("=", 1) for pair in pairs)
+        }
+    except (ValueError, yaml.YAMLError):
+        raise UserError(f"Cannot read '{' '.join(pairs)}'. Write key=value, as in sfreq=256.") from None
+
+
+def _inspect(given: argparse.Namespace) -> None:
+    from eegbench.study.inspecting import inspect
+
+    print(inspect(given.path, _keys(given.keys), given.form))
 
 
 def _ui(given: argparse.Namespace) -> None:
@@ -32,6 +50,13 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("inputs", nargs="+", type=Path, metavar="RUN_OR_CSV")
     verb.add_argument("--out", type=Path, required=True, metavar="DIR")
     verb.set_defaults(run=_compare)
+
+    verb = verbs.add_parser("inspect", help="what a recording holds, and a data set's YAML to start from")
+    verb.add_argument("path", type=Path, metavar="PATH")
+    verb.add_argument("keys", nargs="*", metavar="key=value", help="what the file does not state, as in sfreq=256")
+    verb.add_argument("--json", dest="form", action="store_const", const="json")
+    verb.add_argument("--yaml", dest="form", action="store_const", const="yaml", help="print the YAML alone")
+    verb.set_defaults(run=_inspect, form="text")
 
     verb = verbs.add_parser("ui", help="the MLflow UI, on loopback")
     verb.add_argument("--home", type=Path, default=Path("outputs"))

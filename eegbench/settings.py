@@ -71,3 +71,13 @@ def locate(target: str) -> Any:
             f"Cannot import {target}: {first_line(error)}. "
             "Put its module beside the YAML file that names it, or on PYTHONPATH."
         ) from error
+
+
+def optional(module: str, extra: str, what: str) -> Any:
+    """A module that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UserError(
+            f"{what} needs {module.partition('.')[0]}. Install it with: pip install 'eegbench[{extra}]'"
+        ) from error

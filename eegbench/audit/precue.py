@@ -9,7 +9,8 @@ from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials
 from eegbench.preprocess.cutting import conform
 from eegbench.preprocess.filters import IirFilter
-from eegbench.preprocess.pipeline import Pipeline, parse_steps
+from eegbench.preprocess.pipeline import parse_steps
+from eegbench.preprocess.step import SignalStep
 
 LONGEST, SHORTEST = 1.0, 0.2  # seconds
 MARGIN = 0.1  # left out before the cue, for what resampling smears back
@@ -20,7 +21,8 @@ def precue_trials(trials: Trials, recordings: Iterable[Recording], cue: float) -
     info = trials.info
     steps = [
         step.model_copy(update={"causal": True}) if isinstance(step, IirFilter) else step
-        for step in Pipeline.of(parse_steps(info.steps)).on_recordings
+        for step in parse_steps(info.steps)
+        if isinstance(step, SignalStep)
     ]
     stops = trials.table["start"].to_numpy() + info.layout.samples(cue - info.task.tmin - MARGIN)
     length = int(np.clip(np.median(stops), 1, info.layout.samples(LONGEST)))

@@ -17,7 +17,7 @@ _KIND_IN_NAME = {
     "emg": re.compile(r"emg", re.IGNORECASE),
     "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
     "stim": re.compile(r"^(status|trig|sti\b|stim|marker|event)", re.IGNORECASE),
-    "misc": re.compile(r"^(acc|gyr|aux|right aux|resp|gsr|temp|exg\d|analog|force)", re.IGNORECASE),
+    "misc": re.compile(r"^(acc|gyr|aux|right aux|resp|gsr|temp|exg\d$|analog|force)", re.IGNORECASE),
 }
 
 

@@ -9,13 +9,13 @@ from eegbench.data.channels import scalp_info
 from eegbench.data.recording import Channel
 
 CENTRE = np.array([0.0, 0.015, 0.045])  # metres, head frame; fits the standard 10-05 positions
-RADIUS = 0.095
+RADIUS, SKULL = 0.095, 0.004  # m, S/m
 
 
 def lead_field(
-    channels: Sequence[Channel], places: np.ndarray, skull: float = 0.004, radius: float = RADIUS
+    channels: Sequence[Channel], places: np.ndarray, skull: float = SKULL, radius: float = RADIUS
 ) -> np.ndarray:
-    """(channels, sources, 3) in µV per nA·m, for sources at `places` (sources, 3). `skull` is in S/m."""
+    """(channels, sources, 3) in µV per nA·m, for sources at `places` (sources, 3)."""
     sphere = mne.make_sphere_model(CENTRE, radius, sigmas=(0.33, 1.0, skull, 0.33), verbose="error")
     space = mne.setup_volume_source_space(pos={"rr": places, "nn": radial(places)}, verbose="error")
     forward = mne.make_forward_solution(scalp_info(channels), None, space, sphere, meg=False, verbose="error")

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PositiveFloat
 from scipy import ndimage
 
-from eegbench.data.recording import Recording
+from eegbench.data.recording import Event, Recording
 from eegbench.data.tasks import is_named
 from eegbench.errors import UserError, listing
 from eegbench.settings import Names, Settings
@@ -27,6 +27,8 @@ class Onset(Settings):
     emg: bool = False  # follow the signal's envelope, not its level
     still: Names = ()  # events without a movement; they move by the median delay of the others
 
+    cued: bool = True  # if not, each movement becomes an event with its channel's name
+
     def align(self, recording: Recording, names: Iterable[str]) -> Recording:
         layout, names = recording.layout, list(names)
         rows = [
@@ -43,6 +45,13 @@ class Onset(Settings):
         if self.emg:
             signal = np.abs(np.diff(signal, prepend=signal[:, :1]))
         signal = ndimage.uniform_filter1d(signal, max(1, layout.samples(_SMOOTHING)))
+        if not self.cued:
+            found_events = [
+                Event(onset, layout.names[row])
+                for row, own in zip(rows, signal, strict=True)
+                for onset in self._free(own, layout.sfreq)
+            ]
+            return replace(recording, events=(*recording.events, *found_events))
         moving = [event for event in recording.events if is_named(event, names) and not is_named(event, self.still)]
         delays = {event: self._delay(signal, layout.samples(event.onset), layout.sfreq) for event in moving}
         found = [delay for delay in delays.values() if delay is not None]
@@ -56,6 +65,13 @@ class Onset(Settings):
         if lost := len(delays) - len(found):
             return aligned.noting(f"{recording.origin}: dropped {lost} of {len(delays)} trials with no clear movement.")
         return aligned
+
+    def _free(self, signal: np.ndarray, sfreq: float) -> list[float]:
+        """Each rise through the threshold that follows a second of rest."""
+        distance = np.abs(signal - np.median(signal))
+        level = max(self.threshold * np.quantile(distance, 0.995), _LEAST_RISE * np.median(distance))
+        active = np.flatnonzero(distance > level)
+        return list((active[np.diff(active, prepend=0) > sfreq] / sfreq).tolist())
 
     def _delay(self, signal: np.ndarray, start: int, sfreq: float) -> float | None:
         rest = signal[:, max(0, start - round(_STILL_BEFORE * sfreq)) : max(1, start)]

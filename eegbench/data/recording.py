@@ -68,6 +68,8 @@ class Recording:
     role: str = ""  # "train" or "test" where the data set gives a split
     targets: np.ndarray | None = None  # (targets, times) in their own units; NaN marks a gap
     rejected: np.ndarray | None = None  # (times,) True where a trial must not reach
+    bads: tuple[str, ...] = ()  # channels that the file marks
+    clock: float | None = None  # for an epoch: when it starts in its run, in seconds
     notes: tuple[str, ...] = ()
 
     @property
@@ -91,9 +93,8 @@ def check_signal(recording: Recording) -> Recording:
     layout, origin = recording.layout, recording.origin
     if not layout.brain:
         raise UserError(f"{origin} has no EEG or ECoG channel. Name the kinds in dataset.channel_kinds.")
-    broken = ~np.isfinite(recording.signal)
-    if broken.any():
-        row, sample = np.argwhere(broken)[0]
+    if not np.isfinite(recording.signal.sum(dtype=float)):
+        row, sample = np.argwhere(~np.isfinite(recording.signal))[0]
         raise UserError(
             f"{origin} holds NaN or infinite values, first in channel {layout.names[row]} at "
             f"{sample / layout.sfreq:.2f} s. Repair the file or add the channel to dataset.exclude."
@@ -111,4 +112,8 @@ def amplitude_notes(recording: Recording) -> list[str]:
         notes.append(f"flat channels: {', '.join(flat)}.")
     if spread.any() and not 0.1 <= (typical := np.median(spread[spread > 0])) <= 1e4:
         notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
+    if len(rows) > 3 and (
+        loud := [names[row] for row, value in zip(rows, spread, strict=True) if value > 10 * np.median(spread) > 0]
+    ):
+        notes.append(f"implausibly large, at over ten times the others' amplitude: {', '.join(loud)}.")
     return notes

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegbench.data.channels import rows_named
 from eegbench.data.readers import text_table
-from eegbench.data.readers.mne_files import read_raw
+from eegbench.data.readers.any_file import read_file
 from eegbench.data.recording import Recording
 from eegbench.errors import UserError
 
@@ -36,7 +36,7 @@ def read_side_file(
         values = np.array([table.numbers(name) for name in names])
         times = table.numbers(clock) if clock else None
     else:
-        side = read_raw(path)
+        side = read_file(path)[0]
         values = side.signal[rows_named(side.layout, names)]
         times = np.arange(values.shape[1]) / side.layout.sfreq
     n_rows = values.shape[1]

@@ -14,12 +14,21 @@ from eegbench.data.tasks import Task
 from eegbench.settings import Settings, digest
 
 
+class Removed(Settings):
+    """What a cleaning step took."""
+
+    step: str
+    shares: dict[str, float]  # channel → the variance of what was taken, over the variance before
+    what: str = ""
+
+
 class TrialsInfo(Settings):
     subject: str
     task: Task
     layout: Layout
     recorded: Layout  # as the signal stood before the first step
     steps: tuple[dict[str, Any], ...] = ()  # what led from `recorded` to `layout`
+    removed: tuple[Removed, ...] = ()
     notes: tuple[str, ...] = ()
     content: str = ""  # hash of the signals, labels and timing
 
@@ -29,7 +38,8 @@ class Trials:
     """Trials in the order in which they were recorded.
 
     `table` has a row a trial: session, run, role, recording (a number), start and stop (samples in that
-    recording) and label (the class number; 0 where targets are continuous).
+    recording) and label (the class number; 0 where targets are continuous). Trials of one run and clock overlap if
+    they do when each starts at `at`.
     """
 
     info: TrialsInfo

@@ -41,5 +41,9 @@ class Estimator(ABC):
         """For a decoder with memory: turns the outputs of successive windows, `step` s apart, into values."""
         return lambda outputs: outputs
 
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        """About how many numbers of each training window it holds at once, to foresee a lack of memory."""
+        return 16 * n_chans
+
     def n_parameters(self) -> int:
         return sum(array.size for array in self.state.values())

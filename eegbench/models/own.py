@@ -116,6 +116,9 @@ class SklearnModel(Estimator):
             return np.stack([-margins, margins], 1) / 2 if margins.ndim == 1 else np.asarray(margins)
         return np.where(estimator.predict(x)[:, None] == estimator.classes_, 0.0, -30.0)
 
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        return 2 * n_chans * n_times
+
     def n_parameters(self) -> int:
         """The numbers in the fitted arrays of the estimator and its parts."""
         parts = [self._fitted(), *self._fitted().get_params().values()]

@@ -60,5 +60,8 @@ class RiemannLr(Estimator):
         two_classes = not self.continuous and outputs.shape[1] == 1
         return np.asarray(np.hstack([-outputs, outputs]) / 2 if two_classes else outputs)
 
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        return 6 * n_chans**2
+
     def n_parameters(self) -> int:
         return self.state["weights"].size + self.state["biases"].size

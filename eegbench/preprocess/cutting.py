@@ -8,11 +8,13 @@ import pandas as pd
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.tasks import Span, Task
-from eegbench.data.trials import Trials, TrialsInfo
+from eegbench.data.trials import Removed, Trials, TrialsInfo
 from eegbench.errors import UserError, listing
+from eegbench.memory import require_memory
 from eegbench.preprocess.filters import Resample
 from eegbench.preprocess.pipeline import Pipeline
-from eegbench.preprocess.step import TrialStep
+from eegbench.preprocess.removed import measure
+from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep
 
 
 def common_layouts(layouts: Sequence[Layout], same_channels: bool = True) -> list[Layout]:
@@ -54,8 +56,29 @@ def flaw(recording: Recording, span: Span) -> str | None:
     if span.start < 0 or span.stop > recording.signal.shape[1] or span.stop <= span.start:
         return "reach past the ends of their recording"
     if recording.rejected is not None and recording.rejected[span.start : span.stop].any():
-        return "pass the amplitude threshold"
+        return "pass the amplitude threshold or cross a break"
     return None
+
+
+def _process(
+    subject: str, recordings: list[Recording], steps: Sequence[Step]
+) -> tuple[list[SignalStep], list[Removed]]:
+    """Changes the list in place, a step at a time, and gives the steps as they were calibrated."""
+    done, removed = [], []
+    for given in steps:
+        step = given.calibrate(subject, recordings) if given.needs_calibration else given
+        assert isinstance(step, SignalStep)
+        layout, samples = recordings[0].layout, []
+        for number, recording in enumerate(recordings):
+            recordings[number] = step.apply(recording)
+            if given.cleans:
+                samples.append((recording.signal[:, ::7].copy(), recordings[number].signal[:, ::7]))
+        if given.cleans:
+            removed.append(
+                measure(given.step, layout, samples, step.map(layout).matrix if isinstance(step, SpatialStep) else None)
+            )
+        done.append(step)
+    return done, removed
 
 
 def make_trials(
@@ -67,19 +90,28 @@ def make_trials(
         raise UserError(f"Subject {subject} has no recording. Check dataset.sessions and dataset.runs.")
     task.check_events({event.name for recording in waiting for event in recording.events}, subject)
     recorded = layout or common_layouts([recording.layout for recording in waiting])[0]
+    for number, recording in enumerate(waiting):
+        waiting[number] = conform(recording, recorded)
+    steps, removed = _process(subject, waiting, pipeline.on_recordings)
+    n_values = sum(span.stop - span.start for r in waiting for span in task.spans(r)) * len(waiting[0].signal)
+    require_memory(
+        4.0 * n_values, f"The trials of subject {subject}", "Add the step resample or pick, or shorten the window."
+    )
     rows, signals, targets = [], [], []
     notes: list[str] = []
     dropped: Counter[str] = Counter()
     for number in range(len(waiting)):
-        recording = conform(waiting.pop(0), recorded)
-        for step in pipeline.on_recordings:
-            recording = step.apply(recording)
+        recording = waiting.pop(0)
         notes += recording.notes
+        # Epochs of one run may overlap, which only their run's clock shows.
+        clock = (number, 0) if recording.clock is None else (-1, recording.layout.samples(recording.clock))
         for span in task.spans(recording):
             if reason := flaw(recording, span):
                 dropped[reason] += 1
                 continue
-            rows.append((recording.session, recording.run, recording.role, number, *span))
+            rows.append(
+                (recording.session, recording.run, recording.role, number, *span, clock[0], clock[1] + span.start)
+            )
             signals.append(cut(recording, span, task.tmin, pipeline.on_trials))
             if recording.targets is not None:
                 targets.append(recording.targets[:, span.start : span.stop])
@@ -94,10 +126,11 @@ def make_trials(
         task=task,
         layout=recording.layout,
         recorded=recorded,
-        steps=tuple(step.model_dump(mode="json") for step in (*pipeline.on_recordings, *pipeline.on_trials)),
+        steps=tuple(step.model_dump(mode="json") for step in (*steps, *pipeline.on_trials)),
+        removed=tuple(removed),
         notes=tuple(dict.fromkeys(notes + losses)),
     )
-    table = pd.DataFrame(rows, columns=["session", "run", "role", "recording", *Span._fields])
+    table = pd.DataFrame(rows, columns=["session", "run", "role", "recording", *Span._fields, "clock", "at"])
     return Trials(info, table, signals, targets if task.continuous else None)
 
 

@@ -81,7 +81,44 @@ class Bandpass(IirFilter):
         return sections, layout.model_copy(update={"band": band})
 
 
+class SmoothTargets(SignalStep):
+    """A zero-phase low-pass on continuous targets. Gaps stay gaps."""
+
+    step: Literal["smooth_targets"] = "smooth_targets"
+    high: PositiveFloat = 4.0
+
+    def apply(self, recording: Recording) -> Recording:
+        if recording.targets is None:
+            return recording
+        known, samples = np.isfinite(recording.targets), np.arange(recording.targets.shape[1])
+        bridged = [
+            np.interp(samples, samples[k], row[k]) if k.any() else 0 * samples
+            for row, k in zip(recording.targets, known, strict=True)
+        ]
+        whole = recording.layout.model_copy(update={"band": (0, recording.layout.sfreq / 2)})
+        smooth = Bandpass(step="lowpass", high=self.high).apply(
+            replace(recording, signal=np.array(bridged, float), layout=whole)
+        )
+        return replace(recording, targets=np.where(known, smooth.signal, np.nan))
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return (lambda chunk: chunk), layout
+
+
+class Detrend(SignalStep):
+    """Takes a straight line out of each channel of each recording."""
+
+    cleans = True
+
+    step: Literal["detrend"] = "detrend"
+
+    def apply(self, recording: Recording) -> Recording:
+        return replace(recording, signal=by_rows(recording.signal, signal.detrend))
+
+
 class Notch(IirFilter):
+    cleans = True
+
     step: Literal["notch"] = "notch"
     frequency: PositiveFloat = 50.0
     width: PositiveFloat = 2.0

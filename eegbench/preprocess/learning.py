@@ -1,17 +1,22 @@
 """The steps that learn inside a fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from eegbench.data.recording import Layout
+from eegbench.data.trials import Removed
+from eegbench.preprocess.removed import measure
 from eegbench.preprocess.step import LearnedStep, SpatialMap, SpatialStep
+
+Learner = Callable[[LearnedStep, Sequence[np.ndarray], Layout], np.ndarray]
 
 
 class Learned(NamedTuple):
     mixes: dict[str, np.ndarray]  # subject → the one matrix from the trials' channels to the model's
     shared: dict[int, np.ndarray]  # place in the list → the matrix of a step that serves everyone
+    removed: dict[str, list[Removed]]  # by subject
 
 
 class _Mixed(Sequence[np.ndarray]):
@@ -33,10 +38,12 @@ def learn_steps(
     layout: Layout,
     training: Mapping[str, Sequence[np.ndarray]],
     shared: Mapping[int, np.ndarray] | None = None,
+    learn: Learner = lambda step, trials, layout: step.learn(trials, layout),
 ) -> Learned:
     """Learn from each subject's `training` trials. Steps found in `shared` are taken as they are."""
     maps = dict.fromkeys(training, SpatialMap.identity(layout))
     shared = dict(shared or {})
+    removed: dict[str, list[Removed]] = {subject: [] for subject in training}
     for place, step in enumerate(steps):
         so_far = {
             subject: [(trial, maps[subject].matrix if place else None) for trial in trials]
@@ -46,14 +53,17 @@ def learn_steps(
             matrices, layout = dict.fromkeys(training, (fixed := step.map(layout)).matrix), fixed.layout
         else:
             if step.per_subject:
-                matrices = {subject: step.learn(_Mixed(trials), layout) for subject, trials in so_far.items()}
+                matrices = {subject: learn(step, _Mixed(trials), layout) for subject, trials in so_far.items()}
             else:
                 if place not in shared:
                     shared[place] = step.learn(_Mixed([t for trials in so_far.values() for t in trials]), layout)
                 matrices = dict.fromkeys(training, shared[place])
             layout = step.layout_after(layout)
+        for subject, matrix in matrices.items() if step.cleans else ():
+            pairs = ((trial, matrix @ trial) for trial in _Mixed(so_far[subject][:: 1 + len(so_far[subject]) // 50]))
+            removed[subject].append(measure(step.step, layout, pairs, matrix))
         maps = {subject: maps[subject].then(SpatialMap(matrices[subject], layout)) for subject in training}
-    return Learned({subject: own.take(layout.brain).matrix for subject, own in maps.items()}, shared)
+    return Learned({subject: own.take(layout.brain).matrix for subject, own in maps.items()}, shared, removed)
 
 
 def adapts_to_subject(steps: Sequence[LearnedStep | SpatialStep]) -> list[str]:

@@ -7,13 +7,19 @@ from typing import Any, Self, get_args
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, suggest
 from eegbench.preprocess.amplitude import Baseline, Reject, Scale
-from eegbench.preprocess.filters import Bandpass, MovingStandardise, Notch, Resample
+from eegbench.preprocess.cleaning.base import Matrix
+from eegbench.preprocess.cleaning.channels import Hear, Ransac, Repair
+from eegbench.preprocess.cleaning.eyes import EogRegression, Sgeyesub
+from eegbench.preprocess.cleaning.ica import Ica
+from eegbench.preprocess.filters import Bandpass, Detrend, MovingStandardise, Notch, Resample, SmoothTargets
+from eegbench.preprocess.sources.lcmv import Lcmv
 from eegbench.preprocess.spatial import Pick, Reference
-from eegbench.preprocess.step import LearnedStep, SignalStep, SpatialStep, Step, TrialStep
+from eegbench.preprocess.step import LearnedStep, SpatialStep, Step, TrialStep
 from eegbench.settings import parse
 
 _KINDS: tuple[type[Step], ...] = (
-    Bandpass, Notch, Resample, MovingStandardise, Pick, Reference, Reject, Baseline, Scale,
+    Bandpass, Notch, Resample, MovingStandardise, Pick, Reference, Reject, Baseline, Scale, Detrend, SmoothTargets,
+    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv,
 )  # fmt: skip
 STEPS = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["step"].annotation)}
 
@@ -31,22 +37,23 @@ def parse_steps(entries: Sequence[Mapping[str, Any] | str]) -> list[Step]:
 
 @dataclass(frozen=True)
 class Pipeline:
-    on_recordings: tuple[SignalStep, ...] = ()
+    on_recordings: tuple[Step, ...] = ()  # signal steps, and those that become one when calibrated
     on_trials: tuple[TrialStep, ...] = ()
     in_fits: tuple[LearnedStep | SpatialStep, ...] = ()
 
     @classmethod
     def of(cls, steps: Sequence[Step]) -> Self:
         """Steps on trials commute with mixes of channels, so these may come in any order among themselves."""
-        on_recordings: list[SignalStep] = []
+        on_recordings: list[Step] = []
         on_trials: list[TrialStep] = []
         in_fits: list[LearnedStep | SpatialStep] = []
         for step in steps:
+            whole = step.needs_calibration
             if isinstance(step, TrialStep):
                 on_trials.append(step)
-            elif isinstance(step, LearnedStep) or (isinstance(step, SpatialStep) and in_fits):
+            elif not whole and (isinstance(step, LearnedStep) or (isinstance(step, SpatialStep) and in_fits)):
                 in_fits.append(step)
-            elif isinstance(step, SignalStep) and (isinstance(step, SpatialStep) or not (in_fits or on_trials)):
+            elif not in_fits and (isinstance(step, SpatialStep) or not on_trials):
                 if isinstance(step, Reject) and any(isinstance(s, MovingStandardise) for s in on_recordings):
                     raise UserError("preprocess.steps: reject judges µV, so put it before moving_standardise.")
                 on_recordings.append(step)
@@ -59,8 +66,12 @@ class Pipeline:
         return cls(tuple(on_recordings), tuple(on_trials), tuple(in_fits))
 
     @property
+    def steps(self) -> tuple[Step, ...]:
+        return (*self.on_recordings, *self.on_trials, *self.in_fits)
+
+    @property
     def cleans_eyes(self) -> bool:
-        return any(step.cleans_eyes for step in (*self.on_recordings, *self.in_fits))
+        return any(step.cleans_eyes for step in self.steps)
 
     def model_layout(self, layout: Layout) -> Layout:
         """What the model sees of trials that have `layout`."""

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
@@ -45,9 +46,26 @@ class SpatialMap:
 
 
 class Step(Settings):
+    cleans: ClassVar[bool] = False  # the report shows what it removed
     cleans_eyes: ClassVar[bool] = False
 
     step: str
+
+    @property
+    def needs_calibration(self) -> bool:
+        return False
+
+    def calibrate(self, subject: str, recordings: Sequence[Recording]) -> "SignalStep":
+        """The step for one subject, with all that it has to know in its options."""
+        raise NotImplementedError
+
+    def files(self) -> list[Path]:
+        """Those whose content decides what it does."""
+        return []
+
+    def caveat(self) -> str:
+        """What the reader of a report must know of it."""
+        return ""
 
 
 class SignalStep(Step):
@@ -89,6 +107,7 @@ class LearnedStep(Step):
     """Learns a mix of channels inside each fit, from training trials alone and never from labels."""
 
     per_subject: ClassVar[bool] = False  # otherwise one map serves everyone in the fit
+    slow: ClassVar[bool] = False  # worth keeping in the store, for other fits on the same trials
 
     @abstractmethod
     def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:

@@ -35,10 +35,10 @@ class Split(Settings):
 
 def apart_from(trials: Trials, candidates: np.ndarray, held_out: np.ndarray) -> np.ndarray:
     """The candidates that share no sample with a held-out trial."""
-    recording, start, stop = (trials.table[name].to_numpy() for name in ("recording", "start", "stop"))
-    shared = np.zeros(len(trials), bool)
+    clock, start, runs = trials.table["clock"].to_numpy(), trials.table["at"].to_numpy(), trials.runs
+    stop, shared = start + trials.lengths, np.zeros(len(trials), bool)
     for trial in held_out:
-        shared |= (recording == recording[trial]) & (start < stop[trial]) & (start[trial] < stop)
+        shared |= (runs == runs[trial]) & (clock == clock[trial]) & (start < stop[trial]) & (start[trial] < stop)
     return np.asarray(candidates[~shared[candidates]])
 
 

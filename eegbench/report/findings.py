@@ -73,6 +73,7 @@ def _cautions(run: RunFolder) -> Iterator[Finding]:
     summary = run.summary
     if failures := summary["failures"]:
         yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
+    yield from (Finding("note", text) for text in summary["caveats"])
     if notes := summary["notes"]:
         more = f" The report has {count(len(notes) - 1, 'more note')} on the data." if len(notes) > 1 else ""
         yield Finding("note", notes[0] + more)

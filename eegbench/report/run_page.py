@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from eegbench.report.audit_section import audit_section
+from eegbench.report.cleaning_section import cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
@@ -40,6 +41,7 @@ def run_page(run: RunFolder) -> Page:
         audit_section(run),
         curve,
         *explanation_sections(run),
+        cleaning_section(run),
         _training(run),
         _statistics(run),
         _data(run),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegbench.data.trials import Removed
 from eegbench.decoder import Decoder, load_decoder
 from eegbench.decoder.file import SUFFIX
 from eegbench.protocol.fit import Fit
@@ -28,6 +29,7 @@ class FitRecord(Settings):
     best_epoch: int
     n_parameters: int
     train_seconds: float
+    removed: dict[str, list[Removed]]
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
 def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) -> list[Job]:
     """A job a fit, in the plan's order. Its key hashes all that decides the result."""
     own_code = [file_hash(Path(inspect.getfile(kind))) for kind in recipe.model.makers()]
+    own_code += [file_hash(path) for step in recipe.steps for path in step.files()]
     code = code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES)
     recipes = {subject: recipe.for_trials(trials.info.layout) for subject, trials in cohort.items()}
     settings = {subject: digest(code, own_code, own.identity()) for subject, own in recipes.items()}
@@ -34,7 +35,7 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) 
         contents = [cohort[subject].info.content for subject in fit.subjects]
         key = digest(settings[fit.subject], identity, contents, parent and parent.entry.name)
         entries = {subject: cohort.entries[subject] for subject in fit.subjects}
-        fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None)
+        fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None, store)
         return Job(store.entry("fits", key), fit.label, fill, parent)
 
     return [job_of(fit) for fit in plan]

@@ -13,25 +13,29 @@ from eegbench.decoder import Decoder, save_decoder
 from eegbench.decoder.decoder import DecoderInfo
 from eegbench.models import count_parameters
 from eegbench.models.estimator import Estimator, TrainingSet
-from eegbench.preprocess.learning import adapts_to_subject, learn_steps
+from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
 from eegbench.protocol.fit import Fit, Part
 from eegbench.protocol.shuffling import shuffled
 from eegbench.runtime.compute import worker_device
 from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.runtime.recipe import Recipe
+from eegbench.runtime.remembering import remembering
+from eegbench.runtime.store import Store
 from eegbench.stats.metrics import Score, score
 from eegbench.training.examples import Examples
 from eegbench.training.loop import Diverged, Trainer
 from eegbench.training.objective import TargetScale, class_weights
 
 
-def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, folder: Path) -> None:
+def run_fit(
+    fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, store: Store, folder: Path
+) -> None:
     """Train on the fit's trials, test, and write it all into `folder`."""
     cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
     if fit.shuffle:
         cohort = {subject: shuffled(trials, fit.shuffle) for subject, trials in cohort.items()}
     started = time.perf_counter()
-    fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None)
+    fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None, remembering(store))
     history, best_epoch = fitting.train()
     seconds = time.perf_counter() - started
 
@@ -58,6 +62,7 @@ def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path 
         best_epoch=best_epoch,
         n_parameters=count_parameters(fitting.model),
         train_seconds=seconds,
+        removed={subject: own for subject, own in fitting.learned.removed.items() if own},
     )
     entry.write(record)
     if fit.is_main:
@@ -67,8 +72,10 @@ def run_fit(fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path 
 class _Fitting:
     """Sees the fit's training and validation trials; test trials never come here."""
 
-    def __init__(self, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None) -> None:
-        self.fit, self.recipe, self.cohort = fit, recipe, cohort
+    def __init__(
+        self, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None, learn: Learner
+    ) -> None:
+        self.fit, self.recipe, self.cohort, self.learn = fit, recipe, cohort, learn
         self.validation: list[Score] = []
         own = cohort[fit.subject].info
         self.info = DecoderInfo(
@@ -85,7 +92,7 @@ class _Fitting:
             seen.setdefault(part.subject, set()).update(part.trials)
         training = {subject: [cohort[subject].signals[t] for t in sorted(ids)] for subject, ids in seen.items()}
         # Weights that transfer expect the scaling that they were trained with.
-        self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None)
+        self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None, learn)
         self.everything = self._examples(fit.train + fit.valid + fit.borrowed)
         self.valid = self._examples(fit.valid) if fit.valid else None
         self.scale = parent.scale if parent else None
@@ -147,7 +154,7 @@ class _Fitting:
         if not unlabelled:
             return decoder
         own = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
-        adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared)
+        adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared, self.learn)
         return replace(decoder, mix=adapted.mixes[self.fit.subject])
 
     def _validate(self) -> None:

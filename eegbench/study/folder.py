@@ -19,6 +19,8 @@ RUN_FILES = [
     "stats.csv",
     "chance.csv",
     "audit.csv",
+    "cleaning.csv",
+    "ica_components.csv",
     "shuffles.csv",
     "fits.csv",
     "history.csv",

@@ -80,6 +80,8 @@ def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Res
         "notes": [note for trials in cohort.values() for note in trials.info.notes] + plan.notes,
         "n_trials": {subject: len(trials) for subject, trials in cohort.items()},
         "layout": plan.recipe.layout.model_dump(mode="json"),
+        "trials_layout": info.layout.model_dump(mode="json"),
+        "caveats": [text for step in study.pipeline.steps if (text := step.caveat())],
         "same_channels": study.source.same_channels,
         "window": plan.recipe.shape.n_times / plan.recipe.shape.sfreq,
         "device": plan.recipe.device,

@@ -14,6 +14,7 @@ from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
+from eegbench.study.sizing import check_memory
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not is_network)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)
+    check_memory(model, recipe, fits, cohort, compute.n_workers())
     for number in range(1, 1 + study.stats.shuffles * study.stats.enabled):
         fits += planner.plan_shuffled(Shuffle(number, study.seed, study.stats.shuffle_targets))
     short = int((lengths < shape.n_times).sum())

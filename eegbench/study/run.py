@@ -13,6 +13,7 @@ from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
 from eegbench.study.auditing import audit
+from eegbench.study.cleaning import cleaning_tables
 from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
@@ -48,6 +49,7 @@ def run_study(study: Study) -> RunFolder:
 def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, folder: Path) -> None:
     task, results = cohort.first.info.task, Results(failures=list(fits.outcome.failed.values()))
     results.tables |= {"scores": fits.scores(study.identity), "fits": fits.details(), "history": fits.histories()}
+    results.tables |= cleaning_tables(cohort, fits)
     if not task.continuous:
         results.tables["confusion"] = confusion_table(fits, task.outputs)
     if study.stats.enabled:

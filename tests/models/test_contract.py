@@ -16,6 +16,7 @@ from eegbench.protocol.strategies import Planner, Strategy
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.fitting import run_fit
 from eegbench.runtime.recipe import Recipe
+from eegbench.runtime.store import Store
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 from tests.helpers import recording
@@ -40,6 +41,12 @@ def test_ms_sinc_shallownet_has_8932_parameters():
     assert (
         models.count_parameters(models.build("ms_sinc_shallownet", n_chans=53, n_times=100, n_outputs=4, sfreq=100))
         == 8932
+    )
+
+
+def test_the_source_cnn_has_669780_parameters():
+    assert (
+        models.count_parameters(models.build("source_cnn", n_chans=210, n_times=512, n_outputs=2, sfreq=512)) == 669780
     )
 
 
@@ -117,7 +124,7 @@ def test_it_learns_a_planted_signal_and_loads_as_it_was_saved(name, task, tmp_pa
     (fit,) = Planner({"1": trials}, Strategy(), Chronological(name="chronological"), seed=0).plan()
     training = Training(lr=3e-3, batch_size=16, max_epochs=40)
     recipe = Recipe(spec, shape, trials.info.layout, (), Sampling(), training, not isinstance(model, Estimator))
-    run_fit(fit, recipe, {"1": tmp_path / "trials"}, None, tmp_path)
+    run_fit(fit, recipe, {"1": tmp_path / "trials"}, None, Store(tmp_path / "store"), tmp_path)
 
     entry = FitEntry(tmp_path)
     scores = {(target, metric): value for target, metric, value in entry.record.tests[0].scores}

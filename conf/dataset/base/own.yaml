@@ -10,3 +10,12 @@ target_offset: 0.0
 target_partial: false
 trial_events: []
 n_blocks: 10
+sfreq: null
+unit: null
+channel_names: null
+encoding: null
+stream: null
+trigger: null
+label_column: null
+events_file: null
+events_column: null

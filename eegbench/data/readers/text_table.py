@@ -139,6 +139,8 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
         raise UserError(f"{path} has a header and no rows.")
     cells = pd.DataFrame([row[:width] for row in body.values()], list(body), names[:width], dtype=str)
     cells = cells.loc[:, [bool(name) for name in cells.columns]]  # an unnamed column is a row counter, or empty
-    if twice := [name for name, count in Counter(map(column_key, cells.columns)).items() if count > 1]:
+    keys = [column_key(name) for name in cells.columns]
+    if twice := [name for name, count in Counter(keys).items() if count > 1 and name != "other"]:
         raise UserError(f"{path} has two columns named {twice[0]}. Rename one.")
+    cells = cells.loc[:, ~pd.Index(keys).duplicated()]  # OpenBCI calls several columns Other
     return TextTable(path, cells, every_line[: first - 1])

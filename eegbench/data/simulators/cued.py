@@ -43,6 +43,7 @@ class CuedSimulator(ScalpSimulator, LabelledSource):
     def read(self, subject: str) -> Iterator[Recording]:
         person, layout, shown = self.person(subject, self.sites), self.layout(), self.shown_events()
         n_times = layout.samples(self.period * (self.n_trials + 2))
+        self.check_size(n_times, self.n_sessions * self.n_runs)
         for session in range(1, self.n_sessions + 1):
             for run in range(1, self.n_runs + 1):
                 rng = self.rng(subject, session, run)

@@ -10,6 +10,7 @@ from eegbench.data.recording import Channel, Layout, Recording
 from eegbench.data.simulators.scalp import Planted, Simulator
 from eegbench.data.simulators.signals import band_noise, pink_noise
 from eegbench.data.tasks import ContinuousTask
+from eegbench.memory import require_memory
 
 Bands = tuple[tuple[float, float], ...]
 SFREQ, AMPLITUDE, N_DISTRACTORS = 1000.0, 10.0, 10
@@ -41,6 +42,9 @@ class SimEnvelopes(Simulator):
         layout = Layout(channels=channels, sfreq=SFREQ, band=(0, SFREQ / 2))
         mixing, distractors, coefficients = self._mixing(subject)
         n_times = layout.samples(self.duration / 2)
+        require_memory(
+            8.0 * (40 + 3 * self.n_sensors) * n_times, f"A subject of {self.name}", "Lower dataset.duration."
+        )
         for run, role in enumerate(("train", "test"), 1):
             rng = self.rng(subject, role)
             sources = np.vstack([band_noise(rng, 1, n_times, SFREQ, band) for band in self.bands])

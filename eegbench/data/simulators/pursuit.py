@@ -37,6 +37,7 @@ class SimPursuit(ScalpSimulator):
 
     def read(self, subject: str) -> Iterator[Recording]:
         person, layout = self.person(subject, [*SLOW_SITES.values(), *BETA_SITES.values()]), self.layout()
+        self.check_size(layout.samples(TRIALS_A_RUN * self.duration), (self.n_train + self.n_test) // TRIALS_A_RUN)
         runs = [
             (role, min(TRIALS_A_RUN, total - done))
             for role, total in (("train", self.n_train), ("test", self.n_test))

@@ -13,6 +13,7 @@ from eegbench.data.recording import Channel, Layout
 from eegbench.data.simulators.signals import band_noise, pink_noise
 from eegbench.data.source import Source
 from eegbench.errors import UserError
+from eegbench.memory import require_memory
 from eegbench.settings import Names, Settings, derive_seed
 
 N_BACKGROUND_SOURCES = 80
@@ -69,6 +70,8 @@ class Person:
 
 class ScalpSimulator(Simulator):
     cap: ClassVar[str] = CAP_60  # stands when `channels` is unset
+    skull: ClassVar[float] = head.SKULL
+    radius: ClassVar[float] = head.RADIUS
 
     channels: Names | None = None
     sfreq: float = 128.0
@@ -79,6 +82,10 @@ class ScalpSimulator(Simulator):
         return Layout(
             channels=electrodes(self.channels or self.cap.split()), sfreq=self.sfreq, band=(0, self.sfreq / 2)
         )
+
+    def check_size(self, n_times: int, n_runs: int) -> None:
+        rows = 4 * N_BACKGROUND_SOURCES + (n_runs + 6) * len(self.layout().channels)
+        require_memory(4.0 * rows * n_times, f"A subject of {self.name}", "Simulate fewer or shorter trials.")
 
     def person(self, subject: str, sites: Sequence[str]) -> Person:
         """Sources lie under `sites`, moved by about 6 mm and tilted for each person."""
@@ -92,7 +99,11 @@ class ScalpSimulator(Simulator):
         orientations = head.radial(places) + tilts * rng.standard_normal(places.shape)
         # The sites stand in as further electrodes, so that amplitudes do not depend on the cap.
         extra = [site.model_copy(update={"name": f"above {row}"}) for row, site in enumerate(above)]
-        fields = np.einsum("csk,sk->cs", head.lead_field([*self.layout().channels, *extra], places), orientations)
+        fields = np.einsum(
+            "csk,sk->cs",
+            head.lead_field([*self.layout().channels, *extra], places, self.skull, self.radius),
+            orientations,
+        )
         seen = fields[: -len(above)]
         background = seen[:, len(above) :]
         return Person(

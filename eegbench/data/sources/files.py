@@ -1,6 +1,6 @@
 """A lab's own recordings, one file a run."""
 
-from eegbench.data.readers.mne_files import read_raw
+from eegbench.data.readers.any_file import read_file
 from eegbench.data.recording import Recording
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match, find_files
@@ -13,4 +13,4 @@ class Files(OwnData):
         return find_files(self.root.expanduser(), self.pattern)
 
     def open(self, match: Match) -> list[Recording]:
-        return [read_raw(match.path)]
+        return read_file(match.path, self)

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from eegbench.data.readers.mne_files import with_companions
-from eegbench.data.recording import Recording
+from eegbench.data.readers.options import Reading
+from eegbench.data.readers.signal_tables import read_events
+from eegbench.data.recording import Event, Recording
 from eegbench.data.source import LabelledSource, choose
 from eegbench.data.sources.pattern import Match, find_side_file
 from eegbench.data.targets import check_cover, on_recordings_clock, read_side_file, targets_from_channels
@@ -17,12 +20,14 @@ from eegbench.errors import UserError
 from eegbench.settings import Names
 
 
-class OwnData(LabelledSource):
+class OwnData(LabelledSource, Reading):
     root: Path
     sessions: Names | None = None
     runs: Names | None = None
 
-    targets: Names | None = None
+    events_file: str | None = None
+    events_column: str | None = None
+
     target_file: str | None = None
     target_clock: str | None = None
     target_sfreq: PositiveFloat | None = None
@@ -49,7 +54,7 @@ class OwnData(LabelledSource):
         return list(dict.fromkeys(match.subject for match in self.matches()))
 
     def side_files(self, match: Match) -> list[Path]:
-        return [self.side_file("target_file", match)] if self.target_file else []
+        return [self.side_file(key, match) for key in ("target_file", "events_file") if getattr(self, key)]
 
     def side_file(self, key: str, match: Match) -> Path:
         return find_side_file(self.root.expanduser(), getattr(self, key), match, f"dataset.{key}")
@@ -57,6 +62,10 @@ class OwnData(LabelledSource):
     def files(self, subject: str) -> list[Path]:
         paths = [path for match in self.matches(subject) for path in (match.path, *self.side_files(match))]
         return [file for path in paths for file in with_companions(path)]
+
+    def default_classes(self) -> dict[str, tuple[str, ...]]:
+        labels = sorted({match.label for match in self.find()} - {""})
+        return {label: (label,) for label in labels} or super().default_classes()
 
     def task(self) -> Task:
         if not self.targets:
@@ -70,7 +79,24 @@ class OwnData(LabelledSource):
     def read(self, subject: str) -> Iterator[Recording]:
         for match in self.matches(subject):
             for recording in self.open(match):
-                yield self._with_targets(replace(recording, session=match.session, run=match.run), match)
+                recording = replace(recording, session=match.session, run=match.run)
+                yield self._with_targets(self._with_events(recording, match), match)
+
+    def _with_events(self, recording: Recording, match: Match) -> Recording:
+        events = list(recording.events)
+        if self.events_file:
+            path = self.side_file("events_file", match)
+            events = read_events(path, recording.layout.sfreq, self.events_column, self.encoding)
+            if events and (last := max(events).onset) > 2 * recording.duration:
+                raise UserError(
+                    f"{path.name} has an event at {last:g} s, "
+                    f"and {recording.origin} lasts {recording.duration:.4g} s. Onsets must be seconds."
+                )
+        if match.label:  # the whole file is of one class, and is cut into trials
+            length = max(1, recording.layout.samples(self.tmax - self.tmin))
+            starts = np.arange(recording.signal.shape[1] // length) * length / recording.layout.sfreq
+            events = [Event(start - self.tmin, match.label) for start in starts.tolist()]
+        return replace(recording, events=tuple(events))
 
     def _with_targets(self, recording: Recording, match: Match) -> Recording:
         if not self.targets or recording.targets is not None:

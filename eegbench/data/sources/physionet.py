@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 
-from eegbench.data.readers.mne_files import read_raw
+from eegbench.data.readers.any_file import read_file
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource, choose
 from eegbench.errors import UserError, first_line
@@ -50,7 +50,7 @@ class PhysionetMI(LabelledSource):
 
     def read(self, subject: str) -> Iterator[Recording]:
         for run, path in zip(self._run_numbers(), self.files(subject), strict=True):
-            recording = read_raw(path)
+            (recording,) = read_file(path)
             # T1 and T2 mean other movements in other runs, so each event also gets a name that says which.
             movements = ("left_fist", "right_fist") if run in _ONE_FIST_RUNS else ("both_fists", "both_feet")
             meaning = dict(zip(("T0", "T1", "T2"), ("rest", *movements), strict=True))

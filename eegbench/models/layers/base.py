@@ -1,10 +1,13 @@
 """What the training loop and the explanations may ask of a layer."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
 from torch import nn
+
+from eegbench.memory import require_memory
 
 NORM_EPS = 1e-3
 
@@ -43,8 +46,14 @@ def limit_norm(rows: torch.Tensor, limit: float | None) -> None:
         rows.mul_((limit / rows.norm(dim=-1, keepdim=True)).clamp_(max=1))
 
 
+def check_size(n_weights: int) -> None:
+    """Each weight also has a gradient and two moments in the optimiser."""
+    require_memory(16.0 * n_weights, "A layer of the model", "Lower the model's sizes, or shorten the window.")
+
+
 def xavier(*shape: int, fans: int) -> nn.Parameter:
     """Xavier uniform weights; `fans` is fan-in plus fan-out of the layer as the paper writes it."""
+    check_size(math.prod(shape))
     bound = (6 / fans) ** 0.5
     return nn.Parameter(torch.empty(*shape).uniform_(-bound, bound))
 

@@ -4,7 +4,7 @@ import torch
 from torch import nn
 
 from eegbench.errors import UserError
-from eegbench.models.layers.base import Constrained, xavier
+from eegbench.models.layers.base import Constrained, check_size, xavier
 
 
 class FreeKernels(nn.Module):
@@ -24,6 +24,7 @@ class SincKernels(Constrained):
 
     def __init__(self, n_kernels: int, length: int, sfreq: float, band: tuple[float, float] | None) -> None:
         super().__init__()
+        check_size(n_kernels * length)
         low, high = band or (0.0, sfreq / 2)
         high = min(high, sfreq / 2)
         if not 0 <= low < high:

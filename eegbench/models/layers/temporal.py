@@ -16,14 +16,14 @@ class MeanPool(TwoForms):
     def __init__(self, n_times: int, length: int, stride: int) -> None:
         super().__init__()
         self.length, self.stride = length, stride
-        lag = torch.arange(n_times)[:, None] - torch.arange(0, n_times - length + 1, stride)
+        lag = torch.arange(n_times)[:, None] - torch.arange(0, n_times - length + 1 if length != stride else 0, stride)
         self.register_buffer("matrix", ((lag >= 0) & (lag < length)).float(), persistent=False)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if self.literal:
             return functional.avg_pool1d(x, self.length, self.stride)
         if self.length == self.stride:
-            return x[..., : self.matrix.shape[1] * self.length].unflatten(-1, (-1, self.length)).mean(-1)
+            return x[..., : x.shape[-1] // self.length * self.length].unflatten(-1, (-1, self.length)).mean(-1)
         return x @ self.matrix / self.length
 
 

@@ -34,6 +34,10 @@ def map_items(explained: Explained) -> Iterator[Item]:
         top = _by_target(table.assign(top=table["cluster"] == 0), "top")
         caption = f"Sliding-mask occlusion, with the top k-means cluster ringed. {explained.whose}"
         yield Plot("mask", caption, partial(relevance.channel_time_maps, _by_target(table), "Fall in P(class)", top))
+        if explained.run.layout.rows_of_kind("source"):
+            salient = channel_means(table[table["cluster"] == 0], "target")
+            draw = partial(scalp.channel_maps, salient, explained.run.layout, "Fall in P(class)")
+            yield Plot("salient_sources", "The sources of the top cluster, seen from behind and from above.", draw)
     if (table := explained.over_channels("ersp")) is not None:
         times = table["time"].unique()
         table = table[table["time"].isin(times[:: -(-len(times) // _MOST_WINDOWS)])]

@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from eegbench.data.recording import Layout
+from eegbench.report.figures.brain import source_maps
 from eegbench.report.figures.style import DIVERGING, SEQUENTIAL, colour, panels
 
 _LEAST_FOR_A_MAP = 6
@@ -35,6 +36,10 @@ def channel_maps(
     places = _flat_places(layout)
     largest = max(float(values.abs().max()) for values in maps.values()) or 1.0
     limits = (-largest if signed else 0.0, largest)
+    scale = ScalarMappable(Normalize(*limits), DIVERGING if signed else SEQUENTIAL)
+    if layout.rows_of_kind("source"):
+        return source_maps(maps, layout, label, scale)
+    places = {name: place for name, place in places.items() if all(name in values for values in maps.values())}
     if len(places) < max(_LEAST_FOR_A_MAP, len(layout.channels) / 2):
         figure, axes = panels(len(maps), (3.6, 2.0), min(columns, 2), sharey=True)
         for axis, (title, values) in zip(axes, maps.items(), strict=True):
@@ -43,7 +48,6 @@ def channel_maps(
         return figure
     figure, axes = panels(len(maps), (1.85, 1.9), columns)
     figure.set_figwidth(max(figure.get_figwidth() + 0.4, 3.2))
-    scale = ScalarMappable(Normalize(*limits), DIVERGING if signed else SEQUENTIAL)
     for axis, (title, values) in zip(axes, maps.items(), strict=True):
         mne.viz.plot_topomap(
             values[list(places)].to_numpy(), np.array(list(places.values())), axes=axis, show=False, contours=0,

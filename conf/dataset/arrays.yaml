@@ -1,0 +1,10 @@
+# Your own .npz or .mat files.
+defaults:
+  - files
+  - _self_
+name: arrays
+data: null
+axes: null
+labels: null
+onsets: null
+start: 0.0

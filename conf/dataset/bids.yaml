@@ -1,0 +1,7 @@
+# EEG-BIDS or iEEG-BIDS.
+defaults:
+  - base/own@_here_
+  - _self_
+name: bids
+_target_: eegbench.data.sources.bids.Bids
+bids_task: null

@@ -1,0 +1,26 @@
+"""Refusing work that cannot fit in memory, before it starts."""
+
+from pathlib import Path
+
+import psutil
+
+from eegbench.errors import UserError
+
+
+def total_memory() -> int:
+    """Of the machine, or of the container or Slurm job if that is less."""
+    limits = [psutil.virtual_memory().total]
+    try:
+        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
+        files = [folder / "memory.max" for folder in (group, *group.parents)]
+        limits += [int(text) for file in files if file.exists() and (text := file.read_text().strip()).isdecimal()]
+    except OSError:
+        pass
+    return int(min(limits))
+
+
+def require_memory(n_bytes: float, what: str, mend: str) -> None:
+    if n_bytes > 1e8 and n_bytes > (there := total_memory()):
+        raise UserError(
+            f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and there are {there / 1e9:.1f} GB. {mend}"
+        )

@@ -1,0 +1,99 @@
+"""What the cleaning steps that learn have in common."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import mne
+import numpy as np
+
+from eegbench.data.channels import scalp_info
+from eegbench.data.recording import Layout, Recording
+from eegbench.data.tasks import is_named
+from eegbench.errors import UserError, listing
+from eegbench.preprocess.step import LearnedStep, SignalStep, SpatialMap, SpatialStep
+
+
+class Matrix(SpatialStep):
+    """A mix of channels, given by its numbers. Calibrated steps become this, so that a decoder can keep them."""
+
+    step: Literal["matrix"] = "matrix"
+    values: tuple[tuple[float, ...], ...]
+    components: tuple[tuple[float, ...], ...] = ()  # ICA's scalp patterns, for the report
+    channels: tuple[str, ...] = ()  # of those patterns
+    removed: tuple[int, ...] = ()
+
+    def map(self, layout: Layout) -> SpatialMap:
+        if np.shape(self.values) != (len(layout.channels),) * 2:
+            raise UserError(f"The step matrix needs {len(layout.channels)} rows and columns, one for each channel.")
+        return SpatialMap(np.array(self.values), layout)
+
+
+class LearnedCleaning(LearnedStep):
+    """Learns for each subject, from training trials; or, if asked, once from all of the subject's recordings."""
+
+    per_subject = True
+    cleans = True
+
+    learn_from: Literal["training", "recordings"] = "training"
+
+    @property
+    def needs_calibration(self) -> bool:
+        return self.learn_from == "recordings"
+
+    def caveat(self) -> str:
+        return (
+            f"The step {self.step} saw each subject's whole recordings, test trials included, without labels."
+            * self.needs_calibration
+        )
+
+    def calibrate(self, subject: str, recordings: Sequence[Recording]) -> SignalStep:
+        return Matrix(values=self.learn([recording.signal for recording in recordings], recordings[0].layout).tolist())
+
+
+def joined(trials: Sequence[np.ndarray], most: int, thin: bool = True) -> np.ndarray:
+    """Up to about `most` samples, each trial without its mean: every n-th sample, or else stretches from all over."""
+    pieces = [piece for trial in trials for piece in np.array_split(trial, -(-trial.shape[1] // 4096), axis=1)]
+    step = max(1, sum(piece.shape[1] for piece in pieces) // most)
+    kept = [piece[:, ::step] for piece in pieces] if thin else pieces[::step]
+    return np.hstack([piece - piece.mean(1, keepdims=True, dtype=float) for piece in kept])
+
+
+def placed_rows(layout: Layout, step: str) -> list[int]:
+    rows = layout.rows_of_kind("eeg")
+    if (lost := [layout.names[row] for row in rows if layout.channels[row].position is None]) or len(rows) < 5:
+        raise UserError(
+            f"The step {step} needs five or more EEG channels, all with positions. Without one: {listing(lost)}. "
+            "Name them by the 10-05 system (dataset.channel_names), or add them to dataset.exclude."
+        )
+    return rows
+
+
+def as_raw(signal: np.ndarray, layout: Layout) -> mne.io.RawArray:
+    placed = all(channel.position for channel in layout.channels)
+    info = scalp_info(layout.channels, layout.sfreq) if placed else mne.create_info(layout.names, layout.sfreq, "eeg")
+    return mne.io.RawArray(signal * 1e-6, info, verbose="error")
+
+
+def embedded(matrix: np.ndarray, rows: Sequence[int], layout: Layout) -> np.ndarray:
+    """A matrix on some channels as one on all, which leaves the others as they are."""
+    whole = np.eye(len(layout.channels))
+    whole[np.ix_(rows, rows)] = matrix
+    return whole
+
+
+def during(recordings: Sequence[Recording], name: str, step: str) -> np.ndarray:
+    """(channels, samples) within the events of that name, which must have durations."""
+    stretches = [
+        recording.signal[
+            :, recording.layout.samples(event.onset) : recording.layout.samples(event.onset + event.duration)
+        ]
+        for recording in recordings
+        for event in recording.events
+        if is_named(event, [name]) and event.duration
+    ]
+    if not stretches:
+        found = sorted({event.name for recording in recordings for event in recording.events if event.duration})
+        raise UserError(
+            f"The step {step} needs events named {name} that have a duration. Those with one: {listing(found)}."
+        )
+    return np.hstack(stretches).astype(float)

@@ -1,0 +1,97 @@
+"""Extended-infomax ICA."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import mne
+import numpy as np
+from pydantic import Field, NonNegativeInt
+
+from eegbench.data.recording import Layout, Recording
+from eegbench.errors import UserError
+from eegbench.preprocess.cleaning.base import LearnedCleaning, Matrix, as_raw, embedded, joined, placed_rows
+from eegbench.preprocess.step import SignalStep
+from eegbench.settings import Fraction, optional
+
+_MOST_SAMPLES = 24_000
+_STAND_INS = ({"Fp1": 1, "Fp2": 1}, {"AF7": 1, "AF8": -1}, {"F7": 1, "F8": -1})  # for the EOG: blinks, then gaze
+
+
+class Ica(LearnedCleaning):
+    """`remove` lists components by their rank in variance, from 0, or says how to find them.
+
+    eyes: those that correlate with the EOG, or with frontal stand-ins for it. muscle: MNE's rule on their spectra and
+    maps. iclabel: all that ICLabel calls an artefact.
+    """
+
+    slow = True
+    cleans_eyes = True
+
+    step: Literal["ica"] = "ica"
+    n_components: Annotated[int, Field(ge=2)] = 20
+    remove: tuple[NonNegativeInt, ...] | Literal["eyes", "muscle", "eyes_and_muscle", "iclabel"] = "eyes"
+    threshold: Fraction = 0.5
+
+    def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+        return np.array(self._decompose(trials, layout).values)
+
+    def calibrate(self, subject: str, recordings: Sequence[Recording]) -> SignalStep:
+        return self._decompose([recording.signal for recording in recordings], recordings[0].layout)
+
+    def _decompose(self, trials: Sequence[np.ndarray], layout: Layout) -> Matrix:
+        rows, data = layout.brain, joined(trials, _MOST_SAMPLES, thin=False)
+        spread = np.linalg.svdvals(data[rows])
+        n_components = min(self.n_components, int((spread > 1e-5 * spread[0]).sum()))  # an average reference costs one
+        if n_components < 2:
+            raise UserError("The step ica needs at least two independent channels.")
+        raw = as_raw(data[rows], layout.take(rows))
+        ica = mne.preprocessing.ICA(n_components, method="infomax", fit_params={"extended": True}, max_iter=200, rng=0)
+        with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+            ica.fit(raw)
+            removed = sorted(set(self._choose(ica, raw, data, layout)))
+        patterns = ica.pre_whitener_ * ica.get_components()
+        filters = ica.unmixing_matrix_ @ ica.pca_components_[:n_components] / ica.pre_whitener_.T
+        matrix = embedded(np.eye(len(rows)) - patterns[:, removed] @ filters[removed], rows, layout)
+        return Matrix(
+            values=matrix.tolist(),
+            components=(patterns / np.abs(patterns).max(0)).T.round(3).tolist(),
+            channels=layout.take(rows).names,
+            removed=removed,
+        )
+
+    def _choose(self, ica: mne.preprocessing.ICA, raw: mne.io.BaseRaw, data: np.ndarray, layout: Layout) -> list[int]:
+        if isinstance(self.remove, tuple):
+            if max(self.remove, default=0) >= ica.n_components_:
+                raise UserError(
+                    f"The step ica has the components 0 to {ica.n_components_ - 1}, not {max(self.remove)}."
+                )
+            return list(self.remove)
+        if self.remove != "eyes":
+            placed_rows(layout, self.step)
+        if self.remove == "iclabel":
+            found = optional("mne_icalabel", "cleaning", "remove: iclabel").label_components(raw, ica, "iclabel")
+            verdicts = enumerate(zip(found["labels"], found["y_pred_proba"], strict=True))
+            return [number for number, (label, p) in verdicts if label not in ("brain", "other") and p > self.threshold]
+        chosen = list(ica.find_bads_muscle(raw)[0]) if "muscle" in self.remove else []
+        if "eyes" in self.remove:
+            sources, eog = ica.get_sources(raw).get_data(), _eye_signals(data, layout)
+            chosen += np.flatnonzero(
+                np.abs(np.corrcoef(sources, eog)[: len(sources), len(sources) :]).max(1) > self.threshold
+            ).tolist()
+        return [int(number) for number in chosen]
+
+
+def _eye_signals(data: np.ndarray, layout: Layout) -> np.ndarray:
+    if eog := layout.rows_of_kind("eog"):
+        return data[eog]
+    made = [
+        np.array(list(mix.values())) @ data[layout.rows(list(mix))]
+        for mix in _STAND_INS
+        if set(mix) <= set(layout.names)
+    ]
+    if not made:
+        raise UserError(
+            "The step ica finds neither EOG nor frontal channels to know the eyes by. List the components in remove."
+        )
+    return np.array(made)

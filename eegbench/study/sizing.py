@@ -1,0 +1,52 @@
+"""Foreseeing what a plan needs."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import nn
+
+from eegbench.memory import require_memory
+from eegbench.models import Model, count_parameters
+from eegbench.models.estimator import Estimator
+from eegbench.protocol.fit import Fit
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.recipe import Recipe
+
+
+def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
+    shape = recipe.shape
+    step = recipe.sampling.step(shape.sfreq, False, shape.continuous)
+    spans = (
+        cohort[p.subject].lengths[list(p.trials)] * (p.span[1] - p.span[0])
+        for p in fit.train + fit.valid + fit.borrowed
+    )
+    return int(sum(((lengths - shape.n_times) // step + 1).clip(0).sum() for lengths in spans))
+
+
+def _values_a_window(model: nn.Module, recipe: Recipe) -> int:
+    sizes = [recipe.shape.n_chans * recipe.shape.n_times]
+    hooks = [
+        layer.register_forward_hook(
+            lambda _, __, output: sizes.append(output.numel() if torch.is_tensor(output) else 0)
+        )
+        for layer in model.modules()
+    ]
+    with torch.no_grad():
+        model.eval()(torch.zeros(1, recipe.shape.n_chans, recipe.shape.n_times))
+    for hook in hooks:
+        hook.remove()
+    return sum(sizes)
+
+
+def check_memory(model: Model, recipe: Recipe, fits: Sequence[Fit], cohort: Cohort, n_workers: int) -> None:
+    windows = max(n_windows(fit.parent or fit, cohort, recipe) for fit in fits if fit.is_main)
+    if isinstance(model, Estimator):
+        each = 8 * windows * model.values_kept(recipe.shape.n_chans, recipe.shape.n_times)
+        mend = "Raise sampling.stride, pick fewer channels"
+    else:
+        each = 16 * count_parameters(model) + 12 * min(windows, recipe.training.batch_size) * _values_a_window(
+            model, recipe
+        )
+        mend = "Lower training.batch_size, shorten the window"
+    side_by_side = min(n_workers, len(fits))
+    require_memory(each * side_by_side, f"Training, {side_by_side} at a time,", f"{mend}, or lower compute.workers.")

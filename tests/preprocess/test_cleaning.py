@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+from cleaning import CASES, measure, planted
+
+from eegbench.errors import UserError
+from eegbench.preprocess.pipeline import parse_steps
+from tests.helpers import recording, summary
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_it_removes_a_planted_artefact_and_keeps_a_planted_rhythm(name):
+    result = measure(name)
+    assert result["error left"] < 0.15 and result["rhythm kept"] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("remove", [[0, 2], "iclabel", "eyes_and_muscle"])
+def test_ica_by_list_and_by_other_rules_after_an_average_reference(remove):
+    reference, ica = parse_steps(["reference", {"step": "ica", "remove": remove, "n_components": 8}])
+    matrix = ica.calibrate("1", [reference.apply(planted("eyes")[0])])
+    assert matrix.removed == (0, 2) if isinstance(remove, list) else 0 in matrix.removed
+    assert np.linalg.matrix_rank(np.eye(63) - matrix.values, 1e-6) == len(matrix.removed)
+
+
+def test_smoothing_targets_keeps_their_gaps():
+    times = np.arange(1000) / 100
+    target = np.where((times > 4) & (times < 5), np.nan, np.sin(times) + np.sin(2 * np.pi * 20 * times))
+    smooth = parse_steps(["smooth_targets"])[0].apply(recording(times, targets=target[None])).targets[0]
+    np.testing.assert_array_equal(np.isnan(smooth), np.isnan(target))
+    np.testing.assert_allclose(smooth[50:350], np.sin(times[50:350]), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"), [("sgeyesub", "events named right"), ("eog_regression", "no EOG"), ("ransac", "five or more")]
+)
+def test_a_step_without_what_it_needs(step, message):
+    with pytest.raises(UserError, match=message):
+        parse_steps([step])[0].calibrate("1", [recording(np.ones((3, 100)))])
+
+
+def test_the_report_shows_what_each_step_removed(train):
+    learned = "{step:ica,n_components:6,remove:[0]}"
+    steps = (
+        f"detrend,{{step:repair,channels:{{1:[Cz]}}}},{learned[:-1]},learn_from:recordings}},{learned},reference,scale"
+    )
+    run = train(f"preprocess.steps=[{steps}]", "figures=true", "model=riemann_lr", "audit=default")
+    table = pd.read_csv(run / "tables/cleaning.csv").set_index(["subject", "step"])["what"]
+    assert (table[1, "repair"], table[2, "repair"], table[2, "ica"]) == ("channels Cz", "nothing", "1 components")
+    assert (run / "figures/ica_components.png").exists() and "test trials included" in summary(run)["caveats"][0]
+    assert "strategy.unlabelled=true" in train.refused(f"preprocess.steps=[{learned}]", "strategy=loso")
