@@ -18,6 +18,8 @@ seed: 0
 home: outputs
 out: null
 figures: true
+dry_run: false
 tracking:
   enabled: true
   experiment: eegbench
+  models: false

@@ -34,6 +34,37 @@ def _inspect(given: argparse.Namespace) -> None:
     print(inspect(given.path, _keys(given.keys), given.form))
 
 
+def _predict(given: argparse.Namespace) -> None:
+    from eegbench.decoder import load_decoder
+    from eegbench.runtime.compute import set_up_worker
+    from eegbench.tables import write_csv
+
+    if given.out.resolve() in (given.recording.resolve(), given.decoder.resolve()):
+        raise UserError(f"--out would replace {given.out}. Choose another file.")
+    set_up_worker(threads=1)  # as in a run, so that the sums fall out the same
+    table = load_decoder(given.decoder).predict(given.recording, given.stride, given.events, **_keys(given.keys))
+    write_csv(table, given.out)
+    print(f"Wrote {len(table)} rows, one a {'trial' if 'true' in table else 'window'}, to {given.out}.")
+
+
+def _export(given: argparse.Namespace) -> None:
+    from eegbench.decoder import load_decoder
+
+    decoder = load_decoder(given.decoder)
+    channels, shape = decoder.export_onnx(given.onnx), decoder.info.shape
+    steps = ", ".join(step["step"] for step in decoder.info.steps) or "none"
+    print(
+        f"Wrote {given.onnx}. It takes (batch, {len(channels)} channels, {shape.n_times} samples at {shape.sfreq:g} Hz)."
+    )
+    print(f"Steps to run before it: {steps}. The file's metadata holds them, and the channels' names.")
+
+
+def _store(given: argparse.Namespace) -> None:
+    from eegbench.runtime.upkeep import describe_store
+
+    print(describe_store(given.home, given.prune))
+
+
 def _ui(given: argparse.Namespace) -> None:
     from eegbench.runtime.tracking import serve_ui
 
@@ -57,6 +88,27 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("--json", dest="form", action="store_const", const="json")
     verb.add_argument("--yaml", dest="form", action="store_const", const="yaml", help="print the YAML alone")
     verb.set_defaults(run=_inspect, form="text")
+
+    verb = verbs.add_parser("predict", help="a saved decoder on a recording")
+    verb.add_argument("decoder", type=Path, metavar="DECODER")
+    verb.add_argument("recording", type=Path, metavar="RECORDING")
+    verb.add_argument("keys", nargs="*", metavar="key=value", help="how to read the file, if not as in training")
+    verb.add_argument("--out", type=Path, required=True, metavar="CSV")
+    verb.add_argument("--stride", type=float, metavar="SECONDS", help="predict on sliding windows, not on trials")
+    verb.add_argument("--events", type=Path, metavar="TABLE", help="take the events from this table")
+    verb.set_defaults(run=_predict)
+
+    verb = verbs.add_parser("export", help="a saved network as ONNX")
+    verb.add_argument("decoder", type=Path, metavar="DECODER")
+    verb.add_argument("--onnx", type=Path, required=True, metavar="FILE")
+    verb.set_defaults(run=_export)
+
+    verb = verbs.add_parser("store", help="the size of the store; --prune makes room")
+    verb.add_argument("--home", type=Path, default=Path("outputs"))
+    verb.add_argument(
+        "--prune", type=float, nargs="?", const=30, metavar="DAYS", help="remove what was unused that long (30)"
+    )
+    verb.set_defaults(run=_store)
 
     verb = verbs.add_parser("ui", help="the MLflow UI, on loopback")
     verb.add_argument("--home", type=Path, default=Path("outputs"))

@@ -5,7 +5,7 @@ import importlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -28,6 +28,11 @@ Fraction = Annotated[float, Field(ge=0, lt=1)]
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
+def _types_in(kind: type[BaseModel], field: str) -> tuple[Any, ...]:
+    annotation = kind.model_fields[field].annotation if field in kind.model_fields else None
+    return (annotation, *get_args(annotation))
+
+
 def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
     """Check `values` against `kind`. `key` is where they stand in the config, for the message."""
     if not isinstance(values, Mapping | kind):
@@ -37,6 +42,9 @@ def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
     except ValidationError as error:
         problem = error.errors()[0]
         field = str(problem["loc"][0]) if problem["loc"] else ""
+        inner = [own for own in _types_in(kind, field) if isinstance(own, type) and issubclass(own, BaseModel)]
+        if inner and isinstance(values, Mapping) and isinstance(values.get(field), Mapping):
+            parse(inner[0], values[field], f"{key}.{field}")  # fails with the whole path in its message
         path = ".".join(part for part in (key, field) if part)
         if problem["type"] == "extra_forbidden":
             raise UserError(f"There is no key {path}. {suggest(field, kind.model_fields)}") from None

@@ -16,6 +16,8 @@ def train(config: DictConfig) -> float | None:
     from eegbench.study.run import run_study
 
     run = run_study(check_config(plain_config(config)))
+    if run is None:
+        return None
     if failures := run.summary["failures"]:
         raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
     score: float | None = run.summary["validation_score"]

@@ -4,3 +4,4 @@ repeats: 1
 sizes: []
 draws: 10
 unlabelled: false
+final: false

@@ -11,3 +11,15 @@ monitor: loss
 patience: 30
 two_phase: false
 balance_classes: false
+average: 0.0
+ensemble: 1
+freeze: []
+reestimate_norms: false
+augment:
+  recombine: 0
+  mixup: 0.0
+  shift: 0.0
+  noise: 0.0
+  channel_dropout: 0.0
+  mirror: false
+  copies: 1

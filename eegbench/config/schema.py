@@ -45,6 +45,7 @@ class _TopLevel(Settings):
     home: str
     out: str | None
     figures: bool
+    dry_run: bool
 
 
 class _Preprocess(Settings):
@@ -73,6 +74,7 @@ class Study:
     home: Path
     out: Path | None
     figures: bool
+    dry_run: bool
     config: Mapping[str, Any]
 
     @property
@@ -111,6 +113,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         home=Path(top.home).expanduser().resolve(),
         out=None if top.out is None else Path(top.out).expanduser().resolve(),
         figures=top.figures,
+        dry_run=top.dry_run,
         config={**config, "sampling": sampling},
     )
     _check_together(study)

@@ -5,10 +5,11 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from eegbench.data.channels import clean_name, rows_named
 from eegbench.data.onsets import Onset
+from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Recording, check_signal
 from eegbench.data.tasks import ClassTask, Task
 from eegbench.errors import UserError, suggest
@@ -65,6 +66,16 @@ class Source(Settings):
     def annotate(self, recording: Recording) -> Recording:
         """Draw events or targets from a recording while it still has all its channels."""
         return recording
+
+    def reading(self) -> dict[str, Any]:
+        """The keys that a decoder needs, to read a new file as these were read."""
+        return (
+            self.model_dump(
+                mode="json", include={*Reading.model_fields, "onset", "events_column"}, exclude_defaults=True
+            )
+            if isinstance(self, Reading)
+            else {}
+        )
 
     def subject_ids(self) -> list[str]:
         return choose("subject", self.subjects, self.available_subjects())

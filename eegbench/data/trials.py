@@ -28,6 +28,7 @@ class TrialsInfo(Settings):
     layout: Layout
     recorded: Layout  # as the signal stood before the first step
     steps: tuple[dict[str, Any], ...] = ()  # what led from `recorded` to `layout`
+    reading: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     removed: tuple[Removed, ...] = ()
     notes: tuple[str, ...] = ()
     content: str = ""  # hash of the signals, labels and timing

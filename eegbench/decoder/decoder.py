@@ -25,7 +25,9 @@ class DecoderInfo(Settings):
     sampling: Sampling
     recorded: Layout  # what a recording must hold
     steps: tuple[dict[str, Any], ...]  # from `recorded` to the trials; the decoder's `mix` follows
+    trial_channels: tuple[str, ...]  # after those steps
     layout: Layout  # what the model sees
+    reading: dict[str, Any]  # the data set's keys that say how its files are read
 
 
 @dataclass(frozen=True)

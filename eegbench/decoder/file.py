@@ -9,6 +9,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from eegbench.decoder.decoder import Decoder, DecoderInfo
+from eegbench.decoder.standalone import StandaloneDecoder
 from eegbench.errors import UserError
 from eegbench.models.estimator import Estimator
 from eegbench.training.objective import TargetScale
@@ -61,7 +62,7 @@ def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
     return DecoderInfo.model_validate_json(header["eegbench"]), arrays
 
 
-def load_decoder(path: str | Path) -> Decoder:
+def load_decoder(path: str | Path) -> StandaloneDecoder:
     """A decoder saved by a run. One built on a user's own class needs that class to be importable."""
     info, arrays = _read(Path(path))
 
@@ -76,6 +77,6 @@ def load_decoder(path: str | Path) -> Decoder:
         model.load_state_dict({name: torch.from_numpy(value) for name, value in group("model/").items()})
         model.eval()
     learned = {int(place): matrix for place, matrix in group("learned/").items()}
-    return Decoder(
+    return StandaloneDecoder(
         info, model, arrays["mix"], learned, TargetScale(**group("target/")) if info.task.continuous else None
     )

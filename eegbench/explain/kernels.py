@@ -46,7 +46,7 @@ def at_kernel_outputs(view: View, output: int, method: str) -> Iterator[torch.Te
                     found = LayerDeepLift(network, layer).attribute(x, target=output)
                 checked(network, x, output, found)
             else:
-                found = LayerGradientXActivation(network, layer, method == "input_x_gradient").attribute(
+                found = LayerGradientXActivation(network, layer, multiply_by_inputs=method != "gradient").attribute(
                     x, target=output
                 )
         yield found.detach()

@@ -10,6 +10,7 @@ from eegbench.data.tasks import Task
 from eegbench.errors import UserError, listing, suggest
 from eegbench.explain import ersp
 from eegbench.explain.attribution import attribution_maps
+from eegbench.explain.band_power import band_power
 from eegbench.explain.deeplift import converges
 from eegbench.explain.kernel_relevance import kernel_relevance
 from eegbench.explain.occlusion import interval_occlusion, sliding_mask
@@ -19,6 +20,7 @@ from eegbench.explain.removal import removal_profiles, removal_relevance
 from eegbench.explain.sensitivity import temporal_sensitivity
 from eegbench.explain.view import Tables, View, filter_bank
 from eegbench.models import Model, Shape
+from eegbench.models.band_covariance import BandCovariance
 
 
 class Case(NamedTuple):
@@ -60,6 +62,7 @@ METHODS = {
     "sensitivity": _checked(temporal_sensitivity, Case.has_bank),
     "kernel_relevance": _checked(kernel_relevance, Case.has_bank),
     "patterns": Method(patterns, Case.has_bank),
+    "band_power": Method(band_power, lambda case: isinstance(case.model, BandCovariance)),
     "deeplift": _checked(partial(attribution_maps, method="deeplift"), Case.suits_deeplift),
     "saliency": _checked(partial(attribution_maps, method="saliency"), Case.is_network),
     "integrated_gradients": _checked(partial(attribution_maps, method="integrated_gradients"), Case.is_network),
@@ -73,7 +76,11 @@ def choose_methods(options: Explain, case: Case) -> list[str]:
     """`removal` always runs, so that every run has its relevance tables. A name that ends in ? runs where it suits."""
     if options.methods == ():
         return []
-    asked = options.methods or ("kernel_relevance?" if case.task.continuous else "sensitivity?", "patterns?")
+    asked = options.methods or (
+        "kernel_relevance?" if case.task.continuous else "sensitivity?",
+        "patterns?",
+        "band_power?",
+    )
     chosen = ["removal"]
     for given in (*asked, *(["kernel_relevance?"] if options.relevance == "kernels" else [])):
         if (name := given.removesuffix("?")) not in METHODS:

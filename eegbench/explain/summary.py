@@ -21,7 +21,7 @@ OF_ONE_FIT = (
     "spectral_patterns",
     "deeplift_convergence",
 )
-_VALUES = ("relevance", "drop", "shift", "sensitivity", "share", "change", "top", "random", "correlation")
+_VALUES = ("relevance", "drop", "shift", "sensitivity", "share", "change", "weight", "top", "random", "correlation")
 
 
 @dataclass(frozen=True)

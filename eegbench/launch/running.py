@@ -28,6 +28,7 @@ from eegbench.settings import CONF
 
 Task = Callable[[DictConfig], float | None]
 JOB_RECORD = "job.json"
+_WORST_SCORE = -1.0  # what a search is told of a job that failed
 _HELP = (
     "usage: eegbench train [-m] [CONFIG.yaml] [group=choice ...] [key=value ...]\n\n"
     "Groups, which also take the path of a YAML file:\n\n$APP_CONFIG_GROUPS\nKeys:\n\n$CONFIG"
@@ -64,10 +65,9 @@ class _Job:
         folder = Path(launch.runtime.output_dir)
         overrides = list(launch.overrides.task)
         config.out = str(folder)
-        if config.compute.workers is None and (side_by_side := getattr(launch.launcher, "n_jobs", 1)) != 1:
-            from joblib import cpu_count, effective_n_jobs
-
-            config.compute.workers = max(1, cpu_count() // effective_n_jobs(side_by_side) // config.compute.threads)
+        if config.compute.workers is None and (cores := _cores_a_job(launch.launcher)):
+            config.compute.workers = max(1, cores // config.compute.threads)
+        searching = "optuna" in launch.sweeper._target_
         print(f"\nJob {launch.job.num}: {' '.join(overrides)}", file=sys.stderr, flush=True)
 
         before = _finished_at(folder)  # the folder may hold a run of an earlier sweep
@@ -79,12 +79,14 @@ class _Job:
 
         note("it did not finish")
         score = self._attempt(config)
+        if searching and score is None and self.error is None:
+            self.error = UserError("A search needs validation scores. Set training.validation above 0.")
         if self.error is not None:
             if not isinstance(self.error, UserError | RunFailed | OSError):
                 traceback.print_exception(self.error)
             print(f"Job {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
         note(None if self.error is None else first_line(self.error))
-        return score
+        return _WORST_SCORE if self.error else score
 
     def _attempt(self, config: DictConfig) -> float | None:
         self.error = None
@@ -92,7 +94,18 @@ class _Job:
             return self.task(config)
         except Exception as error:
             self.error = error
-            return float("nan")
+            return None
+
+
+def _cores_a_job(launcher: Any) -> int | None:
+    """Where a launcher runs jobs side by side, each gets its share."""
+    if "submitit" in launcher._target_:
+        return int(launcher.cpus_per_task or 1)
+    if "joblib" in launcher._target_:
+        from joblib import cpu_count, effective_n_jobs
+
+        return max(1, int(cpu_count() // effective_n_jobs(launcher.n_jobs)))
+    return None
 
 
 def _finished_at(folder: Path) -> int | None:
@@ -114,6 +127,7 @@ def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[P
         f"hydra.sweep.dir='${{sweep_folder:${{out}},${{home}},{sweep_id}}}'",
         f"+hydra.callbacks.folder._target_={__name__}.SweepFolder",
     ]
+    fixed += ["hydra.sweeper.direction=maximize"] * ("hydra/sweeper=optuna" in overrides)
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
     job, SweepFolder.path = _Job(task, sweep_id, list(sys.path)), None

@@ -8,7 +8,9 @@ from pydantic import create_model
 from sklearn.base import BaseEstimator
 from torch import nn
 
+from eegbench.data.recording import Layout
 from eegbench.errors import UserError, first_line
+from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.own import SklearnModel, allowed, instantiate, targets_in
@@ -26,11 +28,14 @@ class Shape(Settings):
     sfreq: float
     band: tuple[float, float] | None = None
     continuous: bool = False
+    layout: Layout | None = None
+    outputs: tuple[str, ...] = ()  # the names of the classes or targets
 
 
 class ModelSpec(Settings):
     target: str
     options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    members: int = 1  # above 1, an ensemble of that many
 
     @property
     def built_in(self) -> bool:
@@ -61,7 +66,12 @@ class ModelSpec(Settings):
 
     def build(self, shape: Shape) -> Model:
         try:
-            return self._construct(shape)
+            first = self._construct(shape)
+            return (
+                first
+                if self.members == 1
+                else Ensemble([first, *(self._construct(shape) for _ in range(1, self.members))])
+            )  # type: ignore[list-item]
         except WindowTooShort:
             least = self.least_window(shape)
             key = "sampling.window" if shape.continuous else "dataset.tmin to dataset.tmax, or sampling.window"

@@ -43,13 +43,11 @@ def conform(recording: Recording, layout: Layout) -> Recording:
     return Resample(sfreq=layout.sfreq).apply(recording.take(rows)).relaid(layout)
 
 
-def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep]) -> np.ndarray:
+def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep], copy: bool) -> np.ndarray:
     trial = recording.signal[:, span.start : span.stop]
     for step in steps:
         trial = step.apply(trial, tmin + np.arange(trial.shape[1]) / recording.layout.sfreq)
-    return trial.astype(
-        np.float32, copy=span.stop - span.start < recording.signal.shape[1] / 20
-    )  # short: let the rest go
+    return trial.astype(np.float32, copy=copy)
 
 
 def flaw(recording: Recording, span: Span) -> str | None:
@@ -112,7 +110,8 @@ def make_trials(
             rows.append(
                 (recording.session, recording.run, recording.role, number, *span, clock[0], clock[1] + span.start)
             )
-            signals.append(cut(recording, span, task.tmin, pipeline.on_trials))
+            # Continuous trials fill their recording, so views cost nothing; copies of the others let it go.
+            signals.append(cut(recording, span, task.tmin, pipeline.on_trials, copy=not task.continuous))
             if recording.targets is not None:
                 targets.append(recording.targets[:, span.start : span.stop])
     total = len(rows) + dropped.total()

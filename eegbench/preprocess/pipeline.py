@@ -6,6 +6,7 @@ from typing import Any, Self, get_args
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, suggest
+from eegbench.preprocess.alignment import Align
 from eegbench.preprocess.amplitude import Baseline, Reject, Scale
 from eegbench.preprocess.cleaning.base import Matrix
 from eegbench.preprocess.cleaning.channels import Hear, Ransac, Repair
@@ -19,7 +20,7 @@ from eegbench.settings import parse
 
 _KINDS: tuple[type[Step], ...] = (
     Bandpass, Notch, Resample, MovingStandardise, Pick, Reference, Reject, Baseline, Scale, Detrend, SmoothTargets,
-    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv,
+    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv, Align,
 )  # fmt: skip
 STEPS = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["step"].annotation)}
 

@@ -30,7 +30,7 @@ class Fit:
     subject: str  # whose trials are tested
     train: tuple[Part, ...]
     valid: tuple[Part, ...]
-    tests: tuple[HeldOut, ...]
+    tests: tuple[HeldOut, ...]  # none for a final decoder, which trains on all of its subject's trials
     seed: int
     repeat: int = 0
     size: int | None = None  # a point of a calibration curve; None takes all training trials
@@ -49,7 +49,7 @@ class Fit:
 
     @property
     def is_main(self) -> bool:
-        return self.size is None and not self.shuffle
+        return bool(self.tests) and self.size is None and not self.shuffle
 
     @property
     def label(self) -> str:

@@ -22,6 +22,7 @@ class Strategy(Settings):
     sizes: tuple[PositiveInt, ...] = ()
     draws: PositiveInt = 10
     unlabelled: bool = False
+    final: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Planner:
             raise UserError(f"strategy={name} needs at least two subjects. Add some, or use strategy=ws.")
         if name == "loso" and self.strategy.sizes:
             raise UserError("strategy.sizes varies the subject's own trials, which loso never uses. Use tl_ws.")
+        if name == "loso" and self.strategy.final:
+            raise UserError("strategy.final trains on all of a subject's own trials, which loso never does. Use tl_ws.")
         repeats = range(self.strategy.repeats)
         if name == "loso":
             return [self._across(subject, repeat) for subject in self.cohort for repeat in repeats]
@@ -53,7 +56,10 @@ class Planner:
             s: trials if trials.info.task.continuous else shuffled(trials, shuffle) for s, trials in self.cohort.items()
         }
         return replace(
-            self, cohort=cohort, strategy=self.strategy.model_copy(update={"sizes": ()}), shuffle=shuffle
+            self,
+            cohort=cohort,
+            strategy=self.strategy.model_copy(update={"sizes": (), "final": False}),
+            shuffle=shuffle,
         ).plan()
 
     @cached_property
@@ -89,8 +95,9 @@ class Planner:
         borrowed = tuple(Part(other, _ids(pool)) for other, pool in others)
         points: list[tuple[int | None, int]] = [(None, repeat) for repeat in range(self.strategy.repeats)]
         points += [(size, draw) for size in sorted(set(self.strategy.sizes)) for draw in range(self.strategy.draws)]
-        for number, fold in enumerate(self._folds[subject]):
-            for size, repeat in points:
+        everything = Fold(np.arange(len(self.cohort[subject])), np.arange(0))
+        for number, fold in enumerate([*self._folds[subject], *[everything] * self.strategy.final]):
+            for size, repeat in points if len(fold.test) else points[:1]:
                 # The identity leaves out the strategy, so that ws and tl_ws draw the same trials.
                 identity = (number, size, repeat)
                 pool = fold.train if size is None else self._draw(subject, fold.train, size, identity)
@@ -103,7 +110,7 @@ class Planner:
                     identity,
                     train=(train,),
                     valid=(valid,) if valid.trials else (),
-                    tests=(HeldOut(number, _ids(fold.test)),),
+                    tests=(HeldOut(number, _ids(fold.test)),) if len(fold.test) else (),
                     repeat=repeat,
                     size=size,
                     parent=parents[repeat % len(parents)],

@@ -68,7 +68,11 @@ class Comparison:
 
 def condition_table(comparison: Comparison) -> pd.DataFrame:
     rows = [(name, len(values), *mean_interval(values.to_numpy())) for name, values in comparison.by_condition.items()]
-    return pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
+    table = pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
+    validation = pd.Series(
+        [run.summary["validation_score"] for _, run in comparison.runs], [name for name, _ in comparison.runs], float
+    )
+    return table.assign(validation=table["condition"].map(validation.groupby(level=0).mean())).dropna(axis=1, how="all")
 
 
 def comparison_page(comparison: Comparison, out: Path) -> Page:
@@ -139,6 +143,11 @@ def _findings(comparison: Comparison) -> Iterator[Finding]:
     sign = -1 if metric in LOWER_IS_BETTER else 1
     best, values = max(comparison.by_condition.items(), key=lambda item: sign * item[1].mean())
     yield Finding("good", f"The best mean {metric} is that of {best}: {with_interval(values.to_numpy())}.")
+    table, kinds = condition_table(comparison), comparison.scores[["dataset", "model", "strategy"]].drop_duplicates()
+    if len(kinds) == 1 and len(table) > 1 and "validation" in table:
+        chosen = table.loc[table["validation"].idxmax()]
+        text = f"To choose settings, go by the validation score: it is best for {chosen['condition']},"
+        yield Finding("note", f"{text} whose test {metric} is {chosen[metric]:.3f}.")
     clear = tests[tests["p_fdr"] < ALPHA].sort_values("p_fdr", kind="stable")
     for test in clear.head(_MOST_DIFFERENCES).itertuples():
         better, worse = (test.a, test.b) if sign * test.effect_size > 0 else (test.b, test.a)

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from eegbench import __version__
-from eegbench.report.figures.style import save_figure
+from eegbench.report.drawing import draw_here
+from eegbench.report.figures.style import DPI, Drawing
 from eegbench.tables import write_csv
 
+_PIXELS_AN_INCH = 110
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -101,22 +102,24 @@ def to_latex(table: pd.DataFrame) -> str:
     return "\n".join([*head, *map(line, _cells(table)), r"\hline", r"\end{tabular}", ""])
 
 
-def write_page(page: Page, folder: Path, submit: Callable[..., Future[Any]] | None = None) -> None:
-    """`submit` runs a function elsewhere; figures take most of the time."""
+def _embedded(path: Path) -> tuple[str, int]:
+    """A PNG file's content, and its width in the page."""
+    content = path.read_bytes()
+    return base64.b64encode(content).decode(), int.from_bytes(content[16:20]) * _PIXELS_AN_INCH // DPI
+
+
+def write_page(page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path], None] = draw_here) -> None:
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
-    plots = [item for item in items if isinstance(item, Plot)]
-    work = [
-        (plot.draw, folder / "figures" / plot.name, [plot.stamp, "Simulated data" * page.simulated]) for plot in plots
+    drawings = [
+        Drawing(plot.name, plot.draw, "\n".join(filter(None, [plot.stamp, "Simulated data" * page.simulated])))
+        for plot in items
+        if isinstance(plot, Plot)
     ]
-    if submit is None:
-        widths = [save_figure(*arguments) for arguments in work]
-    else:
-        widths = [future.result() for future in [submit(save_figure, *arguments) for arguments in work]]
-    images = {
-        plot.name: (base64.b64encode((folder / "figures" / f"{plot.name}.png").read_bytes()).decode(), width)
-        for plot, width in zip(plots, widths, strict=True)
-    }
+    if drawings:
+        (folder / "figures").mkdir()
+        draw(drawings, folder / "figures")
+    images = {drawing.name: _embedded(folder / "figures" / f"{drawing.name}.png") for drawing in drawings}
     for listing in (item for item in items if isinstance(item, Listing)):
         write_csv(listing.table, folder / "tables" / f"{listing.name}.csv")
         mark = "% Simulated data\n" * page.simulated

@@ -49,6 +49,12 @@ class RunFolder:
     def main_scores(self) -> pd.DataFrame:
         return self.scores[self.scores["train_size"] == FULL_SIZE]
 
+    def first_trial(self, subject: str) -> pd.DataFrame:
+        """The predictions of the subject's first test trial."""
+        path, own = self.path / "predictions.parquet", [("subject", "==", subject), ("repeat", "==", 0)]
+        fold, trial = pd.read_parquet(path, columns=["fold", "trial"], filters=own, use_threads=False).iloc[0]
+        return pd.read_parquet(path, filters=[*own, ("fold", "==", fold), ("trial", "==", trial)], use_threads=False)
+
     @property
     def simulated(self) -> bool:
         return bool(self.summary["simulated"])

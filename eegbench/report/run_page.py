@@ -82,9 +82,7 @@ def _scores(run: RunFolder) -> Section:
         caption = (
             f"The first test trial of subject {median}, whose score is the median. Targets are in their own units."
         )
-        section.items.append(
-            Plot("trajectories", caption, partial(trajectories, run.path / "predictions.parquet", median))
-        )
+        section.items.append(Plot("trajectories", caption, partial(trajectories, run.first_trial(median))))
     if (confusion := run.table("confusion")) is not None:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
         section.items.append(Plot("confusion", "Confusion, averaged over subjects.", plot))

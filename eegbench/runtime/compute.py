@@ -3,12 +3,13 @@
 import ctypes
 import os
 import re
+import shutil
 import sys
 from typing import Literal
 
 import mne
 import torch
-from pydantic import PositiveInt
+from pydantic import NonNegativeInt, PositiveInt
 from threadpoolctl import threadpool_limits
 
 from eegbench.errors import UserError
@@ -19,12 +20,30 @@ _worker_number = 0
 
 
 class Compute(Settings):
-    name: Literal["local"] = "local"
+    name: Literal["local", "slurm"] = "local"
     workers: PositiveInt | None = None
     threads: PositiveInt = 1
     device: str = "auto"
 
+    cluster: Literal["slurm", "local"] = "slurm"  # submitit's local executor runs the same arrays here
+    partition: str | None = None
+    minutes: PositiveInt = 60
+    memory_gb: PositiveInt = 4
+    gpus: NonNegativeInt = 0
+    fits_per_task: PositiveInt = 4
+    max_tasks: PositiveInt = 100
+    retries: NonNegativeInt = 2
+    sbatch: dict[str, str] | None = None
+
+    def device_of_fits(self) -> str:
+        """The nodes of a cluster may have GPUs that this machine lacks."""
+        return ("cuda" if self.gpus else "cpu") if self.name == "slurm" else self.resolved_device()
+
     def resolved_device(self) -> str:
+        if self.name == "slurm":
+            if self.cluster == "slurm" and not shutil.which("sbatch"):
+                raise UserError("compute=slurm finds no sbatch. Run on the cluster's login node, or use compute=local.")
+            return "cpu"
         present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
         if self.device == "auto":
             return next(kind for kind, there in present.items() if there)
@@ -39,6 +58,8 @@ class Compute(Settings):
         if self.workers:
             return self.workers
         cores = max(1, available_cores() // self.threads)
+        if self.name == "slurm":
+            return min(cores, 4)  # a login node is shared
         device = self.resolved_device()
         n_gpus = torch.cuda.device_count() if device == "cuda" else 1
         return cores if device == "cpu" else min(cores, 2 * n_gpus)

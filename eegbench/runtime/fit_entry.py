@@ -63,7 +63,7 @@ class FitEntry:
         return self.folder / f"{name}{SUFFIX}"
 
     def decoder(self, name: str | None = None) -> Decoder:
-        return load_decoder(self.decoder_path(name or self.record.tests[0].decoder))
+        return load_decoder(self.decoder_path(name or next((test.decoder for test in self.record.tests), "decoder")))
 
     def tested_by_decoder(self, fit: Fit) -> dict[str, tuple[int, list[int]]]:
         """Each decoder's first fold, and all the trials that it was tested on."""

@@ -35,7 +35,7 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) 
         contents = [cohort[subject].info.content for subject in fit.subjects]
         key = digest(settings[fit.subject], identity, contents, parent and parent.entry.name)
         entries = {subject: cohort.entries[subject] for subject in fit.subjects}
-        fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None, store)
+        fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None, store, key)
         return Job(store.entry("fits", key), fit.label, fill, parent)
 
     return [job_of(fit) for fit in plan]

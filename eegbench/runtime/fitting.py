@@ -1,5 +1,6 @@
 """The one function that runs a fit, wherever it runs."""
 
+import shutil
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +13,8 @@ from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder, save_decoder
 from eegbench.decoder.decoder import DecoderInfo
 from eegbench.models import count_parameters
-from eegbench.models.estimator import Estimator, TrainingSet
+from eegbench.models.ensemble import Ensemble
+from eegbench.models.estimator import Estimator
 from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
 from eegbench.protocol.fit import Fit, Part
 from eegbench.protocol.shuffling import shuffled
@@ -22,13 +24,16 @@ from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.remembering import remembering
 from eegbench.runtime.store import Store
 from eegbench.stats.metrics import Score, score
+from eegbench.training.augmentation import Augmenter
+from eegbench.training.checkpoint import Checkpoint
 from eegbench.training.examples import Examples
 from eegbench.training.loop import Diverged, Trainer
-from eegbench.training.objective import TargetScale, class_weights
+from eegbench.training.objective import TargetScale
+from eegbench.training.one_go import training_set
 
 
 def run_fit(
-    fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, store: Store, folder: Path
+    fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, store: Store, key: str, folder: Path
 ) -> None:
     """Train on the fit's trials, test, and write it all into `folder`."""
     cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
@@ -36,7 +41,7 @@ def run_fit(
         cohort = {subject: shuffled(trials, fit.shuffle) for subject, trials in cohort.items()}
     started = time.perf_counter()
     fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None, remembering(store))
-    history, best_epoch = fitting.train()
+    history, best_epoch = fitting.train(store.entry("checkpoints", key))
     seconds = time.perf_counter() - started
 
     entry, trials, outputs = FitEntry(folder), cohort[fit.subject], fitting.info.task.outputs
@@ -55,6 +60,8 @@ def run_fit(
         tests.append(
             HeldOutRecord(fold=test.fold, decoder=name, scores=score(predicted.true, predicted.values, outputs))
         )
+    if not fit.tests:
+        save_decoder(fitting.decoder(), entry.decoder_path("decoder"))
     record = FitRecord(
         tests=tests,
         validation=fitting.validation,
@@ -67,6 +74,7 @@ def run_fit(
     entry.write(record)
     if fit.is_main:
         entry.write_for_analyses(predictions, fitting.learned.mixes)
+    shutil.rmtree(store.entry("checkpoints", key), ignore_errors=True)
 
 
 class _Fitting:
@@ -86,6 +94,8 @@ class _Fitting:
             recorded=own.recorded,
             steps=own.steps,
             layout=recipe.layout,
+            trial_channels=own.layout.names,
+            reading=own.reading,
         )
         seen: dict[str, set[int]] = {}
         for part in fit.train + fit.valid + fit.borrowed:
@@ -107,45 +117,39 @@ class _Fitting:
         step = self.recipe.sampling.step(shape.sfreq, False, shape.continuous)
         return Examples(parts, self.cohort, self.learned.mixes, shape.n_times, step)
 
-    def train(self) -> tuple[list[dict[str, float]], int]:
+    def train(self, checkpoints: Path) -> tuple[list[dict[str, float]], int]:
+        """Gives the history and the epoch that was kept; for an ensemble, its first member's."""
+        recipe, train = self.recipe, self._examples(self.fit.train + self.fit.borrowed)
+        augmenter = Augmenter(recipe.training.augment, recipe.layout, self.info.task.outputs)
         if isinstance(self.model, Estimator):
-            if self.valid is not None and self.recipe.validates and self.fit.is_main:
-                self.model.fit(self._training_set(self._examples(self.fit.train + self.fit.borrowed)))
+            if self.valid is not None and self.fit.is_main:  # once without the validation trials, to score on them
+                self.model.fit(training_set(train, self.fit, recipe.training, augmenter, self.scale))
                 self._validate()
-            self.model.fit(self._training_set(self.everything))
+            self.model.fit(training_set(self.everything, self.fit, recipe.training, augmenter, self.scale))
             return [], 0
-        recipe, train = self.recipe, self._examples(self.fit.train)
-        trainer = Trainer(
-            self.model.to(worker_device(recipe.device)),
-            recipe.training,
-            self.fit.seed,
-            recipe.shape.n_outputs,
-            self.scale,
-            n_crops=len(train) // len(train.owners) if recipe.sampling.name == "cropped" else 1,
-            tied_weight=recipe.sampling.tied_weight,
-            transfer=self.fit.parent is not None,
-        )
-        trainer.train(train, self.valid)
+        self.model.to(worker_device(recipe.device))
+        trainers = [
+            Trainer(
+                member,
+                recipe.training,
+                self.fit.seed + number,
+                recipe.shape.n_outputs,
+                self.scale,
+                n_crops=len(train) // len(train.owners) if recipe.sampling.name == "cropped" else 1,
+                tied_weight=recipe.sampling.tied_weight,
+                transfer=self.fit.parent is not None,
+                augmenter=augmenter,
+                checkpoint=Checkpoint(checkpoints / str(number)),
+            )
+            for number, member in enumerate(self.model if isinstance(self.model, Ensemble) else [self.model])
+        ]
+        for trainer in trainers:
+            trainer.train(train, self.valid)
         if self.valid is not None:
             self._validate()
-            if recipe.training.two_phase:
+            for trainer in trainers if recipe.training.two_phase else ():
                 trainer.second_phase(train, self.valid, self.everything)
-        return trainer.history, trainer.best.epoch if self.valid else len(trainer.history)
-
-    def _training_set(self, examples: Examples) -> TrainingSet:
-        owners = np.array([subject for subject, _ in examples.owners])[examples.piece]
-        weights = np.ones(len(examples))
-        if self.recipe.training.balance_classes and self.scale is None:
-            weights = class_weights(examples.y, self.recipe.shape.n_outputs)[examples.y]
-        return TrainingSet(
-            batches=examples.batches,
-            y=examples.y if self.scale is None else self.scale.apply(examples.y),
-            subjects=np.unique(owners, return_inverse=True)[1],
-            trials=examples.piece,
-            borrowed=np.isin(owners, [part.subject for part in self.fit.borrowed]),
-            weights=weights,
-            step=examples.step / self.recipe.shape.sfreq,
-        )
+        return trainers[0].history, trainers[0].best.epoch if self.valid else len(trainers[0].history)
 
     def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
         mixes, trials = self.learned.mixes, self.cohort[self.fit.subject]

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,6 +45,9 @@ def pending(jobs: Sequence[Job], outcome: Outcome) -> list[Job]:
     parents = [job.after for job in jobs if job.after is not None]
     unique = {job.entry: job for job in (*parents, *jobs)}
     outcome.reused |= {entry for entry in unique if is_whole(entry)}
+    for entry in outcome.reused:
+        with suppress(OSError):
+            entry.touch()  # pruning goes by the last use
     return [job for entry, job in unique.items() if entry not in outcome.reused]
 
 

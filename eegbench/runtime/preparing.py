@@ -1,7 +1,7 @@
 """Each subject's trials, pre-processed once and kept in the store."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -38,7 +38,8 @@ class Cohort(Mapping[str, Trials]):
 
 
 def _fill(source: Source, subject: str, pipeline: Pipeline, layout: Layout | None, folder: Path) -> None:
-    make_trials(subject, source.recordings(subject), source.task(), pipeline, layout).save(folder)
+    trials = make_trials(subject, source.recordings(subject), source.task(), pipeline, layout)
+    replace(trials, info=trials.info.model_copy(update={"reading": source.reading()})).save(folder)
 
 
 def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Workers) -> Cohort:

@@ -22,14 +22,19 @@ class Recipe:
     is_network: bool
     device: str = "cpu"
     threads: int = 1
-    validates: bool = True  # a classical decoder is fitted once more to get a validation score
 
     def for_trials(self, layout: Layout) -> "Recipe":
         """The recipe for a subject whose trials have `layout`; ECoG grids differ."""
         seen = Pipeline(in_fits=self.steps).model_layout(layout)
-        return replace(self, layout=seen, shape=self.shape.model_copy(update={"n_chans": len(seen.channels)}))
+        return replace(
+            self, layout=seen, shape=self.shape.model_copy(update={"n_chans": len(seen.channels), "layout": seen})
+        )
 
     def identity(self) -> list[Any]:
         """What decides a fit's result. A classical decoder ignores most of how networks are trained."""
-        how = [self.training, self.device.partition(":")[0]] if self.is_network else [self.training.balance_classes]
-        return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, self.validates, how]
+        how = (
+            [self.training, self.device.partition(":")[0]]
+            if self.is_network
+            else [self.training.balance_classes, self.training.augment]
+        )
+        return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, how]

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from eegbench import __version__
 from eegbench.errors import UserError
 from eegbench.settings import Settings
 
@@ -22,6 +24,7 @@ _METRICS_A_BATCH, _PARAMETERS_A_BATCH, _LONGEST_VALUE = 1000, 100, 6000
 class Tracking(Settings):
     enabled: bool = True
     experiment: str = "eegbench"
+    models: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class LoggedRun:
     tags: Mapping[str, str] = field(default_factory=dict)
     curves: Sequence[Mapping[str, float]] = ()  # a record an epoch
     files: Sequence[Path] = ()
+    decoders: Mapping[str, Path] = field(default_factory=dict)  # logged as models of these names
     children: Sequence["LoggedRun"] = ()
     failed: bool = False
 
@@ -95,9 +99,20 @@ def _log(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str
             client.log_batch(run_id, metrics=metrics[first : first + _METRICS_A_BATCH])
         for path in run.files:
             client.log_artifact(run_id, str(path))
+        for name, path in run.decoders.items():
+            _log_model(client, run_id, _key(name), path)
         for child in run.children:
             _log(client, experiment_id, child, {"mlflow.parentRunId": run_id})
     return run_id
+
+
+def _log_model(client: Any, run_id: str, name: str, decoder: Path) -> None:
+    import mlflow.pyfunc
+
+    with tempfile.TemporaryDirectory() as folder:
+        model = str(Path(folder, "model"))
+        mlflow.pyfunc.save_model(model, "eegbench.decoder", str(decoder), pip_requirements=[f"eegbench>={__version__}"])
+        client.log_artifacts(run_id, model, name)
 
 
 def _key(name: str) -> str:

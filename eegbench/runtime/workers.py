@@ -18,7 +18,7 @@ class Workers:
     """They start at the first use. One worker is this process itself."""
 
     def __init__(self, compute: Compute) -> None:
-        self.size, self._threads = compute.n_workers(), compute.threads
+        self.compute, self.size, self._threads = compute, compute.n_workers(), compute.threads
         # Forking skips seconds of imports, but is safe neither with a GPU, nor with OpenMP's threads, nor on macOS.
         forks = sys.platform == "linux" and compute.resolved_device() == "cpu" and compute.threads == 1
         self._context: Any = multiprocessing.get_context("fork" if forks else "spawn")

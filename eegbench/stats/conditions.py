@@ -7,6 +7,7 @@ _GROUPS = ("dataset", "model", "strategy", "split", "preprocess", "sampling", "c
 _NO_BEARING = (
     "out",
     "figures",
+    "dry_run",
     "home",
     "compute",
     "tracking",

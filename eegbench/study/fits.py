@@ -14,6 +14,7 @@ from eegbench.runtime.fit_jobs import fit_jobs
 from eegbench.runtime.jobs import Outcome, run_jobs
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
+from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.store import Store
 from eegbench.runtime.workers import Workers
 from eegbench.stats.comparison import FULL_SIZE
@@ -37,6 +38,10 @@ class Fits:
     @property
     def main(self) -> list[Finished]:
         return [done for done in self.finished if done.fit.is_main]
+
+    @property
+    def final(self) -> list[Finished]:
+        return [done for done in self.finished if not done.fit.tests]
 
     def predictions(self) -> Iterator[tuple[Fit, int, Predictions]]:
         for fit, entry, _ in self.main:
@@ -78,7 +83,7 @@ class Fits:
                 "key": entry.folder.name,
             }
             for fit, entry, _ in self.finished
-            if not fit.shuffle
+            if fit.tests and not fit.shuffle
         )
 
     def histories(self) -> pd.DataFrame:
@@ -98,11 +103,12 @@ def validation_score(entry: FitEntry) -> float:
     return float(np.mean([value for _, name, value in scores if name == metric]))
 
 
-def run_fits(
-    plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, workers: Workers, title: str = "Training"
-) -> Fits:
+def run_fits(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, workers: Workers) -> Fits:
     jobs = fit_jobs(plan, recipe, cohort, store)
-    outcome = run_jobs(jobs, workers, title)
+    if workers.compute.name == "slurm":
+        outcome = run_on_slurm(jobs, workers.compute, store.root / "slurm", "Training")
+    else:
+        outcome = run_jobs(jobs, workers, "Training")
     finished = [
         Finished(fit, FitEntry(job.entry), job.after.entry if job.after else None)
         for fit, job in zip(plan, jobs, strict=True)

@@ -2,12 +2,15 @@
 
 import json
 import os
+import platform
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
+
+import psutil
 
 from eegbench.errors import UserError
 
@@ -60,7 +63,13 @@ def check_writable(folder: Path, key: str, names: Sequence[str] = ()) -> None:
 def staged(folder: Path) -> Iterator[Path]:
     """Gives a hidden folder to write in. At the end its files take the place of an earlier run's in `folder`."""
     parent = folder if folder.is_dir() else folder.parent
-    staging = parent / f".partial-{uuid.uuid4().hex[:8]}"
+    prefix = f".partial-{platform.node()}-"
+    for left in parent.glob(f"{prefix}*"):  # by runs that were killed
+        if (owner := left.name.removeprefix(prefix)).isdecimal() and (
+            int(owner) == os.getpid() or not psutil.pid_exists(int(owner))
+        ):
+            shutil.rmtree(left, ignore_errors=True)
+    staging = parent / f"{prefix}{os.getpid()}"
     staging.mkdir(parents=True)
     try:
         yield staging

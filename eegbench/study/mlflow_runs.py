@@ -11,6 +11,7 @@ from eegbench.runtime.tracking import LoggedRun, Tracking, log_run
 from eegbench.stats.comparison import subject_means
 from eegbench.stats.conditions import flatten
 from eegbench.study.fits import Finished, Fits
+from eegbench.tables import read_csv
 
 
 def _metric_name(target: str, metric: str) -> str:
@@ -31,6 +32,15 @@ def _child(done: Finished) -> LoggedRun:
     )
 
 
+def _decoders(run: RunFolder) -> dict[str, Path]:
+    """A subject's final decoder, or else the first."""
+    index = read_csv(run.path / "decoders/index.csv")
+    chosen = index.sort_values("fold", key=lambda fold: fold.astype(str) != "all", kind="stable").drop_duplicates(
+        "subject"
+    )
+    return {f"subject-{subject}": run.path / path for subject, path in chosen[["subject", "path"]].to_numpy()}
+
+
 def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
     summary = run.summary
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
@@ -47,6 +57,7 @@ def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
             "audit.flags": ", ".join(summary["audit"]["flags"]) or "none",
         },
         files=[path for name in ("report.html", "config.yaml", "scores.csv") if (path := run.path / name).exists()],
+        decoders=_decoders(run) if study.tracking.models else {},
         children=[_child(done) for done in fits.main],
         failed=bool(summary["failures"]),
     )

@@ -34,13 +34,13 @@ def write_config(study: Study, folder: Path) -> None:
 def write_decoders(fits: Fits, folder: Path) -> None:
     (folder / "decoders").mkdir()
     rows = []
-    for number, (fit, entry, _) in enumerate(fits.main):
+    for number, (fit, entry, _) in enumerate(fits.main + fits.final):
         subject = "".join(letter if letter.isalnum() else "_" for letter in fit.subject)[:40]
-        for test in entry.record.tests:
-            path = Path("decoders", f"{number:03d}-subject-{subject}-{test.decoder}{SUFFIX}")
-            if not (folder / path).exists():
-                shutil.copyfile(entry.decoder_path(test.decoder), folder / path)
-                rows.append((fit.subject, test.fold, path.as_posix(), fit.repeat))
+        first_folds = {test.decoder: str(test.fold) for test in reversed(entry.record.tests)}
+        for name, fold in sorted(first_folds.items()) or [("decoder", "all")]:
+            path = Path("decoders", f"{number:03d}-subject-{subject}-fold-{fold}{SUFFIX}")
+            shutil.copyfile(entry.decoder_path(name), folder / path)
+            rows.append((fit.subject, fold, path.as_posix(), fit.repeat))
     write_csv(pd.DataFrame(rows, columns=["subject", "fold", "path", "repeat"]), folder / "decoders" / "index.csv")
 
 

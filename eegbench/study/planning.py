@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from torch import nn
 
 from eegbench.config.schema import Study
 from eegbench.data.recording import Layout
@@ -15,6 +16,8 @@ from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
 from eegbench.study.sizing import check_memory
+from eegbench.training.augmentation import Augmenter
+from eegbench.training.weights import named_layers
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,15 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     layout = study.pipeline.model_layout(info.layout)
     shape = _shape(study, cohort, layout)
     model = study.model.build(shape)
+    Augmenter(study.training.augment, layout, info.task.outputs).check(shape.continuous, isinstance(model, nn.Module))
+    if isinstance(model, nn.Module) and study.training.freeze:
+        named_layers(model, study.training.freeze)
     if isinstance(model, Estimator):
         _check_estimator(study, model, shape.continuous)
     is_network = not isinstance(model, Estimator)
     settings = (study.pipeline.in_fits, study.sampling, study.training)
-    recipe = Recipe(study.model, shape, layout, *settings, is_network, compute.resolved_device(), compute.threads)
+    spec = study.model.model_copy(update={"members": study.training.ensemble})
+    recipe = Recipe(spec, shape, layout, *settings, is_network, compute.device_of_fits(), compute.threads)
     lengths = np.concatenate([trials.lengths for trials in cohort.values()])
     share = study.training.validation
     within = bool(shape.continuous and share * np.median(lengths) >= 1.5 * shape.n_times)
@@ -71,6 +78,8 @@ def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
 def _check_estimator(study: Study, model: Estimator, continuous: bool) -> None:
     if (task := "regression" if continuous else "classification") not in model.tasks:
         raise UserError(f"{study.model_name} cannot do {task}, which {study.source.name} needs. Choose another model.")
+    if study.training.ensemble > 1:
+        raise UserError(f"{study.model_name} does not depend on a seed, so training.ensemble must be 1.")
     if study.strategy.name == "tl_ws" and not model.can_borrow:
         raise UserError(
             f"{study.model_name} cannot do strategy=tl_ws: it has no weights to fine-tune. "
@@ -88,6 +97,8 @@ def _shape(study: Study, cohort: Cohort, layout: Layout) -> Shape:
         sfreq=layout.sfreq,
         band=layout.band,
         continuous=task.continuous,
+        layout=layout,
+        outputs=task.outputs,
     )
     if window is None and study.sampling.name != "trialwise":
         shape = shape.model_copy(update={"n_times": study.model.least_window(shape)})

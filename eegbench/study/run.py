@@ -1,10 +1,12 @@
 """One run: config → trials → plan of fits → fits → scores → explanations and statistics → report and MLflow."""
 
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from eegbench.config.schema import Study
 from eegbench.errors import RunFailed
+from eegbench.report.drawing import draw_with_store
 from eegbench.report.page import write_page
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
@@ -14,6 +16,7 @@ from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
 from eegbench.study.auditing import audit
 from eegbench.study.cleaning import cleaning_tables
+from eegbench.study.dry_run import dry_run
 from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
@@ -26,20 +29,28 @@ from eegbench.study.statistics import test_scores
 from eegbench.tables import write_csv
 
 
-def run_study(study: Study) -> RunFolder:
+def run_study(study: Study) -> RunFolder | None:
+    """Gives None for a dry run."""
     out = study.out or new_folder(study.home / "runs", *study.identity.values())
     check_writable(study.home, "home")
     check_writable(out, "out", RUN_FILES)
     with closing(Workers(study.compute)) as workers:
         cohort = prepare_cohort(study.source, study.pipeline, study.store, workers)
         plan = make_plan(study, cohort)
+        if study.dry_run:
+            print(dry_run(study, cohort, plan))
+            return None
         fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
         if not fits.main:
             raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
         with staged(out) as folder:
             _write_results(study, cohort, plan, fits, workers, folder)
             page = run_page(RunFolder(folder))
-            write_page(page if study.figures else page.without_figures(), folder, workers.submit)
+            write_page(
+                page if study.figures else page.without_figures(),
+                folder,
+                partial(draw_with_store, study.store, workers),
+            )
     run = RunFolder(out)
     terminal.show(page.title, score_table(run), page.findings, out)
     track_run(study, run, fits)

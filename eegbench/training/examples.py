@@ -61,18 +61,22 @@ class Examples:
         counts = [len(at) for at in starts]
         self.piece = np.repeat(np.arange(len(counts)), counts)
         self.owners = owners  # subject and trial number of each piece
+        self.subject = np.unique([subject for subject, _ in owners], return_inverse=True)[1][self.piece]  # a number
         self.start = np.concatenate(starts)
         self.y = np.concatenate(ys)
 
     def __len__(self) -> int:
         return len(self.start)
 
-    def batch(self, chosen: np.ndarray) -> np.ndarray:
-        """(batch, channels, times), as the model takes it."""
-        x = np.empty((len(chosen), self.n_chans, self.length), np.float32)
-        for out, piece, start in zip(x, self.piece[chosen].tolist(), self.start[chosen].tolist(), strict=True):
+    def batch(self, chosen: np.ndarray, stretch: tuple[int, int] | None = None) -> np.ndarray:
+        """(batch, channels, times), as the model takes it; or of each window the `stretch` (offset, length)."""
+        offset, length = stretch or (0, self.length)
+        x = np.empty((len(chosen), self.n_chans, length), np.float32)
+        for out, piece, start in zip(
+            x, self.piece[chosen].tolist(), (self.start[chosen] + offset).tolist(), strict=True
+        ):
             signal, mix = self._pieces[piece]
-            mix(signal[:, start : start + self.length], out)
+            mix(signal[:, start : start + length], out)
         return x
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:

@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from eegbench.models.layers.filter_bank import FilterBank
+from eegbench.training.augmentation import Augmenter
 from eegbench.training.examples import Examples
 from eegbench.training.inference import device_of
 from eegbench.training.options import Training
@@ -15,9 +16,18 @@ _BYTES_FOR_MOMENTS = 200e6
 
 
 class Feed:
-    def __init__(self, model: nn.Module, examples: Examples, y: np.ndarray, options: Training, n_crops: int) -> None:
+    def __init__(
+        self,
+        model: nn.Module,
+        examples: Examples,
+        y: np.ndarray,
+        options: Training,
+        n_crops: int,
+        augmenter: Augmenter | None,
+    ) -> None:
         self._examples, self._device = examples, device_of(model)
-        self._y = torch.from_numpy(y).to(self._device)
+        self._y, self._n_crops = y, n_crops
+        self._augmenter = augmenter if augmenter and augmenter.options.is_on else None
         # A trial's crops stay together, for the tied loss.
         self._groups = np.arange(len(examples)).reshape(-1, n_crops)
         if examples.continuous:
@@ -31,7 +41,7 @@ class Feed:
     def _keep_moments(self, model: nn.Module) -> tuple[FilterBank | None, torch.Tensor | None]:
         """Windows come back unchanged in each epoch, so what the first norm needs of them is computed once."""
         bank = next(iter(model.children()), None) if isinstance(model, nn.Sequential) else None
-        if not isinstance(bank, FilterBank) or bank.norm is None:
+        if not isinstance(bank, FilterBank) or bank.norm is None or self._augmenter:
             return None, None
         if len(self._examples) * bank.length**2 * 8 > _BYTES_FOR_MOMENTS:
             return None, None
@@ -43,4 +53,8 @@ class Feed:
             chosen = groups.ravel()
             if self._bank is not None and self._moments is not None:
                 self._bank.known_moments = self._moments[chosen].mean(0)
-            yield torch.from_numpy(self._examples.batch(chosen)).to(self._device), self._y[chosen]
+            if self._augmenter:
+                x, y = self._augmenter(self._examples, self._y, chosen, rng, self._n_crops)
+            else:
+                x, y = self._examples.batch(chosen), self._y[chosen]
+            yield torch.from_numpy(x).to(self._device), torch.from_numpy(y).to(self._device)

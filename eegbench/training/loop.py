@@ -1,22 +1,27 @@
 """Gradient descent with early stopping."""
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
-from torch.nn.modules.batchnorm import _BatchNorm
 
 from eegbench.models.layers.base import Constrained
 from eegbench.settings import derive_seed
+from eegbench.training.augmentation import Augmenter
+from eegbench.training.checkpoint import Checkpoint
 from eegbench.training.examples import Examples
 from eegbench.training.feed import Feed
 from eegbench.training.inference import device_of, interpret, model_outputs
 from eegbench.training.objective import TargetScale, class_weights, masked_mse, tied_loss
+from eegbench.training.optimiser import Adam
 from eegbench.training.options import Training
 from eegbench.training.stopping import BestEpoch
+from eegbench.training.weights import Average, named_layers, norms_of, reestimate_norms
 
 
 class Diverged(RuntimeError):
@@ -25,6 +30,8 @@ class Diverged(RuntimeError):
 
 @dataclass
 class Trainer:
+    """Each epoch's randomness follows from its number, so a fit that is resumed ends as one that never stopped."""
+
     model: nn.Module
     options: Training
     seed: int
@@ -33,6 +40,8 @@ class Trainer:
     n_crops: int = 1
     tied_weight: float = 0.0
     transfer: bool = False
+    augmenter: Augmenter | None = None
+    checkpoint: Checkpoint | None = None
     history: list[dict[str, float]] = field(default_factory=list)
     best: BestEpoch = field(default_factory=BestEpoch)
 
@@ -40,53 +49,83 @@ class Trainer:
         """Leaves the model with its best weights, in eval mode."""
         self._set_up(train)
         feed = self._feed(train)
+        if self.transfer and self.options.reestimate_norms:
+            reestimate_norms(self.model, train, self.seed)
         if self.transfer and valid is not None:  # fine-tuning has to beat the weights that it starts from
             self._offer(self._validate(valid), 0)
-        for epoch in range(1, self.options.max_epochs + 1):
-            record = self._epoch(feed, epoch, self._rate(epoch))
-            if valid is not None:
-                record |= self._validate(valid)
-                self._offer(record, epoch)
-            self.history.append(record)
-            if valid is not None and self.best.out_of_patience(epoch, self.options.patience):
+        self._resume()
+        while len(self.history) < self.options.max_epochs and not any("phase" in record for record in self.history):
+            if valid is not None and self.best.out_of_patience(len(self.history), self.options.patience):
                 break
+            record = self._epoch(feed, self._rate(len(self.history) + 1))
+            if valid is not None:
+                with self._averaged():
+                    record |= self._validate(valid)
+                    self._offer(record, len(self.history) + 1)
+            self._note(record)
         if valid is not None:
             self.model.load_state_dict(self.best.weights)
-        self.model.eval()
+        elif self._average is not None:
+            self.model.load_state_dict(self._average.weights)
+        self._finish(train)
 
     def second_phase(self, train: Examples, valid: Examples, both: Examples) -> None:
         """Go on with the validation trials added, until their loss falls to that of the training trials."""
-        feed, goal = self._feed(both), self._loss_of(train)
-        self._optimiser.state.clear()  # its moments belong to later weights than the restored ones
-        first = len(self.history) + 1
-        for epoch in range(first, first + self.options.max_epochs):
-            record = self._epoch(feed, epoch, self._rate(max(1, self.best.epoch))) | self._validate(valid)
-            self.history.append(record | {"phase": 2})
-            if record["valid_loss"] <= goal:
+        feed, goal, self._average = self._feed(both), self._loss_of(train), None
+        self._optimiser.reset()  # its moments belong to later weights than the restored ones
+        if "phase" in self.history[-1]:
+            self._resume()
+        while (done := [r["valid_loss"] for r in self.history if "phase" in r]) == [] or done[-1] > goal:
+            if len(done) == self.options.max_epochs:
                 break
+            self._note(self._epoch(feed, self._rate(max(1, self.best.epoch))) | self._validate(valid) | {"phase": 2})
+        self._finish(both)
 
     def _set_up(self, train: Examples) -> None:
-        layers = list(self.model.modules())
-        self._constrained = [layer for layer in layers if isinstance(layer, Constrained)]
-        self._norms = {layer: layer.momentum for layer in layers if isinstance(layer, _BatchNorm) and layer.momentum}
-        self._parameters = [parameter for parameter in self.model.parameters() if parameter.requires_grad]
-        self._optimiser = torch.optim.AdamW(
-            [
-                {"params": [p for p in self._parameters if p.ndim > 1], "weight_decay": self.options.weight_decay},
-                {"params": [p for p in self._parameters if p.ndim <= 1], "weight_decay": 0.0},
-            ],
-            fused=True,
-        )
+        self._frozen = named_layers(self.model, self.options.freeze) if self.transfer and self.options.freeze else []
+        for layer in self._frozen:
+            layer.requires_grad_(False)
+        self._constrained = [layer for layer in self.model.modules() if isinstance(layer, Constrained)]
+        self._momenta = {norm: norm.momentum for norm in norms_of(self.model) if norm.momentum}
+        self._optimiser = Adam(self.model.named_parameters(), self.options.weight_decay)
+        self._average = Average(self.model, self.options.average) if self.options.average else None
         self._weights = None
         if self.options.balance_classes and self.scale is None:
-            weights = class_weights(train.y, self.n_outputs)
-            self._weights = torch.tensor(weights, dtype=torch.float32, device=device_of(self.model))
+            self._weights = torch.tensor(class_weights(train.y, self.n_outputs), dtype=torch.float32)
+
+    def _finish(self, examples: Examples) -> None:
+        if self.options.reestimate_norms:
+            reestimate_norms(self.model, examples, self.seed)
+        self.model.eval()
+
+    def _averaged(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._average is None else self._average.in_place()
+
+    def _note(self, record: dict[str, float]) -> None:
+        self.history.append(record)
+        if self.checkpoint is not None:
+            self.checkpoint.offer(self._state)
+
+    def _state(self) -> dict[str, Any]:
+        state = {"model": self.model.state_dict(), "optimiser": self._optimiser.state, "history": self.history}
+        return state | {"best": vars(self.best), "average": self._average and self._average.weights}
+
+    def _resume(self) -> None:
+        if self.checkpoint is not None and (state := self.checkpoint.load(device_of(self.model))):
+            self.model.load_state_dict(state["model"])
+            self._optimiser.state, self.history, self.best = (
+                state["optimiser"],
+                state["history"],
+                BestEpoch(**state["best"]),
+            )
+            if self._average is not None and state["average"]:
+                self._average.weights = state["average"]
 
     def _targets(self, examples: Examples) -> np.ndarray:
         return examples.y if self.scale is None else self.scale.apply(examples.y)
 
     def _feed(self, examples: Examples) -> Feed:
-        return Feed(self.model, examples, self._targets(examples), self.options, self.n_crops)
+        return Feed(self.model, examples, self._targets(examples), self.options, self.n_crops, self.augmenter)
 
     def _rate(self, epoch: int) -> float:
         options = self.options
@@ -97,36 +136,35 @@ class Trainer:
         factors = {"constant": 1, "cosine": (1 + math.cos(math.pi * done)) / 2, "halving": 0.5 ** int(3 * done)}
         return rate * factors[options.schedule]
 
-    def _epoch(self, feed: Feed, epoch: int, rate: float) -> dict[str, float]:
+    def _epoch(self, feed: Feed, rate: float) -> dict[str, float]:
+        epoch = len(self.history) + 1
         seed = derive_seed(self.seed, epoch)
         torch.manual_seed(seed)
         self.model.train()
-        for group in self._optimiser.param_groups:
-            group["lr"] = rate
+        for layer in self._frozen:
+            layer.eval()
         total = torch.zeros((), device=device_of(self.model))
-        for step, (x, y) in enumerate(feed.epoch(np.random.default_rng(seed))):
+        for step, (x, y) in enumerate(feed.epoch(np.random.default_rng(seed)), (epoch - 1) * feed.n_steps + 1):
             # With few steps an epoch, a slow momentum would leave eval mode many epochs behind the weights.
-            memory = min(feed.n_steps, (epoch - 1) * feed.n_steps + step + 1)
-            for norm, momentum in self._norms.items():
-                norm.momentum = max(momentum, 1 / memory)
+            for norm, momentum in self._momenta.items():
+                norm.momentum = max(momentum, 1 / min(feed.n_steps, step))
             outputs = self.model(x)
             loss = self._loss(outputs, y)
             total += loss.detach()
             if self.n_crops > 1 and self.tied_weight:
                 loss = loss + self.tied_weight * tied_loss(outputs, self.n_crops)
-            for parameter in self._parameters:
-                parameter.grad = None
             loss.backward()
-            self._optimiser.step()
+            self._optimiser.step(rate)
             for layer in self._constrained:
                 layer.constrain()
+            if self._average is not None:
+                self._average.update(step)
         return {"epoch": epoch, "train_loss": _finite(total.item() / feed.n_steps)}
 
     def _loss(self, outputs: torch.Tensor, y: torch.Tensor) -> torch.Tensor:
         if self.scale is not None:
             return masked_mse(outputs, y)
-        weights = None if self._weights is None else self._weights.to(outputs.device)
-        return functional.cross_entropy(outputs, y, weights)
+        return functional.cross_entropy(outputs, y, None if self._weights is None else self._weights.to(outputs.device))
 
     def _loss_of(self, examples: Examples, outputs: np.ndarray | None = None) -> float:
         outputs = model_outputs(self.model, examples) if outputs is None else outputs

@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from eegbench.settings import Fraction, Settings
+from eegbench.settings import Fraction, Names, Settings
+from eegbench.training.augmentation import Augment
 
 
 class Training(Settings):
@@ -21,3 +22,8 @@ class Training(Settings):
     patience: PositiveInt | None = 40
     two_phase: bool = False
     balance_classes: bool = False
+    average: Fraction = 0.0
+    ensemble: PositiveInt = 1
+    freeze: Names = ()
+    reestimate_norms: bool = False
+    augment: Augment = Augment()

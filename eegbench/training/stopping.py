@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import torch
 from torch import nn
 
+from eegbench.training.weights import copy_of
+
 
 @dataclass
 class BestEpoch:
@@ -18,7 +20,7 @@ class BestEpoch:
     def offer(self, model: nn.Module, score: tuple[float, float], epoch: int) -> None:
         if score < self.score:
             self.score, self.epoch = score, epoch
-            self.weights = {name: value.detach().clone() for name, value in model.state_dict().items()}
+            self.weights = copy_of(model)
 
     def out_of_patience(self, epoch: int, patience: int | None) -> bool:
         return patience is not None and epoch - self.epoch >= patience

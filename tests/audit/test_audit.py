@@ -36,6 +36,7 @@ def test_the_loss_without_the_signal_tells_what_the_decoder_leans_on(train, effe
         "model=fbcsp_rlda",
         band,
         "dataset.n_trials=30",
+        "dataset.noise=0.2",
         "dataset.confound=muscle",
         f"dataset.effect={effect}",
     )

@@ -88,6 +88,9 @@ def write(raw, form, root):
                 str(path), variables | {"names": np.array(raw.ch_names, object)}
             )
         keys |= arrays | {"axes": ["times", "channels"], "onsets": "at"}
+    elif form == "epochs.set":  # the exporter wants the epochs end to end
+        events[:, 0] = np.arange(len(events)) * len(epochs.times)
+        save(mne.EpochsArray(epochs.get_data(), epochs.info, events, event_id=epochs.event_id), path)
     else:
         save(epochs if "epochs" in form else raw, path)
     return keys

@@ -63,21 +63,29 @@ def test_every_method_on_a_sinc_network(train):
     assert "Groups need 4 subjects" in (run / "report.html").read_text()
 
 
-def test_deeplift_finds_the_intervals_of_a_reach(train):
+def test_deeplift_and_removal_find_the_intervals_of_a_reach(train):
     study = [
         "dataset=sim_reaching_three",
         "dataset.n_subjects=1",
         "dataset.effect=2",
         "dataset.channels=[PO3,PO4,CP1,Fz,T7,T8,Cz,Oz]",
     ]
-    options = ["model=eegnet_fraternali", "split=chronological", "training.max_epochs=60", "explain.methods=[deeplift]"]
-    course = table(train(*study, *options), "attribution_in_time")
-    planted = course["time"].between(-1.9, -1.1) | course["time"].between(0.2, 1.2)
-    assert course["relevance"][planted].mean() > 1.5 * course["relevance"][~planted].mean()
+    options = [
+        "model=eegnet_fraternali",
+        "split=chronological",
+        "training.max_epochs=120",
+        "explain.methods=[deeplift]",
+    ]
+    run = train(*study, *options)
+    channel, time = table(run, "attribution").groupby(["channel", "time"])["relevance"].mean().idxmax()
+    assert (channel in ("PO3", "PO4") and -1.9 < time < -1.1) or (channel == "CP1" and 0.2 < time < 1.2)
+    tenths = table(run, "temporal_relevance").nlargest(3, "relevance")["time"]
+    assert (tenths.between(-1.9, -1.1) | tenths.between(0.2, 1.2)).all()
 
 
 def test_true_patterns_match_the_sources_under_noise_and_beat_the_naive_ones(train):
     study = ["dataset=sim_envelopes", "model=envelope_net", "dataset.noise=0.5", "dataset.duration=300"]
+    study += ["model.n_branches=8", "explain.n_branches=8"]  # of four, one often ends on a source that another has
     run = train(
         *study, "training.max_epochs=6", "training.lr=0.005", "explain.methods=[patterns]", "sampling.test_stride=0.1"
     )

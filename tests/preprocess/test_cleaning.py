@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,7 @@ def test_it_removes_a_planted_artefact_and_keeps_a_planted_rhythm(name):
 @pytest.mark.parametrize("remove", [[0, 2], "iclabel", "eyes_and_muscle"])
 def test_ica_by_list_and_by_other_rules_after_an_average_reference(remove):
     reference, ica = parse_steps(["reference", {"step": "ica", "remove": remove, "n_components": 8}])
-    matrix = ica.calibrate("1", [reference.apply(planted("eyes")[0])])
+    matrix = ica.calibrate("1", [reference.apply(replace(given := planted("eyes")[0], signal=given.signal[:, :4000]))])
     assert matrix.removed == (0, 2) if isinstance(remove, list) else 0 in matrix.removed
     assert np.linalg.matrix_rank(np.eye(63) - matrix.values, 1e-6) == len(matrix.removed)
 

@@ -1,9 +1,10 @@
 """Recordings from MNE's objects and from the files that MNE reads."""
 
+import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,7 @@ def with_companions(path: Path) -> list[Path]:
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turns whatever a library raises or warns of, about a broken file, into one message with its name."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"), redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         try:
             yield

@@ -21,6 +21,8 @@ class PhysionetMI(LabelledSource):
     runs: Names = ("4", "8", "12")
 
     def default_classes(self) -> dict[str, tuple[str, ...]]:
+        if set(self._run_numbers()) <= set(_ONE_FIST_RUNS):
+            return {"left": ("T1",), "right": ("T2",)}  # as the files name them, so that a decoder finds them there
         return {"left": ("left_fist",), "right": ("right_fist",)}
 
     def available_subjects(self) -> list[str]:

@@ -37,6 +37,13 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
         if (table := explained.table(f"group/{name}")) is not None:
             wide = table.pivot_table("relevance", "target", name.partition("_")[0], sort=False).reset_index()
             yield Listing(name, caption, wide, folded=True)
+    if (table := explained.over_channels("band_power")) is not None:
+        maps = channel_means(table.assign(panel=table["target"] + "\n" + table["band"]), "panel", "change")
+        used = run.layout.take([row for row, name in enumerate(run.layout.names) if name in set(table["channel"])])
+        draw = partial(scalp.channel_maps, maps, used, "Change in log power", True, table["band"].nunique())
+        yield Plot(
+            "band_power", f"How local power changes as each output rises by one deviation. {explained.whose}", draw
+        )
     yield from _groups(explained, label)
 
 

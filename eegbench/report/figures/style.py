@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -14,7 +14,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 GREY = "#7a828a"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 METRIC_NAMES = {"accuracy": "Accuracy", "r": "Pearson r", "rmse": "RMSE", "r2": "R²", "auc": "AUC"}
-_PIXELS_AN_INCH = 110  # in the page; files are sharper
+DPI = 170
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -43,16 +43,20 @@ def panels(n: int, size: tuple[float, float], columns: int = 4, **shared: Any) -
     return figure, axes[:n]
 
 
-def save_figure(draw: Callable[[], Figure], stem: Path, stamps: list[str]) -> int:
-    """Writes PNG and PDF, and gives the width in the page."""
+class Drawing(NamedTuple):
+    name: str
+    draw: Callable[[], Figure]
+    stamp: str = ""
+
+
+def save_figure(drawing: Drawing, folder: Path) -> None:
+    """As PNG and PDF."""
     matplotlib.use("agg")  # MNE's scalp maps load pyplot, which would look for a display
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = draw()
-        stem.parent.mkdir(exist_ok=True)
-        if any(stamps):
-            figure.suptitle("\n".join(filter(None, stamps)), x=0.995, ha="right", fontsize=7.5, color=GREY)
-        figure.savefig(stem.with_suffix(".png"), dpi=170)
+        figure = drawing.draw()
+        if drawing.stamp:
+            figure.suptitle(drawing.stamp, x=0.995, ha="right", fontsize=7.5, color=GREY)
+        figure.savefig(folder / f"{drawing.name}.png", dpi=DPI)
         figure.set_layout_engine("none")
-        figure.savefig(stem.with_suffix(".pdf"), dpi=300)
-    return round(float(figure.get_figwidth()) * _PIXELS_AN_INCH)
+        figure.savefig(folder / f"{drawing.name}.pdf", dpi=300)

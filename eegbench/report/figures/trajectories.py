@@ -1,7 +1,5 @@
 """True and predicted movement."""
 
-from pathlib import Path
-
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -10,13 +8,8 @@ from eegbench.report.figures.style import colour, panels
 _MOST_POINTS = 3000
 
 
-def trajectories(predictions: Path, subject: str) -> Figure:
-    """The subject's first test trial, up to a few thousand points of it."""
-    own = [("subject", "==", subject), ("repeat", "==", 0)]
-    fold, trial = pd.read_parquet(predictions, columns=["fold", "trial"], filters=own, use_threads=False).iloc[0]
-    table = pd.read_parquet(
-        predictions, filters=[*own, ("fold", "==", fold), ("trial", "==", trial)], use_threads=False
-    )
+def trajectories(table: pd.DataFrame) -> Figure:
+    """One trial's rows of predictions.parquet, up to a few thousand points a target."""
     targets = table["target"].unique()
     figure, axes = panels(len(targets), (7.4, 1.35 if len(targets) > 1 else 2.2), 1, sharex=True)
     for axis, target in zip(axes, targets, strict=True):

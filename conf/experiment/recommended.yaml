@@ -1,0 +1,7 @@
+# @package _global_
+# The best interpretable decoder for motor rhythms that eegbench has. Use strategy=tl_ws if there are other subjects.
+defaults:
+  - override /model: band_covariance
+  - override /preprocess: smr
+training:
+  balance_classes: true

@@ -1,0 +1,24 @@
+"""Reading `band_covariance`: the weight of each electrode's power, and how that power goes with each output."""
+
+import numpy as np
+import pandas as pd
+
+from eegbench.explain.view import Tables, View, long_table
+from eegbench.models.band_covariance import BandCovariance
+from eegbench.training.inference import model_outputs
+
+
+def band_power(view: View) -> Tables:
+    """The pattern is the slope of local log power on the output (Haufe et al. 2014), per deviation of the output."""
+    model = view.decoder.model
+    assert isinstance(model, BandCovariance)
+    power = np.concatenate([model.tangents(x).diagonal(axis1=2, axis2=3) for x in view.examples.batches()])
+    outputs = model_outputs(model, view.examples)
+    scores = (outputs - outputs.mean(0)) / np.maximum(outputs.std(0), 1e-12)
+    axes = {
+        "target": view.decoder.outputs,
+        "band": [f"{low:g}–{high:g} Hz" for low, high in model.bands],
+        "channel": [view.channels[row] for row in model.rows],
+    }
+    table: pd.DataFrame = long_table(np.tensordot(scores.T, power, 1) / len(power), "change", **axes)
+    return {"band_power": table.assign(weight=model.state["weights"].diagonal(axis1=2, axis2=3).ravel())}

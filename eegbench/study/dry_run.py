@@ -1,0 +1,51 @@
+"""What a run would train, and about how long that would take."""
+
+import tempfile
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from eegbench.config.schema import Study
+from eegbench.protocol.fit import Fit
+from eegbench.runtime.fit_entry import FitEntry
+from eegbench.runtime.fit_jobs import fit_jobs
+from eegbench.runtime.jobs import Outcome, pending
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.store import Store
+from eegbench.study.planning import Plan
+from eegbench.study.sizing import n_windows
+
+_TRIAL_EPOCHS = 2
+
+
+def _seconds_a_window(fit: Fit, plan: Plan, cohort: Cohort) -> float:
+    """From a trial of the fit, cut short and thrown away."""
+    training = plan.recipe.training
+    short = training.model_copy(update={"max_epochs": _TRIAL_EPOCHS, "two_phase": False})
+    with tempfile.TemporaryDirectory() as folder:
+        (job,) = fit_jobs(
+            [replace(fit, parent=None, tests=())], replace(plan.recipe, training=short), cohort, Store(Path(folder))
+        )
+        job.run()
+        seconds = FitEntry(job.entry).record.train_seconds
+    epochs = training.max_epochs * (1 + training.two_phase) / _TRIAL_EPOCHS if plan.recipe.is_network else 1
+    return seconds * epochs / n_windows(fit, cohort, plan.recipe)
+
+
+def dry_run(study: Study, cohort: Cohort, plan: Plan) -> str:
+    jobs, outcome = fit_jobs(plan.fits, plan.recipe, cohort, study.store), Outcome()
+    fit_of = {job.entry: fit for job, fit in zip(jobs, plan.fits, strict=True)}
+    fit_of |= {
+        job.after.entry: fit.parent for job, fit in zip(jobs, plan.fits, strict=True) if job.after and fit.parent
+    }
+    todo = [fit_of[job.entry] for job in pending(jobs, outcome)]
+    text = f"{len(fit_of)} fits: {len(outcome.reused)} are in the store, and {len(todo)} would be trained."
+    if not todo:
+        return text
+    rates = {fit.strategy: fit for fit in reversed(todo)}
+    rate = {strategy: _seconds_a_window(fit, plan, cohort) for strategy, fit in rates.items()}
+    seconds = sum(rate[fit.strategy] * n_windows(fit, cohort, plan.recipe) for fit in todo)
+    workers = min(len(todo), study.compute.n_workers())
+    bound = "up to about" if plan.recipe.is_network and plan.recipe.training.patience else "about"
+    duration = timedelta(seconds=max(1, round(seconds / workers)))
+    return f"{text} That takes {bound} {duration} with {workers} workers on this machine."
