@@ -53,9 +53,7 @@ def _export(given: argparse.Namespace) -> None:
     decoder = load_decoder(given.decoder)
     channels, shape = decoder.export_onnx(given.onnx), decoder.info.shape
     steps = ", ".join(step["step"] for step in decoder.info.steps) or "none"
-    print(
-        f"Wrote {given.onnx}. It takes (batch, {len(channels)} channels, {shape.n_times} samples at {shape.sfreq:g} Hz)."
-    )
+    print(f"Wrote {given.onnx}. It takes (batch, {len(channels)} channels, {shape.n_times} at {shape.sfreq:g} Hz).")
     print(f"Steps to run before it: {steps}. The file's metadata holds them, and the channels' names.")
 
 

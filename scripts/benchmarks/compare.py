@@ -1,0 +1,123 @@
+"""eegbench beside braindecode, each in its own process and on one thread. Prints the tables of docs/benchmarks.md."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from step import BATCH, median_seconds
+from threadpoolctl import threadpool_limits
+
+HERE = Path(__file__).parent
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+TUNED = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}  # as eegbench's workers
+
+
+def run(command: Sequence[object], environment: dict[str, str]) -> tuple[str, float, float]:
+    """The last line printed, the seconds taken, and the peak memory in GB."""
+    started = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=printed, stderr=errors, env=os.environ | ONE_THREAD | environment
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        printed.seek(0), errors.seek(0)
+        if status:
+            raise SystemExit(errors.read())
+        return printed.read().strip().splitlines()[-1], time.perf_counter() - started, usage.ru_maxrss / 1e6
+
+
+def operations(name: str, n_chans: int, n_times: int) -> float:
+    """Of the fast path's convolutions in a step. A first layer needs no gradient for its input."""
+    if name == "sinc_shallownet":
+        products = 2 * 64 * n_chans * n_times + 3 * 64 * 65 * (n_times - 64) + 65 * n_chans * n_times
+    elif name == "eegnet":
+        products = (2 * 16 + 65) * n_chans * n_times + 3 * 16 * 65 * n_times + 3 * 16 * (33 + 16) * (n_times // 8)
+    elif name == "shallow_convnet":
+        products = 2 * 40 * n_chans * 25 * (n_times - 24)
+    else:
+        products = 2 * 25 * n_chans * 10 * (n_times := n_times - 9)
+        for maps in (50, 100, 200):
+            products += 3 * maps * (maps // 2) * 10 * (n_times := n_times // 3 - 9)
+    return 2.0 * BATCH * products
+
+
+def steps(rival: Path) -> None:
+    with threadpool_limits(1):
+        square = np.ones((1024, 1024), np.float32)
+        peak = 2 * 1024**3 / median_seconds(lambda: square @ square)
+
+    def timed(python: object, library: str, environment: dict[str, str]) -> dict[str, dict[str, float]]:
+        return dict(json.loads(run([python, HERE / "step.py", library], environment)[0]))
+
+    ours, theirs, ours_tuned, theirs_tuned = (
+        timed(*side, allocator)
+        for allocator in ({}, TUNED)
+        for side in ((sys.executable, "eegbench"), (rival, "braindecode"))
+    )
+    plain = timed(sys.executable, "eegbench", {"EEGBENCH_NATIVE": "0"})
+    print(f"A matrix product reaches {peak / 1e9:.0f} GFLOP/s on one core.\n")
+    print(
+        "| Step | Parameters | eegbench, ms | braindecode, ms | Ratio | Tuned allocator | No C compiler | Over the limit |"
+    )
+    print("|---" * 8 + "|")
+    for case, own in ours.items():
+        name, shape = case.split()
+        rival_seconds, limit = theirs[case]["seconds"], operations(name, *map(int, shape.split("×"))) / peak
+        ratios = [rival_seconds / own["seconds"], theirs_tuned[case]["seconds"] / ours_tuned[case]["seconds"]]
+        ratios += [rival_seconds / plain[case]["seconds"], ours_tuned[case]["seconds"] / limit]
+        sizes = " / ".join(dict.fromkeys(f"{side['parameters']:,}" for side in (own, theirs[case])))
+        cells = [
+            case,
+            sizes,
+            f"{own['seconds'] * 1e3:.0f}",
+            f"{rival_seconds * 1e3:.0f}",
+            *(f"{ratio:.1f}×" for ratio in ratios),
+        ]
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def study(rival: Path, data: Path, epochs: int) -> None:
+    print(f"\n| PhysioNet loso, EEGNet, {epochs} epochs | Seconds | Peak GB | Accuracy |\n" + "|---" * 4 + "|")
+    with tempfile.TemporaryDirectory() as home:
+        settings = f"dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband model=eegnet strategy=loso training.max_epochs={epochs}"
+        settings += " training.patience=null training.lr=5e-3 compute.workers=1 compute.device=cpu"
+        settings += " explain=none audit=none figures=false tracking.enabled=false"
+        command = [
+            sys.executable,
+            "-m",
+            "eegbench",
+            "train",
+            *settings.split(),
+            f"dataset.root={data}",
+            f"home={home}",
+            f"out={home}/run",
+        ]
+        _, ours, memory = run(command, {})
+        accuracy = json.loads(Path(home, "run/summary.json").read_text())["scores"]["accuracy"]
+    print(f"| eegbench | {ours:.0f} | {memory:.2f} | {accuracy:.3f} |", flush=True)
+    printed, theirs, memory = run([rival, HERE / "rival_study.py", data, epochs], {})
+    print(f"| braindecode | {theirs:.0f} | {memory:.2f} | {float(printed):.3f} |\n\nRatio: {theirs / ours:.1f}×")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rival", type=Path, required=True, help="a Python that has braindecode")
+    parser.add_argument("--data", type=Path, help="an MNE data folder with PhysioNet's subjects, for the whole study")
+    parser.add_argument("--epochs", type=int, default=10)
+    parser.add_argument("--only", choices=["steps", "study"])
+    given = parser.parse_args()
+    if given.only != "study":
+        steps(given.rival)
+    if given.only != "steps" and given.data:
+        study(given.rival, given.data.resolve(), given.epochs)
+
+
+if __name__ == "__main__":
+    main()
