@@ -23,3 +23,5 @@ tracking:
   enabled: true
   experiment: eegbench
   models: false
+runs: null
+paper: null

@@ -2,5 +2,5 @@
 name: sources
 steps:
   - {step: bandpass, low: 0.3, high: 40}
-  - {step: lcmv, head: sphere, areas: [], atlas: null, n_sources: 210}
+  - {step: lcmv, head: sphere, areas: [], atlas: null, n_sources: 210, regularisation: 0.001}
   - {step: scale}

@@ -28,6 +28,11 @@ from eegbench.training.sampling import Sampling
 Group = dict[str, Any]
 
 
+class _Paper(Settings):
+    citation: str
+    published: dict[str, dict[str, float | str]]  # data set → model → score
+
+
 class _TopLevel(Settings):
     dataset: Group
     preprocess: Group
@@ -46,6 +51,8 @@ class _TopLevel(Settings):
     out: str | None
     figures: bool
     dry_run: bool
+    runs: list[Group] | None
+    paper: _Paper | None
 
 
 class _Preprocess(Settings):
@@ -114,7 +121,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         out=None if top.out is None else Path(top.out).expanduser().resolve(),
         figures=top.figures,
         dry_run=top.dry_run,
-        config={**config, "sampling": sampling},
+        config={**config, "sampling": sampling, "runs": None},
     )
     _check_together(study)
     return study

@@ -24,6 +24,7 @@ from omegaconf.errors import OmegaConfBaseException
 from eegbench.errors import RunFailed, UserError, first_line
 from eegbench.launch.arguments import split_arguments
 from eegbench.launch.composing import explain_error
+from eegbench.launch.runs import sweep_of_runs
 from eegbench.settings import CONF
 
 Task = Callable[[DictConfig], float | None]
@@ -115,6 +116,11 @@ def _finished_at(folder: Path) -> int | None:
 
 def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[Path], list[str]], None]) -> None:
     options, overrides = split_arguments(arguments)
+    if runs := sweep_of_runs(overrides):
+        options, overrides = (
+            [*options, *["-m"] * ("--cfg" not in options)],
+            [*overrides, runs.split(",")[0] if "--cfg" in options else runs],
+        )
     sweep_id = f"{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
     # Given here and not in config.yaml, so that they also hold for the saved config of a run.

@@ -15,6 +15,7 @@ from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.findings import SIMULATED, count, with_interval
 from eegbench.report.page import Finding, Listing, Page, Plot, Section
+from eegbench.report.paper_sections import paper_sections
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.comparison import FULL_SIZE, subject_means
@@ -82,6 +83,7 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
     sections = [
         _scores(comparison),
         calibration_section(comparison.scores, comparison.stats),
+        *paper_sections(comparison.runs),
         _cost(comparison),
         _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),

@@ -8,6 +8,11 @@ _NO_BEARING = (
     "out",
     "figures",
     "dry_run",
+    "paper",
+    "strategy.sizes",
+    "strategy.draws",
+    "strategy.repeats",
+    "strategy.final",
     "home",
     "compute",
     "tracking",
@@ -47,7 +52,14 @@ def name_conditions(settings: Sequence[Mapping[str, Any]]) -> list[str]:
         if key not in _SEEDS and distinct([*factors, key]) > distinct(factors):
             factors.append(key)
     factors = factors or [key for key in _SEEDS if key in columns and distinct([key]) > 1][:1] or ["model.name"]
-    return [
-        " / ".join(str(own[key]) if key in names else f"{key}={own[key]}" for key in factors if key in own) or "default"
-        for own in settings
-    ]
+
+    def name(own: Mapping[str, Any]) -> str:
+        alike = [other for other in settings if all(other.get(key) == own.get(key) for key in factors if key in names)]
+        parts = [
+            str(own[key]) if key in names else f"{key}={own[key]}"
+            for key in factors
+            if key in own and (key in names or len({str(other.get(key)) for other in alike}) > 1)
+        ]
+        return " / ".join(parts) or "default"
+
+    return [name(own) for own in settings]

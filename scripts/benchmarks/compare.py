@@ -63,9 +63,7 @@ def steps(rival: Path) -> None:
     )
     plain = timed(sys.executable, "eegbench", {"EEGBENCH_NATIVE": "0"})
     print(f"A matrix product reaches {peak / 1e9:.0f} GFLOP/s on one core.\n")
-    print(
-        "| Step | Parameters | eegbench, ms | braindecode, ms | Ratio | Tuned allocator | No C compiler | Over the limit |"
-    )
+    print("| Step | Parameters | Ours, ms | Theirs, ms | Ratio | Tuned allocator | No C compiler | Over the limit |")
     print("|---" * 8 + "|")
     for case, own in ours.items():
         name, shape = case.split()
@@ -86,7 +84,8 @@ def steps(rival: Path) -> None:
 def study(rival: Path, data: Path, epochs: int) -> None:
     print(f"\n| PhysioNet loso, EEGNet, {epochs} epochs | Seconds | Peak GB | Accuracy |\n" + "|---" * 4 + "|")
     with tempfile.TemporaryDirectory() as home:
-        settings = f"dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband model=eegnet strategy=loso training.max_epochs={epochs}"
+        settings = "dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband"
+        settings += f" model=eegnet strategy=loso training.max_epochs={epochs}"
         settings += " training.patience=null training.lr=5e-3 compute.workers=1 compute.device=cpu"
         settings += " explain=none audit=none figures=false tracking.enabled=false"
         command = [

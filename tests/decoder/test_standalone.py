@@ -19,7 +19,8 @@ PURSUIT = [
     "dataset.n_test=1",
     "dataset.duration=10",
 ]
-CAUSAL = "preprocess.steps=[{step:bandpass,low:1,high:30,causal:true},{step:notch,frequency:40,causal:true},reference,hear,moving_standardise,scale]"
+CAUSAL = "preprocess.steps=[{step:bandpass,low:1,high:30,causal:true},{step:notch,frequency:40,causal:true},"
+CAUSAL += "reference,hear,moving_standardise,scale]"
 
 
 def decoder_of(run, row=0):

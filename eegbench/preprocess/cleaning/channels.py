@@ -15,7 +15,7 @@ from eegbench.data.source import same_id
 from eegbench.errors import UserError
 from eegbench.preprocess.cleaning.base import LearnedCleaning, as_raw, during, embedded, joined, placed_rows
 from eegbench.preprocess.step import SignalStep, SpatialMap, SpatialStep, Stream
-from eegbench.settings import Fraction, Names, optional
+from eegbench.settings import Fraction, Names
 
 Method = Literal["spline", "nearest"]
 N_NEIGHBOURS = 4
@@ -89,7 +89,8 @@ class Ransac(LearnedCleaning):
     method: Method = "spline"
 
     def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
-        find_bad_by_ransac = optional("pyprep.ransac", "cleaning", "The step ransac").find_bad_by_ransac
+        from pyprep.ransac import find_bad_by_ransac
+
         rows = placed_rows(layout, self.step)
         data, names = joined(trials, layout.samples(120), thin=False)[rows], np.array(layout.names)[rows]
         if len(rows) < 16 or data.shape[1] < layout.samples(15):

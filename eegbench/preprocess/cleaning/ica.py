@@ -70,7 +70,7 @@ class Ica(LearnedCleaning):
         if self.remove != "eyes":
             placed_rows(layout, self.step)
         if self.remove == "iclabel":
-            found = optional("mne_icalabel", "cleaning", "remove: iclabel").label_components(raw, ica, "iclabel")
+            found = optional("mne_icalabel", "iclabel", "remove: iclabel").label_components(raw, ica, "iclabel")
             verdicts = enumerate(zip(found["labels"], found["y_pred_proba"], strict=True))
             return [number for number, (label, p) in verdicts if label not in ("brain", "other") and p > self.threshold]
         chosen = list(ica.find_bads_muscle(raw)[0]) if "muscle" in self.remove else []
