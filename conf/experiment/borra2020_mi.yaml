@@ -10,7 +10,7 @@ runs:
   - {model: sinc_shallownet}
   - {model: [fbcsp_rlda, eegnet, deep_convnet, shallow_convnet], explain: none}
   - {model: [sinc_8_kernels, sinc_16_kernels, sinc_depth_4, sinc_short_pool, sinc_pointwise, sinc_no_norm], explain: none}
-  - {model: sinc_shallownet, sampling: cropped, dataset.tmax: 4.0, explain: none}
+  - {model: [sinc_shallownet, eegnet, deep_convnet, shallow_convnet], sampling: cropped, dataset.tmax: 4.0, explain: none}
 paper:
   citation: Borra, Fantozzi and Magosso (2020)
   published:

@@ -1,0 +1,107 @@
+"""The manual and the config agree with the code."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+
+from eegbench.cli import main
+from eegbench.config import schema
+from eegbench.preprocess.pipeline import STEPS
+from eegbench.settings import CONF, PACKAGE, locate
+from tests.helpers import own_files
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES)
+WORDS = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
+SOURCE = "\n".join(path.read_text() for path in PACKAGE.rglob("*.py"))
+CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(CONF.glob("*/*.yaml"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def commands(text):
+    lines = "".join(blocks(text, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("eegbench ")]
+
+
+@pytest.fixture
+def checked(monkeypatch, tmp_path):
+    """Runs stop once their config is checked."""
+    studies = []
+    monkeypatch.setattr("eegbench.study.run.run_study", studies.append)
+    monkeypatch.setattr("shutil.which", lambda name: name)  # as if there were an sbatch
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    return studies
+
+
+@pytest.mark.parametrize("choice", [choice for choice in CHOICES if choice != "experiment=search"])
+def test_every_choice_is_documented_and_passes_the_schema(choice, checked):
+    assert choice.partition("=")[2] in WORDS
+    needed = {"files": "root=. pattern=a classes={a:a,b:b}", "bids": "root=. classes={a:a,b:b}", "bciiv_4": "root=."}
+    needed |= {"arrays": needed["files"], "moabb": "code=BNCI2014_001"}
+    more = [f"dataset.{key}" for key in needed.get(choice.removeprefix("dataset="), "").split()]
+    assert main(["train", choice, *more, *["dataset.root=."] * (choice == "experiment=petrosyan2021")]) == 0 and checked
+
+
+def keys_in(node):
+    for key, value in node.items():
+        yield key
+        if key in ("augment", "tracking"):
+            yield from keys_in(value)
+
+
+def test_every_key_is_documented_and_used():
+    files = [path for path in CONF.rglob("*.yaml") if path.parent.name != "experiment"]
+    keys = {key for path in files for key in keys_in(yaml.safe_load(path.read_text()))} - {"defaults", "_target_"}
+    keys |= {key for kind in STEPS.values() for key in kind.model_fields}
+    assert keys - WORDS == set()
+    options = set()
+    for path in (CONF / "model").glob("*.yaml"):
+        if target := yaml.safe_load(path.read_text()).get("_target_"):
+            code = inspect.getsource(locate(target).__init__)
+            options |= {
+                name
+                for name in inspect.signature(locate(target)).parameters
+                if len(re.findall(rf"\b{name}\b", code)) > 1
+            }
+    assert {key for key in keys - options if not re.search(rf'\.{key}\b|"{key}"', SOURCE)} == set()
+    assert set(schema._TopLevel.model_fields) <= keys | {path.name for path in CONF.iterdir()}
+    assert set(STEPS) <= WORDS
+
+
+@pytest.mark.parametrize(
+    "command",
+    [c for page in PAGES if page.name != "own-data.md" for c in commands(page.read_text()) if c[0] == "train"],
+    ids=" ".join,
+)
+def test_every_command_is_accepted(command, checked, monkeypatch):
+    if "experiment=search" in command:
+        monkeypatch.setattr("eegbench.train.train", lambda config: 0.5)
+    assert main([word for word in command if "launcher" not in word]) == 0
+
+
+def test_the_walk_through_with_ones_own_files(tmp_path, monkeypatch):
+    page = (ROOT / "docs/own-data.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    own_files(tmp_path / "recordings", "edf")
+    (tmp_path / "my_data.yaml").write_text(blocks(page, "yaml")[0])
+    for command in commands(page):
+        assert main(command + ["figures=false", "tracking.enabled=false"] * (command[0] == "train")) == 0, command
+    assert (tmp_path / "together/report.html").exists() and len(
+        (tmp_path / "predictions.csv").read_text().splitlines()
+    ) == 13
+
+
+def test_links_and_named_tests_exist():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    assert all((ROOT / "tests" / name).exists() for name in re.findall(r"`(\w+/test_\w+\.py)`", MANUAL))
