@@ -2,7 +2,6 @@
 
 import numpy as np
 from pydantic import PositiveFloat
-from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression, Ridge
 
@@ -10,10 +9,17 @@ from eegbench.models.estimator import Estimator, TrainingSet
 
 
 def _covariances(x: np.ndarray) -> np.ndarray:
-    """Shrunk by OAS, which also mends a missing rank. The small ridge is for windows that are wholly flat."""
-    shrunk = Covariances("oas").transform(x.astype(np.float64))
-    level = np.trace(shrunk, axis1=1, axis2=2)[:, None, None] / x.shape[1]
-    return np.asarray(shrunk + np.eye(x.shape[1]) * (1e-10 * level + (level == 0)))
+    """Shrunk by OAS (Chen et al. 2010), which also mends a missing rank. pyRiemann's takes one window at a time."""
+    n_chans, n_times = x.shape[1:]
+    x = x - x.mean(-1, keepdims=True, dtype=float)
+    sample = x @ x.mT / n_times
+    level, square = (
+        np.trace(sample, axis1=1, axis2=2)[:, None, None] / n_chans,
+        np.mean(sample**2, (1, 2), keepdims=True),
+    )
+    spread = (n_times + 1) * (square - level**2 / n_chans)
+    shrinkage = np.minimum(np.divide(square + level**2, spread, out=np.ones_like(spread), where=spread > 0), 1)
+    return np.asarray((1 - shrinkage) * sample + (shrinkage * level + (level == 0)) * np.eye(n_chans))
 
 
 class RiemannLr(Estimator):

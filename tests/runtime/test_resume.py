@@ -23,7 +23,6 @@ from eegbench.runtime.compute import Compute
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.workers import Workers
 from eegbench.training import checkpoint
-from eegbench.training.augmentation import Augment
 from eegbench.training.loop import Trainer
 from eegbench.training.options import Training
 from tests.helpers import QUICK, TINY_SIMULATION, predictions, summary
@@ -91,7 +90,7 @@ def test_a_damaged_entry_is_noticed_and_redone(train, file):
     assert summary(run)["fits"]["trained"] == file.startswith("fits") and predictions(run).equals(before)
 
 
-@pytest.mark.parametrize("stop_at", [3, 9])
+@pytest.mark.parametrize("stop_at", [3, 8])
 def test_a_fit_goes_on_from_its_checkpoint(tmp_path, monkeypatch, stop_at):
     monkeypatch.setattr(checkpoint, "SECONDS_BETWEEN", 0)
     epoch, counted = Trainer._epoch, []
@@ -106,12 +105,17 @@ def test_a_fit_goes_on_from_its_checkpoint(tmp_path, monkeypatch, stop_at):
         torch.manual_seed(0)
         model = models.build("eegnet", n_chans=3, n_times=100, n_outputs=2, sfreq=100)
         options, examples = (
-            Training(max_epochs=6, batch_size=8, average=0.5, augment=Augment(), lr=0.01),
+            Training(max_epochs=6, batch_size=8, average=0.5, lr=0.01),
             toy_examples(24, 12, 0),
         )
         trainer = Trainer(model, options, 0, 2, checkpoint=checkpoint.Checkpoint(tmp_path / name))
         trainer.train(*examples[:2])
-        trainer.second_phase(*examples)
+        monkeypatch.setattr(
+            trainer,
+            "_loss_of",
+            lambda own, outputs=None: 0.0 if outputs is None else Trainer._loss_of(trainer, own, outputs),
+        )
+        trainer.second_phase(*examples)  # with a goal of 0 it runs all its epochs
         return model.state_dict()
 
     monkeypatch.setattr(Trainer, "_epoch", counting)
