@@ -1,6 +1,8 @@
 """Text files as people save them."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from eegbench.errors import UserError
@@ -12,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What other code pages, or damaged UTF-8, look like when read as Windows-1252.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\x00-\x7f\xa0][^\x00-\x7f\xa0À-ÿ°µ²³]")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -23,9 +27,14 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     for name in filter(None, [marked or encoding] if marked or encoding else ["utf-8", "cp1252"]):
         try:
-            return content.decode(name).replace("\r\n", "\n").replace("\r", "\n")
+            text = content.decode(name)
+            if name == "cp1252" and not encoding and _NOT_WESTERN.search(text):
+                break
+            return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeDecodeError:
             continue
         except LookupError:
             raise UserError(f"There is no text encoding {name}. Use a name such as cp1250.") from None
-    raise UserError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    raise UserError(
+        f"{path} is not text in a known encoding. Save it as UTF-8, or for a recording set dataset.encoding."
+    )

@@ -1,5 +1,7 @@
 """Event-related spectral perturbation: what the signal shows, whatever the decoder uses."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from mne.time_frequency import tfr_array_morlet
@@ -37,6 +39,11 @@ def ersp(view: View) -> Tables:
         change = np.add.reduceat(power / np.maximum(level, 1e-30) - 1, starts, -1) / np.bincount(window)
         for band, (low, high) in BANDS.items():
             mean = change[:, (frequencies >= low) & (frequencies <= high)].mean(1)
-            axes = {"target": [target], "band": [band], "channel": view.channels, "time": view.times[starts].round(2)}
+            axes: dict[str, Any] = {
+                "target": [target],
+                "band": [band],
+                "channel": view.channels,
+                "time": view.times[starts].round(2),
+            }
             tables.append(long_table(mean, "change", **axes))
     return {"ersp": pd.concat(tables)}

@@ -9,8 +9,10 @@ import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
-from eegbench.errors import UserError
+from eegbench.errors import UserError, first_line
 from eegbench.settings import CONF
 from eegbench.text import read_text
 
@@ -90,25 +92,15 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise UserError(f"The file {path} does not exist.")
     try:
-        content = yaml.load(read_text(path), _StrictLoader)
-    except yaml.YAMLError as error:
+        content = OmegaConf.to_container(OmegaConf.create(read_text(path)))
+    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
-        raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', error)}.") from None
-    if not isinstance(content, dict):
+        raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', first_line(error))}.") from None
+    if not isinstance(content, dict) or not content:
         raise UserError(f"{path} must hold keys and their values.")
     _let_import_from(path.resolve().parent)
-    return content
-
-
-class _StrictLoader(yaml.SafeLoader):
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(problem=f"the key {key.value} stands twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
+    return {str(key): value for key, value in content.items()}
 
 
 def _register(group: str, path: Path) -> str:

@@ -23,6 +23,7 @@ class Block(TwoForms):
         super().__init__()
         self.convolution, self.norm = convolution, batch_norm(n_maps, 0.1)
         self.activation, self.pool = nn.ELU(), nn.MaxPool1d(*pool)
+        self._pool_as_image = (1, pool[0]), (1, pool[1])
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if self.literal:
@@ -35,7 +36,7 @@ class Block(TwoForms):
         else:
             x = self.convolution(x)
         x = self.norm(x.mT.flatten(0, 1)).view(len(x), 1, x.shape[2], -1).permute(0, 3, 1, 2)
-        return self.activation(functional.max_pool2d(x, (1, self.pool.kernel_size), (1, self.pool.stride))[:, :, 0])
+        return self.activation(functional.max_pool2d(x, *self._pool_as_image)[:, :, 0])
 
 
 class DeepConvNet(nn.Sequential):

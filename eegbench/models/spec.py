@@ -66,12 +66,8 @@ class ModelSpec(Settings):
 
     def build(self, shape: Shape) -> Model:
         try:
-            first = self._construct(shape)
-            return (
-                first
-                if self.members == 1
-                else Ensemble([first, *(self._construct(shape) for _ in range(1, self.members))])
-            )  # type: ignore[list-item]
+            members: list[Any] = [self._construct(shape) for _ in range(self.members)]
+            return Ensemble(members) if self.members > 1 else members[0]
         except WindowTooShort:
             least = self.least_window(shape)
             key = "sampling.window" if shape.continuous else "dataset.tmin to dataset.tmax, or sampling.window"

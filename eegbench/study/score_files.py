@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from eegbench.data.readers.building import label_text
 from eegbench.data.readers.text_table import read_table
 from eegbench.errors import UserError, listing
 from eegbench.stats.comparison import FULL_SIZE
@@ -22,6 +23,7 @@ def read_scores(path: Path) -> tuple[pd.DataFrame, list[str]]:
         raise UserError(f"{path} lacks the column {listing(missing)}. It has: {listing(table.columns)}.")
     names = [name for name in (*FACTORS, "subject", "metric", *_DEFAULTS, "train_size") if table.find(name)]
     scores = pd.DataFrame({name: table.text(name).map(unguard) for name in names})
+    scores["subject"] = scores["subject"].map(label_text)
     for name in REQUIRED[:-1]:
         if (empty := scores[name] == "").any():
             raise UserError(f"{path}, line {scores.index[empty][0]}: the {name} is empty. Fill the cell.")

@@ -56,11 +56,8 @@ def steps(rival: Path) -> None:
     def timed(python: object, library: str, environment: dict[str, str]) -> dict[str, dict[str, float]]:
         return dict(json.loads(run([python, HERE / "step.py", library], environment)[0]))
 
-    ours, theirs, ours_tuned, theirs_tuned = (
-        timed(*side, allocator)
-        for allocator in ({}, TUNED)
-        for side in ((sys.executable, "eegbench"), (rival, "braindecode"))
-    )
+    ours, theirs = timed(sys.executable, "eegbench", {}), timed(rival, "braindecode", {})
+    ours_tuned, theirs_tuned = timed(sys.executable, "eegbench", TUNED), timed(rival, "braindecode", TUNED)
     plain = timed(sys.executable, "eegbench", {"EEGBENCH_NATIVE": "0"})
     print(f"A matrix product reaches {peak / 1e9:.0f} GFLOP/s on one core.\n")
     print("| Step | Parameters | Ours, ms | Theirs, ms | Ratio | Tuned allocator | No C compiler | Over the limit |")

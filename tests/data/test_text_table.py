@@ -35,6 +35,7 @@ def test_one_column_with_decimal_commas_and_a_missing_value(tmp_path):
         ("a,b\n1,2\n3,4,5\n5,6\n", "line 3: 3 cells"),
         ('a,b\n"1,234",2\n5,6\n', "decimal or a thousands comma"),
         ("a;b\n1.234,5;2\n5,5;6\n", "one decimal mark"),
+        ("a,b\n1,2\n#DIV/0!,3\n", "line 3: column a holds '#DIV/0!'"),
         ("a,A\n1,2\n", "two columns named a"),
         ("a,b\n", "no rows"),
     ],
@@ -43,3 +44,10 @@ def test_what_is_broken_or_ambiguous_is_refused(tmp_path, content, message):
     (tmp_path / "t.csv").write_text(content)
     with pytest.raises(UserError, match=message):
         read_table(tmp_path / "t.csv").numbers("a")
+
+
+def test_another_code_page_is_asked_for(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b\nлево,1\n", "cp1251")
+    with pytest.raises(UserError, match=r"dataset\.encoding"):
+        read_table(tmp_path / "t.csv")
+    assert read_table(tmp_path / "t.csv", "cp1251").text("a").tolist() == ["лево"]

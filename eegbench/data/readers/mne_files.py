@@ -32,9 +32,17 @@ def with_companions(path: Path) -> list[Path]:
     """Headers such as BrainVision's and EEGLAB's keep the signal in other files, mostly of the same stem."""
     if path.is_dir():
         return sorted(path.rglob("*"))
-    named = re.findall(r"(?m)^(?:Data|Marker)File=(.*\S)", read_text(path)) if path.suffix.lower() == ".vhdr" else []
+    named = (
+        re.findall(r"(?m)^(?:Data|Marker)File=(.*\S)", read_text(path, _header_encoding(path)))
+        if path.suffix.lower() == ".vhdr"
+        else []
+    )
     parts = re.compile(re.escape(path.stem) + r"(-\d+)?" * (path.suffix == ".fif"))  # FIF splits large files
     return [other for other in sorted(path.parent.iterdir()) if other.name in named or parts.fullmatch(other.stem)]
+
+
+def _header_encoding(path: Path) -> str:
+    return "utf-8" if b"codepage=utf-8" in path.read_bytes().lower() else "latin-1"
 
 
 @contextmanager
@@ -83,7 +91,7 @@ def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
 def check_whole(raw: mne.io.BaseRaw, path: Path) -> None:
     """MNE takes BrainVision's length from the size of its data file, whatever that is."""
     if path.suffix.lower() == ".vhdr":
-        header, data = read_text(path), Path(raw.filenames[0])
+        header, data = read_text(path, _header_encoding(path)), Path(raw.filenames[0])
         frame = raw.info["nchan"] * _BRAINVISION_BYTES.get(raw.orig_format, 4)
         stated = re.search(r"(?m)^DataPoints=(\d+)", header)
         ragged = "DataFormat=BINARY" in header and data.stat().st_size % frame

@@ -32,7 +32,7 @@ def _signal(variables: Variables, how: Reading) -> np.ndarray:
             f"{how.data} in {file} has the shape {signal.shape}. "
             f"Set dataset.axes to [{', '.join(wanted)}] in that shape's order.",
         )
-    return signal.transpose([list(how.axes or ()).index(axis) for axis in wanted])
+    return signal.transpose([[str(own) for own in how.axes or ()].index(axis) for axis in wanted])
 
 
 def _matching(variables: Variables, name: str, count: int, what: str) -> np.ndarray:

@@ -35,7 +35,8 @@ def read_signal_table(path: Path, how: Reading) -> list[Recording]:
     ]
     of_device = "uV" if "OpenBCI" in preamble or {name.casefold() for name in names} >= _MUSE else None
     signal = np.array([table.numbers(name) for name in columns])
-    sampled = ~np.isnan(signal).all(axis=0)  # Muse's app writes events on rows of their own
+    # Muse's app writes events on rows of their own.
+    sampled = ~(np.isnan(signal).all(axis=0) & (table.cells[labels] != "").any(axis=1).to_numpy())
 
     rate, note = (None, "") if how.sfreq else _stated_rate(table, preamble, sampled)
     sfreq = how.rate(rate, path.name)

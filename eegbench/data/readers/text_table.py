@@ -14,7 +14,7 @@ from eegbench.text import read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENTS = ("#", "%", "//")
+_COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]?"?([,;\t]|$))|%|//|sep=|```)')  # a spreadsheet's #N/A starts no comment
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -81,7 +81,10 @@ class TextTable:
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
     lines = [line.strip() for line in lines] if delimiter == " " else lines
-    return [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+    return [
+        [cell.strip().strip("\x00") for cell in row]
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    ]
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -107,7 +110,7 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
     kept = {
         number: line
         for number, line in enumerate(every_line, 1)
-        if line.strip(' \t;,|"\xa0') and not line.lstrip(' "').startswith(_COMMENTS) and not line.startswith("sep=")
+        if line.strip(' \t;,|"\xa0') and not _COMMENT.match(line)
     }
     if not kept:
         raise UserError(f"The file {path} is empty. Copy it again.")

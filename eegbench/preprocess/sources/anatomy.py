@@ -32,13 +32,10 @@ def to_head(mni: np.ndarray) -> np.ndarray:
 @cache
 def cortex() -> np.ndarray:
     """(2, 10242, 3): the vertices of fsaverage5, left and right, which nilearn ships."""
-    import nibabel
-    import nilearn
+    from nilearn.datasets import load_fsaverage
 
-    folder = Path(nilearn.__file__).parent / "datasets/data/fsaverage5"
-    return np.array(
-        [nibabel.load(folder / f"pial_{side}.gii.gz").agg_data("pointset") for side in ("left", "right")], float
-    )  # type: ignore[attr-defined]
+    sides = load_fsaverage("fsaverage5")["pial"].parts
+    return np.array([sides[side].coordinates for side in ("left", "right")], float)
 
 
 def in_motor_strip(mni: np.ndarray) -> np.ndarray:
