@@ -117,10 +117,9 @@ def _finished_at(folder: Path) -> int | None:
 def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[Path], list[str]], None]) -> None:
     options, overrides = split_arguments(arguments)
     if runs := sweep_of_runs(overrides):
-        options, overrides = (
-            [*options, *["-m"] * ("--cfg" not in options)],
-            [*overrides, runs.split(",")[0] if "--cfg" in options else runs],
-        )
+        shown = "--cfg" in options  # Hydra shows no sweep's config, so: the first run's
+        options += [] if shown else ["-m"]
+        overrides.append(runs.partition(",")[0] if shown else runs)
     sweep_id = f"{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
     # Given here and not in config.yaml, so that they also hold for the saved config of a run.

@@ -113,7 +113,17 @@ def _training(run: RunFolder) -> Section:
     caption = "A line a fit. Dots mark the epochs whose weights were kept."
     return Section(
         "Training",
-        [Plot("learning_curves", caption, partial(draw.learning_curves, history, fits.query("train_size == 'all'")))],
+        [
+            Plot(
+                "learning_curves",
+                caption,
+                partial(
+                    draw.learning_curves,
+                    history,
+                    fits.query("train_size == 'all'")[["subject", "fold", "repeat", "best_epoch"]],
+                ),
+            )
+        ],
     )
 
 

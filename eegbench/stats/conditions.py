@@ -19,7 +19,6 @@ _NO_BEARING = (
     "explain",
     "audit",
     "stats",
-    "dataset.root",
     "dataset.subjects",
 )
 _SEEDS = ("seed", "split.seed")

@@ -34,31 +34,39 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     shape = _shape(study, cohort, layout)
     model = study.model.build(shape)
     Augmenter(study.training.augment, layout, info.task.outputs).check(shape.continuous, isinstance(model, nn.Module))
-    if isinstance(model, nn.Module) and study.training.freeze:
-        named_layers(model, study.training.freeze)
     if isinstance(model, Estimator):
         _check_estimator(study, model, shape.continuous)
-    is_network = not isinstance(model, Estimator)
-    settings = (study.pipeline.in_fits, study.sampling, study.training)
-    spec = study.model.model_copy(update={"members": study.training.ensemble})
-    recipe = Recipe(spec, shape, layout, *settings, is_network, compute.device_of_fits(), compute.threads)
-    lengths = np.concatenate([trials.lengths for trials in cohort.values()])
-    share = study.training.validation
-    within = bool(shape.continuous and share * np.median(lengths) >= 1.5 * shape.n_times)
-    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not is_network)
+    elif study.training.freeze:
+        named_layers(model, study.training.freeze)
+    explanations = choose_methods(study.explain, Case(model, shape, info.task, study.sampling.name == "trialwise"))
+    recipe = Recipe(
+        model=study.model.model_copy(update={"members": study.training.ensemble}),
+        shape=shape,
+        layout=layout,
+        steps=study.pipeline.in_fits,
+        sampling=study.sampling,
+        training=study.training,
+        is_network=isinstance(model, nn.Module),
+        device=compute.device_of_fits(),
+        threads=compute.threads,
+    )
+    fits = _fits(study, cohort, recipe)
+    check_memory(model, recipe, fits, cohort, compute.n_workers())
+    short = sum(int((trials.lengths < shape.n_times).sum()) for trials in cohort.values())
+    notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
+    return Plan(recipe, fits, explanations, notes)
+
+
+def _fits(study: Study, cohort: Cohort, recipe: Recipe) -> list[Fit]:
+    shape, share = recipe.shape, study.training.validation
+    usual = np.median(np.concatenate([trials.lengths for trials in cohort.values()]))
+    within = bool(shape.continuous and share * usual >= 1.5 * shape.n_times)
+    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not recipe.is_network)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)
-    check_memory(model, recipe, fits, cohort, compute.n_workers())
     for number in range(1, 1 + study.stats.shuffles * study.stats.enabled):
         fits += planner.plan_shuffled(Shuffle(number, study.seed, study.stats.shuffle_targets))
-    short = int((lengths < shape.n_times).sum())
-    notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
-    return Plan(
-        recipe,
-        fits,
-        choose_methods(study.explain, Case(model, shape, info.task, study.sampling.name == "trialwise")),
-        notes,
-    )
+    return fits
 
 
 def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:

@@ -47,7 +47,7 @@ def test_what_is_broken_or_ambiguous_is_refused(tmp_path, content, message):
 
 
 def test_another_code_page_is_asked_for(tmp_path):
-    (tmp_path / "t.csv").write_text("a,b\nлево,1\n", "cp1251")
+    (tmp_path / "t.csv").write_text("a,b\nждиф,1\n", "cp1251")
     with pytest.raises(UserError, match=r"dataset\.encoding"):
         read_table(tmp_path / "t.csv")
-    assert read_table(tmp_path / "t.csv", "cp1251").text("a").tolist() == ["лево"]
+    assert read_table(tmp_path / "t.csv", "cp1251").text("a").tolist() == ["ждиф"]
