@@ -2,8 +2,8 @@
 defaults:
   - base/cued@_here_
   - _self_
-  - override /split@_global_.split: given
-  - override /preprocess@_global_.preprocess: sources
+  - override /split@_global_.split: chronological
+  - override /preprocess@_global_.preprocess: sources_slow
   - override /training@_global_.training: short
 name: sim_premovement
 _target_: eegbench.data.simulators.premovement.SimPremovement
@@ -12,5 +12,6 @@ tmax: 0.0
 cue: -1.0
 sfreq: 512
 n_subjects: 2
-n_runs: 2
-n_trials: 36
+n_sessions: 1
+n_runs: 4
+n_trials: 100

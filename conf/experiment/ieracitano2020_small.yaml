@@ -2,9 +2,10 @@
 defaults:
   - ieracitano2020
   - _self_
-  - override /split: given
+  - override /split: chronological
+  - override /preprocess: sources_slow
   - override /training: short
-dataset: {sfreq: 128}
-explain: {max_windows: 32}
+dataset: {sfreq: 96}
+explain: {max_windows: 24}
 runs:
   - {dataset: [sim_premovement, sim_premovement_close]}

@@ -1,5 +1,5 @@
 # For large networks on few trials.
 defaults: [default, _self_]
-max_epochs: 40
-patience: 12
+max_epochs: 30
+patience: 15
 batch_size: 16

@@ -114,11 +114,11 @@ def test_the_top_occlusion_cluster_lies_near_the_planted_source(train):
     study = [
         "dataset=sim_premovement",
         "dataset.n_subjects=1",
-        "dataset.sfreq=128",
+        "dataset.sfreq=96",
         "model=source_cnn",
-        "training.max_epochs=25",
+        "training.max_epochs=30",
     ]
-    run = train(*study, "explain.methods=[mask]", "explain.max_windows=32", "figures=true", "audit=default")
+    run = train(*study, "explain.methods=[mask]", "explain.max_windows=24", "figures=true", "audit=default")
     layout = Layout.model_validate(summary(run)["layout"])
     top = pd.read_csv(run / "explain/mask.csv").query("target == 'hand_open' and cluster == 0")
     centre = places_of(layout)[layout.rows(top["channel"].tolist())].mean(0)
