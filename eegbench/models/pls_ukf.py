@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from pydantic import PositiveInt
+from sklearn.covariance import shrunk_covariance
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LinearRegression
 
@@ -45,8 +46,12 @@ class PlsUkf(Estimator):
     def fit(self, data: TrainingSet) -> None:
         known = np.isfinite(data.y).all(axis=1)
         x, y = data.features(self._lagged)[known], data.y[known].astype(float)
-        pls = PLSRegression(min(self.n_components, x.shape[1], len(x) - 1), scale=False).fit(x, y)
-        components = pls.transform(x)
+        # PLS goes for variance, so the channels are whitened first; else it spends its components on the background.
+        by_channel = x.reshape(len(x), -1, self.n_lags).swapaxes(1, 2)
+        powers, axes = np.linalg.eigh(shrunk_covariance(_covariance(np.vstack(list(by_channel))), 1e-4))
+        whitener = np.kron(axes / np.sqrt(powers), np.eye(self.n_lags))
+        pls = PLSRegression(min(self.n_components, x.shape[1], len(x) - 1), scale=False).fit(x @ whitener, y)
+        components = pls.transform(x @ whitener)
         observation = LinearRegression().fit(self._expanded(y), components)
         follows = (np.diff(data.trials[known]) == 0) & (np.diff(np.flatnonzero(known)) == 1)
         before, after = y[:-1][follows], y[1:][follows]
@@ -60,7 +65,7 @@ class PlsUkf(Estimator):
         kept = np.clip(np.sum(residuals[:-1][follows] * residuals[1:][follows]) / np.sum(residuals**2), 0, 0.95)
         self.state = {
             "centre": x.mean(0),
-            "rotation": pls.x_rotations_,
+            "rotation": whitener @ pls.x_rotations_,
             "observation": observation.coef_,
             "level": observation.intercept_,
             "noise": _covariance(residuals) * (1 + kept) / (1 - kept),
