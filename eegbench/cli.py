@@ -124,6 +124,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             train.main(arguments[1:])
         else:
+            if arguments[:1] in (["ui"], ["store"]):  # take home=X as train does
+                arguments = [f"--{word}" if word.startswith(("home=", "port=")) else word for word in arguments]
             given = _parser().parse_args(arguments or ["--help"])
             given.run(given)
     except (UserError, RunFailed, OSError) as error:

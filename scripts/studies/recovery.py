@@ -10,9 +10,10 @@ from running import print_table, table_of, train, truth
 
 from eegbench.report.run_folder import RunFolder
 
+EVERYTHING = ["dataset.n_subjects=4", "explain=all", "explain.max_windows=40"]
 RUNS = {
-    "imagery": ["dataset.n_subjects=6", "dataset.tmin=-1.5", "explain=all"],
-    "reaching": ["dataset=sim_reaching", "model=eegnet_fraternali", "split=chronological", "explain=all"],
+    "imagery": ["dataset.tmin=-1.5", *EVERYTHING],
+    "reaching": ["dataset=sim_reaching_three", "model=eegnet_fraternali", "split=chronological", *EVERYTHING],
     "pursuit": ["dataset=sim_pursuit", "model=ms_sinc_shallownet"],
 }
 # Method, table, the axis along which its peak is judged, and its column of values.
