@@ -48,7 +48,9 @@ def test_every_choice_is_documented_and_passes_the_schema(choice, checked):
     needed = {"files": "root=. pattern=a classes={a:a,b:b}", "bids": "root=. classes={a:a,b:b}", "bciiv_4": "root=."}
     needed |= {"arrays": needed["files"], "moabb": "code=BNCI2014_001"}
     more = [f"dataset.{key}" for key in needed.get(choice.removeprefix("dataset="), "").split()]
-    assert main(["train", choice, *more, *["dataset.root=."] * (choice == "experiment=petrosyan2021")]) == 0 and checked
+    more += ["dataset.root=."] * (choice == "experiment=petrosyan2021")
+    more += ["runs=null"] * (choice.startswith("experiment=borra2020") and "mi_small" not in choice)  # the same runs
+    assert main(["train", choice, *more]) == 0 and checked
 
 
 def keys_in(node):

@@ -33,7 +33,7 @@ def _max_pool_rule(
     (given, reference), (output, reference_output) = inputs.chunk(2), outputs.chunk(2)
     higher = torch.maximum(output, reference_output)
     shares = grad_output * torch.cat([higher - reference_output, output - higher])
-    spread = torch.zeros_like(inputs.flatten(2)).scatter_add_(2, winners.flatten(2), shares.flatten(2))
+    spread = inputs.new_zeros(inputs.flatten(2).shape).scatter_add_(2, winners.flatten(2), shares.flatten(2))
     total, change = spread.view(2, *given.shape).sum(0), given - reference
     multiplier = torch.where(change.abs() < eps, grad_input[: len(given)], total / change)
     return torch.cat([multiplier, multiplier])

@@ -160,4 +160,4 @@ def all_pairs(wide: pd.DataFrame, family: str, **shared: Any) -> list[Row]:
 
 
 def as_table(rows: Sequence[Row]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=COLUMNS)
+    return pd.DataFrame(list(rows), columns=COLUMNS).astype({"p": float, "p_fdr": float})

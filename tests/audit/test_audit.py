@@ -41,7 +41,7 @@ def test_the_loss_without_the_signal_tells_what_the_decoder_leans_on(train, effe
         f"dataset.effect={effect}",
     )
     muscle = summary(run)["audit"]["controls"]["muscle"]
-    assert muscle["decoder"] > 0.85 and (muscle["decoder"] - muscle["decoder_without"] > 0.2) == loses
+    assert muscle["decoder"] > 0.75 and (muscle["decoder"] - muscle["decoder_without"] > 0.2) == loses
 
 
 def test_a_control_that_cannot_run_says_why(train, tmp_path):

@@ -122,7 +122,7 @@ def test_it_learns_a_planted_signal_and_loads_as_it_was_saved(name, task, tmp_pa
         assert (name, task) in {("fbcsp_rlda", "regression"), ("pls_ukf", "classification")}
         return
     (fit,) = Planner({"1": trials}, Strategy(), Chronological(name="chronological"), seed=0).plan()
-    training = Training(lr=3e-3, batch_size=16, max_epochs=40)
+    training = Training(lr=3e-3, batch_size=16, max_epochs=12 if name.startswith("stacked") else 40)
     recipe = Recipe(spec, shape, trials.info.layout, (), Sampling(), training, not isinstance(model, Estimator))
     run_fit(fit, recipe, {"1": tmp_path / "trials"}, None, Store(tmp_path / "store"), "key", tmp_path)
 

@@ -45,7 +45,7 @@ def two_steps(model, x):
         results[f"output {number}"] = output = model(batch)
         functional.cross_entropy(output, torch.arange(len(batch)) % 3).backward()
     results |= {f"gradient of {name}": parameter.grad for name, parameter in model.named_parameters()}
-    results |= dict(model.named_buffers())
+    results |= {name: buffer for name, buffer in model.named_buffers() if buffer.numel()}
     probe = x.clone().requires_grad_()
     results["eval"] = model.eval()(probe)
     results["input gradient"] = torch.autograd.grad(results["eval"][:, 0].sum(), probe)[0]

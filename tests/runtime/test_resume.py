@@ -28,7 +28,7 @@ from eegbench.training.options import Training
 from tests.helpers import QUICK, TINY_SIMULATION, predictions, summary
 from tests.training.toy import toy_examples
 
-LONGER = ["split=kfold", "training.max_epochs=25", "compute.workers=2"]
+LONGER = ["split=kfold", "training.max_epochs=40", "training.patience=null", "compute.workers=2"]
 
 
 def start(home, out, *overrides):
@@ -43,7 +43,9 @@ def start(home, out, *overrides):
         f"home={home}",
         f"out={out}",
     ]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    # A shell that starts the tests in the background has them, and so their children, ignore Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=listen)
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
