@@ -1,6 +1,9 @@
 """The Hydra entry point: `eegbench train`."""
 
-from collections.abc import Sequence
+import gc
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from omegaconf import DictConfig
@@ -8,14 +11,36 @@ from omegaconf import DictConfig
 from eegbench.errors import RunFailed
 from eegbench.launch.composing import plain_config
 from eegbench.launch.running import launch
+from eegbench.runtime import courier
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """The garbage collector would walk all that is loaded: again and again now, in each forked worker, and at exit."""
+    first = "eegbench.study.run" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if first:
+            gc.freeze()
+        gc.enable()
 
 
 def train(config: DictConfig) -> float | None:
     """One run. Gives its score on the validation trials, which is what a sweeper may optimise."""
-    from eegbench.config.schema import check_config  # late: --help and --cfg need no torch
-    from eegbench.study.run import run_study
+    settings = plain_config(config)
+    if (
+        isinstance(settings.get("tracking"), dict)
+        and settings["tracking"].get("enabled")
+        and not settings.get("dry_run")
+    ):
+        courier.start()
+    with quick_imports():  # late: --help and --cfg need no torch
+        from eegbench.config.schema import check_config
+        from eegbench.study.run import run_study
 
-    run = run_study(check_config(plain_config(config)))
+    run = run_study(check_config(settings))
     if run is None:
         return None
     if failures := run.summary["failures"]:

@@ -13,7 +13,7 @@ from eegbench.explain.swapping import Change, Swaps, skill
 from eegbench.explain.view import Tables, View, long_table
 from eegbench.training.inference import Predictions
 
-_MOST_BANDS, _N_INTERVALS, _N_RANDOM_SETS = 24, 10, 8
+_MOST_BANDS, _N_INTERVALS, _N_RANDOM_SETS = 24, 10, 5
 
 
 def narrow_bands(passed: tuple[float, float], seconds: float) -> list[tuple[float, float]]:

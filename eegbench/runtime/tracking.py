@@ -49,17 +49,22 @@ def _local_uri(home: Path) -> str:
     return "sqlite:///" + path.replace("%", "%25").replace("?", "%3F")
 
 
-def log_run(run: LoggedRun, home: Path, experiment: str) -> str:
+def load() -> Any:
+    """MLflow's client class. It takes seconds."""
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "15")
-    from mlflow import MlflowClient  # takes seconds
+    import mlflow.store.tracking.sqlalchemy_store
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     logging.getLogger("alembic").setLevel(logging.ERROR)
-    uri = tracking_uri(home)
+    return mlflow.MlflowClient
+
+
+def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
+    connect = load()
     # Processes that create the database at once crash, and SQLite takes one writer.
     with FileLock(home / "mlflow.lock"):
-        client = MlflowClient(uri)
+        client = connect(uri)
         if (found := client.get_experiment_by_name(experiment)) is None:
             artifacts = None if uri.startswith("http") else (home.resolve() / "mlartifacts").as_uri()
             experiment_id = client.create_experiment(

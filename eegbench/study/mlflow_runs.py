@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 
 from eegbench.config.schema import Study
-from eegbench.errors import first_line
 from eegbench.report.comparison_page import Comparison
 from eegbench.report.run_folder import RunFolder
-from eegbench.runtime.tracking import LoggedRun, Tracking, log_run
+from eegbench.runtime.courier import deliver
+from eegbench.runtime.tracking import LoggedRun, Tracking
 from eegbench.stats.comparison import subject_means
 from eegbench.stats.conditions import flatten
 from eegbench.study.fits import Finished, Fits
@@ -76,13 +76,9 @@ def track_comparison(comparison: Comparison, folder: Path) -> None:
 
 
 def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
-    if not tracking.enabled:
-        return
-    try:
-        log_run(run, home, tracking.experiment)
-    except Exception as error:  # whatever the server or the database did, the results stand
+    if tracking.enabled and (problem := deliver(run, home, tracking.experiment)):
         print(
-            f"Warning: MLflow did not take this run: {first_line(error)}. The results are complete in their "
-            "folder. The same command logs them without training again.",
+            f"Warning: MLflow did not take this run: {problem}. The results are complete in their folder. "
+            "The same command logs them without training again.",
             file=sys.stderr,
         )

@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a00")  # Okabe and Ito
 GREY = "#7a828a"
@@ -57,6 +58,9 @@ def save_figure(drawing: Drawing, folder: Path) -> None:
         figure = drawing.draw()
         if drawing.stamp:
             figure.suptitle(drawing.stamp, x=0.995, ha="right", fontsize=7.5, color=GREY)
-        figure.savefig(folder / f"{drawing.name}.png", dpi=DPI)
-        figure.set_layout_engine("none")
-        figure.savefig(folder / f"{drawing.name}.pdf", dpi=300)
+        figure.set_dpi(DPI)
+        if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+            engine.execute(figure)  # once; each savefig would do it again, and draw twice
+        figure.set_layout_engine(None)
+        figure.savefig(folder / f"{drawing.name}.png", dpi=DPI, pil_kwargs={"compress_level": 3})
+        figure.savefig(folder / f"{drawing.name}.pdf", dpi=200)
