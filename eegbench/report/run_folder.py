@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 import yaml
+from pyarrow.dataset import dataset
+from pyarrow.parquet import filters_to_expression
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, first_line
@@ -52,7 +54,8 @@ class RunFolder:
     def first_trial(self, subject: str) -> pd.DataFrame:
         """The predictions of the subject's first test trial."""
         path, own = self.path / "predictions.parquet", [("subject", "==", subject), ("repeat", "==", 0)]
-        fold, trial = pd.read_parquet(path, columns=["fold", "trial"], filters=own, use_threads=False).iloc[0]
+        first = dataset(path).head(1, columns=["fold", "trial"], filter=filters_to_expression(own), use_threads=False)
+        fold, trial = first.to_pylist()[0].values()
         return pd.read_parquet(path, filters=[*own, ("fold", "==", fold), ("trial", "==", trial)], use_threads=False)
 
     @property

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegbench.errors import UserError, first_line
+from eegbench.runtime.compute import release_memory
 from eegbench.runtime.progress import progress
 from eegbench.runtime.store import is_whole, write_entry
 from eegbench.runtime.workers import Workers
@@ -24,6 +25,7 @@ class Job:
     def run(self) -> None:
         if not is_whole(self.entry):  # a run that shares the home may have done it meanwhile
             write_entry(self.entry, self.fill)
+            release_memory()
 
 
 @dataclass

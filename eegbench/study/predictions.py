@@ -1,5 +1,6 @@
 """predictions.parquet, and the tables that sum it up."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from eegbench.runtime.preparing import Cohort
 from eegbench.stats.metrics import confusion
 from eegbench.study.fits import Fits
 from eegbench.training.inference import Predictions
+
+_ENTRIES_AT_ONCE = 16_384
 
 
 def _text(names: np.ndarray | list[str], rows: np.ndarray) -> pa.Array:
@@ -47,9 +50,18 @@ def _table(trials: Trials, fold: int, repeat: int, predicted: Predictions) -> pa
     return pa.table(where | own)
 
 
+def _parts(predicted: Predictions) -> Iterator[Predictions]:
+    for first in range(0, len(predicted.trial), _ENTRIES_AT_ONCE):
+        yield Predictions(*(column[first : first + _ENTRIES_AT_ONCE] for column in vars(predicted).values()))
+
+
 def write_predictions(fits: Fits, cohort: Cohort, path: Path) -> None:
-    """A fold at a time, so that memory does not grow with the study."""
-    tables = (_table(cohort[fit.subject], fold, fit.repeat, predicted) for fit, fold, predicted in fits.predictions())
+    """A part at a time, so that memory does not grow with the study."""
+    tables = (
+        _table(cohort[fit.subject], fold, fit.repeat, part)
+        for fit, fold, predicted in fits.predictions()
+        for part in _parts(predicted)
+    )
     first = next(tables)
     with pq.ParquetWriter(path, first.schema) as writer:
         writer.write_table(first)

@@ -3,10 +3,12 @@
 import argparse
 import contextlib
 import json
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +26,10 @@ def memory_of(process: psutil.Process) -> int:
     return 0
 
 
-def measure(what: str, home: Path, overrides: str, *more: str) -> Path:
+def run_row(only: str, what: str, home: Path, overrides: str, *more: str) -> Path:
     out, started, peak = home / "".join(filter(str.isalnum, what)), time.perf_counter(), 0
+    if not re.search(only, what):
+        return out
     command = [sys.executable, "-m", "eegbench", "train", *overrides.split(), *more, f"home={home}", f"out={out}"]
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -55,7 +59,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="an MNE data folder with PhysioNet's subjects")
     parser.add_argument("--keep", type=Path, help="a new folder to leave the runs in")
+    parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     given = parser.parse_args()
+    measure = partial(run_row, given.only)
     print("| Run | Seconds | Peak GB | Accuracy or r |\n" + "|---" * 4 + "|")
     with tempfile.TemporaryDirectory() as temporary:
         homes, root = given.keep or Path(temporary), f"dataset.root={given.data}"
@@ -88,7 +94,8 @@ def main() -> None:
             measure("The same again", homes / "physionet", f"{PHYSIONET} audit=none", root)
             measure("The same again, with the audit", homes / "physionet", PHYSIONET, root)
             short = f"{BARE} dataset=physionet_mi dataset.subjects=[1] preprocess=smr_causal training.max_epochs=1"
-            time_stream(measure("A decoder to stream", homes / "stream", short, root))
+            if (run := measure("A decoder to stream", homes / "stream", short, root)).exists():
+                time_stream(run)
 
 
 if __name__ == "__main__":
