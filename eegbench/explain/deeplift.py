@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest.mock import patch
 
@@ -43,12 +43,15 @@ def _max_pool_rule(
 def deeplift_rules(model: nn.Module) -> Iterator[None]:
     rules = dict.fromkeys((Square, Log, Abs), deep_lift.nonlinear)
     rules |= dict.fromkeys((nn.MaxPool1d, nn.MaxPool2d), _max_pool_rule)
-    with (
-        patch.dict(deep_lift.SUPPORTED_NON_LINEAR, rules),
-        literal_twin(model, linear=False),
-        warnings.catch_warnings(),
-    ):
+    with ExitStack() as stack:
+        stack.enter_context(patch.dict(deep_lift.SUPPORTED_NON_LINEAR, rules))
+        stack.enter_context(literal_twin(model, linear=False))
+        stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Setting forward, backward hooks")
+        # Captum hooks tensors. Where one non-linearity follows another they share one, and the first misses a rule.
+        for layer in model.modules():
+            if type(layer) in deep_lift.SUPPORTED_NON_LINEAR:
+                stack.enter_context(layer.register_forward_pre_hook(lambda _, inputs: inputs[0].clone()))
         yield
 
 
