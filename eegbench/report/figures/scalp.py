@@ -52,6 +52,7 @@ def channel_maps(
         mne.viz.plot_topomap(
             values[list(places)].to_numpy(), np.array(list(places.values())), axes=axis, show=False, contours=0,
             cmap=scale.get_cmap(), vlim=limits, sphere=(0, 0, 0, 1.0), res=96, image_interp="linear",
+            extrapolate="head" if max(map(np.linalg.norm, places.values())) > 0.8 else "local",
         )  # fmt: skip
         axis.set_title(title, fontsize=8.5)
     figure.colorbar(scale, ax=axes, label=label, shrink=min(0.9, 2.4 / figure.get_figheight()))
