@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 from running import print_table
@@ -73,4 +74,5 @@ def measure(name: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
+    mne.set_log_level("error")
     print_table(pd.DataFrame(map(measure, CASES)))
