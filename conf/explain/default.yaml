@@ -1,3 +1,4 @@
+enabled: true
 methods: null
 relevance: removal
 attribution: gradient

@@ -1,2 +1,2 @@
 defaults: [default, _self_]
-methods: []
+enabled: false

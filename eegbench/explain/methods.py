@@ -74,7 +74,7 @@ METHODS = {
 
 def choose_methods(options: Explain, case: Case) -> list[str]:
     """`removal` always runs, so that every run has its relevance tables. A name that ends in ? runs where it suits."""
-    if options.methods == ():
+    if not options.enabled or options.methods == ():
         return []
     asked = options.methods or (
         "kernel_relevance?" if case.task.continuous else "sensitivity?",

@@ -19,6 +19,7 @@ BANDS: Ranges = {
 
 
 class Explain(Settings):
+    enabled: bool = True
     methods: Names | None = None  # None: the default ones that suit the model
     relevance: Literal["removal", "kernels"] = "removal"
     attribution: Literal["gradient", "input_x_gradient", "integrated_gradients", "deeplift"] = "gradient"

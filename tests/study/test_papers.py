@@ -7,6 +7,7 @@ from eegbench.cli import main
 from tests.helpers import own_files
 
 STUDY = {
+    "explain": {"methods": ["occlusion"]},
     "runs": [{"model": ["riemann_lr", "fbcsp_rlda"], "explain": "none"}, {"model": "riemann_lr", "model.c": [0.1, 10]}],
     "paper": {
         "citation": "A paper",
@@ -34,6 +35,7 @@ def test_an_experiments_runs_end_in_one_report_with_the_published_figures(tmp_pa
     ]
     assert pd.read_csv(tmp_path / "own/tables/published.csv")["published"].tolist() == [0.123]
     assert "What the decoders use: riemann_lr / model.c=0.1" in page
+    assert not (tmp_path / "own/0/explain").exists()  # a run's explain=none beats the experiment's methods
 
 
 def test_other_data_get_no_published_figures_and_the_command_line_holds_for_all_runs(tmp_path):
