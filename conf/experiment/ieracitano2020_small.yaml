@@ -2,6 +2,7 @@
 defaults:
   - ieracitano2020
   - _self_
+  - override /dataset: sim_premovement
   - override /split: chronological
   - override /preprocess: sources_slow
   - override /training: short
