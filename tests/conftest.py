@@ -53,6 +53,7 @@ class Runner:
         self.n_runs += 1
         self.out = self.folder / f"run{self.n_runs}"
         given = {override.partition("=")[0] for override in overrides}
+        given |= {"explain"} if "explain.methods" in given else set()
         usual = [*QUICK, f"home={self.folder / 'home'}", f"out={self.out}"]
         usual += [] if "dataset" in given else TINY_SIMULATION
         usual = [override for override in usual if override.partition("=")[0] not in given]
