@@ -30,11 +30,12 @@ def test_a_zero_phase_filter_does_not_smear_the_response_into_precue(train):
 
 @pytest.mark.parametrize(("effect", "loses"), [(0, True), (3, False)])
 def test_the_loss_without_the_signal_tells_what_the_decoder_leans_on(train, effect, loses):
-    band = "preprocess=broadband" if loses else "model.band=[8,26]"
+    # The audit takes muscle out above 30 Hz only, so each decoder reads one side of that edge.
+    band = ["preprocess=broadband", "model.band=[32,48]"] if loses else ["model.band=[8,26]"]
     run = train(
         *STUDY[:1],
         "model=fbcsp_rlda",
-        band,
+        *band,
         "dataset.n_trials=30",
         "dataset.noise=0.2",
         "dataset.confound=muscle",
