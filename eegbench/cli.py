@@ -36,7 +36,7 @@ def _inspect(given: argparse.Namespace) -> None:
 
 def _predict(given: argparse.Namespace) -> None:
     from eegbench.decoder import load_decoder
-    from eegbench.runtime.compute import set_up_worker
+    from eegbench.runtime.process import set_up_worker
     from eegbench.tables import write_csv
 
     if given.out.resolve() in (given.recording.resolve(), given.decoder.resolve()):
@@ -131,7 +131,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (UserError, RunFailed, OSError) as error:
         if os.environ.get("EEGBENCH_TRACEBACK"):
             raise
-        mend = " Mend that and run the same command again; finished fits are kept." * isinstance(error, OSError)
+        mend = (
+            " Mend that and run the same command again; finished fits are kept." if isinstance(error, OSError) else ""
+        )
         print(f"eegbench: {error}{'.' if mend else ''}{mend}", file=sys.stderr)
         return 2 if isinstance(error, UserError) else 1
     except KeyboardInterrupt:

@@ -25,6 +25,7 @@ def _as_list(value: Any) -> Any:
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
+Share = Annotated[float, Field(gt=0, lt=1)]
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
@@ -78,14 +79,4 @@ def locate(target: str) -> Any:
         raise UserError(
             f"Cannot import {target}: {first_line(error)}. "
             "Put its module beside the YAML file that names it, or on PYTHONPATH."
-        ) from error
-
-
-def optional(module: str, extra: str, what: str) -> Any:
-    """A module that only an extra installs."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise UserError(
-            f"{what} needs {module.partition('.')[0]}. Install it with: pip install 'eegbench[{extra}]'"
         ) from error

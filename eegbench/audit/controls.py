@@ -32,6 +32,11 @@ class Control:
     band: tuple[float, float] = SLOW_BAND  # what is taken from the decoder to measure its loss
     skipped: str = ""  # why it cannot run
 
+    @property
+    def is_input(self) -> bool:
+        """Whether its signal lies in the decoder's window, and so can be taken out of it."""
+        return self.name in ("eyes", "muscle")
+
     def features(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         if self.name == "muscle":
             return _log_power(x, sfreq, [self.band])
@@ -55,8 +60,15 @@ def _log_power(x: np.ndarray, sfreq: float, bands: list[tuple[float, float]]) ->
     )
 
 
-def plan_controls(trials: Layout, model: Layout, task: Task, eyes_cleaned: bool, cue_known: bool) -> list[Control]:
-    """A model on sources has no electrodes, so then the controls read those that the sources come from."""
+def plan_controls(
+    trials: Layout, model: Layout, task: Task, eyes_cleaned: bool, same_channels: bool, no_precue: str
+) -> list[Control]:
+    """`no_precue` says why there is no signal from before the cue, if there is none."""
+    order = Control("order", skipped="continuous targets have no order of classes" if task.continuous else "")
+    if not same_channels:
+        return [*(Control(name, skipped="the subjects' channels differ") for name in CONTROLS[:-1]), order]
+
+    # A model on sources has no electrodes, so then the controls read those that the sources come from.
     on_scalp = bool(model.rows_of_kind("eeg"))
     scalp = [channel for channel in (model if on_scalp else trials).channels if channel.kind == "eeg"]
 
@@ -77,8 +89,4 @@ def plan_controls(trials: Layout, model: Layout, task: Task, eyes_cleaned: bool,
     if top < 30:
         muscle = Control("muscle", skipped=f"the signal holds nothing above {top:g} Hz")
 
-    if task.continuous:
-        no_cue = "continuous targets have no cue", "continuous targets have no order of classes"
-        return [eyes, muscle, Control("precue", skipped=no_cue[0]), Control("order", skipped=no_cue[1])]
-    moved = "" if cue_known else "the trials are timed by the movement's onset, not by the cue"
-    return [eyes, muscle, Control("precue", tuple(model.names), skipped=moved), Control("order")]
+    return [eyes, muscle, Control("precue", tuple(model.names), skipped=no_precue), order]

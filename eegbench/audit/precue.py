@@ -7,7 +7,7 @@ import numpy as np
 
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials
-from eegbench.preprocess.cutting import conform
+from eegbench.preprocess.conforming import conform
 from eegbench.preprocess.filters import IirFilter
 from eegbench.preprocess.pipeline import parse_steps
 from eegbench.preprocess.step import SignalStep

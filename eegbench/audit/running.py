@@ -9,19 +9,17 @@ import numpy as np
 import pandas as pd
 
 from eegbench.audit.controls import Control
+from eegbench.audit.losses import Losses
 from eegbench.audit.smoothers import Smoother, neighbours_in_order, shrunk_regression
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
-from eegbench.explain.swapping import Swaps
-from eegbench.protocol.fit import Fit, HeldOut, Part
+from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.protocol.shuffling import label_orders, target_shifts
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.settings import derive_seed
-from eegbench.stats.metrics import value_scores
 from eegbench.training.examples import Examples
-from eegbench.training.inference import Predictions
 
-_MOST_WINDOWS, _WINDOWS_FOR_DECODER = 2000, 512
+_MOST_WINDOWS = 2000
 
 
 @dataclass(frozen=True)
@@ -37,13 +35,23 @@ class FitAudit:
 
     def __call__(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """`controls` has a score for each permutation, of which number 0 keeps the real labels."""
-        for control in self.controls:
-            scored = self._score(control)
-            for test, record in zip(self.fit.tests, self.entry.record.tests, strict=True):
-                scores, right = scored[test.fold]
+        scored = {control.name: self._score(control) for control in self.controls}
+        for test, record in zip(self.fit.tests, self.entry.record.tests, strict=True):
+            losses = Losses(
+                self._decoders[record.decoder],
+                self._cohort[self.fit.subject],
+                test.trials,
+                self.entry.predictions(test.fold),
+                self.fit.seed,
+            )
+            for control in self.controls:
+                scores, right = scored[control.name][test.fold]
                 identity = {"subject": self.fit.subject, "fold": test.fold, "control": control.name}
                 yield "controls", pd.DataFrame({**identity, "permutation": range(len(scores)), "value": scores})
-                with_it, without = self._loss(control, test, self._decoders[record.decoder], right)
+                if control.is_input:
+                    with_it, without = losses.without(self._probe(control, losses.decoder.mix), control.band)
+                else:
+                    with_it, without = losses.where_wrong(right)
                 yield "losses", pd.DataFrame([identity | {"decoder": with_it, "decoder_without": without}])
 
     @cached_property
@@ -61,11 +69,7 @@ class FitAudit:
     @cached_property
     def _training(self) -> list[Part]:
         """All that the decoder learned from; in transfer, the other subjects too."""
-        fits = [self.fit, *([self.fit.parent] if self.fit.parent else [])]
-        pooled: dict[str, set[int]] = {}
-        for part in (part for fit in fits for part in fit.train + fit.valid + fit.borrowed):
-            pooled.setdefault(part.subject, set()).update(part.trials)
-        return [Part(subject, tuple(sorted(trials))) for subject, trials in pooled.items()]
+        return pooled(self.fit.seen + (self.fit.parent.seen if self.fit.parent else ()))
 
     @cached_property
     def _mixes(self) -> dict[str, np.ndarray]:
@@ -152,22 +156,6 @@ class FitAudit:
         centred = np.nan_to_num(labels - np.nanmean(labels, axis=0))
         return smoother(centred.reshape(len(labels), -1)).reshape(-1, *labels.shape[1:])
 
-    def _loss(self, control: Control, test: HeldOut, decoder: Decoder, right: np.ndarray) -> tuple[float, float]:
-        """The decoder's score, and its score without the control's signal."""
-        if control.name in ("precue", "order"):  # these are no part of the input, so: where they would mislead
-            predicted = self.entry.predictions(test.fold)
-            hits = predicted.values.argmax(1) == predicted.true
-            return float(hits.mean()), float(hits[~right].mean()) if not right.all() else np.nan
-        trials = self._cohort[self.fit.subject]
-        examples = decoder.examples(trials, test.trials, most=_WINDOWS_FOR_DECODER)
-        part = Part(self.fit.subject, tuple(number for _, number in examples.owners))
-        probes = Examples(
-            [part], self._cohort, {part.subject: self._probe(control, decoder.mix)}, examples.length, examples.step
-        )
-        swaps = Swaps(decoder, examples, self.fit.seed)
-        without = swaps.predict(swaps.seen_by(probes.batch(np.arange(len(probes))), control.band))
-        return _headline(swaps.predict()), _headline(without)
-
 
 def _places(trials: Trials) -> pd.DataFrame:
     table = trials.table
@@ -187,11 +175,3 @@ def _judge(predicted: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.ndar
     a, b = (np.where(known, v - np.sum(v, 0, where=known) / np.maximum(known.sum(0), 1), 0) for v in (predicted, true))
     r = (a * b).sum(0) / np.maximum(np.sqrt((a * a).sum(0) * (b * b).sum(0)), 1e-30)
     return r.mean(-1), np.zeros(0, bool)
-
-
-def _headline(predicted: Predictions) -> float:
-    if predicted.true.ndim == 1:
-        return float(np.mean(predicted.values.argmax(1) == predicted.true))
-    return float(
-        np.mean([value_scores(*pair).get("r", 0.0) for pair in zip(predicted.true.T, predicted.values.T, strict=True)])
-    )

@@ -1,40 +1,21 @@
 """What every data set offers."""
 
-import re
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from eegbench.data.channels import clean_name, rows_named
+from eegbench.data.ids import choose
 from eegbench.data.onsets import Onset
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Recording, check_signal
 from eegbench.data.tasks import ClassTask, Task
-from eegbench.errors import UserError, suggest
+from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
 
 ChannelKind = Literal["eeg", "ecog", "seeg", "eog", "emg", "ecg", "stim", "misc"]
-
-
-def natural_order(name: str) -> list[tuple[int, str]]:
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name) if part]
-
-
-def same_id(a: str, b: str) -> bool:
-    """Whether two names of a subject, session or run agree; 1 and 001 do."""
-    return a == b or (a.isdecimal() and b.isdecimal() and int(a) == int(b))
-
-
-def choose(what: str, wanted: Sequence[str] | None, available: Sequence[str]) -> list[str]:
-    """Those of the available ids that the key `dataset.<what>s` asks for."""
-    for name in wanted or ():
-        if not any(same_id(name, other) for other in available):
-            raise UserError(f"dataset.{what}s: there is no {what} {name}. {suggest(name, available)}")
-    if wanted is not None and not wanted:
-        raise UserError(f"dataset.{what}s is empty. Name at least one, or set it to null for all.")
-    return [name for name in available if wanted is None or any(same_id(name, other) for other in wanted)]
 
 
 class Source(Settings):

@@ -10,14 +10,15 @@ import pandas as pd
 from eegbench.data.channels import clean_name
 from eegbench.data.onsets import Onset
 from eegbench.data.readers.any_file import read_file
+from eegbench.data.readers.event_tables import read_events
 from eegbench.data.readers.options import Reading
-from eegbench.data.readers.signal_tables import read_events
 from eegbench.data.recording import Recording, check_signal
 from eegbench.data.tasks import ClassTask, Span
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.decoder import Decoder
 from eegbench.errors import UserError, listing
-from eegbench.preprocess.cutting import conform, cut, flaw
+from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.cutting import cut, flaw
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from eegbench.preprocess.step import SignalStep, SpatialStep
 from eegbench.protocol.fit import Part

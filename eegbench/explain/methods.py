@@ -10,7 +10,7 @@ from eegbench.data.tasks import Task
 from eegbench.errors import UserError, listing, suggest
 from eegbench.explain import ersp
 from eegbench.explain.attribution import attribution_maps
-from eegbench.explain.band_power import band_power
+from eegbench.explain.band_power import ReadsBandPower, band_power
 from eegbench.explain.deeplift import converges
 from eegbench.explain.kernel_relevance import kernel_relevance
 from eegbench.explain.occlusion import interval_occlusion, sliding_mask
@@ -20,7 +20,6 @@ from eegbench.explain.removal import removal_profiles, removal_relevance
 from eegbench.explain.sensitivity import temporal_sensitivity
 from eegbench.explain.view import Tables, View, filter_bank
 from eegbench.models import Model, Shape
-from eegbench.models.band_covariance import BandCovariance
 
 
 class Case(NamedTuple):
@@ -62,7 +61,7 @@ METHODS = {
     "sensitivity": _checked(temporal_sensitivity, Case.has_bank),
     "kernel_relevance": _checked(kernel_relevance, Case.has_bank),
     "patterns": Method(patterns, Case.has_bank),
-    "band_power": Method(band_power, lambda case: isinstance(case.model, BandCovariance)),
+    "band_power": Method(band_power, lambda case: isinstance(case.model, ReadsBandPower)),
     "deeplift": _checked(partial(attribution_maps, method="deeplift"), Case.suits_deeplift),
     "saliency": _checked(partial(attribution_maps, method="saliency"), Case.is_network),
     "integrated_gradients": _checked(partial(attribution_maps, method="integrated_gradients"), Case.is_network),

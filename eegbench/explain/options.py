@@ -7,7 +7,7 @@ from pydantic import Field, PositiveInt, model_validator
 from eegbench.settings import Names, Settings
 
 Ranges = dict[str, tuple[float, float]]
-Share = Annotated[float, Field(gt=0, le=1)]
+Extent = Annotated[float, Field(gt=0, le=1)]
 BANDS: Ranges = {
     "delta": (0, 4),
     "theta": (4, 8),
@@ -27,8 +27,8 @@ class Explain(Settings):
     intervals: Ranges | None = None
     baseline: tuple[float, float] | None = None
     merge_targets: dict[str, Names] | None = None
-    mask_size: tuple[Share, Share] = (0.2, 0.5)
-    mask_stride: tuple[Share, Share] = (0.1, 0.1)
+    mask_size: tuple[Extent, Extent] = (0.2, 0.5)
+    mask_stride: tuple[Extent, Extent] = (0.1, 0.1)
     n_clusters: Annotated[int, Field(ge=2)] = 10
     n_branches: PositiveInt = 4
     max_windows: Annotated[int, Field(ge=8)] = 512

@@ -10,7 +10,7 @@ from torch import nn
 from eegbench.data.trials import Trials
 from eegbench.explain.methods import METHODS
 from eegbench.explain.options import Explain
-from eegbench.explain.trust import under_random_weights
+from eegbench.explain.randomisation import under_random_weights
 from eegbench.explain.view import Tables, View
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from eegbench.explain.agreement import agreement
 from eegbench.explain.groups import subject_groups
 from eegbench.explain.occlusion import segment
 from eegbench.explain.options import Explain
-from eegbench.explain.trust import agreement
 from eegbench.explain.view import Tables
 
 # Kernels and branches of different fits have nothing to do with each other, so these are not averaged.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from eegbench.decoder import Decoder
-from eegbench.stats.metrics import value_scores
+from eegbench.stats.metrics import correlations
 from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions, interpret, run_model
 
@@ -95,4 +95,4 @@ def skill(predicted: Predictions, entries: np.ndarray | slice = slice(None)) -> 
     true, values = predicted.true[entries], predicted.values[entries]
     if true.ndim == 1:
         return np.array([values[np.arange(len(true)), true].mean()])
-    return np.array([value_scores(*pair).get("r", 0.0) for pair in zip(true.T, values.T, strict=True)])
+    return correlations(true, values)

@@ -14,10 +14,9 @@ from eegbench.decoder import Decoder
 from eegbench.explain.options import Explain, Ranges
 from eegbench.models import Model
 from eegbench.models.layers.filter_bank import FilterBank
-from eegbench.training.examples import Examples
+from eegbench.training.examples import VALUES_A_BATCH, Examples
 
 Tables = dict[str, pd.DataFrame]  # by the name of their file
-_VALUES_A_BATCH = 2_000_000
 _MOST_TIME_BINS = 64
 
 
@@ -89,6 +88,6 @@ class View:
 
     def batches(self, chosen: np.ndarray, growth: int = 1) -> Iterator[torch.Tensor]:
         """`growth` is how many times larger than its input a method's tensors are."""
-        size = max(1, _VALUES_A_BATCH // (growth * self.examples.n_chans * self.examples.length))
+        size = max(1, VALUES_A_BATCH // (growth * self.examples.n_chans * self.examples.length))
         for first in range(0, len(chosen), size):
             yield torch.from_numpy(self.examples.batch(chosen[first : first + size])).requires_grad_()

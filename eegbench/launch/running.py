@@ -132,7 +132,7 @@ def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[P
         f"hydra.sweep.dir='${{sweep_folder:${{out}},${{home}},{sweep_id}}}'",
         f"+hydra.callbacks.folder._target_={__name__}.SweepFolder",
     ]
-    fixed += ["hydra.sweeper.direction=maximize"] * ("hydra/sweeper=optuna" in overrides)
+    fixed += ["hydra.sweeper.direction=maximize"] if "hydra/sweeper=optuna" in overrides else []
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
     job, SweepFolder.path = _Job(task, sweep_id, list(sys.path)), None

@@ -2,6 +2,7 @@
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
+from pyriemann.geometry.base import invsqrtm, logm
 from scipy import fft
 from sklearn.linear_model import Ridge
 
@@ -14,11 +15,6 @@ from eegbench.settings import Fraction
 
 _SHORTEST = 0.25  # seconds
 _RADIUS = 0.075  # metres around the motor sites, within which electrodes are used
-
-
-def _on_eigenvalues(matrices: np.ndarray, function: np.ufunc) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * function(np.maximum(values, 1e-30))[..., None, :]) @ vectors.mT)
 
 
 def _near_motor_sites(
@@ -68,7 +64,7 @@ class BandCovariance(Estimator):
             raise UserError(f"model.bands must each hold a frequency of the window, which has 0–{sfreq / 2:g} Hz.")
         twins = None if continuous else mirrored_classes(outputs)
         lateral = twins is not None and all(twin != number for number, twin in enumerate(twins))
-        self.rows, prior = _near_motor_sites(layout, n_chans, ["C3", "C4", *["Cz"] * (not lateral)], reach)
+        self.rows, prior = _near_motor_sites(layout, n_chans, ["C3", "C4", *(["Cz"] if not lateral else [])], reach)
         self._prior = np.sqrt(np.outer(prior, prior))
         self._mirror = mirrored_rows(layout.take(self.rows.tolist())) if layout and twins else None
         self._twins, self.symmetry = twins, symmetry
@@ -94,8 +90,8 @@ class BandCovariance(Estimator):
     def fit(self, data: TrainingSet) -> None:
         tangents, groups = data.features(self._covariances), np.where(data.borrowed, data.subjects, -1)
         for group in np.unique(groups):
-            whitener = np.linalg.inv(_on_eigenvalues(tangents[groups == group].mean(0), np.sqrt))
-            own = _on_eigenvalues(whitener @ tangents[groups == group] @ whitener, np.log)
+            whitener = invsqrtm(tangents[groups == group].mean(0))
+            own = logm(whitener @ tangents[groups == group] @ whitener)
             tangents[groups == group] = own - own.mean(0)
             if group == -1:
                 self.state = {"whitener": whitener, "centre": own.mean(0)}
@@ -119,7 +115,7 @@ class BandCovariance(Estimator):
 
     def tangents(self, x: np.ndarray) -> np.ndarray:
         whitener = self.state["whitener"]
-        return np.asarray(_on_eigenvalues(whitener @ self._covariances(x) @ whitener, np.log) - self.state["centre"])
+        return np.asarray(logm(whitener @ self._covariances(x) @ whitener) - self.state["centre"])
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         outputs = np.einsum("nbij,kbij->nk", self.tangents(x), self.state["weights"]) + self.state["biases"]

@@ -11,19 +11,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline, make_union
 from torch import nn
 
-from eegbench.errors import UserError, first_line, listing
-from eegbench.models.estimator import Estimator, TrainingSet
+from eegbench.errors import UserError
+from eegbench.models.estimator import Estimator
 from eegbench.settings import locate
 
-_TRUSTED_PACKAGES = ("sklearn", "pyriemann", "mne", "numpy", "scipy", "collections")
 
-
-def _is_users_code(thing: Any) -> bool:
+def is_users_code(thing: Any) -> bool:
     file = getattr(inspect.getmodule(thing), "__file__", None)
     installed = [*map(sysconfig.get_path, ("stdlib", "platstdlib")), *site.getsitepackages(), site.USER_SITE]
     folders = [Path(__file__).parents[1], *(Path(folder) for folder in installed if folder)]
@@ -34,7 +31,7 @@ def allowed(target: str) -> Any:
     maker = locate(target)
     if inspect.isclass(maker) and issubclass(maker, nn.Module | BaseEstimator | Estimator):
         return maker
-    if maker in (make_pipeline, make_union) or (inspect.isfunction(maker) and _is_users_code(maker)):
+    if maker in (make_pipeline, make_union) or (inspect.isfunction(maker) and is_users_code(maker)):
         return maker
     raise UserError(
         f"model._target_: {target} is neither an nn.Module, a scikit-learn estimator, nor a function of your own."
@@ -63,69 +60,3 @@ def instantiate(node: Any, from_data: Mapping[str, Any]) -> Any:
     named = inspect.signature(maker).parameters
     options |= {key: value for key, value in from_data.items() if key in named and options.get(key) is None}
     return maker(*arguments, **options)
-
-
-class SklearnModel(Estimator):
-    """Gives the estimator (windows, channels, times) arrays, and saves it with skops."""
-
-    def __init__(self, estimator: BaseEstimator, targets: list[str]) -> None:
-        self._estimator, self._loaded_from = estimator, None
-        self._packages = {*_TRUSTED_PACKAGES, *(target.partition(".")[0] for target in targets)}
-        self.continuous = is_regressor(estimator)
-        self.tasks = ("regression",) if self.continuous else ("classification",)
-
-    def fit(self, data: TrainingSet) -> None:
-        import skops.io  # takes seconds
-
-        x, y = data.features(lambda batch: batch.astype(np.float64)), data.y
-        if self.continuous:
-            known = np.isfinite(y).all(axis=1)
-            x, y = x[known], y[known, 0] if y.shape[1] == 1 else y[known]
-        self.state = {"skops": np.frombuffer(skops.io.dumps(self._estimator.fit(x, y)), np.uint8)}
-
-    def _fitted(self) -> Any:
-        """Always the saved form, so that what is tested is what is kept."""
-        import skops.io
-
-        if self._loaded_from is not self.state:
-            content = self.state["skops"].tobytes()
-            unknown = skops.io.get_untrusted_types(data=content)
-            if refused := [name for name in unknown if not self._trusts(name)]:
-                raise UserError(f"The estimator holds {listing(refused)}, which a decoder file may not run.")
-            try:
-                self._estimator = skops.io.loads(content, trusted=unknown)
-            except Exception as error:
-                raise UserError(f"The estimator cannot be saved without pickle: {first_line(error)}") from error
-            self._loaded_from = self.state  # type: ignore[assignment]
-        return self._estimator
-
-    def _trusts(self, name: str) -> bool:
-        if name.partition(".")[0] not in self._packages:
-            return False
-        thing = locate(name)
-        return inspect.isclass(thing) or isinstance(thing, np.ufunc) or _is_users_code(thing)
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        estimator, x = self._fitted(), x.astype(np.float64)
-        if self.continuous:
-            return np.asarray(estimator.predict(x)).reshape(len(x), -1)
-        if hasattr(estimator, "predict_proba"):
-            return np.asarray(np.log(np.maximum(estimator.predict_proba(x), 1e-12)))
-        if hasattr(estimator, "decision_function"):
-            margins = estimator.decision_function(x)
-            return np.stack([-margins, margins], 1) / 2 if margins.ndim == 1 else np.asarray(margins)
-        return np.where(estimator.predict(x)[:, None] == estimator.classes_, 0.0, -30.0)
-
-    def values_kept(self, n_chans: int, n_times: int) -> int:
-        return 2 * n_chans * n_times
-
-    def n_parameters(self) -> int:
-        """The numbers in the fitted arrays of the estimator and its parts."""
-        parts = [self._fitted(), *self._fitted().get_params().values()]
-        fitted = (vars(part) for part in parts if isinstance(part, BaseEstimator))
-        return sum(
-            value.size
-            for own in fitted
-            for name, value in own.items()
-            if name.endswith("_") and isinstance(value, np.ndarray)
-        )

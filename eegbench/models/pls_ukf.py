@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from pydantic import PositiveInt
+from pyriemann.geometry.base import invsqrtm
 from sklearn.covariance import shrunk_covariance
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LinearRegression
@@ -48,8 +49,8 @@ class PlsUkf(Estimator):
         x, y = data.features(self._lagged)[known], data.y[known].astype(float)
         # PLS goes for variance, so the channels are whitened first; else it spends its components on the background.
         by_channel = x.reshape(len(x), -1, self.n_lags).swapaxes(1, 2)
-        powers, axes = np.linalg.eigh(shrunk_covariance(_covariance(np.vstack(list(by_channel))), 1e-4))
-        whitener = np.kron(axes / np.sqrt(powers), np.eye(self.n_lags))
+        across = shrunk_covariance(_covariance(np.vstack(list(by_channel))), 1e-4)
+        whitener = np.kron(invsqrtm(across), np.eye(self.n_lags))
         pls = PLSRegression(min(self.n_components, x.shape[1], len(x) - 1), scale=False).fit(x @ whitener, y)
         components = pls.transform(x @ whitener)
         observation = LinearRegression().fit(self._expanded(y), components)

@@ -1,6 +1,7 @@
 """A model as plain data: its class and options. It is checked, hashed, saved and built from this."""
 
 import inspect
+from bisect import bisect_left
 from typing import Any, get_type_hints
 
 import torch
@@ -13,7 +14,8 @@ from eegbench.errors import UserError, first_line
 from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
-from eegbench.models.own import SklearnModel, allowed, instantiate, targets_in
+from eegbench.models.own import allowed, instantiate, targets_in
+from eegbench.models.sklearn_model import SklearnModel
 from eegbench.settings import Settings, parse
 
 Model = nn.Module | Estimator
@@ -88,13 +90,10 @@ class ModelSpec(Settings):
                 return False
             return True
 
-        low, high = shape.n_times - 1, shape.n_times
-        while not fits(high):
-            low, high = high, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if fits(middle) else (middle, high)
-        return high
+        enough = shape.n_times
+        while not fits(enough):
+            enough *= 2
+        return bisect_left(range(enough), True, shape.n_times, key=fits)
 
     def _construct(self, shape: Shape) -> Model:
         try:

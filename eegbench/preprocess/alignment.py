@@ -22,13 +22,11 @@ class Align(LearnedStep):
     shrinkage: PositiveFloat = 1e-3
 
     def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+        from pyriemann.geometry.base import invsqrtm  # takes a second
+        from pyriemann.geometry.mean import mean_riemann
+
         covariances = shrunk_covariance(
             np.array([np.atleast_2d(np.cov(trial[layout.brain])) for trial in trials]), self.shrinkage
         )
-        centre = covariances.mean(0)
-        if self.mean == "riemannian":
-            from pyriemann.tangentspace import TangentSpace  # takes a second
-
-            centre = TangentSpace().fit(covariances).reference_
-        powers, axes = np.linalg.eigh(centre)
-        return embedded(axes / np.sqrt(powers) @ axes.T, layout.brain, layout)
+        centre = mean_riemann(covariances) if self.mean == "riemannian" else covariances.mean(0)
+        return embedded(invsqrtm(centre), layout.brain, layout)

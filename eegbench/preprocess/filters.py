@@ -4,15 +4,16 @@ from abc import abstractmethod
 from dataclasses import replace
 from fractions import Fraction as Ratio
 from functools import partial
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError
 from eegbench.preprocess.step import SignalStep, Stream, by_rows
+from eegbench.settings import Share
 
 
 class IirFilter(SignalStep):
@@ -170,7 +171,7 @@ class MovingStandardise(SignalStep):
     """
 
     step: Literal["moving_standardise"] = "moving_standardise"
-    decay: Annotated[float, Field(gt=0, lt=1)] = 0.999
+    decay: Share = 0.999
 
     def apply(self, recording: Recording) -> Recording:
         return replace(recording, signal=by_rows(recording.signal, lambda rows: self.stream(recording.layout)[0](rows)))

@@ -9,8 +9,9 @@ from eegbench.errors import UserError, suggest
 from eegbench.preprocess.alignment import Align
 from eegbench.preprocess.amplitude import Baseline, Reject, Scale
 from eegbench.preprocess.cleaning.base import Matrix
-from eegbench.preprocess.cleaning.channels import Hear, Ransac, Repair
+from eegbench.preprocess.cleaning.channels import Ransac, Repair
 from eegbench.preprocess.cleaning.eyes import EogRegression, Sgeyesub
+from eegbench.preprocess.cleaning.hear import Hear
 from eegbench.preprocess.cleaning.ica import Ica
 from eegbench.preprocess.filters import Bandpass, Detrend, MovingStandardise, Notch, Resample, SmoothTargets
 from eegbench.preprocess.sources.lcmv import Lcmv

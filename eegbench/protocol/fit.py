@@ -1,5 +1,6 @@
 """A fit: one model, trained on one set of trials with one seed. It names all that it may see."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -10,6 +11,14 @@ class Part(NamedTuple):
     subject: str
     trials: tuple[int, ...]
     span: tuple[float, float] = (0.0, 1.0)  # in fractions of a trial
+
+
+def pooled(parts: Iterable[Part]) -> list[Part]:
+    """A part a subject, with each of its trials whole and once."""
+    trials: dict[str, set[int]] = {}
+    for part in parts:
+        trials.setdefault(part.subject, set()).update(part.trials)
+    return [Part(subject, tuple(sorted(own))) for subject, own in trials.items()]
 
 
 class Shuffle(NamedTuple):
@@ -41,6 +50,11 @@ class Fit:
     @property
     def subjects(self) -> list[str]:
         return list(dict.fromkeys([self.subject, *(part.subject for part in self.train + self.borrowed)]))
+
+    @property
+    def seen(self) -> tuple[Part, ...]:
+        """All that it learns from."""
+        return self.train + self.valid + self.borrowed
 
     @property
     def n_train(self) -> int:

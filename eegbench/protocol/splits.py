@@ -7,12 +7,10 @@ import numpy as np
 from pydantic import Field, PositiveInt
 from sklearn.model_selection import KFold, StratifiedKFold, StratifiedShuffleSplit
 
-from eegbench.data.source import same_id
+from eegbench.data.ids import same_id
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError, listing
-from eegbench.settings import Names, Settings, derive_seed
-
-Share = Annotated[float, Field(gt=0, lt=1)]
+from eegbench.settings import Names, Settings, Share, derive_seed
 
 
 class Fold(NamedTuple):

@@ -96,7 +96,7 @@ class Planner:
         points: list[tuple[int | None, int]] = [(None, repeat) for repeat in range(self.strategy.repeats)]
         points += [(size, draw) for size in sorted(set(self.strategy.sizes)) for draw in range(self.strategy.draws)]
         everything = Fold(np.arange(len(self.cohort[subject])), np.arange(0))
-        for number, fold in enumerate([*self._folds[subject], *[everything] * self.strategy.final]):
+        for number, fold in enumerate([*self._folds[subject], *([everything] if self.strategy.final else [])]):
             for size, repeat in points if len(fold.test) else points[:1]:
                 # The identity leaves out the strategy, so that ws and tl_ws draw the same trials.
                 identity = (number, size, repeat)

@@ -9,9 +9,9 @@ from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.page import Finding, Level
 from eegbench.report.run_folder import RunFolder
-from eegbench.stats.comparison import subject_means
 from eegbench.stats.hypothesis import ALPHA, mean_interval
 from eegbench.stats.metrics import headline_metric
+from eegbench.stats.scores import subject_means
 
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
 
@@ -37,7 +37,7 @@ def run_findings(run: RunFolder) -> list[Finding]:
 
 def _score(run: RunFolder) -> Finding:
     means = subject_means(run.main_scores)
-    metric = headline_metric(list(means["metric"]))
+    metric = headline_metric(means["metric"])
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
     text = f"Mean {metric} is {with_interval(values)} over {count(len(values), 'subject')}."
     chance, tests = run.table("chance"), run.table("stats")
@@ -55,7 +55,7 @@ def _score(run: RunFolder) -> Finding:
     group = tests[(tests["b"] == "chance") & (tests["metric"] == metric)]
     above = (group["p_fdr"] < ALPHA) & (group["difference"] > 0)
     untested = chance is None and bool(group["note"].notna().any())
-    advice = " Set stats.shuffles=19 or more to test each subject." * untested
+    advice = " Set stats.shuffles=19 or more to test each subject." if untested else ""
     level: Level = "good" if above.any() or most else "note" if untested else "warning"
     return Finding(level, f"{text} {_group_verdict(group, above)}{advice}")
 

@@ -35,7 +35,7 @@ def methods_paragraph(run: RunFolder) -> str:
     outputs = ", ".join(summary["outputs"])
     sentences = [
         f"We analysed {sum(summary['n_trials'].values())} trials of {count(len(summary['n_trials']), 'subject')} "
-        f"from the {'simulated ' * run.simulated}data set {summary['dataset']} "
+        f"from the {('simulated ' if run.simulated else '')}data set {summary['dataset']} "
         f"({len(layout.channels)} channels, {layout.sfreq:g} Hz).",
         f"The targets were {outputs}."
         if summary["continuous"]

@@ -7,28 +7,15 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import jinja2
-import numpy as np
 import pandas as pd
 
 from eegbench import __version__
 from eegbench.report.drawing import draw_here
 from eegbench.report.figures.style import DPI, Drawing
+from eegbench.report.table_text import cell_rows, to_latex
 from eegbench.tables import write_csv
 
 _PIXELS_AN_INCH = 110
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "\n": " ",
-    "−": "$-$",
-}
 
 
 Level = Literal["good", "warning", "note"]
@@ -75,33 +62,6 @@ class Page:
         return replace(self, sections=kept)
 
 
-def cell(value: Any, column: str = "") -> str:
-    if isinstance(value, float | np.floating):
-        value = float(value)
-        if np.isnan(value):
-            return ""
-        if column in ("p", "p_fdr") or 0 < abs(value) < 0.001:
-            return f"{value:.2g}"
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
-    return "" if value is None else str(value)
-
-
-def _cells(table: pd.DataFrame) -> list[list[str]]:
-    columns = [str(name) for name in table.columns]
-    return [
-        [cell(value, name) for name, value in zip(columns, row, strict=True)] for row in table.itertuples(index=False)
-    ]
-
-
-def to_latex(table: pd.DataFrame) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join("".join(_LATEX.get(letter, letter) for letter in text) for text in cells) + r" \\"
-
-    alignment = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
-    head = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", line([str(name) for name in table.columns]), r"\hline"]
-    return "\n".join([*head, *map(line, _cells(table)), r"\hline", r"\end{tabular}", ""])
-
-
 def _embedded(path: Path) -> tuple[str, int]:
     """A PNG file's content, and its width in the page."""
     content = path.read_bytes()
@@ -112,7 +72,9 @@ def write_page(page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
     drawings = [
-        Drawing(plot.name, plot.draw, "\n".join(filter(None, [plot.stamp, "Simulated data" * page.simulated])))
+        Drawing(
+            plot.name, plot.draw, "\n".join(filter(None, [plot.stamp, ("Simulated data" if page.simulated else "")]))
+        )
         for plot in items
         if isinstance(plot, Plot)
     ]
@@ -122,11 +84,11 @@ def write_page(page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path
     images = {drawing.name: _embedded(folder / "figures" / f"{drawing.name}.png") for drawing in drawings}
     for listing in (item for item in items if isinstance(item, Listing)):
         write_csv(listing.table, folder / "tables" / f"{listing.name}.csv")
-        mark = "% Simulated data\n" * page.simulated
+        mark = "% Simulated data\n" if page.simulated else ""
         (folder / "tables" / f"{listing.name}.tex").write_text(mark + to_latex(listing.table), "utf-8")
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     html = environment.get_template("page.html").render(
-        page=page, sections=sections, images=images, cells=_cells, kind=lambda item: type(item).__name__,
+        page=page, sections=sections, images=images, cells=cell_rows, kind=lambda item: type(item).__name__,
         numeric=pd.api.types.is_numeric_dtype, version=__version__,
     )  # fmt: skip
     (folder / "report.html").write_text(html, "utf-8")

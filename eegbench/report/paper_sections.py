@@ -28,7 +28,7 @@ def _published(runs: Sequence[tuple[str, RunFolder]]) -> Section:
     for name, run in runs:
         dataset, model, scores = (run.summary[key] for key in ("dataset", "model", "scores"))
         if not run.simulated and (figure := run.config["paper"]["published"].get(dataset, {}).get(model)) is not None:
-            metric = headline_metric(list(scores))
+            metric = headline_metric(scores)
             rows.setdefault((dataset, model), (name, len(run.summary["n_trials"]), metric, scores[metric], figure))
     if not rows:
         return Section("Published figures")

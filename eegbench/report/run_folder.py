@@ -13,7 +13,7 @@ from pyarrow.parquet import filters_to_expression
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, first_line
-from eegbench.stats.comparison import FULL_SIZE
+from eegbench.stats.scores import full_size
 from eegbench.tables import read_csv
 
 FORMAT_VERSION = 1
@@ -49,7 +49,7 @@ class RunFolder:
 
     @property
     def main_scores(self) -> pd.DataFrame:
-        return self.scores[self.scores["train_size"] == FULL_SIZE]
+        return full_size(self.scores)
 
     def first_trial(self, subject: str) -> pd.DataFrame:
         """The predictions of the subject's first test trial."""
@@ -69,4 +69,6 @@ class RunFolder:
     @property
     def title(self) -> str:
         summary = self.summary
-        return f"{summary['model']}, {summary['strategy']}, on {summary['dataset']}" + " (simulated)" * self.simulated
+        return f"{summary['model']}, {summary['strategy']}, on {summary['dataset']}" + (
+            " (simulated)" if self.simulated else ""
+        )

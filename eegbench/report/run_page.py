@@ -7,31 +7,16 @@ import pandas as pd
 from eegbench.report.audit_section import audit_section
 from eegbench.report.cleaning_section import cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
-from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.figures.trajectories import trajectories
 from eegbench.report.findings import run_findings
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section
 from eegbench.report.run_folder import RunFolder
-from eegbench.stats.comparison import size_means, subject_means
+from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.metrics import headline_metric
-
-TEST_COLUMNS = [
-    "test",
-    "metric",
-    "target",
-    "a",
-    "b",
-    "n",
-    "p",
-    "p_fdr",
-    "effect_size",
-    "difference",
-    "ci_low",
-    "ci_high",
-]
+from eegbench.stats.scores import subject_means
 
 
 def run_page(run: RunFolder) -> Page:
@@ -61,13 +46,9 @@ def score_table(run: RunFolder) -> pd.DataFrame:
     return pd.concat([wide, wide.mean().to_frame("mean").T]).reset_index(names="subject")
 
 
-def mean_confusion(table: pd.DataFrame) -> pd.DataFrame:
-    return table.pivot_table("share", "true", "predicted", sort=False)
-
-
 def _scores(run: RunFolder) -> Section:
     means = subject_means(run.main_scores)
-    metric = headline_metric(list(means["metric"]))
+    metric = headline_metric(means["metric"])
     chance = run.table("chance")
     caption = "Each subject's score on held-out trials, averaged over folds and repeats."
     if chance is not None:
@@ -92,20 +73,6 @@ def _scores(run: RunFolder) -> Section:
     return section
 
 
-def calibration_section(scores: pd.DataFrame, tests: pd.DataFrame) -> Section:
-    section = Section("Calibration curve")
-    if len(means := size_means(scores[scores["metric"] == headline_metric(list(scores["metric"].unique()))])):
-        caption = "Mean over subjects with its standard error, after averaging each subject's draws."
-        if means["condition"].nunique() == 2:
-            caption += " Stars mark sizes at which the two differ (Wilcoxon with FDR)."
-        table = means.pivot_table("value", ["target", "train_size"], "condition", sort=False).reset_index()
-        section.items += [
-            Plot("calibration", caption, partial(curves.calibration_curves, means, tests.dropna(subset="train_size"))),
-            Listing("calibration", "The curve's points.", table, folded=True),
-        ]
-    return section
-
-
 def _training(run: RunFolder) -> Section:
     history, fits = run.table("history"), run.table("fits")
     if history is None or fits is None:
@@ -125,13 +92,6 @@ def _training(run: RunFolder) -> Section:
             )
         ],
     )
-
-
-def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
-    caption = (
-        "All tests: two-sided, over subjects; p_fdr is corrected within each family; the interval is the difference's."
-    )
-    return Listing("tests", caption, tests[[*TEST_COLUMNS, "train_size", "family"]].dropna(axis=1, how="all"), folded)
 
 
 def _statistics(run: RunFolder) -> Section:

@@ -1,22 +1,15 @@
-"""Where work runs: devices, cores, and the set-up of a worker."""
+"""Where work runs: devices and cores."""
 
-import ctypes
-import os
 import re
 import shutil
-import sys
 from typing import Literal
 
-import mne
 import torch
+from joblib import cpu_count
 from pydantic import NonNegativeInt, PositiveInt
-from threadpoolctl import threadpool_limits
 
 from eegbench.errors import UserError
 from eegbench.settings import Settings
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_worker_number = 0
 
 
 class Compute(Settings):
@@ -57,44 +50,9 @@ class Compute(Settings):
     def n_workers(self) -> int:
         if self.workers:
             return self.workers
-        cores = max(1, available_cores() // self.threads)
+        cores = max(1, cpu_count() // self.threads)
         if self.name == "slurm":
             return min(cores, 4)  # a login node is shared
         device = self.resolved_device()
         n_gpus = torch.cuda.device_count() if device == "cuda" else 1
         return cores if device == "cpu" else min(cores, 2 * n_gpus)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def worker_device(device: str) -> torch.device:
-    """Workers take turns on the GPUs."""
-    if device == "cuda":
-        return torch.device("cuda", _worker_number % torch.cuda.device_count())
-    return torch.device(device)
-
-
-def set_up_worker(threads: int, number: int = 0) -> None:
-    """The number of threads is fixed, not shared out, because it decides the order of sums and so the result."""
-    global _worker_number
-    _worker_number = number
-    torch.set_num_threads(threads)
-    threadpool_limits(threads)
-    torch.backends.cudnn.deterministic = True
-    mne.set_log_level("error")
-    tune_allocator()
-
-
-def tune_allocator() -> None:
-    """Let glibc keep freed memory: mapping each large tensor anew costs up to half of a step."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
-
-
-def release_memory() -> None:
-    """Hands back what a finished job freed, which the tuned allocator would keep."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

@@ -16,10 +16,10 @@ from eegbench.models import count_parameters
 from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
 from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
-from eegbench.protocol.fit import Fit, Part
+from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.protocol.shuffling import shuffled
-from eegbench.runtime.compute import worker_device
 from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
+from eegbench.runtime.process import worker_device
 from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.remembering import remembering
 from eegbench.runtime.store import Store
@@ -97,13 +97,10 @@ class _Fitting:
             trial_channels=own.layout.names,
             reading=own.reading,
         )
-        seen: dict[str, set[int]] = {}
-        for part in fit.train + fit.valid + fit.borrowed:
-            seen.setdefault(part.subject, set()).update(part.trials)
-        training = {subject: [cohort[subject].signals[t] for t in sorted(ids)] for subject, ids in seen.items()}
+        training = {part.subject: [cohort[part.subject].signals[t] for t in part.trials] for part in pooled(fit.seen)}
         # Weights that transfer expect the scaling that they were trained with.
         self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None, learn)
-        self.everything = self._examples(fit.train + fit.valid + fit.borrowed)
+        self.everything = self._examples(fit.seen)
         self.valid = self._examples(fit.valid) if fit.valid else None
         self.scale = parent.scale if parent else None
         if own.task.continuous and self.scale is None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegbench.errors import UserError, first_line
-from eegbench.runtime.compute import release_memory
+from eegbench.runtime.process import release_memory
 from eegbench.runtime.progress import progress
 from eegbench.runtime.store import is_whole, write_entry
 from eegbench.runtime.workers import Workers

@@ -8,7 +8,8 @@ from pathlib import Path
 from eegbench.data.recording import Layout
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
-from eegbench.preprocess.cutting import common_layouts, make_trials
+from eegbench.preprocess.conforming import common_layouts
+from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.store import Store, code_version, file_hash

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from eegbench.errors import UserError, first_line
-from eegbench.runtime.compute import Compute, set_up_worker
+from eegbench.runtime.compute import Compute
 from eegbench.runtime.jobs import Job, Outcome, pending
+from eegbench.runtime.process import set_up_worker
 from eegbench.runtime.progress import progress
 from eegbench.runtime.store import MANIFEST, is_whole
 

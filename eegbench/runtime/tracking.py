@@ -14,7 +14,6 @@ from typing import Any
 
 from filelock import FileLock
 
-from eegbench import __version__
 from eegbench.errors import UserError
 from eegbench.settings import Settings
 
@@ -116,7 +115,8 @@ def _log_model(client: Any, run_id: str, name: str, decoder: Path) -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         model = str(Path(folder, "model"))
-        mlflow.pyfunc.save_model(model, "eegbench.decoder", str(decoder), pip_requirements=[f"eegbench>={__version__}"])
+        # eegbench is not on PyPI: naming it would make MLflow install whatever has that name there.
+        mlflow.pyfunc.save_model(model, "eegbench.decoder", str(decoder), pip_requirements=[])
         client.log_artifacts(run_id, model, name)
 
 

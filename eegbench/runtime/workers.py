@@ -11,7 +11,8 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from eegbench.runtime.compute import Compute, set_up_worker
+from eegbench.runtime.compute import Compute
+from eegbench.runtime.process import set_up_worker
 
 
 class Workers:

@@ -1,30 +1,17 @@
-"""Tests between conditions. The unit is the subject: folds and repeats are averaged first."""
+"""Tests between conditions."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 import pandas as pd
 
 from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, wilcoxon
-from eegbench.stats.metrics import headline_metric
-
-FULL_SIZE = "all"  # `train_size` of a fit on all training trials
-
-
-def subject_means(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    keys = [*by, "target", "metric", "subject"]
-    return scores.groupby(keys, sort=False, as_index=False)["value"].mean()
-
-
-def by_subject(table: pd.DataFrame, column: str, value: str = "value") -> pd.DataFrame:
-    """A row a subject, and a column for each value of `column`, in the order of their first rows."""
-    return table.pivot_table(value, "subject", column, sort=False)[list(table[column].unique())]
+from eegbench.stats.scores import by_subject, full_size, headline_scores, size_means
 
 
 def compare_conditions(scores: pd.DataFrame) -> list[Row]:
     """`scores` is shaped like scores.csv, with a column `condition`. Subjects pair up within a data set."""
     rows: list[Row] = []
-    full = scores[scores["train_size"] == FULL_SIZE]
+    full = full_size(scores)
     for (dataset, target, metric), group in full.groupby(["dataset", "target", "metric"], sort=False):
         family = f"conditions: {metric} of {target} on {dataset}"
         rows += all_pairs(by_subject(group, "condition"), family, dataset=dataset, target=target, metric=metric)
@@ -58,18 +45,10 @@ def compare_confusions(confusion: pd.DataFrame) -> list[Row]:
     return rows
 
 
-def size_means(scores: pd.DataFrame) -> pd.DataFrame:
-    """The points of the calibration curves, a row a subject. Conditions with one size alone have no curve."""
-    curves = scores[scores.groupby("condition")["train_size"].transform("nunique") > 1]
-    keys = ["dataset", "condition", "train_size", "target", "metric", "subject"]
-    means = curves.groupby(keys, sort=False, as_index=False)[["n_train", "value"]].mean()
-    return means.iloc[means.groupby("train_size")["n_train"].transform("mean").argsort(kind="stable")]
-
-
 def compare_sizes(scores: pd.DataFrame) -> list[Row]:
     """For the headline metric: conditions against each other at each size, and sizes within each condition."""
     rows: list[Row] = []
-    means = size_means(scores[scores["metric"] == headline_metric(list(scores["metric"].unique()))])
+    means = size_means(headline_scores(scores))
     for (dataset, target, metric), group in means.groupby(["dataset", "target", "metric"], sort=False):
         shared, what = {"dataset": dataset, "target": target, "metric": metric}, f"{metric} of {target} on {dataset}"
         at_each_size = [

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_GROUPS = ("dataset", "model", "strategy", "split", "preprocess", "sampling", "condition")
+from eegbench.stats.scores import FACTORS
+
 _NO_BEARING = (
     "out",
     "figures",
@@ -39,7 +40,7 @@ def name_conditions(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     unless nothing else differs between any two.
     """
     keys = [key for own in settings for key in own if key not in _NO_BEARING and key.split(".")[0] not in _NO_BEARING]
-    names = [f"{group}.name" for group in _GROUPS]
+    names = [f"{group}.name" for group in FACTORS]
     columns = {key: [str(own.get(key)) for own in settings] for key in dict.fromkeys([*names, *keys])}
 
     def distinct(chosen: Sequence[str]) -> int:

@@ -1,11 +1,12 @@
 """Scores of predictions. One that the test trials leave undefined is left out, never NaN."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.stats import rankdata
 
 Score = tuple[str, str, float]  # target, metric, value
+HEADLINE_METRICS = ("accuracy", "r")
 LOWER_IS_BETTER = ("rmse",)
 
 
@@ -67,5 +68,11 @@ def score(true: np.ndarray, values: np.ndarray, outputs: Sequence[str]) -> list[
     ]
 
 
-def headline_metric(metrics: Sequence[str]) -> str:
-    return next((metric for metric in ("accuracy", "r") if metric in metrics), metrics[0])
+def correlations(true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """r for each column, and 0 where it is undefined."""
+    return np.array([value_scores(*pair).get("r", 0.0) for pair in zip(true.T, predicted.T, strict=True)])
+
+
+def headline_metric(metrics: Iterable[str]) -> str:
+    present = list(dict.fromkeys(metrics))
+    return next((metric for metric in HEADLINE_METRICS if metric in present), present[0])

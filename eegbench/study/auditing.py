@@ -1,16 +1,16 @@
 """The audit stage of a run."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from eegbench.audit import precue
-from eegbench.audit.controls import Control, plan_controls
+from eegbench.audit.controls import plan_controls
 from eegbench.audit.running import FitAudit
 from eegbench.audit.verdict import judge
 from eegbench.config.schema import Study
 from eegbench.data.source import LabelledSource, Source
 from eegbench.data.trials import Trials
+from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.preparing import Cohort
@@ -28,33 +28,21 @@ def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers
         results.summary["audit"] = {"flags": [], "controls": {}}
         return
     info, code = cohort.first.info, code_version("audit", "explain/swapping.py")
-    cue_known = isinstance(study.source, LabelledSource) and study.source.onset is None
-    controls = plan_controls(info.layout, plan.recipe.layout, info.task, study.pipeline.cleans_eyes, cue_known)
-    if not study.source.same_channels:
-        controls = [
-            c if c.skipped or c.name == "order" else replace(c, skipped="the subjects' channels differ")
-            for c in controls
-        ]
-    controls, before_cue = _with_precue(controls, study, cohort, code, workers)
-    jobs = []
-    for fit, entry, parent in fits.main:
-        if (ready := [control for control in controls if not control.skipped]) and not fit.repeat:
-            subjects = [*fit.subjects, *(fit.parent.subjects if fit.parent else ())]
-            entries, earlier = ({s: known[s] for s in subjects if s in known} for known in (cohort.entries, before_cue))
-            key = digest(
-                code, entry.folder.name, ready, study.audit, study.seed, [path.name for path in earlier.values()]
-            )
-            work = FitAudit(
-                fit,
-                entry,
-                FitEntry(parent) if parent else None,
-                entries,
-                earlier,
-                ready,
-                study.audit.permutations,
-                study.seed,
-            )
-            jobs.append(Job(study.store.entry("analyses", key), f"Auditing {fit.label}", partial(write_tables, work)))
+    before_cue, no_precue = _before_cue(study, cohort, code, workers)
+    controls = plan_controls(
+        info.layout, plan.recipe.layout, info.task, study.pipeline.cleans_eyes, study.source.same_channels, no_precue
+    )
+    ready = [control for control in controls if not control.skipped]
+
+    def job_of(fit: Fit, entry: FitEntry, parent: Path | None) -> Job:
+        subjects = [*fit.subjects, *(fit.parent.subjects if fit.parent else ())]
+        entries, earlier = ({s: known[s] for s in subjects if s in known} for known in (cohort.entries, before_cue))
+        key = digest(code, entry.folder.name, ready, study.audit, study.seed, [path.name for path in earlier.values()])
+        start = FitEntry(parent) if parent else None
+        work = FitAudit(fit, entry, start, entries, earlier, ready, study.audit.permutations, study.seed)
+        return Job(study.store.entry("analyses", key), f"Auditing {fit.label}", partial(write_tables, work))
+
+    jobs = [job_of(*done) for done in fits.main if ready and not done.fit.repeat]
     outcome = run_jobs(jobs, workers, "Auditing")
     results.failures += outcome.failed.values()
     tables = read_tables(job.entry for job in jobs if job.entry not in outcome.failed)
@@ -68,11 +56,12 @@ def _save_precue(source: Source, entry: Path, cue: float, folder: Path) -> None:
     precue.precue_trials(trials, source.recordings(trials.info.subject), cue).save(folder)
 
 
-def _with_precue(
-    controls: list[Control], study: Study, cohort: Cohort, code: str, workers: Workers
-) -> tuple[list[Control], dict[str, Path]]:
-    if not isinstance(study.source, LabelledSource) or any(c.name == "precue" and c.skipped for c in controls):
-        return controls, {}
+def _before_cue(study: Study, cohort: Cohort, code: str, workers: Workers) -> tuple[dict[str, Path], str]:
+    """Each subject's stored signal before the cues; or none, and why."""
+    if cohort.first.info.task.continuous or not isinstance(study.source, LabelledSource):
+        return {}, "continuous targets have no cue"
+    if study.source.onset is not None:
+        return {}, "the trials are timed by the movement's onset, not by the cue"
     cue = study.source.cue
     jobs = {
         subject: Job(
@@ -85,7 +74,5 @@ def _with_precue(
     run_jobs(list(jobs.values()), workers, "Preparing the audit", strict=True)
     shortest = min(Trials.load(job.entry).lengths[0] for job in jobs.values())
     if shortest < cohort.first.info.layout.samples(precue.SHORTEST):
-        return [
-            replace(c, skipped="the files hold no signal before the cue") if c.name == "precue" else c for c in controls
-        ], {}
-    return controls, {subject: job.entry for subject, job in jobs.items()}
+        return {}, "the files hold no signal before the cue"
+    return {subject: job.entry for subject, job in jobs.items()}, ""

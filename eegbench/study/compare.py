@@ -7,16 +7,18 @@ from pathlib import Path
 import pandas as pd
 
 from eegbench.errors import UserError, listing
-from eegbench.report.comparison_page import Comparison, comparison_page, condition_table
+from eegbench.report.comparison import Comparison, condition_table
+from eegbench.report.comparison_page import comparison_page
 from eegbench.report.page import write_page
 from eegbench.report.run_folder import FORMAT_VERSION, RunFolder
 from eegbench.stats.comparison import compare_conditions, compare_confusions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions
 from eegbench.stats.hypothesis import as_table
+from eegbench.stats.scores import FACTORS
 from eegbench.study import terminal
 from eegbench.study.folder import check_writable, staged
 from eegbench.study.outputs import write_summary
-from eegbench.study.score_files import FACTORS, read_scores
+from eegbench.study.score_files import read_scores
 from eegbench.tables import write_csv
 
 FILES = ("stats.csv", "conditions.csv", "figures", "tables", "report.html", "summary.json")

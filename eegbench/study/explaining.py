@@ -4,9 +4,9 @@ from itertools import groupby
 
 from eegbench.config.schema import Study
 from eegbench.explain.inference import explanation_tests
+from eegbench.explain.meaningful import beats_chance
 from eegbench.explain.stage import explanation_job
 from eegbench.explain.summary import summarise
-from eegbench.explain.trust import beats_chance
 from eegbench.runtime.jobs import run_jobs
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.table_entry import read_tables

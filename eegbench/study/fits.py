@@ -17,8 +17,8 @@ from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.store import Store
 from eegbench.runtime.workers import Workers
-from eegbench.stats.comparison import FULL_SIZE
 from eegbench.stats.metrics import headline_metric
+from eegbench.stats.scores import FULL_SIZE
 from eegbench.training.inference import Predictions
 
 SCORE_COLUMNS = ["subject", "fold", "repeat", "n_train", "target", "metric", "value", "train_size"]

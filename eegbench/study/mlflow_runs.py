@@ -4,12 +4,12 @@ import sys
 from pathlib import Path
 
 from eegbench.config.schema import Study
-from eegbench.report.comparison_page import Comparison
+from eegbench.report.comparison import Comparison
 from eegbench.report.run_folder import RunFolder
 from eegbench.runtime.courier import deliver
 from eegbench.runtime.tracking import LoggedRun, Tracking
-from eegbench.stats.comparison import subject_means
 from eegbench.stats.conditions import flatten
+from eegbench.stats.scores import subject_means
 from eegbench.study.fits import Finished, Fits
 from eegbench.tables import read_csv
 
@@ -67,7 +67,7 @@ def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
 def track_comparison(comparison: Comparison, folder: Path) -> None:
     config, name = comparison.runs[0][1].config, f"Comparison of {len(comparison.by_condition)} conditions"
     logged = LoggedRun(
-        name + " (simulated)" * comparison.simulated,
+        name + (" (simulated)" if comparison.simulated else ""),
         tags={"folder": str(folder)},
         files=[folder / "report.html", folder / "stats.csv"],
         failed=bool(comparison.failures),

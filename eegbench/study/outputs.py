@@ -17,7 +17,7 @@ from eegbench.decoder.file import SUFFIX
 from eegbench.report.run_folder import FORMAT_VERSION
 from eegbench.runtime.preparing import Cohort
 from eegbench.settings import digest
-from eegbench.stats.comparison import FULL_SIZE, subject_means
+from eegbench.stats.scores import full_size, subject_means
 from eegbench.study.fits import Fits
 from eegbench.study.planning import Plan
 from eegbench.study.results import Results
@@ -56,8 +56,8 @@ def _test_trial_hashes(fits: Fits, cohort: Cohort) -> dict[str, str]:
 
 def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> dict[str, Any]:
     scores = results.tables["scores"]
-    means = subject_means(scores[scores["train_size"] == FULL_SIZE])
-    details = fits.details().query("train_size == @FULL_SIZE")
+    means = subject_means(full_size(scores))
+    details = full_size(fits.details())
     validation = details.groupby("subject")["validation_score"].mean().mean()
     info = cohort.first.info
     return {

@@ -25,7 +25,7 @@ from eegbench.study.outputs import summarise, write_config, write_decoders, writ
 from eegbench.study.planning import Plan, make_plan
 from eegbench.study.predictions import confusion_table, write_predictions
 from eegbench.study.results import Results
-from eegbench.study.statistics import test_scores
+from eegbench.study.statistics import judge_scores
 from eegbench.tables import write_csv
 
 
@@ -64,7 +64,7 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
     if not task.continuous:
         results.tables["confusion"] = confusion_table(fits, task.outputs)
     if study.stats.enabled:
-        test_scores(study, cohort, fits, results)
+        judge_scores(study, cohort, fits, results)
     audit(study, cohort, plan, fits, workers, results)
     explain(study, cohort, plan, fits, workers, results)
     if study.stats.enabled:

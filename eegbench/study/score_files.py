@@ -8,11 +8,10 @@ import pandas as pd
 from eegbench.data.readers.building import label_text
 from eegbench.data.readers.text_table import read_table
 from eegbench.errors import UserError, listing
-from eegbench.stats.comparison import FULL_SIZE
+from eegbench.stats.scores import FACTORS, FULL_SIZE
 from eegbench.tables import unguard
 
 REQUIRED = ("dataset", "model", "strategy", "subject", "metric", "value")
-FACTORS = ("dataset", "model", "strategy", "split", "preprocess", "sampling", "condition")
 _DEFAULTS = {"fold": "0", "repeat": "0", "target": "all"}
 
 

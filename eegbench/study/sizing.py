@@ -16,10 +16,7 @@ from eegbench.runtime.recipe import Recipe
 def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
     shape = recipe.shape
     step = recipe.sampling.step(shape.sfreq, False, shape.continuous)
-    spans = (
-        cohort[p.subject].lengths[list(p.trials)] * (p.span[1] - p.span[0])
-        for p in fit.train + fit.valid + fit.borrowed
-    )
+    spans = (cohort[p.subject].lengths[list(p.trials)] * (p.span[1] - p.span[0]) for p in fit.seen)
     return int(sum(((lengths - shape.n_times) // step + 1).clip(0).sum() for lengths in spans))
 
 

@@ -5,13 +5,15 @@ import pandas as pd
 from eegbench.config.schema import Study
 from eegbench.runtime.preparing import Cohort
 from eegbench.stats.chance import against_null, binomial_bound
-from eegbench.stats.comparison import FULL_SIZE, compare_sizes, subject_means
+from eegbench.stats.comparison import compare_sizes
 from eegbench.stats.hypothesis import Row, as_family, wilcoxon
+from eegbench.stats.metrics import HEADLINE_METRICS
+from eegbench.stats.scores import full_size, subject_means
 from eegbench.study.fits import Fits
 from eegbench.study.results import Results
 
 
-def test_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
+def judge_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
     scores = results.tables["scores"]
     chance = chance_table(scores, fits, cohort)
     if study.stats.shuffles and len(null := fits.scores(study.identity, shuffled=True)):
@@ -29,7 +31,7 @@ def tested_trials(fits: Fits) -> dict[str, list[int]]:
 
 
 def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFrame:
-    means = subject_means(scores[scores["train_size"] == FULL_SIZE])
+    means = subject_means(full_size(scores))
     tested = tested_trials(fits)
     return pd.DataFrame(
         row
@@ -40,9 +42,7 @@ def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFra
 
 
 def shuffle_table(scores: pd.DataFrame, shuffled: pd.DataFrame) -> pd.DataFrame:
-    means = subject_means(
-        scores[(scores["train_size"] == FULL_SIZE) & scores["metric"].isin(["accuracy", "r", "rmse"])]
-    )
+    means = subject_means(full_size(scores[scores["metric"].isin([*HEADLINE_METRICS, "rmse"])]))
     keys = ["subject", "target", "metric"]
     nulls = {key: own.to_numpy() for key, own in subject_means(shuffled, ["shuffle"]).groupby(keys)["value"]}
     return pd.DataFrame(
@@ -55,10 +55,10 @@ def shuffle_table(scores: pd.DataFrame, shuffled: pd.DataFrame) -> pd.DataFrame:
 def against_chance(scores: pd.DataFrame, chance: pd.DataFrame, name: str) -> list[Row]:
     """The group's headline score against its chance level; for r without shuffles, against 0."""
     if chance.empty:
-        chance = subject_means(scores[scores["train_size"] == FULL_SIZE]).assign(chance=0.0)
+        chance = subject_means(full_size(scores)).assign(chance=0.0)
     rows = [
         wilcoxon(group["value"].to_numpy(), group["chance"].to_numpy()) | {"target": target, "metric": metric}
         for (target, metric), group in chance.groupby(["target", "metric"], sort=False)
-        if metric in ("accuracy", "r")
+        if metric in HEADLINE_METRICS
     ]
     return as_family(rows, "against chance", a=name, b="chance")

@@ -9,7 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eegbench.report.page import Finding, cell
+from eegbench.report.page import Finding
+from eegbench.report.table_text import cell
 
 _STYLES = {"warning": "yellow", "good": "", "note": "dim"}
 

@@ -8,7 +8,7 @@ from eegbench.data.trials import Trials
 from eegbench.protocol.fit import Part
 from eegbench.training.sampling import window_starts
 
-_VALUES_A_BATCH = 2_000_000
+VALUES_A_BATCH = 2_000_000
 
 
 class ChannelMix:
@@ -81,7 +81,7 @@ class Examples:
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
         """The windows' numbers, in order, in groups small enough to keep memory flat."""
-        size = size or int(np.clip(_VALUES_A_BATCH // (self.n_chans * self.length), 8, 256))
+        size = size or int(np.clip(VALUES_A_BATCH // (self.n_chans * self.length), 8, 256))
         for first in range(0, len(self), size):
             yield np.arange(first, min(first + size, len(self)))
 

@@ -12,14 +12,14 @@ class Training(Settings):
     lr: PositiveFloat = 1e-3
     transfer_lr: PositiveFloat | None = None
     weight_decay: NonNegativeFloat = 0.0
-    batch_size: PositiveInt = 64
-    max_epochs: PositiveInt = 200
+    batch_size: PositiveInt = 32
+    max_epochs: PositiveInt = 150
     max_steps_per_epoch: PositiveInt | None = None
     schedule: Literal["constant", "cosine", "halving"] = "constant"
     warmup_epochs: NonNegativeInt = 0
     validation: Fraction = 0.2
     monitor: Literal["loss", "accuracy"] = "loss"
-    patience: PositiveInt | None = 40
+    patience: PositiveInt | None = 30
     two_phase: bool = False
     balance_classes: bool = False
     average: Fraction = 0.0

@@ -43,7 +43,7 @@ def run_row(only: str, what: str, home: Path, overrides: str, *more: str) -> Pat
 
 def time_stream(run: Path) -> None:
     from eegbench import load_decoder
-    from eegbench.runtime.compute import set_up_worker
+    from eegbench.runtime.process import set_up_worker
 
     set_up_worker(threads=1)
     stream, times = load_decoder(next(run.glob("decoders/*.safetensors"))).stream(stride=0.1), []

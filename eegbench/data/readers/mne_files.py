@@ -37,7 +37,7 @@ def with_companions(path: Path) -> list[Path]:
         if path.suffix.lower() == ".vhdr"
         else []
     )
-    parts = re.compile(re.escape(path.stem) + r"(-\d+)?" * (path.suffix == ".fif"))  # FIF splits large files
+    parts = re.compile(re.escape(path.stem) + (r"(-\d+)?" if path.suffix == ".fif" else ""))  # FIF splits large files
     return [other for other in sorted(path.parent.iterdir()) if other.name in named or parts.fullmatch(other.stem)]
 
 

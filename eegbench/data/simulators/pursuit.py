@@ -71,5 +71,5 @@ class SimPursuit(ScalpSimulator):
 
     def truth(self, subject: str) -> list[Planted]:
         person = self.person(subject, [*SLOW_SITES.values(), *BETA_SITES.values()])
-        carriers = [(SLOW_SITES, MOVEMENT_BAND), *([(BETA_SITES, BETA_BAND)] * self.uses_beta(subject))]
+        carriers = [(SLOW_SITES, MOVEMENT_BAND), *([(BETA_SITES, BETA_BAND)] if self.uses_beta(subject) else [])]
         return [self.planted(person, target, site, band) for sites, band in carriers for target, site in sites.items()]

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from eegbench.data.ids import natural_order
 from eegbench.data.readers.any_file import with_triggers
 from eegbench.data.readers.mne_files import check_whole, from_raw, reading
 from eegbench.data.recording import Recording
-from eegbench.data.source import natural_order
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match
 from eegbench.errors import UserError, listing, suggest

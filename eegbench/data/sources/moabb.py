@@ -13,9 +13,10 @@ from unittest.mock import patch
 
 import mne
 
+from eegbench.data.ids import choose, natural_order
 from eegbench.data.readers.mne_files import from_raw, with_companions
 from eegbench.data.recording import Recording
-from eegbench.data.source import LabelledSource, choose, natural_order
+from eegbench.data.source import LabelledSource
 from eegbench.errors import UserError, first_line, suggest
 from eegbench.settings import Names
 

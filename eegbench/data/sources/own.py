@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from eegbench.data.ids import choose
+from eegbench.data.readers.event_tables import read_events
 from eegbench.data.readers.mne_files import with_companions
 from eegbench.data.readers.options import Reading
-from eegbench.data.readers.signal_tables import read_events
 from eegbench.data.recording import Event, Recording
-from eegbench.data.source import LabelledSource, choose
+from eegbench.data.source import LabelledSource
 from eegbench.data.sources.pattern import Match, find_side_file
 from eegbench.data.targets import check_cover, on_recordings_clock, read_side_file, targets_from_channels
 from eegbench.data.tasks import ContinuousTask, Task

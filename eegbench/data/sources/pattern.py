@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from eegbench.data.source import natural_order
+from eegbench.data.ids import natural_order
 from eegbench.errors import UserError, listing, suggest
 
 FIELDS = ("subject", "session", "run", "label")

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import mne
 
+from eegbench.data.ids import choose
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.recording import Recording
-from eegbench.data.source import LabelledSource, choose
+from eegbench.data.source import LabelledSource
 from eegbench.errors import UserError, first_line
 from eegbench.settings import Names
 

@@ -43,7 +43,8 @@ class LearnedCleaning(LearnedStep):
     def caveat(self) -> str:
         return (
             f"The step {self.step} saw each subject's whole recordings, test trials included, without labels."
-            * self.needs_calibration
+            if self.needs_calibration
+            else ""
         )
 
     def calibrate(self, subject: str, recordings: Sequence[Recording]) -> SignalStep:

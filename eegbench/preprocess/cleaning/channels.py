@@ -1,20 +1,17 @@
 """Finding bad channels and mending them from their neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from pydantic import PositiveFloat
-from scipy import signal, special
 
 from eegbench.data.channels import rows_named
 from eegbench.data.head import CENTRE
+from eegbench.data.ids import same_id
 from eegbench.data.recording import Layout, Recording
-from eegbench.data.source import same_id
 from eegbench.errors import UserError
-from eegbench.preprocess.cleaning.base import LearnedCleaning, as_raw, during, embedded, joined, placed_rows
-from eegbench.preprocess.step import SignalStep, SpatialMap, SpatialStep, Stream
+from eegbench.preprocess.cleaning.base import LearnedCleaning, as_raw, embedded, joined, placed_rows
+from eegbench.preprocess.step import SignalStep, SpatialMap, SpatialStep
 from eegbench.settings import Fraction, Names
 
 Method = Literal["spline", "nearest"]
@@ -103,61 +100,3 @@ class Ransac(LearnedCleaning):
             data, layout.sfreq, names, places, flat, corr_thresh=self.correlation, random_state=0
         )
         return repair_matrix(layout, layout.rows([*flat, *bad]), self.method, self.step)
-
-
-class Hear(SignalStep):
-    """High-variance electrode artefact removal (Kobler et al. 2019): pops and drifts give way to the neighbours."""
-
-    cleans = True
-
-    step: Literal["hear"] = "hear"
-    clean_event: str | None = None  # marks clean signal; unset, the first `clean_seconds` of the subject serve
-    clean_seconds: PositiveFloat = 20.0
-    levels: tuple[float, ...] | None = None  # each channel's usual RMS, once calibrated
-
-    @property
-    def needs_calibration(self) -> bool:
-        return self.levels is None
-
-    def caveat(self) -> str:
-        seen = f"The step hear took its levels from each subject's first {self.clean_seconds:g} s, test trials or not."
-        return seen * (self.needs_calibration and not self.clean_event)
-
-    def calibrate(self, subject: str, recordings: Sequence[Recording]) -> SignalStep:
-        layout = recordings[0].layout
-        start = recordings[0].signal[:, : layout.samples(self.clean_seconds)].astype(float)
-        clean = (during(recordings, self.clean_event, self.step) if self.clean_event else start)[
-            placed_rows(layout, self.step)
-        ]
-        levels = _running_rms(layout.sfreq)(clean).mean(1)
-        return self.model_copy(update={"levels": tuple(np.maximum(levels, 1e-12).tolist())})
-
-    def apply(self, recording: Recording) -> Recording:
-        return replace(
-            recording, signal=self.stream(recording.layout)[0](recording.signal).astype(recording.signal.dtype)
-        )
-
-    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
-        rows, levels, rms = placed_rows(layout, self.step), np.array(self.levels)[:, None], _running_rms(layout.sfreq)
-        neighbours = from_neighbours(layout.take(rows), range(len(rows)))
-
-        def run(chunk: np.ndarray) -> np.ndarray:
-            cleaned = chunk.astype(float)
-            own = cleaned[rows]
-            cleaned[rows] += special.ndtr((rms(own) - 3 * levels) / levels) * (neighbours @ own - own)
-            return cleaned
-
-        return run, layout
-
-
-def _running_rms(sfreq: float) -> Stream:
-    decay, state = 0.1 ** (1 / (0.25 * sfreq)), None  # 90% of the weight lies within 0.25 s
-
-    def run(chunk: np.ndarray) -> np.ndarray:
-        nonlocal state
-        power, state = signal.lfilter(
-            [1 - decay], [1, -decay], chunk**2, zi=np.zeros((len(chunk), 1)) if state is None else state
-        )
-        return np.asarray(np.sqrt(power))
-
-    return run

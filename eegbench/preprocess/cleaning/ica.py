@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import mne
 import numpy as np
@@ -12,7 +12,7 @@ from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError
 from eegbench.preprocess.cleaning.base import LearnedCleaning, Matrix, as_raw, embedded, joined, placed_rows
 from eegbench.preprocess.step import SignalStep
-from eegbench.settings import Fraction, optional
+from eegbench.settings import Fraction
 
 _MOST_SAMPLES = 24_000
 _STAND_INS = ({"Fp1": 1, "Fp2": 1}, {"AF7": 1, "AF8": -1}, {"F7": 1, "F8": -1})  # for the EOG: blinks, then gaze
@@ -70,7 +70,7 @@ class Ica(LearnedCleaning):
         if self.remove != "eyes":
             placed_rows(layout, self.step)
         if self.remove == "iclabel":
-            found = optional("mne_icalabel", "iclabel", "remove: iclabel").label_components(raw, ica, "iclabel")
+            found = _iclabel(raw, ica)
             verdicts = enumerate(zip(found["labels"], found["y_pred_proba"], strict=True))
             return [number for number, (label, p) in verdicts if label not in ("brain", "other") and p > self.threshold]
         chosen = list(ica.find_bads_muscle(raw)[0]) if "muscle" in self.remove else []
@@ -95,3 +95,11 @@ def _eye_signals(data: np.ndarray, layout: Layout) -> np.ndarray:
             "The step ica finds neither EOG nor frontal channels to know the eyes by. List the components in remove."
         )
     return np.array(made)
+
+
+def _iclabel(raw: mne.io.BaseRaw, ica: mne.preprocessing.ICA) -> dict[str, Any]:
+    try:
+        from mne_icalabel import label_components
+    except ImportError as error:
+        raise UserError("remove: iclabel needs another package. Install it: pip install mne-icalabel") from error
+    return dict(label_components(raw, ica, "iclabel"))

@@ -37,8 +37,8 @@ class Lcmv(LearnedStep):
         return [path for path in paths if path.is_file()]
 
     def caveat(self) -> str:
-        rough = ["a spherical head"] * (self.head == "sphere") + ["a box for the motor areas"] * (
-            self.region == "motor" and not self.areas
+        rough = (["a spherical head"] if self.head == "sphere" else []) + (
+            ["a box for the motor areas"] if self.region == "motor" and (not self.areas) else []
         )
         return f"Sources are approximate: they rest on {' and '.join(rough)}." if rough else ""
 

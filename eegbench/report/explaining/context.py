@@ -9,6 +9,7 @@ from eegbench.explain.options import Explain
 from eegbench.explain.summary import trusted
 from eegbench.report.run_folder import RunFolder
 from eegbench.stats.hypothesis import ALPHA
+from eegbench.stats.metrics import HEADLINE_METRICS
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Explained:
         explained = self.table("spectral_relevance")
         assert explained is not None
         scores = self.run.main_scores
-        scores = scores[scores["metric"].isin(["accuracy", "r"]) & scores["subject"].isin(explained["subject"])]
+        scores = scores[scores["metric"].isin(HEADLINE_METRICS) & scores["subject"].isin(explained["subject"])]
         return str(scores.groupby("subject")["value"].mean().idxmax())
 
     def significant(self, family: str) -> pd.DataFrame:

@@ -65,8 +65,8 @@ def _attribution(explained: Explained, method: str, table: pd.DataFrame) -> Iter
     )
     above = explained.significant(f"time course: {method}")
     course = mean_over(table.assign(target="all"), "channel")
-    caption = f"{name} over time." + " Squares mark times above the baseline (permutation t-test, FDR)." * bool(
-        len(above)
+    caption = f"{name} over time." + (
+        " Squares mark times above the baseline (permutation t-test, FDR)." if len(above) else ""
     )
     marked = above["time"][above["difference"] > 0].tolist()
     yield Plot(

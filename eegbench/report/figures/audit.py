@@ -23,7 +23,7 @@ def control_scores(table: pd.DataFrame, flags: Sequence[str]) -> Figure:
             axis.hlines(values.mean(), place - 0.3, place + 0.3, color=shade, lw=2)
         axis.axhline(table["chance"].mean(), color=GREY, ls=":", label="Chance")
         axis.axhline(table["decoder"].mean(), color="black", ls="--", lw=1, label="The decoder")
-        axis.set_xticks(range(len(controls)), [name + "\n(flagged)" * (name in flags) for name in controls])
+        axis.set_xticks(range(len(controls)), [name + ("\n(flagged)" if name in flags else "") for name in controls])
         axis.set(title=title, xlabel="Control", xlim=(-0.6, len(controls) - 0.4))
     axes[0].set_ylabel(METRIC_NAMES[table["metric"].iloc[0]])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)

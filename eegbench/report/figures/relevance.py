@@ -81,7 +81,7 @@ def confusion_changes(changes: Mapping[str, pd.DataFrame], marks: Mapping[str, s
     for axis, (name, table) in zip(axes, changes.items(), strict=True):
         image = axis.imshow(table.to_numpy(), cmap=DIVERGING, vmin=-largest, vmax=largest)
         for (row, column), value in np.ndenumerate(table.to_numpy()):
-            star = "*" * (f"{table.index[row]} as {table.columns[column]}" in marks.get(name, ()))
+            star = "*" if f"{table.index[row]} as {table.columns[column]}" in marks.get(name, ()) else ""
             shade = "white" if abs(value) > 0.6 * largest else "black"
             axis.text(column, row, f"{value:+.2f}{star}", ha="center", va="center", fontsize=7.5, color=shade)
         axis.set_xticks(range(table.shape[1]), table.columns, rotation=30, ha="right", rotation_mode="anchor")

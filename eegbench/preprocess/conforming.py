@@ -1,0 +1,34 @@
+"""Bringing recordings to the same channels and rate."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from eegbench.data.recording import Layout, Recording
+from eegbench.errors import UserError, listing
+from eegbench.preprocess.filters import Resample
+
+
+def common_layouts(layouts: Sequence[Layout], same_channels: bool = True) -> list[Layout]:
+    """What to bring each to: the most frequent rate, and the channels that all have, in the first one's order."""
+    if same_channels:
+        shared = set.intersection(*({name.casefold() for name in layout.names} for layout in layouts))
+        common = layouts[0].take([row for row, name in enumerate(layouts[0].names) if name.casefold() in shared])
+        if not common.brain:
+            raise UserError(
+                f"The recordings share no channel: the first has {listing(layouts[0].names, 6)}. "
+                "If each subject has electrodes of their own, set dataset.same_channels=false."
+            )
+    rates = Counter(layout.sfreq for layout in layouts)
+    sfreq = min(rates, key=lambda rate: (-rates[rate], rate))
+    rate = {"sfreq": sfreq, "band": (0.0, sfreq / 2)}
+    return [(common if same_channels else layout).model_copy(update=rate) for layout in layouts]
+
+
+def conform(recording: Recording, layout: Layout) -> Recording:
+    """The recording with the channels of `layout`, in its order and at its rate."""
+    own, rows = recording.layout, recording.layout.rows(layout.names)
+    if left_out := [name for row, name in enumerate(own.names) if row not in rows]:
+        recording = recording.noting(f"{recording.origin}: left out {listing(left_out)}, which others lack.")
+    if own.sfreq != layout.sfreq:
+        recording = recording.noting(f"{recording.origin}: resampled from {own.sfreq:g} to {layout.sfreq:g} Hz.")
+    return Resample(sfreq=layout.sfreq).apply(recording.take(rows)).relaid(layout)

@@ -1,0 +1,64 @@
+"""Scores and tests across runs, as a report needs them."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from eegbench.report.run_folder import RunFolder
+from eegbench.stats.hypothesis import mean_interval
+from eegbench.stats.metrics import headline_metric
+from eegbench.stats.scores import full_size, headline_scores, subject_means
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scores: pd.DataFrame  # like scores.csv, with a column `condition`
+    stats: pd.DataFrame
+    runs: Sequence[tuple[str, RunFolder]]  # with their conditions; tables from elsewhere have none
+    confusion: pd.DataFrame | None = None
+    notes: Sequence[str] = ()
+    failures: Sequence[str] = ()
+
+    @staticmethod
+    def address(run: RunFolder, out: Path) -> str:
+        return Path(os.path.relpath(run.path.resolve(), out.resolve())).as_posix()
+
+    @cached_property
+    def metric(self) -> str:
+        return headline_metric(self.scores["metric"])
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """The headline metric, a row for each subject, target and condition."""
+        return subject_means(full_size(headline_scores(self.scores)), ["dataset", "condition"])
+
+    @cached_property
+    def by_condition(self) -> dict[str, pd.Series]:
+        values = self.means.groupby(["condition", "subject"], sort=False)["value"].mean()
+        return {name: values[name] for name in self.means["condition"].unique()}
+
+    @cached_property
+    def pair_tests(self) -> pd.DataFrame:
+        tests = self.stats
+        return tests[
+            (tests["metric"] == self.metric)
+            & (tests["test"] != "friedman")
+            & tests["family"].astype(str).str.startswith("conditions")
+        ]
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.simulated for _, run in self.runs) or bool(self.scores["dataset"].str.startswith("sim_").any())
+
+
+def condition_table(comparison: Comparison) -> pd.DataFrame:
+    rows = [(name, len(values), *mean_interval(values.to_numpy())) for name, values in comparison.by_condition.items()]
+    table = pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
+    validation = pd.Series(
+        [run.summary["validation_score"] for _, run in comparison.runs], [name for name, _ in comparison.runs], float
+    )
+    return table.assign(validation=table["condition"].map(validation.groupby(level=0).mean())).dropna(axis=1, how="all")

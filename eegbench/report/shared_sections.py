@@ -1,0 +1,49 @@
+"""What a run's page and a comparison's both show."""
+
+from functools import partial
+
+import pandas as pd
+
+from eegbench.report.figures import curves
+from eegbench.report.page import Listing, Plot, Section
+from eegbench.stats.scores import headline_scores, size_means
+
+TEST_COLUMNS = [
+    "test",
+    "metric",
+    "target",
+    "a",
+    "b",
+    "n",
+    "p",
+    "p_fdr",
+    "effect_size",
+    "difference",
+    "ci_low",
+    "ci_high",
+]
+
+
+def mean_confusion(table: pd.DataFrame) -> pd.DataFrame:
+    return table.pivot_table("share", "true", "predicted", sort=False)
+
+
+def calibration_section(scores: pd.DataFrame, tests: pd.DataFrame) -> Section:
+    section = Section("Calibration curve")
+    if len(means := size_means(headline_scores(scores))):
+        caption = "Mean over subjects with its standard error, after averaging each subject's draws."
+        if means["condition"].nunique() == 2:
+            caption += " Stars mark sizes at which the two differ (Wilcoxon with FDR)."
+        table = means.pivot_table("value", ["target", "train_size"], "condition", sort=False).reset_index()
+        section.items += [
+            Plot("calibration", caption, partial(curves.calibration_curves, means, tests.dropna(subset="train_size"))),
+            Listing("calibration", "The curve's points.", table, folded=True),
+        ]
+    return section
+
+
+def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
+    caption = (
+        "All tests: two-sided, over subjects; p_fdr is corrected within each family; the interval is the difference's."
+    )
+    return Listing("tests", caption, tests[[*TEST_COLUMNS, "train_size", "family"]].dropna(axis=1, how="all"), folded)

@@ -1,0 +1,42 @@
+"""The set-up of a process that does the work: threads, device and allocator."""
+
+import ctypes
+import sys
+
+import mne
+import torch
+from threadpoolctl import threadpool_limits
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_worker_number = 0
+
+
+def worker_device(device: str) -> torch.device:
+    """Workers take turns on the GPUs."""
+    if device == "cuda":
+        return torch.device("cuda", _worker_number % torch.cuda.device_count())
+    return torch.device(device)
+
+
+def set_up_worker(threads: int, number: int = 0) -> None:
+    """The number of threads is fixed, not shared out, because it decides the order of sums and so the result."""
+    global _worker_number
+    _worker_number = number
+    torch.set_num_threads(threads)
+    threadpool_limits(threads)
+    torch.backends.cudnn.deterministic = True
+    mne.set_log_level("error")
+    tune_allocator()
+
+
+def tune_allocator() -> None:
+    """Let glibc keep freed memory: mapping each large tensor anew costs up to half of a step."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+
+
+def release_memory() -> None:
+    """Hands back what a finished job freed, which the tuned allocator would keep."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
