@@ -34,15 +34,24 @@ def _inspect(given: argparse.Namespace) -> None:
     print(inspect(given.path, _keys(given.keys), given.form))
 
 
+def _decoder_file(given: argparse.Namespace) -> Path:
+    from eegbench.decoder.index import decoder_file
+
+    if (path := decoder_file(given.decoder, given.subject)) != given.decoder:
+        print(f"Using {path}.")
+    return path
+
+
 def _predict(given: argparse.Namespace) -> None:
     from eegbench.decoder import load_decoder
     from eegbench.runtime.process import set_up_worker
     from eegbench.tables import write_csv
 
-    if given.out.resolve() in (given.recording.resolve(), given.decoder.resolve()):
+    path = _decoder_file(given)
+    if given.out.resolve() in (given.recording.resolve(), path.resolve()):
         raise UserError(f"--out would replace {given.out}. Choose another file.")
     set_up_worker(threads=1)  # as in a run, so that the sums fall out the same
-    table = load_decoder(given.decoder).predict(given.recording, given.stride, given.events, **_keys(given.keys))
+    table = load_decoder(path).predict(given.recording, given.stride, given.events, **_keys(given.keys))
     write_csv(table, given.out)
     print(f"Wrote {len(table)} rows, one a {'trial' if 'true' in table else 'window'}, to {given.out}.")
 
@@ -50,7 +59,7 @@ def _predict(given: argparse.Namespace) -> None:
 def _export(given: argparse.Namespace) -> None:
     from eegbench.decoder import load_decoder
 
-    decoder = load_decoder(given.decoder)
+    decoder = load_decoder(_decoder_file(given))
     channels, shape = decoder.export_onnx(given.onnx), decoder.info.shape
     steps = ", ".join(step["step"] for step in decoder.info.steps) or "none"
     print(f"Wrote {given.onnx}. It takes (batch, {len(channels)} channels, {shape.n_times} at {shape.sfreq:g} Hz).")
@@ -66,7 +75,12 @@ def _store(given: argparse.Namespace) -> None:
 def _ui(given: argparse.Namespace) -> None:
     from eegbench.runtime.tracking import serve_ui
 
-    serve_ui(given.home, given.port)
+    serve_ui(given.home.expanduser(), given.port)
+
+
+def _add_decoder(verb: argparse.ArgumentParser) -> None:
+    verb.add_argument("decoder", type=Path, metavar="DECODER", help="a decoder's file, or a run's folder")
+    verb.add_argument("--subject", help="whose decoder to take from a run's folder")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -80,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("--out", type=Path, required=True, metavar="DIR")
     verb.set_defaults(run=_compare)
 
-    verb = verbs.add_parser("inspect", help="what a recording holds, and a data set's YAML to start from")
+    verb = verbs.add_parser("inspect", help="what a recording or a folder holds, and a data set's YAML to start from")
     verb.add_argument("path", type=Path, metavar="PATH")
     verb.add_argument("keys", nargs="*", metavar="key=value", help="what the file does not state, as in sfreq=256")
     verb.add_argument("--json", dest="form", action="store_const", const="json")
@@ -88,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     verb.set_defaults(run=_inspect, form="text")
 
     verb = verbs.add_parser("predict", help="a saved decoder on a recording")
-    verb.add_argument("decoder", type=Path, metavar="DECODER")
+    _add_decoder(verb)
     verb.add_argument("recording", type=Path, metavar="RECORDING")
     verb.add_argument("keys", nargs="*", metavar="key=value", help="how to read the file, if not as in training")
     verb.add_argument("--out", type=Path, required=True, metavar="CSV")
@@ -97,7 +111,7 @@ def _parser() -> argparse.ArgumentParser:
     verb.set_defaults(run=_predict)
 
     verb = verbs.add_parser("export", help="a saved network as ONNX")
-    verb.add_argument("decoder", type=Path, metavar="DECODER")
+    _add_decoder(verb)
     verb.add_argument("--onnx", type=Path, required=True, metavar="FILE")
     verb.set_defaults(run=_export)
 

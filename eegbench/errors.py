@@ -8,6 +8,24 @@ class UserError(ValueError):
     """A mistake in the input. The command line shows its message and no traceback."""
 
 
+class Unsuited(UserError):
+    """The data cannot have this value of `key`. A paper's experiment goes on with the value `instead`.
+
+    The key of a step is `preprocess.steps.NAME`, and the step is then left out.
+    """
+
+    def __init__(self, reason: str, mend: str, key: str, instead: object = None) -> None:
+        super().__init__(reason, mend, key, instead)  # all of them, so that it can come back from a worker
+        self.reason, self.mend, self.key, self.instead = reason, mend, key, instead
+
+    def __str__(self) -> str:
+        return f"{self.reason} {self.mend}".strip()
+
+
+class RunFailed(RuntimeError):
+    """The input was accepted, but some of the work failed."""
+
+
 def listing(values: Iterable[object], most: int = 24) -> str:
     names = [str(value) for value in values]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
@@ -22,9 +40,5 @@ def suggest(received: object, allowed: Iterable[object]) -> str:
 
 
 def first_line(error: BaseException) -> str:
-    lines = str(error).strip().splitlines()
-    return lines[0][:300] if lines else type(error).__name__
-
-
-class RunFailed(RuntimeError):
-    """The input was accepted, but some of the work failed."""
+    lines = str(error).strip().splitlines() or [type(error).__name__]
+    return lines[0] if isinstance(error, UserError) else lines[0][:300]

@@ -9,7 +9,8 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed
-from eegbench.launch.composing import plain_config
+from eegbench.launch.adapting import as_far_as_the_data_allow
+from eegbench.launch.composing import given_keys, plain_config
 from eegbench.launch.running import launch
 from eegbench.runtime import courier
 
@@ -30,17 +31,14 @@ def quick_imports() -> Iterator[None]:
 def train(config: DictConfig) -> float | None:
     """One run. Gives its score on the validation trials, which is what a sweeper may optimise."""
     settings = plain_config(config)
-    if (
-        isinstance(settings.get("tracking"), dict)
-        and settings["tracking"].get("enabled")
-        and not settings.get("dry_run")
-    ):
+    tracking = settings.get("tracking")
+    if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
         courier.start()
     with quick_imports():  # late: --help and --cfg need no torch
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
-    run = run_study(check_config(settings))
+    run = as_far_as_the_data_allow(lambda own: run_study(check_config(own)), settings, given_keys())
     if run is None:
         return None
     if failures := run.summary["failures"]:

@@ -14,4 +14,5 @@ n_train: 50
 n_test: 60
 duration: 23.0
 effect: 1.0
+confound: null
 n_subjects: 6

@@ -1,7 +1,9 @@
 # @package _global_
 # Borra, Mondini, Magosso and Müller-Putz 2023: MS-Sinc-ShallowNet, its rivals, and transfer. The data are not public.
 defaults:
-  - override /dataset: sim_pursuit
+  - override /dataset: sim_pursuit_eyes
+  - override /preprocess: borra2023
+  - override /sampling: sliding
   - override /model: ms_sinc_shallownet
   - override /training: borra2023
 explain:
@@ -12,14 +14,18 @@ explain:
 sampling:
   window: 1.0
 runs:
-  - {strategy: ws, strategy.sizes: [[2, 4, 6, 8, 10, 20, 30, 40]], stats.shuffles: 100, stats.shuffle_targets: windows}
-  - {strategy: tl_ws, strategy.sizes: [[2, 4, 6, 8, 10, 20, 30, 40]], explain: none}
-  - {strategy: loso, explain: none}
-  - {model: [pls_ukf, sinc_halved, shallow_halved, deep_halved, eegnet_lstm, stacked_gru, stacked_lstm], explain: none}
-  - {model.scales: [[51], [25]], explain: none}
-  - {model.n_kernels: [8, 32], explain: none}
-  - {model.depth: [1, 4], explain: none}
+  - {strategy: ws, strategy.sizes: &sizes [[2, 4, 6, 8, 10, 20, 30, 40]], stats.shuffles: 100, stats.shuffle_targets: windows}
+  - {strategy: tl_ws, strategy.sizes: *sizes, explain: none, stats.family: strategies, stats.all_pairs: true}
+  - {strategy: loso, explain: none, stats.family: strategies, stats.all_pairs: true}
+  - model: [pls_ukf, sinc_halved, shallow_halved, deep_halved, eegnet_lstm, stacked_gru, stacked_lstm]
+    explain: none
+    stats.family: models
+  - {model.scales: [[51], [25]], explain: none, stats.family: ablation}
+  - {model.n_kernels: [8, 32], explain: none, stats.family: ablation}
+  - {model.depth: [1, 4], explain: none, stats.family: ablation}
 paper:
   citation: Borra, Mondini, Magosso and Müller-Putz (2023)
   published:
     borra2023: {ms_sinc_shallownet: up to about 0.45}
+  data:
+    borra2023: {subjects: 13}

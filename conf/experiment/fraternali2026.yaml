@@ -13,10 +13,14 @@ explain:
 runs:
   - {dataset: [sim_reaching, sim_reaching_three, sim_reaching_near_far]}
   # The control: the 2 s before the hand returns.
-  - {dataset: sim_reaching, dataset.tmin: 2.0, dataset.tmax: 4.0, preprocess: evoked, explain: none}
+  - {dataset.name: sim_reaching_control, dataset.tmin: 2.0, dataset.tmax: 4.0, explain: none}
 paper:
   citation: Fraternali, Magosso and Borra (2026)
   published:
     fraternali2026_five: {eegnet_fraternali: 0.45}
     fraternali2026_three: {eegnet_fraternali: 0.64}
     fraternali2026_near_far: {eegnet_fraternali: 0.70}
+  data:
+    fraternali2026_five: {subjects: 20}
+    fraternali2026_three: {subjects: 20}
+    fraternali2026_near_far: {subjects: 20}

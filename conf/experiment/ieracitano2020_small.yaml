@@ -2,11 +2,10 @@
 defaults:
   - ieracitano2020
   - _self_
-  - override /dataset: sim_premovement
+  - override /dataset: [sim_premovement, small/premovement]
   - override /split: chronological
   - override /preprocess: sources_slow
   - override /training: short
-dataset: {sfreq: 96}
 explain: {max_windows: 24}
 runs:
-  - {dataset: [sim_premovement, sim_premovement_close]}
+  - dataset: [[sim_premovement, small/premovement], [sim_premovement_close, small/premovement]]

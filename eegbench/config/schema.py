@@ -17,6 +17,7 @@ from eegbench.preprocess.learning import adapts_to_subject
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from eegbench.protocol.splits import SPLITS, Split
 from eegbench.protocol.strategies import Strategy
+from eegbench.report.published import Paper
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.store import Store
 from eegbench.runtime.tracking import Tracking
@@ -26,11 +27,6 @@ from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 
 Group = dict[str, Any]
-
-
-class _Paper(Settings):
-    citation: str
-    published: dict[str, dict[str, float | str]]  # data set → model → score
 
 
 class _TopLevel(Settings):
@@ -52,7 +48,7 @@ class _TopLevel(Settings):
     figures: bool
     dry_run: bool
     runs: list[Group] | None
-    paper: _Paper | None
+    paper: Paper | None
 
 
 class _Preprocess(Settings):

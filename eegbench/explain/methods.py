@@ -7,7 +7,7 @@ from typing import NamedTuple
 from torch import nn
 
 from eegbench.data.tasks import Task
-from eegbench.errors import UserError, listing, suggest
+from eegbench.errors import Unsuited, UserError, listing, suggest
 from eegbench.explain import ersp
 from eegbench.explain.attribution import attribution_maps
 from eegbench.explain.band_power import ReadsBandPower, band_power
@@ -88,9 +88,11 @@ def choose_methods(options: Explain, case: Case) -> list[str]:
             chosen.append(name)
         elif name == given:
             suited = [other for other, method in METHODS.items() if method.suits(case)]
-            raise UserError(
-                f"explain.methods: {name} does not suit {type(case.model).__name__} on this task. "
-                f"These do: {listing(suited)}."
+            raise Unsuited(
+                f"explain.methods: {name} does not suit {type(case.model).__name__} on this task.",
+                f"These do: {listing(suited)}.",
+                "explain.methods",
+                [other for other in asked if other != name] or None,
             )
     if options.attribution == "deeplift" and "kernel_relevance" in chosen and not case.suits_deeplift():
         raise UserError(
@@ -103,14 +105,18 @@ def choose_methods(options: Explain, case: Case) -> list[str]:
 def _check_names_and_times(options: Explain, case: Case) -> None:
     for name in (name for names in (options.merge_targets or {}).values() for name in names):
         if name not in case.task.outputs:
-            raise UserError(f"explain.merge_targets: there is no target {name}. {suggest(name, case.task.outputs)}")
+            reason = f"explain.merge_targets: there is no target {name}."
+            raise Unsuited(reason, suggest(name, case.task.outputs), "explain.merge_targets")
     seconds = case.shape.n_times / case.shape.sfreq
     start = case.task.tmin if case.whole_trials else -seconds
-    for name, (first, last) in (
-        (options.intervals or {}) | ({"baseline": options.baseline} if options.baseline else {})
-    ).items():
+    ranges = [("intervals", name, span) for name, span in (options.intervals or {}).items()]
+    if options.baseline:
+        ranges.append(("baseline", "baseline", options.baseline))
+    for key, name, (first, last) in ranges:
         if min(last, start + seconds) - max(first, start) < 1 / case.shape.sfreq:
-            raise UserError(
+            raise Unsuited(
                 f"explain: {name} ({first:g} to {last:g} s) lies outside the model's window, which runs from "
-                f"{start:g} to {start + seconds:g} s."
+                f"{start:g} to {start + seconds:g} s.",
+                f"Change explain.{key}.",
+                f"explain.{key}",
             )

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
@@ -18,6 +19,11 @@ def plain_config(config: DictConfig) -> dict[str, Any]:
         raise explain_error(error) from None
     assert isinstance(plain, dict)
     return {str(key): value for key, value in plain.items()}
+
+
+def given_keys() -> list[str]:
+    """Those that the command line sets for the running job."""
+    return [override.lstrip("+~").partition("=")[0] for override in HydraConfig.get().overrides.task]
 
 
 def explain_error(error: BaseException) -> UserError:

@@ -1,12 +1,9 @@
-"""Running Hydra for one job or a sweep, so that a failed job stops no other."""
+"""Starting Hydra for one job or a sweep."""
 
-import json
 import os
 import sys
-import traceback
 import uuid
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -14,22 +11,17 @@ from unittest.mock import patch
 
 import hydra
 import yaml
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
-from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegbench.errors import RunFailed, UserError, first_line
 from eegbench.launch.arguments import split_arguments
 from eegbench.launch.composing import explain_error
+from eegbench.launch.jobs import Compare, Job, Task, finish_sweep
 from eegbench.launch.runs import sweep_of_runs
 from eegbench.settings import CONF
 
-Task = Callable[[DictConfig], float | None]
-JOB_RECORD = "job.json"
-_WORST_SCORE = -1.0  # what a search is told of a job that failed
 _HELP = (
     "usage: eegbench train [-m] [CONFIG.yaml] [group=choice ...] [key=value ...]\n\n"
     "Groups, which also take the path of a YAML file:\n\n$APP_CONFIG_GROUPS\nKeys:\n\n$CONFIG"
@@ -49,72 +41,7 @@ def _sweep_folder(out: object, home: object, stamp: str) -> str:
     return str(Path(str(out)).expanduser() if out is not None else Path(str(home)).expanduser() / "sweeps" / stamp)
 
 
-@dataclass
-class _Job:
-    """The task as Hydra runs it, in this process or another."""
-
-    task: Task
-    sweep_id: str
-    import_paths: list[str]
-    error: Exception | None = None
-
-    def __call__(self, config: DictConfig) -> float | None:
-        sys.path += [path for path in self.import_paths if path not in sys.path]
-        launch = HydraConfig.get()
-        if launch.mode != RunMode.MULTIRUN:
-            return self._attempt(config)
-        folder = Path(launch.runtime.output_dir)
-        overrides = list(launch.overrides.task)
-        config.out = str(folder)
-        if config.compute.workers is None and (cores := _cores_a_job(launch.launcher)):
-            config.compute.workers = max(1, cores // config.compute.threads)
-        searching = "optuna" in launch.sweeper._target_
-        print(f"\nJob {launch.job.num}: {' '.join(overrides)}", file=sys.stderr, flush=True)
-
-        before = _finished_at(folder)  # the folder may hold a run of an earlier sweep
-
-        def note(error: str | None) -> None:
-            record = {"sweep": self.sweep_id, "number": int(launch.job.num), "overrides": overrides, "error": error}
-            record["complete"] = _finished_at(folder) != before
-            (folder / JOB_RECORD).write_text(json.dumps(record), "utf-8")
-
-        note("it did not finish")
-        score = self._attempt(config)
-        if searching and score is None and self.error is None:
-            self.error = UserError("A search needs validation scores. Set training.validation above 0.")
-        if self.error is not None:
-            if not isinstance(self.error, UserError | RunFailed | OSError):
-                traceback.print_exception(self.error)
-            print(f"Job {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
-        note(None if self.error is None else first_line(self.error))
-        return _WORST_SCORE if self.error else score
-
-    def _attempt(self, config: DictConfig) -> float | None:
-        self.error = None
-        try:
-            return self.task(config)
-        except Exception as error:
-            self.error = error
-            return None
-
-
-def _cores_a_job(launcher: Any) -> int | None:
-    """Where a launcher runs jobs side by side, each gets its share."""
-    if "submitit" in launcher._target_:
-        return int(launcher.cpus_per_task or 1)
-    if "joblib" in launcher._target_:
-        from joblib import cpu_count, effective_n_jobs
-
-        return max(1, int(cpu_count() // effective_n_jobs(launcher.n_jobs)))
-    return None
-
-
-def _finished_at(folder: Path) -> int | None:
-    summary = folder / "summary.json"
-    return summary.stat().st_mtime_ns if summary.exists() else None
-
-
-def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[Path], list[str]], None]) -> None:
+def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
     options, overrides = split_arguments(arguments)
     if runs := sweep_of_runs(overrides):
         shown = "--cfg" in options  # Hydra shows no sweep's config, so: the first run's
@@ -135,7 +62,7 @@ def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[P
     fixed += ["hydra.sweeper.direction=maximize"] if "hydra/sweeper=optuna" in overrides else []
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
-    job, SweepFolder.path = _Job(task, sweep_id, list(sys.path)), None
+    job, SweepFolder.path = Job(task, sweep_id, list(sys.path), bool(runs)), None
 
     def run(config: DictConfig) -> float | None:
         return job(config)
@@ -149,21 +76,6 @@ def launch(arguments: Sequence[str], task: Task, compare: Callable[[Path, list[P
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise explain_error(error) from None
     if SweepFolder.path is not None:
-        _finish_sweep(SweepFolder.path, sweep_id, compare)
+        finish_sweep(SweepFolder.path, sweep_id, compare)
     elif job.error is not None:
         raise job.error
-
-
-def _finish_sweep(folder: Path, sweep_id: str, compare: Callable[[Path, list[Path], list[str]], None]) -> None:
-    found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
-    jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
-    shared = set.intersection(*(set(job["overrides"]) for _, job in jobs)) if len(jobs) > 1 else set()
-    failures = [
-        f"job {job['number']} ({' '.join(own for own in job['overrides'] if own not in shared)}): {job['error']}"
-        for _, job in jobs
-        if job["error"]
-    ]
-    if runs := [path for path, job in jobs if job["complete"]]:
-        compare(folder, runs, failures)
-    if failures:
-        raise RunFailed(f"{len(failures)} of {len(jobs)} jobs failed:\n" + "\n".join(f"  {line}" for line in failures))

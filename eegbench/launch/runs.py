@@ -11,17 +11,27 @@ from eegbench.errors import UserError
 from eegbench.launch.arguments import read_yaml
 from eegbench.settings import CONF
 
+Run = dict[str, Any]
+_NO_BEARING = ("explain", "stats.family", "stats.all_pairs")  # on whether two runs are the same
 
-def _runs_of(experiment: str) -> Any:
-    """Its own, or those of the experiment that it builds on."""
+
+def _lineage(experiment: str) -> Iterator[dict[str, Any]]:
+    """Its file's content, then that of the experiments that it builds on."""
     stored = ConfigStore.instance().repo.get("experiment", {}).get(f"{experiment}.yaml")
     path = CONF / "experiment" / f"{experiment}.yaml"
     content: Any = OmegaConf.to_container(stored.node) if stored else read_yaml(path) if path.is_file() else {}
-    bases = (name for name in content.get("defaults", ()) if isinstance(name, str) and name != "_self_")
-    return content["runs"] if "runs" in content else next(filter(None, map(_runs_of, bases)), None)
+    yield content
+    for base in content.get("defaults", ()):
+        if isinstance(base, str) and base != "_self_":
+            yield from _lineage(base)
 
 
-def _expanded(entries: Any) -> Iterator[dict[str, Any]]:
+def _usual_choice(lineage: Sequence[dict[str, Any]], group: str) -> Any:
+    entries = (entry for content in lineage for entry in content.get("defaults", ()) if isinstance(entry, Mapping))
+    return next((entry[key] for entry in entries if (key := f"override /{group}") in entry), None)
+
+
+def _expanded(entries: Any) -> Iterator[Run]:
     if not isinstance(entries, list) or not all(isinstance(entry, Mapping) for entry in entries):
         raise UserError("runs must be a list of mappings, as in [{model: eegnet}, {model: riemann_lr}].")
     for entry in entries:
@@ -29,31 +39,34 @@ def _expanded(entries: Any) -> Iterator[dict[str, Any]]:
             yield dict(zip(entry, values, strict=True))
 
 
-def sweep_of_runs(overrides: Sequence[str]) -> str | None:
-    """Offers each run to Hydra as a choice in the group `run`, and gives the override that sweeps over them.
+def _offer(number: int, run: Run) -> str:
+    """Makes the run a choice in the group `run`, and gives its name."""
+    groups = [key for key in run if (CONF / key).is_dir()]
+    node = OmegaConf.create({"defaults": ["_self_", *({f"override /{group}": run[group]} for group in groups)]})
+    for key in run.keys() - groups:
+        OmegaConf.update(node, key, run[key])
+    choices = [run[group] for group in groups if group != "explain"]
+    words = [choice[0] if isinstance(choice, list) else choice for choice in choices]
+    name = "_".join(map(str, [number, *(words or ["run"])]))
+    ConfigStore.instance().store(name, node, group="run", package="_global_")
+    return name
 
-    What the command line sets holds for all runs; those that then come to the same are run once.
+
+def sweep_of_runs(overrides: Sequence[str]) -> str | None:
+    """The override that sweeps over the experiment's runs, if it has some.
+
+    What the command line sets holds for all runs. Where it names another model or data set, the runs' keys for the
+    usual one fall away. Runs that then come to the same are run once.
     """
     given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
-    if "experiment" not in given or "runs" in given or not (entries := _runs_of(given["experiment"])):
+    if "experiment" not in given or "runs" in given:
         return None
-    runs: dict[str, dict[str, Any]] = {}
+    lineage = list(_lineage(given["experiment"]))
+    if not (entries := next((content["runs"] for content in lineage if "runs" in content), None)):
+        return None
+    replaced = [name for name in ("model", "dataset") if name in given and given[name] != _usual_choice(lineage, name)]
+    runs: dict[str, Run] = {}
     for run in _expanded(entries):
-        own = {
-            key: value
-            for key, value in run.items()
-            if key not in given and not (key.startswith("model.") and "model" in given)
-        }
-        runs.setdefault(str([(key, value) for key, value in own.items() if key != "explain"]), own)
-    names = []
-    for number, run in enumerate(runs.values()):
-        groups = [key for key in run if (CONF / key).is_dir()]
-        node = OmegaConf.create({"defaults": ["_self_", *({f"override /{group}": run[group]} for group in groups)]})
-        for key in run.keys() - groups:
-            OmegaConf.update(node, key, run[key])
-        names.append(
-            "_".join([str(number), *(str(run[group]) for group in groups if group != "explain")])
-            + "_run" * (not set(groups) - {"explain"})
-        )
-        ConfigStore.instance().store(names[-1], node, group="run", package="_global_")
-    return "+run=" + ",".join(f"'{name}'" for name in names)
+        own = {key: value for key, value in run.items() if key not in given and key.split(".")[0] not in replaced}
+        runs.setdefault(str([(key, value) for key, value in own.items() if key not in _NO_BEARING]), own)
+    return "+run=" + ",".join(f"'{_offer(number, run)}'" for number, run in enumerate(runs.values()))

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from eegbench.data.recording import Layout, Recording
-from eegbench.errors import UserError
+from eegbench.errors import Unsuited, UserError
 from eegbench.preprocess.step import LearnedStep, SignalStep, Stream, TrialStep
 
 
@@ -40,9 +40,11 @@ class Baseline(TrialStep):
             times < (np.inf if self.stop is None else self.stop)
         )
         if not inside.any():
-            raise UserError(
+            raise Unsuited(
                 f"The baseline from {self.start} to {self.stop} s lies outside the trial, which runs from "
-                f"{times[0]:g} to {times[-1]:.3g} s. Move it, or widen dataset.tmin and dataset.tmax."
+                f"{times[0]:g} to {times[-1]:.3g} s.",
+                "Move it, or widen dataset.tmin and dataset.tmax.",
+                f"preprocess.steps.{self.step}",
             )
         return np.asarray(trial - trial[:, inside].mean(axis=1, keepdims=True))
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.tasks import Span, Task
-from eegbench.data.trials import Removed, Trials, TrialsInfo
+from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
+from eegbench.preprocess.calibrating import Calibrator, run_steps
 from eegbench.preprocess.conforming import common_layouts, conform
 from eegbench.preprocess.pipeline import Pipeline
-from eegbench.preprocess.removed import measure
-from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep
+from eegbench.preprocess.step import TrialStep
 
 
 def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep], copy: bool) -> np.ndarray:
@@ -32,29 +32,13 @@ def flaw(recording: Recording, span: Span) -> str | None:
     return None
 
 
-def _process(
-    subject: str, recordings: list[Recording], steps: Sequence[Step]
-) -> tuple[list[SignalStep], list[Removed]]:
-    """Changes the list in place, a step at a time, and gives the steps as they were calibrated."""
-    done, removed = [], []
-    for given in steps:
-        step = given.calibrate(subject, recordings) if given.needs_calibration else given
-        assert isinstance(step, SignalStep)
-        layout, samples = recordings[0].layout, []
-        for number, recording in enumerate(recordings):
-            recordings[number] = step.apply(recording)
-            if given.cleans:
-                samples.append((recording.signal[:, ::7].copy(), recordings[number].signal[:, ::7]))
-        if given.cleans:
-            removed.append(
-                measure(given.step, layout, samples, step.map(layout).matrix if isinstance(step, SpatialStep) else None)
-            )
-        done.append(step)
-    return done, removed
-
-
 def make_trials(
-    subject: str, recordings: Iterable[Recording], task: Task, pipeline: Pipeline, layout: Layout | None = None
+    subject: str,
+    recordings: Iterable[Recording],
+    task: Task,
+    pipeline: Pipeline,
+    layout: Layout | None = None,
+    calibrate: Calibrator = lambda step, subject, recordings: step.calibrate(subject, recordings),
 ) -> Trials:
     """Pre-process and cut. `layout` is the one to bring the recordings to; by default, their common one."""
     waiting = list(recordings)
@@ -64,7 +48,7 @@ def make_trials(
     recorded = layout or common_layouts([recording.layout for recording in waiting])[0]
     for number, recording in enumerate(waiting):
         waiting[number] = conform(recording, recorded)
-    steps, removed = _process(subject, waiting, pipeline.on_recordings)
+    steps, removed = run_steps(subject, waiting, pipeline.on_recordings, calibrate)
     n_values = sum(span.stop - span.start for r in waiting for span in task.spans(r)) * len(waiting[0].signal)
     require_memory(
         4.0 * n_values, f"The trials of subject {subject}", "Add the step resample or pick, or shorten the window."

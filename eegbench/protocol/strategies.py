@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from eegbench.data.trials import Trials
-from eegbench.errors import UserError
+from eegbench.errors import Unsuited, UserError
 from eegbench.protocol.fit import Fit, HeldOut, Part, Shuffle
 from eegbench.protocol.shuffling import shuffled
 from eegbench.protocol.splits import Fold, Split
@@ -42,7 +42,8 @@ class Planner:
         if name in ("loso", "tl_ws") and len(self.cohort) < 2:
             raise UserError(f"strategy={name} needs at least two subjects. Add some, or use strategy=ws.")
         if name == "loso" and self.strategy.sizes:
-            raise UserError("strategy.sizes varies the subject's own trials, which loso never uses. Use tl_ws.")
+            reason = "strategy.sizes varies the subject's own trials, which loso never uses."
+            raise Unsuited(reason, "Use tl_ws.", "strategy.sizes", [])
         if name == "loso" and self.strategy.final:
             raise UserError("strategy.final trains on all of a subject's own trials, which loso never does. Use tl_ws.")
         repeats = range(self.strategy.repeats)
@@ -102,7 +103,7 @@ class Planner:
                 identity = (number, size, repeat)
                 pool = fold.train if size is None else self._draw(subject, fold.train, size, identity)
                 where = f"Subject {subject} has, " + (f"at size {size}," if size else f"in fold {number},")
-                self._check_classes((Part(subject, _ids(pool)),), where)
+                self._check_classes((Part(subject, _ids(pool)),), where, size)
                 train, valid = self._hold_back(subject, pool, identity)
                 yield self._fit(
                     "tl_ws" if transfer else "ws",
@@ -125,9 +126,8 @@ class Planner:
 
     def _draw(self, subject: str, pool: np.ndarray, size: int, identity: tuple[Any, ...]) -> np.ndarray:
         if size > len(pool):
-            raise UserError(
-                f"strategy.sizes asks for {size} trials, but subject {subject} has {len(pool)} to train on."
-            )
+            reason = f"strategy.sizes asks for {size} trials, but subject {subject} has {len(pool)} to train on."
+            raise Unsuited(reason, "", "strategy.sizes", [own for own in self.strategy.sizes if own <= len(pool)])
         classes = self._by_class(subject, pool, ("draw", *identity))
         turn = np.concatenate([np.arange(len(members)) for members in classes])  # classes take turns
         return np.sort(np.concatenate(classes)[np.argsort(turn, kind="stable")[:size]])
@@ -145,17 +145,18 @@ class Planner:
         ]
         return Part(subject, _ids(np.setdiff1d(pool, valid))), Part(subject, _ids(np.sort(valid)))
 
-    def _check_classes(self, parts: tuple[Part, ...], where: str) -> None:
+    def _check_classes(self, parts: tuple[Part, ...], where: str, size: int | None = None) -> None:
         task = next(iter(self.cohort.values())).info.task
         labels = [label for part in parts for label in self.cohort[part.subject].labels[list(part.trials)]]
         counts = np.bincount(np.array(labels, int), minlength=1 if task.continuous else len(task.outputs))
         least = 1 if task.continuous and (self.validate_within_trials or not self.validation) else 2
         if counts.min() < least:
             of_class = "" if task.continuous else f" of class {task.outputs[counts.argmin()]}"
-            raise UserError(
-                f"{where} too few training trials: {counts.min()}{of_class}, and {least} are needed. "
-                "Add recordings, or choose another split."
-            )
+            reason = f"{where} too few training trials: {counts.min()}{of_class}, and {least} are needed."
+            if size is None:
+                raise UserError(f"{reason} Add recordings, or choose another split.")
+            larger = [own for own in self.strategy.sizes if own > size]
+            raise Unsuited(reason, "Leave that size out of strategy.sizes.", "strategy.sizes", larger)
 
 
 def _ids(trials: np.ndarray) -> tuple[int, ...]:

@@ -28,6 +28,10 @@ class Comparison:
         return Path(os.path.relpath(run.path.resolve(), out.resolve())).as_posix()
 
     @cached_property
+    def n_classes(self) -> dict[str, int]:
+        return class_counts(self.runs)
+
+    @cached_property
     def metric(self) -> str:
         return headline_metric(self.scores["metric"])
 
@@ -62,3 +66,7 @@ def condition_table(comparison: Comparison) -> pd.DataFrame:
         [run.summary["validation_score"] for _, run in comparison.runs], [name for name, _ in comparison.runs], float
     )
     return table.assign(validation=table["condition"].map(validation.groupby(level=0).mean())).dropna(axis=1, how="all")
+
+
+def class_counts(runs: Sequence[tuple[str, RunFolder]]) -> dict[str, int]:
+    return {name: len(run.summary["outputs"]) for name, run in runs if not run.summary["continuous"]}

@@ -7,45 +7,81 @@ from eegbench.errors import listing
 from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.findings import SIMULATED, count, with_interval
 from eegbench.report.page import Finding
+from eegbench.report.published import departures_of
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import LOWER_IS_BETTER
 
 _MOST_DIFFERENCES = 3
 
 
-def comparison_findings(comparison: Comparison) -> Iterator[Finding]:
-    metric, tests = comparison.metric, comparison.pair_tests
-    sign = -1 if metric in LOWER_IS_BETTER else 1
-    best, values = max(comparison.by_condition.items(), key=lambda item: sign * item[1].mean())
-    yield Finding("good", f"The best mean {metric} is that of {best}: {with_interval(values.to_numpy())}.")
+def comparison_findings(comparison: Comparison) -> list[Finding]:
+    return [
+        *_ranking(comparison),
+        *_differences(comparison),
+        *_against_published(comparison),
+        *(Finding("warning", text) for text in _cautions(comparison)),
+        *([SIMULATED] if comparison.simulated else []),
+    ]
+
+
+def _sign(metric: str) -> int:
+    return -1 if metric in LOWER_IS_BETTER else 1
+
+
+def _ranking(comparison: Comparison) -> Iterator[Finding]:
+    metric, scores = comparison.metric, comparison.by_condition
+    if len(set(comparison.n_classes.values())) > 1:
+        means = listing(f"{name} {scores[name].mean():.3f} ({n} classes)" for name, n in comparison.n_classes.items())
+        yield Finding(
+            "note", f"The tasks differ in their chance level, so they are not ranked. Mean {metric}: {means}."
+        )
+        return
+    best = max(scores, key=lambda name: _sign(metric) * scores[name].mean())
+    which = f"The best mean {metric} is that of {best}:" if len(scores) > 1 else f"Mean {metric} is"
+    yield Finding("good", f"{which} {with_interval(scores[best].to_numpy())}.")
     table, kinds = condition_table(comparison), comparison.scores[["dataset", "model", "strategy"]].drop_duplicates()
     if len(kinds) == 1 and len(table) > 1 and "validation" in table:
         chosen = table.loc[table["validation"].idxmax()]
         text = f"To choose settings, go by the validation score: it is best for {chosen['condition']},"
         yield Finding("note", f"{text} whose test {metric} is {chosen[metric]:.3f}.")
+
+
+def _differences(comparison: Comparison) -> Iterator[Finding]:
+    tests = comparison.pair_tests
     clear = tests[tests["p_fdr"] < ALPHA].sort_values("p_fdr", kind="stable")
     for test in clear.head(_MOST_DIFFERENCES).itertuples():
-        better, worse = (test.a, test.b) if sign * test.effect_size > 0 else (test.b, test.a)
+        better, worse = (test.a, test.b) if _sign(comparison.metric) * test.effect_size > 0 else (test.b, test.a)
         where = "" if test.target == "all" else f" on {test.target}"
-        yield Finding(
-            "good",
-            f"{better} beats {worse}{where} by {abs(test.difference):.3f} "
-            f"(corrected p = {test.p_fdr:.2g}, n = {test.n}).",
-        )
+        size = f"{abs(test.difference):.3f} (corrected p = {test.p_fdr:.2g}, n = {test.n})"
+        yield Finding("good", f"{better} beats {worse}{where} by {size}.")
     if len(tests):
         few = next((note for note in tests["note"] if note), "")
         text = f"{len(clear)} of {count(len(tests), 'pair')} differ after correction."
-        text += " The others may differ too, by less than these data can show." if len(clear) < len(tests) else ""
+        if len(clear) < len(tests):
+            text += " The others may differ too, by less than these data can show."
         yield Finding("warning" if few else "note", f"{text} {few}".strip())
+
+
+def _against_published(comparison: Comparison) -> Iterator[Finding]:
+    tests = comparison.stats
+    for test in tests[tests["family"].astype(str).str.startswith("published")].itertuples():
+        yield Finding(
+            "note",
+            f"{test.a} differs from the paper's figures ({test.b}) by {test.difference:+.3f} "
+            f"(Mann-Whitney, corrected p = {test.p_fdr:.2g}).",
+        )
+
+
+def _cautions(comparison: Comparison) -> Iterator[str]:
     for flag in CONTROLS:
         if flagged := [name for name, run in comparison.runs if flag in run.summary["audit"]["flags"]]:
-            text = (
-                f"Audit flag {flag} in {listing(dict.fromkeys(flagged))}. Read their own reports before you rank them."
-            )
-            yield Finding("warning", text)
-    for note in comparison.notes:
-        yield Finding("warning", note)
-    for failure in comparison.failures:
-        yield Finding("warning", f"Failed: {failure}")
-    if comparison.simulated:
-        yield SIMULATED
+            where = "every run" if len(flagged) == len(comparison.runs) else listing(dict.fromkeys(flagged))
+            yield f"Audit flag {flag} in {where}. Read their own reports before you rank them."
+    departing: dict[str, list[str]] = {}
+    for name, run in comparison.runs:
+        for text in departures_of(run):
+            departing.setdefault(text, []).append(name)
+    for text, names in departing.items():
+        yield text if len(names) == len(comparison.runs) else f"{text} This holds for {listing(names, 4)}."
+    yield from comparison.notes
+    yield from (f"Failed: {failure}" for failure in comparison.failures)

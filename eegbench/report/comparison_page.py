@@ -13,25 +13,30 @@ from eegbench.report.figures import scores as draw
 from eegbench.report.findings import count
 from eegbench.report.page import Listing, Page, Plot, Section
 from eegbench.report.paper_sections import paper_sections
+from eegbench.report.published import paper_of, published_section
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 
 
 def comparison_page(comparison: Comparison, out: Path) -> Page:
     datasets = ", ".join(comparison.scores["dataset"].unique())
     title = f"{count(comparison.scores['condition'].nunique(), 'condition')} on {datasets}"
+    papers = {paper.citation if (paper := paper_of(run)) else "" for _, run in comparison.runs}
+    if len(papers) == 1 and (citation := papers.pop()):
+        title = f"After {citation}: {title}"
     links = [(name, quote(f"{comparison.address(run, out)}/report.html")) for name, run in comparison.runs]
     sections = [
         _scores(comparison),
+        published_section(comparison.runs),
         calibration_section(comparison.scores, comparison.stats),
-        *paper_sections(comparison.runs),
         _cost(comparison),
         _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),
+        *paper_sections(comparison.runs),
     ]
     return Page(
         title + (" (simulated)" if comparison.simulated else ""),
         comparison.simulated,
-        list(comparison_findings(comparison)),
+        comparison_findings(comparison),
         sections,
         links,
     )

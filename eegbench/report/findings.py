@@ -8,6 +8,7 @@ import pandas as pd
 from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.page import Finding, Level
+from eegbench.report.published import departures_of
 from eegbench.report.run_folder import RunFolder
 from eegbench.stats.hypothesis import ALPHA, mean_interval
 from eegbench.stats.metrics import headline_metric
@@ -27,7 +28,7 @@ def with_interval(values: np.ndarray) -> str:
 
 def run_findings(run: RunFolder) -> list[Finding]:
     return [
-        _score(run),
+        score_finding(run),
         *audit_findings(run),
         *explanation_findings(run),
         *_cautions(run),
@@ -35,7 +36,7 @@ def run_findings(run: RunFolder) -> list[Finding]:
     ]
 
 
-def _score(run: RunFolder) -> Finding:
+def score_finding(run: RunFolder) -> Finding:
     means = subject_means(run.main_scores)
     metric = headline_metric(means["metric"])
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
@@ -74,6 +75,7 @@ def _cautions(run: RunFolder) -> Iterator[Finding]:
     if failures := summary["failures"]:
         yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
     yield from (Finding("note", text) for text in summary["caveats"])
+    yield from (Finding("warning", text) for text in departures_of(run))
     if notes := summary["notes"]:
         more = f" The report has {count(len(notes) - 1, 'more note')} on the data." if len(notes) > 1 else ""
         yield Finding("note", notes[0] + more)

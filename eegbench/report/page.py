@@ -47,6 +47,7 @@ Item = str | Finding | Plot | Listing
 class Section:
     title: str
     items: list[Item] = field(default_factory=list)
+    part: str = ""  # in a page about several runs, the one that it is about
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Page:
     links: Sequence[tuple[str, str]] = ()  # text, relative address
 
     def without_figures(self) -> "Page":
-        kept = [Section(s.title, [item for item in s.items if not isinstance(item, Plot)]) for s in self.sections]
+        kept = [replace(s, items=[item for item in s.items if not isinstance(item, Plot)]) for s in self.sections]
         return replace(self, sections=kept)
 
 

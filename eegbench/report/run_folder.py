@@ -13,6 +13,7 @@ from pyarrow.parquet import filters_to_expression
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, first_line
+from eegbench.stats.metrics import headline_metric
 from eegbench.stats.scores import full_size
 from eegbench.tables import read_csv
 
@@ -50,6 +51,12 @@ class RunFolder:
     @property
     def main_scores(self) -> pd.DataFrame:
         return full_size(self.scores)
+
+    @property
+    def headline(self) -> tuple[str, float]:
+        """The main metric, and its mean over subjects."""
+        metric = headline_metric(self.summary["scores"])
+        return metric, self.summary["scores"][metric]
 
     def first_trial(self, subject: str) -> pd.DataFrame:
         """The predictions of the subject's first test trial."""

@@ -12,6 +12,7 @@ from eegbench.report.figures.trajectories import trajectories
 from eegbench.report.findings import run_findings
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section
+from eegbench.report.published import published_section
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.hypothesis import as_table
@@ -23,6 +24,7 @@ def run_page(run: RunFolder) -> Page:
     curve = calibration_section(run.scores.assign(condition=run.summary["strategy"]), as_table([]))
     sections = [
         _scores(run),
+        published_section([(run.summary["model"], run)]),
         audit_section(run),
         curve,
         *explanation_sections(run),

@@ -4,6 +4,7 @@ import shutil
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from eegbench.protocol.shuffling import shuffled
 from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.runtime.process import worker_device
 from eegbench.runtime.recipe import Recipe
-from eegbench.runtime.remembering import remembering
+from eegbench.runtime.remembering import learn_once
 from eegbench.runtime.store import Store
 from eegbench.stats.metrics import Score, score
 from eegbench.training.augmentation import Augmenter
@@ -40,7 +41,7 @@ def run_fit(
     if fit.shuffle:
         cohort = {subject: shuffled(trials, fit.shuffle) for subject, trials in cohort.items()}
     started = time.perf_counter()
-    fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None, remembering(store))
+    fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None, partial(learn_once, store))
     history, best_epoch = fitting.train(store.entry("checkpoints", key))
     seconds = time.perf_counter() - started
 

@@ -12,6 +12,7 @@ from eegbench.preprocess.conforming import common_layouts
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.jobs import Job, run_jobs
+from eegbench.runtime.remembering import calibrate_once
 from eegbench.runtime.store import Store, code_version, file_hash
 from eegbench.runtime.workers import Workers
 from eegbench.settings import digest
@@ -38,8 +39,10 @@ class Cohort(Mapping[str, Trials]):
         return next(iter(self.trials.values()))
 
 
-def _fill(source: Source, subject: str, pipeline: Pipeline, layout: Layout | None, folder: Path) -> None:
-    trials = make_trials(subject, source.recordings(subject), source.task(), pipeline, layout)
+def _fill(source: Source, subject: str, pipeline: Pipeline, layout: Layout | None, store: Store, folder: Path) -> None:
+    trials = make_trials(
+        subject, source.recordings(subject), source.task(), pipeline, layout, partial(calibrate_once, store)
+    )
     replace(trials, info=trials.info.model_copy(update={"reading": source.reading()})).save(folder)
 
 
@@ -58,7 +61,7 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
             subject: Job(
                 store.entry("trials", digest(shared, subject, contents[subject], layout)),
                 f"subject {subject}",
-                partial(_fill, source, subject, pipeline, layout),
+                partial(_fill, source, subject, pipeline, layout, store),
             )
             for subject, layout in layouts.items()
         }

@@ -3,6 +3,8 @@
 import logging
 import os
 import re
+import shutil
+import socket
 import sys
 import tempfile
 import time
@@ -14,7 +16,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from eegbench.errors import UserError
+from eegbench.errors import UserError, first_line
+from eegbench.runtime.store import file_hash
 from eegbench.settings import Settings
 
 _METRICS_A_BATCH, _PARAMETERS_A_BATCH, _LONGEST_VALUE = 1000, 100, 6000
@@ -59,11 +62,26 @@ def load() -> Any:
     return mlflow.MlflowClient
 
 
-def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
+def _connect(uri: str, home: Path) -> Any:
+    """MLflow refuses a database that an older MLflow made. Ours is then upgraded, and a copy is kept."""
     connect = load()
+    try:
+        return connect(uri)
+    except Exception as error:
+        if uri != _local_uri(home) or "out-of-date database schema" not in str(error):
+            raise
+    from mlflow.db import upgrade
+
+    database = home / "mlflow.db"
+    shutil.copyfile(database, home / f"mlflow-{file_hash(database)[:8]}.db.backup")
+    upgrade.callback(uri)
+    return connect(uri)
+
+
+def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
     # Processes that create the database at once crash, and SQLite takes one writer.
     with FileLock(home / "mlflow.lock"):
-        client = connect(uri)
+        client = _connect(uri, home)
         if (found := client.get_experiment_by_name(experiment)) is None:
             artifacts = None if uri.startswith("http") else (home.resolve() / "mlartifacts").as_uri()
             experiment_id = client.create_experiment(
@@ -129,8 +147,17 @@ def serve_ui(home: Path, port: int) -> None:
     uri = tracking_uri(home)
     if uri.startswith("http"):
         raise UserError(f"MLFLOW_TRACKING_URI names a server, which has its own UI: open {uri}.")
-    if uri == _local_uri(home) and not (home / "mlflow.db").is_file():
-        raise UserError(f"There is no MLflow database in {home}. Run eegbench train first, or pass --home.")
+    if uri == _local_uri(home):
+        if not (home / "mlflow.db").is_file():
+            raise UserError(f"There is no MLflow database in {home}. Run eegbench train first, or pass --home.")
+        with FileLock(home / "mlflow.lock"):
+            _connect(uri, home)
+    with socket.socket() as listener:
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(("127.0.0.1", port))
+        except (OSError, OverflowError) as error:
+            raise UserError(f"Port {port} cannot be used: {first_line(error)}. Choose another with --port.") from None
     print(f"The MLflow UI will be at http://127.0.0.1:{port} in a few seconds. Ctrl-C ends it.", flush=True)
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}

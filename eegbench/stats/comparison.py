@@ -1,33 +1,45 @@
 """Tests between conditions."""
 
+from collections.abc import Mapping
 from itertools import combinations
 
 import pandas as pd
 
+from eegbench.stats.families import Families, members
 from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, wilcoxon
 from eegbench.stats.scores import by_subject, full_size, headline_scores, size_means
 
 
-def compare_conditions(scores: pd.DataFrame) -> list[Row]:
-    """`scores` is shaped like scores.csv, with a column `condition`. Subjects pair up within a data set."""
+def compare_conditions(
+    scores: pd.DataFrame, families: Families | None = None, n_classes: Mapping[str, int] | None = None
+) -> list[Row]:
+    """`scores` is shaped like scores.csv, with a column `condition`. Subjects pair up within a data set.
+
+    Across data sets, conditions that are known to differ in their number of classes are not compared.
+    """
     rows: list[Row] = []
-    full = full_size(scores)
+    full, known = full_size(scores), n_classes or {}
     for (dataset, target, metric), group in full.groupby(["dataset", "target", "metric"], sort=False):
-        family = f"conditions: {metric} of {target} on {dataset}"
-        rows += all_pairs(by_subject(group, "condition"), family, dataset=dataset, target=target, metric=metric)
+        wide, what = by_subject(group, "condition"), f"{metric} of {target} on {dataset}"
+        shared = {"dataset": dataset, "target": target, "metric": metric}
+        if families is None:
+            rows += all_pairs(wide, f"conditions: {what}", **shared)
+        for name, pairs in (families or {}).items():
+            if present := [pair for pair in pairs if set(pair) <= set(wide)]:
+                rows += all_pairs(wide[members(present)], f"conditions, {name}: {what}", present, **shared)
     for (target, metric), group in full.groupby(["target", "metric"], sort=False):
         means = group.groupby(["condition", "dataset", "subject"], sort=False)["value"].mean()
         values = {name: means[name] for name in group["condition"].unique()}
         apart = [
             mann_whitney(values[a].to_numpy(), values[b].to_numpy()) | {"a": a, "b": b}
             for a, b in combinations(values, 2)
-            if values[a].index.intersection(values[b].index).empty
+            if values[a].index.intersection(values[b].index).empty and len({known[c] for c in (a, b) if c in known}) < 2
         ]
         rows += as_family(apart, f"conditions with other subjects: {metric} of {target}", target=target, metric=metric)
     return rows
 
 
-def compare_confusions(confusion: pd.DataFrame) -> list[Row]:
+def compare_confusions(confusion: pd.DataFrame, families: Families | None = None) -> list[Row]:
     """Each cell of the confusion matrix between each two conditions; a pair's cells are a family."""
     rows: list[Row] = []
     for dataset, own in confusion.groupby("dataset", sort=False):
@@ -35,7 +47,8 @@ def compare_confusions(confusion: pd.DataFrame) -> list[Row]:
             f"{true} as {called}": by_subject(cell, "condition", "share")
             for (true, called), cell in own.groupby(["true", "predicted"], sort=False)
         }
-        for a, b in combinations(own["condition"].unique(), 2):
+        planned = dict.fromkeys(pair for pairs in (families or {}).values() for pair in pairs)
+        for a, b in planned or combinations(own["condition"].unique(), 2):
             tests = [
                 wilcoxon(*both.to_numpy().T) | {"target": name}
                 for name, wide in cells.items()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -143,20 +144,21 @@ def as_family(rows: Sequence[Row], family: str, **shared: Any) -> list[Row]:
     return [shared | row | {"p_fdr": float(p), "family": family} for row, p in zip(rows, corrected, strict=True)]
 
 
-def all_pairs(wide: pd.DataFrame, family: str, **shared: Any) -> list[Row]:
-    """Friedman over three columns or more, then Wilcoxon for each pair. `wide` has a row a subject."""
+def all_pairs(
+    wide: pd.DataFrame, family: str, pairs: Sequence[tuple[str, str]] | None = None, **shared: Any
+) -> list[Row]:
+    """Friedman over three columns or more, then Wilcoxon for each pair, or for `pairs`. `wide` has a row a subject."""
     names, complete = list(wide.columns), wide.dropna()
     overall = []
     if len(names) > 2 and len(complete) > 1:
         row = friedman(complete.to_numpy()) | {"a": "; ".join(map(str, names)), "b": "all"}
         overall = as_family([row], f"{family}, overall", **shared)
-    pairs = [
+    tests = [
         wilcoxon(*both.to_numpy().T) | {"a": a, "b": b}
-        for place, a in enumerate(names)
-        for b in names[place + 1 :]
+        for a, b in (combinations(names, 2) if pairs is None else pairs)
         if len(both := wide[[a, b]].dropna())
     ]
-    return overall + as_family(pairs, family, **shared)
+    return overall + as_family(tests, family, **shared)
 
 
 def as_table(rows: Sequence[Row]) -> pd.DataFrame:

@@ -9,5 +9,7 @@ from eegbench.settings import Settings
 
 class Stats(Settings):
     enabled: bool = True
+    family: str | None = None  # in an experiment, the runs of a family are tested and corrected together
+    all_pairs: bool = False  # of the family; otherwise each run is tested against its reference alone
     shuffles: NonNegativeInt = 0
     shuffle_targets: Literal["shift", "windows"] = "shift"

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from eegbench.config.schema import Study
+from eegbench.decoder.index import main_decoders
 from eegbench.report.comparison import Comparison
 from eegbench.report.run_folder import RunFolder
 from eegbench.runtime.courier import deliver
@@ -11,7 +12,6 @@ from eegbench.runtime.tracking import LoggedRun, Tracking
 from eegbench.stats.conditions import flatten
 from eegbench.stats.scores import subject_means
 from eegbench.study.fits import Finished, Fits
-from eegbench.tables import read_csv
 
 
 def _metric_name(target: str, metric: str) -> str:
@@ -32,15 +32,6 @@ def _child(done: Finished) -> LoggedRun:
     )
 
 
-def _decoders(run: RunFolder) -> dict[str, Path]:
-    """A subject's final decoder, or else the first."""
-    index = read_csv(run.path / "decoders/index.csv")
-    chosen = index.sort_values("fold", key=lambda fold: fold.astype(str) != "all", kind="stable").drop_duplicates(
-        "subject"
-    )
-    return {f"subject-{subject}": run.path / path for subject, path in chosen[["subject", "path"]].to_numpy()}
-
-
 def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
     summary = run.summary
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
@@ -57,7 +48,9 @@ def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
             "audit.flags": ", ".join(summary["audit"]["flags"]) or "none",
         },
         files=[path for name in ("report.html", "config.yaml", "scores.csv") if (path := run.path / name).exists()],
-        decoders=_decoders(run) if study.tracking.models else {},
+        decoders={f"subject-{name}": path for name, path in main_decoders(run.path).items()}
+        if study.tracking.models
+        else {},
         children=[_child(done) for done in fits.main],
         failed=bool(summary["failures"]),
     )

@@ -14,6 +14,7 @@ import yaml
 from eegbench import __version__
 from eegbench.config.schema import Study
 from eegbench.decoder.file import SUFFIX
+from eegbench.decoder.index import INDEX
 from eegbench.report.run_folder import FORMAT_VERSION
 from eegbench.runtime.preparing import Cohort
 from eegbench.settings import digest
@@ -41,7 +42,7 @@ def write_decoders(fits: Fits, folder: Path) -> None:
             path = Path("decoders", f"{number:03d}-subject-{subject}-fold-{fold}{SUFFIX}")
             shutil.copyfile(entry.decoder_path(name), folder / path)
             rows.append((fit.subject, fold, path.as_posix(), fit.repeat))
-    write_csv(pd.DataFrame(rows, columns=["subject", "fold", "path", "repeat"]), folder / "decoders" / "index.csv")
+    write_csv(pd.DataFrame(rows, columns=["subject", "fold", "path", "repeat"]), folder / INDEX)
 
 
 def _test_trial_hashes(fits: Fits, cohort: Cohort) -> dict[str, str]:

@@ -28,4 +28,7 @@ def show(title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: P
     console.print(shown)
     for finding in findings:
         console.print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
-    console.print(f"\nReport: {folder / 'report.html'}", soft_wrap=True)
+    console.print()
+    if (folder / "decoders").is_dir():
+        console.print(f"Decoders: {folder / 'decoders'}", soft_wrap=True)
+    console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)

@@ -50,3 +50,12 @@ def test_the_report_shows_what_each_step_removed(train):
     assert (table[1, "repair"], table[2, "repair"], table[2, "ica"]) == ("channels Cz", "nothing", "1 components")
     assert (run / "figures/ica_components.png").exists() and "test trials included" in summary(run)["caveats"][0]
     assert "strategy.unlabelled=true" in train.refused(f"preprocess.steps=[{learned}]", "strategy=loso")
+
+
+def test_ica_on_whole_recordings_is_learned_once_for_all_windows(train, monkeypatch):
+    study = ["preprocess.steps=[{step:ica,n_components:3,remove:[0],learn_from:recordings}]", "model=riemann_lr"]
+    first = train(*study)
+    monkeypatch.setattr("mne.preprocessing.ICA", None)
+    second = train(*study, "dataset.tmax=2")
+    assert (first / "ica_components.csv").read_text() == (second / "ica_components.csv").read_text()
+    assert summary(second)["fits"]["trained"] == 2

@@ -1,10 +1,15 @@
-import json
-
+import numpy as np
 import pandas as pd
+import pytest
 import yaml
+from scipy import stats
+from scipy.io import savemat
 
 from eegbench.cli import main
-from tests.helpers import own_files
+from eegbench.settings import CONF
+from eegbench.stats.families import planned_families
+from eegbench.stats.hypothesis import mann_whitney
+from tests.helpers import own_files, summary
 
 STUDY = {
     "explain": {"methods": ["occlusion"]},
@@ -12,32 +17,176 @@ STUDY = {
     "paper": {
         "citation": "A paper",
         "published": {"files": {"riemann_lr": 0.123}, "sim_imagery": {"riemann_lr": 0.123}},
+        "data": {"files": {"subjects": 9, "outputs": ["right", "left"]}},
     },
 }
+BRIEF = ["training.max_epochs=1", "training.max_steps_per_epoch=2", "explain.max_windows=8"]
 
 
-def run(tmp_path, name, *overrides):
+@pytest.fixture
+def experiment(tmp_path, capsys, monkeypatch):
+    """Runs one without figures, and gives its conditions, its tests and its page."""
+    monkeypatch.setattr("eegbench.report.comparison_page.Page", lambda *parts: _without_figures(*parts))
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(STUDY))
-    quick = ["audit=none", "figures=false", "tracking.enabled=false", "compute.workers=1", f"home={tmp_path}"]
-    assert main(["train", f"experiment={tmp_path}/study.yaml", f"out={tmp_path / name}", *quick, *overrides]) == 0
-    return json.loads((tmp_path / name / "summary.json").read_text())["conditions"], (
-        tmp_path / name / "report.html"
-    ).read_text()
+
+    def run(name, *overrides, status=0):
+        quick = ["audit=none", "figures=false", "tracking.enabled=false", "compute.workers=1", f"home={tmp_path}"]
+        name = f"{tmp_path}/study.yaml" if name == "study" else name
+        found = main(["train", f"experiment={name}", f"out={tmp_path / 'out'}", *quick, *overrides])
+        printed = capsys.readouterr().err
+        assert found == status, printed
+        if status == 2:
+            return printed
+        out = tmp_path / "out"
+        return summary(out)["conditions"], pd.read_csv(out / "stats.csv"), (out / "report.html").read_text()
+
+    return run
 
 
-def test_an_experiments_runs_end_in_one_report_with_the_published_figures(tmp_path):
-    conditions, page = run(tmp_path, "own", *own_files(tmp_path / "data"))
+def _without_figures(*parts):
+    from eegbench.report.page import Page
+
+    return Page(*parts).without_figures()
+
+
+def test_an_experiments_runs_end_in_one_report_with_the_published_figures(experiment, tmp_path):
+    conditions, _, page = experiment("study", *own_files(tmp_path / "data"))
     assert conditions == [
         "riemann_lr / model.c=1.0",
         "fbcsp_rlda",
         "riemann_lr / model.c=0.1",
         "riemann_lr / model.c=10",
     ]
-    assert pd.read_csv(tmp_path / "own/tables/published.csv")["published"].tolist() == [0.123]
-    assert "What the decoders use: riemann_lr / model.c=0.1" in page
-    assert not (tmp_path / "own/0/explain").exists()  # a run's explain=none beats the experiment's methods
+    table = pd.read_csv(tmp_path / "out/tables/published.csv")
+    measured = summary(tmp_path / "out/0")["scores"]["accuracy"]
+    assert table[["subjects", "measured", "published"]].to_numpy().tolist() == [["2 of 9", measured, 0.123]]
+    assert "What the decoders use: riemann_lr / model.c=0.1" in page and "After A paper" in page
+    assert not (tmp_path / "out/0/explain").exists()  # a run's explain=none beats the experiment's methods
 
 
-def test_other_data_get_no_published_figures_and_the_command_line_holds_for_all_runs(tmp_path):
-    conditions, page = run(tmp_path, "simulated", "model=riemann_lr", "dataset.n_subjects=1", "dataset.n_trials=8")
+def test_other_data_get_no_published_figures_and_the_command_line_holds_for_all_runs(experiment):
+    conditions, _, page = experiment("study", "model=riemann_lr", "dataset.n_subjects=1", "dataset.n_trials=8")
     assert conditions == ["riemann_lr"] and "Published" not in page
+
+
+def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, tmp_path):
+    study = [override.replace("right:", "feet:") for override in own_files(tmp_path / "data")]
+    assert "Published" not in experiment("study", "model=riemann_lr", *study)[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "smaller", "n_conditions", "families"),
+    [
+        ("borra2020_mi", "dataset.n_trials=12", 15, {"models": 10, "variants": 6, "samplings": 4}),
+        ("borra2020_me", "dataset.n_trials=12 model=eegnet", 2, {"samplings": 1}),
+        (
+            "borra2023",
+            "dataset.n_train=4 dataset.n_test=1 dataset.duration=8",
+            11,
+            {"strategies": 3, "models": 7, "ablation": 1},
+        ),
+        (
+            "fraternali2026",
+            "dataset.n_runs=1 dataset.n_trials=20 split.n_folds=2 preprocess.steps.4.n_components=3",
+            4,
+            {},
+        ),
+        ("ieracitano2020", "dataset.n_runs=1 dataset.n_trials=12 preprocess.steps.1.n_sources=30", 2, {}),
+        ("petrosyan2021", "dataset.duration=20", 4, {"branches": 3}),
+    ],
+)
+def test_each_small_form_runs_to_its_report(experiment, name, smaller, n_conditions, families):
+    n_subjects = 2 if families else 1
+    conditions, tests, page = experiment(f"{name}_small", f"dataset.n_subjects={n_subjects}", *BRIEF, *smaller.split())
+    assert len(conditions) == n_conditions
+    assert "What the decoders use" in page and "(simulated)" in page and "Published" not in page
+    assert page.count("Unlike in the paper") == (name == "fraternali2026")  # its control has no baseline
+    pairs = tests[(tests["test"] == "wilcoxon") & tests["family"].str.startswith("conditions")]
+    found = pairs.drop_duplicates(["a", "b"])["family"].map(lambda family: family.split()[1].strip(":"))
+    assert found.value_counts().to_dict() == families
+
+
+def test_tasks_with_other_chance_levels_are_neither_ranked_nor_tested(train):
+    out = train(
+        "-m",
+        "dataset=sim_reaching,sim_reaching_three",
+        "dataset.n_subjects=2",
+        "dataset.n_runs=1",
+        "dataset.channels=[C3,C4,PO3,PO4]",
+        "model=riemann_lr",
+    )
+    assert pd.read_csv(out / "stats.csv").empty and "not ranked" in train.printed.out
+
+
+def test_own_data_get_as_much_of_a_paper_as_they_can_have(experiment, tmp_path):
+    conditions, _, page = experiment("fraternali2026", *own_files(tmp_path / "data", subjects="1"), *BRIEF)
+    config = yaml.safe_load((tmp_path / "out/0/config.yaml").read_text())
+    assert conditions == ["eegnet_fraternali"]
+    steps = [step["step"] for step in config["preprocess"]["steps"]]
+    assert steps == ["detrend", "bandpass", "notch", "reference", "resample", "scale"]
+    assert config["explain"]["baseline"] is None and (tmp_path / "out/0/explain/attribution.csv").exists()
+    assert all(f"the step {name} was left out" in page for name in ("ransac", "ica", "baseline"))
+    assert main(["train", str(tmp_path / "out/0/config.yaml"), f"out={tmp_path / 'again'}"]) == 0
+    assert summary(tmp_path / "again")["fits"]["trained"] == 0
+    assert "the step ransac was left out" in (tmp_path / "again/report.html").read_text()
+
+
+def test_what_the_user_set_is_refused_and_not_left_out(experiment, tmp_path):
+    study = own_files(tmp_path / "data", subjects="1")
+    printed = experiment("fraternali2026", *study, "explain.baseline=[-9,-8]", status=2)
+    assert "baseline (-9 to -8 s) lies outside" in printed.splitlines()[-1]
+
+
+def test_calibration_sizes_shrink_to_the_trials_at_hand(experiment, tmp_path):
+    study = [*own_files(tmp_path / "data", subjects="1"), "strategy=ws", "model=eegnet", "stats=none", *BRIEF]
+    experiment("borra2023", *study, "strategy.draws=1")
+    assert set(pd.read_csv(tmp_path / "out/0/scores.csv")["train_size"]) == {"4", "6", "8", "10", "all"}
+
+
+def test_a_mistake_ends_the_experiment_with_one_message_and_no_folder(experiment, tmp_path):
+    printed = experiment("borra2020_mi", "dataset=physionet_mi", f"dataset.root={tmp_path}", status=2)
+    assert printed.count("holds neither") == printed.count("Job ") == 1 and not (tmp_path / "out").exists()
+
+
+def test_runs_are_never_ignored_in_silence(train):
+    assert "only in the file of one experiment" in train.refused("runs=[{model:eegnet}]")
+
+
+def test_finger_flexion_is_set_against_the_competitions_winner(experiment, tmp_path):
+    rng = np.random.default_rng(0)
+    for subject in (1, 3):
+        arrays = {
+            name: rng.standard_normal((15_000, n)) for name, n in (("train_data", 4), ("test_data", 4), ("train_dg", 5))
+        }
+        savemat(tmp_path / f"sub{subject}_comp.mat", arrays)
+        savemat(tmp_path / f"sub{subject}_testlabels.mat", {"test_dg": rng.standard_normal((15_000, 5))})
+    _, tests, page = experiment(
+        "petrosyan2021", f"dataset.root={tmp_path}", "model.n_branches=2", "explain=none", *BRIEF
+    )
+    table = pd.read_csv(tmp_path / "out/tables/published_0.csv").set_index(["subject", "target"])
+    assert table.loc[(3, "index"), ["published", "winner"]].tolist() == [0.48, 0.46] and len(table) == 10
+    expected = stats.mannwhitneyu(table["measured"], table["winner"]).pvalue
+    assert tests.set_index("b").loc["winner", "p"] == pytest.approx(expected) and "2 of 3" in page
+
+
+def papers_data(name):
+    return yaml.safe_load((CONF / f"experiment/{name}.yaml").read_text())["paper"]
+
+
+def test_the_copied_tables_give_the_papers_own_summaries():
+    fingers = papers_data("petrosyan2021")["data"]["bciiv_4"]["by_subject"]
+    row = mann_whitney(*(np.ravel(list(fingers[name].values())) for name in ("published", "winner")))
+    assert (row["statistic"], row["p"] / 2) == (103, pytest.approx(0.3543, abs=1e-4))  # the paper's p is one-sided
+    paper = papers_data("ieracitano2020")
+    for name, data in paper["data"].items():
+        mean = np.mean(list(data["by_subject"]["published"].values()))
+        assert mean == pytest.approx(paper["published"][name]["source_cnn"], abs=1e-4)
+
+
+def test_a_run_is_tested_against_the_first_with_its_model_or_else_the_main_one():
+    def run(model, family=None, **more):
+        return {"model.name": model, "stats.family": family, **more}
+
+    runs = {"a": run("a"), "b": run("b", "models"), "a cropped": run("a", "crops"), "b cropped": run("b", "crops")}
+    assert planned_families(runs) == {"models": [("a", "b")], "crops": [("a", "a cropped"), ("b", "b cropped")]}
+    assert planned_families(runs | {"stranger": run("c")}) is None

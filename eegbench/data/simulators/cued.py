@@ -69,20 +69,15 @@ class CuedSimulator(ScalpSimulator, LabelledSource):
         self, person: Person, onsets: np.ndarray, sides: np.ndarray, n_times: int, rng: np.random.Generator
     ) -> np.ndarray | float:
         """A signal that gives away each trial's `side`, from −1 to 1, and has nothing to do with movement."""
-        places = np.array([channel.position for channel in self.layout().channels])
-
-        def near(*place: float, reach: float) -> np.ndarray:
-            return np.asarray(np.exp(-np.linalg.norm(places - place, axis=1) / reach))
-
         window = (self.tmin, min(self.tmax, self.tmin + self.period))
         if self.confound == "eyes":
-            pattern = near(0.045, 0.09, 0.0, reach=0.04) - near(-0.045, 0.09, 0.0, reach=0.04)
+            pattern = self.near(0.045, 0.09, 0.0, reach=0.04) - self.near(-0.045, 0.09, 0.0, reach=0.04)
             gaze = sides + rng.normal(0, 0.7, len(sides))
             return 60 * np.outer(pattern, bumps(n_times, self.sfreq, onsets, gaze, window))
         if self.confound == "muscle":
             bursts = bumps(n_times, self.sfreq, onsets, (sides + 1) * rng.uniform(0, 1, len(sides)), window)
             activity = band_noise(rng, 1, n_times, self.sfreq, (20, self.sfreq / 2))
-            return 15 * np.outer(near(-0.085, 0.01, 0.02, reach=0.025), bursts * activity)
+            return 15 * np.outer(self.near(-0.085, 0.01, 0.02, reach=0.025), bursts * activity)
         if self.confound == "precue":
             expectation = bumps(n_times, self.sfreq, onsets, sides, (self.cue - 1.5, self.cue))
             return 12 * np.outer(person.patterns["Oz"], expectation)

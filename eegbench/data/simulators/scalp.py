@@ -83,6 +83,11 @@ class ScalpSimulator(Simulator):
             channels=electrodes(self.channels or self.cap.split()), sfreq=self.sfreq, band=(0, self.sfreq / 2)
         )
 
+    def near(self, *place: float, reach: float) -> np.ndarray:
+        """The field of an eye or a muscle: it falls off with each electrode's distance from the place, in metres."""
+        places = np.array([channel.position for channel in self.layout().channels])
+        return np.asarray(np.exp(-np.linalg.norm(places - place, axis=1) / reach))
+
     def check_size(self, n_times: int, n_runs: int) -> None:
         rows = 4 * N_BACKGROUND_SOURCES + (n_runs + 6) * len(self.layout().channels)
         require_memory(4.0 * rows * n_times, f"A subject of {self.name}", "Simulate fewer or shorter trials.")

@@ -14,7 +14,7 @@ from eegbench.data.readers.mne_files import with_companions
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Event, Recording
 from eegbench.data.source import LabelledSource
-from eegbench.data.sources.pattern import Match, find_side_file
+from eegbench.data.sources.pattern import Match, side_path
 from eegbench.data.targets import check_cover, on_recordings_clock, read_side_file, targets_from_channels
 from eegbench.data.tasks import ContinuousTask, Task
 from eegbench.errors import UserError
@@ -55,10 +55,17 @@ class OwnData(LabelledSource, Reading):
         return list(dict.fromkeys(match.subject for match in self.matches()))
 
     def side_files(self, match: Match) -> list[Path]:
-        return [self.side_file(key, match) for key in ("target_file", "events_file") if getattr(self, key)]
+        """Reading asks for those that are missing."""
+        root = self.root.expanduser()
+        patterns = {key: getattr(self, key) for key in ("target_file", "events_file") if getattr(self, key)}
+        paths = [side_path(root, pattern, match, f"dataset.{key}") for key, pattern in patterns.items()]
+        return [path for path in paths if path.is_file()]
 
     def side_file(self, key: str, match: Match) -> Path:
-        return find_side_file(self.root.expanduser(), getattr(self, key), match, f"dataset.{key}")
+        path = side_path(self.root.expanduser(), getattr(self, key), match, f"dataset.{key}")
+        if not path.is_file():
+            raise UserError(f"dataset.{key}: {match.path.name} needs the file {path}, which does not exist.")
+        return path
 
     def files(self, subject: str) -> list[Path]:
         paths = [path for match in self.matches(subject) for path in (match.path, *self.side_files(match))]
@@ -104,10 +111,12 @@ class OwnData(LabelledSource, Reading):
             return recording
         if not self.target_file:
             return targets_from_channels(recording, self.targets)
+        if not (spans := self.task().spans(recording)):  # such as a run that calibrates the removal of the eyes
+            return recording
         path = self.side_file("target_file", match)
         times, values = read_side_file(path, self.targets, self.target_clock, self.target_sfreq, recording)
         times = times + self.target_offset
-        if not self.target_partial and (spans := self.task().spans(recording)):
+        if not self.target_partial:
             sfreq = recording.layout.sfreq
             check_cover(times, (spans[0].start / sfreq, spans[-1].stop / sfreq), recording, path.name)
         return on_recordings_clock(recording, times, values)

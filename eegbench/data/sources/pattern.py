@@ -67,7 +67,7 @@ def find_files(root: Path, pattern: str) -> list[Match]:
     return matches
 
 
-def find_side_file(root: Path, pattern: str, match: Match, key: str) -> Path:
+def side_path(root: Path, pattern: str, match: Match, key: str) -> Path:
     """The file that belongs to a recording. {stem} stands for the recording's path without its ending."""
 
     def fill(token: re.Match[str]) -> str:
@@ -78,7 +78,4 @@ def find_side_file(root: Path, pattern: str, match: Match, key: str) -> Path:
             raise UserError(f"{key} has the unknown field {token[0]}. {suggest(field, [*FIELDS, 'stem'])}")
         return str(getattr(match, field))
 
-    path = root / _TOKEN.sub(fill, pattern)
-    if not path.is_file():
-        raise UserError(f"{key}: {match.path.name} needs the file {path}, which does not exist.")
-    return path
+    return root / _TOKEN.sub(fill, pattern)

@@ -1,0 +1,2 @@
+# @package dataset
+sfreq: 96

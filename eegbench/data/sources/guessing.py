@@ -1,0 +1,77 @@
+"""A `dataset.pattern` that fits the recordings in a folder, for the user to check."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegbench.data.ids import natural_order
+from eegbench.data.readers import array_files, text_table
+from eegbench.data.sources.pattern import find_files
+from eegbench.errors import UserError, listing
+
+# Tables and arrays also serve as side files, so they count only where there is nothing else.
+_SUFFIXES = (
+    (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".xdf", ".cnt"),
+    array_files.SUFFIXES,
+    text_table.SUFFIXES,
+)
+_TIME_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ _T-][\d_.:-]*\d")
+_PART = re.compile(rf"{_TIME_STAMP.pattern}|\d+|[^\W\d_]+|.")
+_MOVEMENT = re.compile(r"(left|right|up|down|rest|idle|feet|foot|tongue|open|close)(hand)?", re.IGNORECASE)
+_NAMED_BY = {
+    "subject": re.compile(r"sub|subj|subject|participant|patient|vp|p"),
+    "session": re.compile(r"ses|sess|session|day|visit"),
+    "run": re.compile(r"r|run|block"),
+}
+
+
+def recordings_under(root: Path) -> list[Path]:
+    """Those of the most frequent kind, relative to `root`."""
+    paths = [path.relative_to(root) for path in root.rglob("*") if path.is_file()]
+    paths = [path for path in paths if not any(part.startswith(".") for part in path.parts)]
+    for suffixes in _SUFFIXES:
+        if kinds := Counter((path.suffix, len(path.parts)) for path in paths if path.suffix.lower() in suffixes):
+            kind = kinds.most_common(1)[0][0]
+            found = (path for path in paths if (path.suffix, len(path.parts)) == kind)
+            return sorted(found, key=lambda path: natural_order(path.as_posix()))
+    held = listing(sorted(path.name for path in root.iterdir()), 6)
+    raise UserError(f"{root} holds no recording of a known kind. It holds: {held}. Name one file in it.")
+
+
+def guess_pattern(root: Path) -> str:
+    """The parts in which the paths differ become fields. Failing that, the top folder or the file is the subject."""
+    paths = recordings_under(root)
+    parts = [_PART.findall(path.as_posix()) for path in paths]
+    if len({len(own) for own in parts}) == 1:
+        pattern = _with_fields(list(zip(*parts, strict=True)))
+        if not set("{}") & set(paths[0].as_posix()) and len(find_files(root, pattern)) == len(paths):
+            return pattern
+    return "/".join(["{subject}", *["*"] * (len(paths[0].parts) - 1)]) + paths[0].suffix
+
+
+def _with_fields(columns: Sequence[tuple[str, ...]]) -> str:
+    """A column holds one part of every path."""
+    fields: dict[tuple[str, ...], str] = {}
+    word = ""
+    for column in columns:
+        if len(set(column)) == 1:
+            word = column[0].casefold() if column[0].isalpha() else word
+        elif all(map(_MOVEMENT.fullmatch, column)):
+            fields[column] = "label"
+        elif column not in fields:
+            named = (name for name, names in _NAMED_BY.items() if names.fullmatch(word) and name not in fields.values())
+            fields[column], word = next(named, ""), ""
+    unnamed = [column for column, name in fields.items() if not name and not _TIME_STAMP.fullmatch(column[0])]
+    free = [name for name in _NAMED_BY if name not in fields.values()]
+    if len(unnamed) < len(free):
+        free = [name for name in free if name != "session"]
+    fields |= dict(zip(unnamed, free, strict=False))
+
+    def written(column: tuple[str, ...], following: tuple[str, ...]) -> str:
+        if column not in fields:
+            return column[0]
+        digits = ":d" if following in fields and column[0].isdecimal() else ""  # where no fixed text ends the field
+        return f"{{{fields[column]}{digits}}}" if fields[column] else "*"
+
+    return "".join(map(written, columns, [*columns[1:], ()]))

@@ -1,0 +1,130 @@
+"""The task as Hydra runs it. In a sweep each job leaves a record, so that a failed one stops no other."""
+
+import json
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from eegbench.errors import RunFailed, UserError, first_line
+
+Task = Callable[[DictConfig], float | None]
+Compare = Callable[[Path, list[Path], list[str]], None]  # the sweep's folder, its finished runs, its failures
+
+JOB_RECORD = "job.json"
+_WORST_SCORE = -1.0  # what a search is told of a job that failed
+
+
+@dataclass
+class Job:
+    """It may be called in another process."""
+
+    task: Task
+    sweep_id: str
+    import_paths: list[str]
+    of_experiment: bool  # the jobs are an experiment's runs, which all build on the first
+    error: Exception | None = None
+    given_up: bool = False
+
+    def __call__(self, config: DictConfig) -> float | None:
+        sys.path += [path for path in self.import_paths if path not in sys.path]
+        launch = HydraConfig.get()
+        if launch.mode != RunMode.MULTIRUN:
+            return self._attempt(config)
+        folder, number = Path(launch.runtime.output_dir), int(launch.job.num)
+        overrides = list(launch.overrides.task)
+        before = _finished_at(folder)  # the folder may hold a run of an earlier sweep
+
+        def note(error: str | None) -> None:
+            record = {"sweep": self.sweep_id, "number": number, "overrides": overrides, "error": error}
+            record |= {"complete": _finished_at(folder) != before, "refused": isinstance(self.error, UserError)}
+            (folder / JOB_RECORD).write_text(json.dumps(record), "utf-8")
+
+        score = None
+        if not self.given_up:
+            self.error = None
+            note("it did not finish")
+            print(f"\nJob {number}: {' '.join(overrides)}", file=sys.stderr, flush=True)
+            config.out = str(folder)
+            score = self._in_sweep(config, launch)
+        note(None if self.error is None else first_line(self.error))
+        return _WORST_SCORE if self.error else score
+
+    def _in_sweep(self, config: DictConfig, launch: Any) -> float | None:
+        if config.compute.workers is None and (cores := _cores_a_job(launch.launcher)):
+            config.compute.workers = max(1, cores // config.compute.threads)
+        score = self._attempt(config)
+        if "optuna" in launch.sweeper._target_ and score is None and self.error is None:
+            self.error = UserError("A search needs validation scores. Set training.validation above 0.")
+        self.given_up = self.of_experiment and int(launch.job.num) == 0 and isinstance(self.error, UserError)
+        if self.error is not None and not self.given_up:
+            if not isinstance(self.error, UserError | RunFailed | OSError):
+                traceback.print_exception(self.error)
+            print(f"Job {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
+        return score
+
+    def _attempt(self, config: DictConfig) -> float | None:
+        try:
+            if config.get("runs") and not self.of_experiment:
+                raise UserError(
+                    "runs works only in the file of one experiment. Name it alone, as in experiment=my_study.yaml, "
+                    "or set runs=null."
+                )
+            return self.task(config)
+        except Exception as error:
+            self.error = error
+            return None
+
+
+def _cores_a_job(launcher: Any) -> int | None:
+    """Where a launcher runs jobs side by side, each gets its share."""
+    if "submitit" in launcher._target_:
+        return int(launcher.cpus_per_task or 1)
+    if "joblib" in launcher._target_:
+        from joblib import cpu_count, effective_n_jobs
+
+        return max(1, int(cpu_count() // effective_n_jobs(launcher.n_jobs)))
+    return None
+
+
+def _finished_at(folder: Path) -> int | None:
+    summary = folder / "summary.json"
+    return summary.stat().st_mtime_ns if summary.exists() else None
+
+
+def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> None:
+    found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
+    jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
+    shared = set.intersection(*(set(job["overrides"]) for _, job in jobs)) if len(jobs) > 1 else set()
+    failures = [
+        f"job {job['number']} ({' '.join(own for own in job['overrides'] if own not in shared)}): {job['error']}"
+        for _, job in jobs
+        if job["error"]
+    ]
+    if runs := [path for path, job in jobs if job["complete"]]:
+        compare(folder, runs, failures)
+    else:
+        _remove_records(folder, [path for path, _ in jobs])
+    if jobs and all(job["refused"] and job["error"] == jobs[0][1]["error"] for _, job in jobs):
+        raise UserError(jobs[0][1]["error"])
+    if failures:
+        raise RunFailed(f"{len(failures)} of {len(jobs)} jobs failed:\n" + "\n".join(f"  {line}" for line in failures))
+
+
+def _remove_records(sweep: Path, folders: list[Path]) -> None:
+    """A sweep that made nothing, such as a dry run, leaves no folder."""
+    for folder in folders:
+        (folder / JOB_RECORD).unlink()
+        with suppress(OSError):
+            folder.rmdir()
+    if [path.name for path in sweep.iterdir()] == ["multirun.yaml"]:
+        (sweep / "multirun.yaml").unlink()
+        with suppress(OSError):
+            sweep.rmdir()

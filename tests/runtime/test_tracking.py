@@ -1,0 +1,42 @@
+import shutil
+import socket
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from eegbench.cli import main
+from eegbench.runtime import tracking
+
+
+def logged(home, name):
+    """Logs a run, and gives all runs by name."""
+    uri = tracking.tracking_uri(home)
+    tracking.log_run(tracking.LoggedRun(name, metrics={"accuracy": 0.5}), uri, home, "eegbench")
+    client = tracking.load()(uri)
+    runs = client.search_runs([client.get_experiment_by_name("eegbench").experiment_id])
+    return client, {run.info.run_name: run for run in runs}
+
+
+def test_a_database_from_an_older_mlflow_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "mlflow.db")) as database:
+        database.executescript((Path(__file__).parents[1] / "formats/v1/mlflow.sql").read_text())
+    client, runs = logged(tmp_path, "new")
+    assert {name: run.data.metrics["accuracy"] for name, run in runs.items()} == {"new": 0.5, "old": 0.75, "fit": 0.625}
+    assert runs["old"].data.params == {"model": "eegnet"}
+    assert [point.value for point in client.get_metric_history(runs["fit"].info.run_id, "train_loss")] == [2, 1]
+
+
+def test_one_that_mlflow_refuses_is_upgraded_and_a_copy_is_kept(tmp_path, capsys):
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+
+    (first := tmp_path / "first").mkdir()
+    logged(first, "old")
+    shutil.copyfile(first / "mlflow.db", tmp_path / "mlflow.db")
+    command.downgrade(_get_alembic_config(tracking.tracking_uri(tmp_path)), "-1")  # one that adds no table
+    before = (tmp_path / "mlflow.db").read_bytes()
+    with socket.create_server(("127.0.0.1", 0)) as mine:  # so that the UI stops short of serving
+        assert main(["ui", "--home", str(tmp_path), "--port", str(mine.getsockname()[1])]) == 2
+    assert "Choose another with --port" in capsys.readouterr().err
+    assert [path.read_bytes() for path in tmp_path.glob("*.backup")] == [before]
+    assert set(logged(tmp_path, "new")[1]) == {"old", "new"}
