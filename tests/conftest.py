@@ -7,6 +7,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from eegbench.cli import main
+from eegbench.report.page import Page
 from tests.helpers import QUICK, TINY_SIMULATION
 
 torch.set_num_threads(1)
@@ -43,6 +44,12 @@ def grip_force():
     return Path(folder).resolve()
 
 
+@pytest.fixture
+def comparisons_without_figures(monkeypatch):
+    """A comparison draws whatever `figures` says, which takes longer than its small runs."""
+    monkeypatch.setattr("eegbench.report.comparison_page.Page", lambda *parts: Page(*parts).without_figures())
+
+
 class Runner:
     """`eegbench train` in this process, small and quick unless an override says otherwise."""
 
@@ -55,7 +62,7 @@ class Runner:
         given = {override.partition("=")[0] for override in overrides}
         given |= {"explain"} if "explain.methods" in given else set()
         usual = [*QUICK, f"home={self.folder / 'home'}", f"out={self.out}"]
-        usual += [] if "dataset" in given else TINY_SIMULATION
+        usual += [] if {"dataset", "dataset.root"} & given else TINY_SIMULATION
         usual = [override for override in usual if override.partition("=")[0] not in given]
         self.capsys.readouterr()
         status = main(["train", *usual, *overrides])

@@ -12,3 +12,4 @@ runs:
   - {model: [pls_ukf, sinc_halved, shallow_halved, deep_halved, eegnet_lstm], explain: none, stats.family: models}
   - {model: [stacked_gru, stacked_lstm], model.n_units: 16, training.max_epochs: 3, explain: none, stats.family: models}
   - {model.scales: [[25]], explain: none, stats.family: ablation}
+  - {model.n_kernels: 8, explain: none, stats.family: ablation}

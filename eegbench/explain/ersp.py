@@ -14,16 +14,22 @@ SHORTEST = 10 * N_CYCLES / (2 * np.pi * 8)  # seconds: the wavelet at 8 Hz
 WINDOW = 0.5
 
 
+def mean_power(x: np.ndarray, sfreq: float, frequencies: np.ndarray) -> np.ndarray:
+    """(channels, frequencies, times). The trials are mirrored: zeros would lower the power at their ends, and so in
+    the baseline.
+    """
+    margin = round(SHORTEST * sfreq / 2)
+    padded = np.pad(x, ((0, 0), (0, 0), (margin, margin)), "reflect")
+    return np.asarray(tfr_array_morlet(padded, sfreq, frequencies, N_CYCLES, output="avg_power")[..., margin:-margin])
+
+
 def ersp(view: View) -> Tables:
     """(P − baseline) / baseline. Without `explain.baseline`, that is the mean over all classes and the whole trial."""
     frequencies = np.arange(8, min(30, view.sfreq / 2 - 1) + 1)
     powers = {}
     for output, target in enumerate(view.decoder.outputs):
         if len(chosen := view.windows_of(output)):
-            sums = [
-                len(x) * tfr_array_morlet(x.detach().numpy(), view.sfreq, frequencies, N_CYCLES, output="avg_power")
-                for x in view.batches(chosen)
-            ]
+            sums = [len(x) * mean_power(x.detach().numpy(), view.sfreq, frequencies) for x in view.batches(chosen)]
             powers[target] = np.sum(sums, axis=0) / len(chosen)
     overall, window = (
         np.mean(list(powers.values()), axis=0),

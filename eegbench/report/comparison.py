@@ -29,7 +29,7 @@ class Comparison:
 
     @cached_property
     def n_classes(self) -> dict[str, int]:
-        return class_counts(self.runs)
+        return {name: run.n_classes for name, run in self.runs if run.n_classes}
 
     @cached_property
     def metric(self) -> str:
@@ -62,11 +62,8 @@ class Comparison:
 def condition_table(comparison: Comparison) -> pd.DataFrame:
     rows = [(name, len(values), *mean_interval(values.to_numpy())) for name, values in comparison.by_condition.items()]
     table = pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
+    table.loc[table["subjects"] < 3, ["ci_low", "ci_high"]] = float("nan")  # of two it spans more than the scale
     validation = pd.Series(
         [run.summary["validation_score"] for _, run in comparison.runs], [name for name, _ in comparison.runs], float
     )
     return table.assign(validation=table["condition"].map(validation.groupby(level=0).mean())).dropna(axis=1, how="all")
-
-
-def class_counts(runs: Sequence[tuple[str, RunFolder]]) -> dict[str, int]:
-    return {name: len(run.summary["outputs"]) for name, run in runs if not run.summary["continuous"]}

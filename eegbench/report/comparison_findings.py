@@ -56,7 +56,8 @@ def _differences(comparison: Comparison) -> Iterator[Finding]:
         yield Finding("good", f"{better} beats {worse}{where} by {size}.")
     if len(tests):
         few = next((note for note in tests["note"] if note), "")
-        text = f"{len(clear)} of {count(len(tests), 'pair')} differ after correction."
+        verb = "differs" if len(clear) == 1 else "differ"
+        text = f"{len(clear)} of {count(len(tests), 'pair')} {verb} after correction."
         if len(clear) < len(tests):
             text += " The others may differ too, by less than these data can show."
         yield Finding("warning" if few else "note", f"{text} {few}".strip())

@@ -58,6 +58,10 @@ class RunFolder:
         metric = headline_metric(self.summary["scores"])
         return metric, self.summary["scores"][metric]
 
+    @property
+    def n_classes(self) -> int:
+        return 0 if self.summary["continuous"] else len(self.summary["outputs"])
+
     def first_trial(self, subject: str) -> pd.DataFrame:
         """The predictions of the subject's first test trial."""
         path, own = self.path / "predictions.parquet", [("subject", "==", subject), ("repeat", "==", 0)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import combinations
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,15 +11,19 @@ from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, w
 from eegbench.stats.scores import by_subject, full_size, headline_scores, size_means
 
 
-def compare_conditions(
-    scores: pd.DataFrame, families: Families | None = None, n_classes: Mapping[str, int] | None = None
-) -> list[Row]:
-    """`scores` is shaped like scores.csv, with a column `condition`. Subjects pair up within a data set.
+class Origin(NamedTuple):
+    """What a run knows of its data, and a table of scores does not."""
 
-    Across data sets, conditions that are known to differ in their number of classes are not compared.
-    """
+    people: str  # equal where two data sets are made from the same recordings
+    n_classes: int  # 0 for continuous targets
+
+
+def compare_conditions(
+    scores: pd.DataFrame, families: Families | None = None, origins: Mapping[str, Origin] | None = None
+) -> list[Row]:
+    """`scores` is shaped like scores.csv, with a column `condition`. Subjects pair up within a data set."""
     rows: list[Row] = []
-    full, known = full_size(scores), n_classes or {}
+    full = full_size(scores)
     for (dataset, target, metric), group in full.groupby(["dataset", "target", "metric"], sort=False):
         wide, what = by_subject(group, "condition"), f"{metric} of {target} on {dataset}"
         shared = {"dataset": dataset, "target": target, "metric": metric}
@@ -30,13 +35,26 @@ def compare_conditions(
     for (target, metric), group in full.groupby(["target", "metric"], sort=False):
         means = group.groupby(["condition", "dataset", "subject"], sort=False)["value"].mean()
         values = {name: means[name] for name in group["condition"].unique()}
-        apart = [
-            mann_whitney(values[a].to_numpy(), values[b].to_numpy()) | {"a": a, "b": b}
+        tests = [
+            row | {"a": a, "b": b}
             for a, b in combinations(values, 2)
-            if values[a].index.intersection(values[b].index).empty and len({known[c] for c in (a, b) if c in known}) < 2
+            if (row := _across_data_sets(values[a], values[b], *map((origins or {}).get, (a, b))))
         ]
-        rows += as_family(apart, f"conditions with other subjects: {metric} of {target}", target=target, metric=metric)
+        for test, where in (("mann_whitney", "with other subjects"), ("wilcoxon", "on the same recordings")):
+            own = [row for row in tests if row["test"] == test]
+            rows += as_family(own, f"conditions {where}: {metric} of {target}", target=target, metric=metric)
     return rows
+
+
+def _across_data_sets(a: pd.Series, b: pd.Series, of_a: Origin | None, of_b: Origin | None) -> Row | None:
+    """Each has a score for each data set and subject. None where they pair up already, or differ in their chance."""
+    if not a.index.intersection(b.index).empty or (of_a and of_b and of_a.n_classes != of_b.n_classes):
+        return None
+    if of_a and of_a == of_b:
+        both = pd.concat([own.groupby("subject").mean() for own in (a, b)], axis=1, join="inner")
+        if len(both):
+            return wilcoxon(*both.to_numpy().T)
+    return mann_whitney(a.to_numpy(), b.to_numpy())
 
 
 def compare_confusions(confusion: pd.DataFrame, families: Families | None = None) -> list[Row]:

@@ -22,6 +22,7 @@ _NO_BEARING = (
     "stats",
     "dataset.subjects",
 )
+_GROUP_NAMES = [f"{group}.name" for group in FACTORS]
 _SEEDS = ("seed", "split.seed")
 
 
@@ -40,26 +41,31 @@ def name_conditions(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     unless nothing else differs between any two.
     """
     keys = [key for own in settings for key in own if key not in _NO_BEARING and key.split(".")[0] not in _NO_BEARING]
-    names = [f"{group}.name" for group in FACTORS]
-    columns = {key: [str(own.get(key)) for own in settings] for key in dict.fromkeys([*names, *keys])}
+    columns = {key: [str(own.get(key)) for own in settings] for key in dict.fromkeys([*_GROUP_NAMES, *keys])}
 
     def distinct(chosen: Sequence[str]) -> int:
         return len({tuple(columns[key][row] for key in chosen) for row in range(len(settings))})
 
     # A key that follows from those before it, as a model's sizes follow from its name, adds nothing.
-    factors = [key for key in names[:3] if distinct([key]) > 1]
+    factors = [key for key in _GROUP_NAMES[:3] if distinct([key]) > 1]
     for key in columns:
         if key not in _SEEDS and distinct([*factors, key]) > distinct(factors):
             factors.append(key)
     factors = factors or [key for key in _SEEDS if key in columns and distinct([key]) > 1][:1] or ["model.name"]
 
-    def name(own: Mapping[str, Any]) -> str:
-        alike = [other for other in settings if all(other.get(key) == own.get(key) for key in factors if key in names)]
-        parts = [
-            str(own[key]) if key in names else f"{key}={own[key]}"
-            for key in factors
-            if key in own and (key in names or len({str(other.get(key)) for other in alike}) > 1)
-        ]
-        return " / ".join(parts) or "default"
+    return [_name(own, settings, factors) for own in settings]
 
-    return [name(own) for own in settings]
+
+def _name(own: Mapping[str, Any], settings: Sequence[Mapping[str, Any]], factors: Sequence[str]) -> str:
+    """The choices of groups, then the keys that tell it from others with those choices."""
+    groups = [key for key in factors if key in _GROUP_NAMES]
+    alike = [other for other in settings if all(other.get(key) == own.get(key) for key in groups)]
+    keys = [key for key in factors if key not in groups and len({str(other.get(key)) for other in alike}) > 1]
+
+    def changed(other: Mapping[str, Any]) -> list[str]:
+        return [key for key in keys if other.get(key) != alike[0].get(key)]
+
+    if len(keys) > 1 and all(len(changed(other)) < 2 for other in alike):  # an ablation, one key at a time
+        keys = changed(own)
+    parts = [str(own[key]) for key in groups if key in own] + [f"{key}={own[key]}" for key in keys if key in own]
+    return " / ".join(parts) or "default"

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from eegbench.errors import UserError, listing
-from eegbench.report.comparison import Comparison, class_counts, condition_table
+from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.comparison_page import comparison_page
 from eegbench.report.page import write_page
 from eegbench.report.published import published_tests
 from eegbench.report.run_folder import FORMAT_VERSION, RunFolder
-from eegbench.stats.comparison import compare_conditions, compare_confusions, compare_sizes
+from eegbench.stats.comparison import Origin, compare_conditions, compare_confusions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions
 from eegbench.stats.families import planned_families
 from eegbench.stats.hypothesis import as_table
@@ -73,12 +73,21 @@ def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
     ]
     confusion = pd.concat(confusions) if confusions else None
     families = planned_families({name: settings[names.index(name)] for name in names})
-    tests = compare_conditions(scores, families, class_counts(named)) + compare_sizes(scores) + published_tests(named)
+    tests = (
+        compare_conditions(scores, families, {name: _origin(run) for name, run in named})
+        + compare_sizes(scores)
+        + published_tests(named)
+    )
     if confusion is not None:
         tests += compare_confusions(confusion, families)
     return Comparison(
         scores, as_table(tests), named, confusion, [*_unpaired(scores), *_other_trials(named), *notes], failures
     )
+
+
+def _origin(run: RunFolder) -> Origin:
+    recordings = [run.config["dataset"].get(key) for key in ("_target_", "code", "root", "pattern", "seed")]
+    return Origin(str(recordings), run.n_classes)
 
 
 def _unpaired(scores: pd.DataFrame) -> Iterator[str]:

@@ -4,6 +4,7 @@ import zipfile
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from scipy.io import savemat
@@ -20,6 +21,12 @@ RNG = np.random.default_rng(0)
 def run_on(train, name, root, *more):
     run = train(f"dataset={name}", f"dataset.root={root}", "dataset.subjects=[1]", "model=eegnet", *more)
     return run, [channel["name"] for channel in summary(run)["layout"]["channels"]]
+
+
+def published_beside(train, experiment, root, *more):
+    """The figure that the experiment's main model is set beside."""
+    run = train(f"experiment={experiment}", "runs=null", f"dataset.root={root}", "dataset.subjects=[1]", *more)
+    return pd.read_csv(run / "tables/published.csv")["published"].item()
 
 
 def stored_trials(train):
@@ -59,6 +66,7 @@ def test_bnci2014_001(train, tmp_path):
     assert all(trial[7, 0] == pytest.approx(500) for trial in trials.signals)
     assert len(trials.info.layout.rows_of_kind("eog")) == 3
     assert summary(run_on(train, "bnci2014_001", tmp_path)[0])["layout"]["band"] == [4, 38]
+    assert published_beside(train, "borra2020_mi", tmp_path) == 0.728
 
 
 def test_high_gamma(train, tmp_path):
@@ -71,6 +79,7 @@ def test_high_gamma(train, tmp_path):
     run, channels = run_on(train, "high_gamma", tmp_path)
     assert (len(channels), summary(run)["layout"]["sfreq"], summary(run)["window"]) == (44, 250, 4.5)
     assert set(predictions(run)["run"]) == {"1test"} and "dropped 1 of 24" in summary(run)["notes"][0]
+    assert published_beside(train, "borra2020_me", tmp_path) == 0.912
 
 
 def test_ofner2017_ends_its_trials_where_the_glove_moves(train, tmp_path):
@@ -89,6 +98,8 @@ def test_ofner2017_ends_its_trials_where_the_glove_moves(train, tmp_path):
     table = stored_trials(train)[0].table
     np.testing.assert_allclose(table["stop"][table["label"] == 0], 812 + 20 * np.arange(1, 11), atol=13)
     np.testing.assert_allclose(table["stop"][table["label"] == 1], 3372 + 20 * np.arange(1, 11), atol=13)
+    smaller = ["split.n_folds=1", "preprocess.steps.1.n_sources=30"]
+    assert published_beside(train, "ieracitano2020", tmp_path, *smaller) == 0.905
 
 
 def test_bnci2025_001_merges_speeds_and_distances(train, tmp_path):

@@ -97,6 +97,19 @@ def test_true_patterns_match_the_sources_under_noise_and_beat_the_naive_ones(tra
     assert match["true"] >= 0.95 and match["true"] > max(match["naive"], match["weights"]), match
 
 
+def test_the_pattern_of_one_source_fills_the_dip_in_its_weights(train):
+    one = ["dataset.n_sensors=1", "dataset.bands=[[50,150]]", "dataset.distractor_bands=[[50,100]]"]
+    study = ["dataset=sim_envelopes", *one, "dataset.duration=300", "model=envelope_net", "model.n_branches=1"]
+    run = train(
+        *study, "training.max_epochs=3", "training.lr=0.005", "explain.methods=[patterns]", "sampling.test_stride=0.1"
+    )
+    low_over_high = {
+        kind: own.query("55 <= frequency <= 95")["value"].mean() / own.query("105 <= frequency <= 145")["value"].mean()
+        for kind, own in table(run, "spectral_patterns").groupby("kind")
+    }
+    assert low_over_high["weights"] < 0.7 < low_over_high["true"] < 1.4, low_over_high
+
+
 def test_the_beta_group_of_the_pursuit_is_found(train):
     study = [
         "dataset=sim_pursuit",

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from cleaning import CASES, measure, planted
 
+from eegbench.data.simulators.pursuit import SimPursuit
 from eegbench.errors import UserError
 from eegbench.preprocess.pipeline import parse_steps
 from tests.helpers import recording, summary
@@ -59,3 +60,13 @@ def test_ica_on_whole_recordings_is_learned_once_for_all_windows(train, monkeypa
     second = train(*study, "dataset.tmax=2")
     assert (first / "ica_components.csv").read_text() == (second / "ica_components.csv").read_text()
     assert summary(second)["fits"]["trained"] == 2
+
+
+def test_sgeyesub_takes_the_gaze_out_of_a_pursuit():
+    def run_of(confound):
+        cap = ["Fp1", "Fp2", "F7", "F8", "Fz", "C3", "C4", "T7", "T8", "Pz", "Oz"]
+        return list(SimPursuit(name="sim", channels=cap, n_train=3, n_test=1, confound=confound).read("1"))
+
+    (calibration, given, _), (clean, _) = run_of("eyes"), run_of(None)
+    cleaned = parse_steps(["sgeyesub"])[0].calibrate("1", [calibration, given]).apply(given)
+    assert np.var(cleaned.signal - clean.signal) < 0.1 * np.var(given.signal - clean.signal)

@@ -1,8 +1,17 @@
+import json
+import os
 import shutil
+import signal
 import socket
 import sqlite3
-from contextlib import closing
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 from pathlib import Path
+
+import pytest
 
 from eegbench.cli import main
 from eegbench.runtime import tracking
@@ -40,3 +49,25 @@ def test_one_that_mlflow_refuses_is_upgraded_and_a_copy_is_kept(tmp_path, capsys
     assert "Choose another with --port" in capsys.readouterr().err
     assert [path.read_bytes() for path in tmp_path.glob("*.backup")] == [before]
     assert set(logged(tmp_path, "new")[1]) == {"old", "new"}
+
+
+def test_the_ui_serves_the_runs_on_loopback(tmp_path):
+    (home := tmp_path / "mon dossier é").mkdir()
+    run = logged(home, "shown")[1]["shown"]
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "eegbench", "ui", "--home", str(home), "--port", str(port)]
+    server = subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        for _ in range(600):
+            assert server.poll() is None
+            with suppress(ConnectionError), closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+                connection.request("GET", f"/api/2.0/mlflow/runs/get?run_id={run.info.run_id}")
+                assert json.load(connection.getresponse())["run"]["info"]["run_name"] == "shown"
+                return
+            time.sleep(0.2)
+        pytest.fail("the UI did not come up")
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()

@@ -64,3 +64,9 @@ def test_a_calibration_curve(train):
     assert tests[["a", "b", "train_size"]].to_numpy().tolist() == [["ws", "tl_ws", size] for size in ("4", "8", "all")]
     assert (out / "figures/calibration.pdf").exists() and (out / "figures/cost.pdf").exists()
     assert "has 16 to train on" in train.refused("strategy.sizes=[17]")
+
+
+def test_imagery_in_sliding_windows_split_in_time(train):
+    windows = ["sampling=sliding", "sampling.window=2", "sampling.stride=0.2", "split=chronological"]
+    run = train(*windows, "model=envelope_net", "dataset.n_subjects=1")
+    assert predictions(run)["trial"].tolist() == list(range(22, 32)) and len(scores(run, "auc")) == 1

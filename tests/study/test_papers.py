@@ -24,9 +24,8 @@ BRIEF = ["training.max_epochs=1", "training.max_steps_per_epoch=2", "explain.max
 
 
 @pytest.fixture
-def experiment(tmp_path, capsys, monkeypatch):
+def experiment(tmp_path, capsys, comparisons_without_figures):
     """Runs one without figures, and gives its conditions, its tests and its page."""
-    monkeypatch.setattr("eegbench.report.comparison_page.Page", lambda *parts: _without_figures(*parts))
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(STUDY))
 
     def run(name, *overrides, status=0):
@@ -41,12 +40,6 @@ def experiment(tmp_path, capsys, monkeypatch):
         return summary(out)["conditions"], pd.read_csv(out / "stats.csv"), (out / "report.html").read_text()
 
     return run
-
-
-def _without_figures(*parts):
-    from eegbench.report.page import Page
-
-    return Page(*parts).without_figures()
 
 
 def test_an_experiments_runs_end_in_one_report_with_the_published_figures(experiment, tmp_path):
@@ -82,27 +75,32 @@ def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, t
         (
             "borra2023",
             "dataset.n_train=4 dataset.n_test=1 dataset.duration=8",
-            11,
-            {"strategies": 3, "models": 7, "ablation": 1},
+            12,
+            {"strategies": 3, "models": 7, "ablation": 2},
         ),
         (
             "fraternali2026",
             "dataset.n_runs=1 dataset.n_trials=20 split.n_folds=2 preprocess.steps.4.n_components=3",
             4,
-            {},
+            {"on the same recordings": 1},
         ),
-        ("ieracitano2020", "dataset.n_runs=1 dataset.n_trials=12 preprocess.steps.1.n_sources=30", 2, {}),
+        (
+            "ieracitano2020",
+            "dataset.n_runs=1 dataset.n_trials=12 preprocess.steps.1.n_sources=30",
+            2,
+            {"on the same recordings": 1},
+        ),
         ("petrosyan2021", "dataset.duration=20", 4, {"branches": 3}),
     ],
 )
 def test_each_small_form_runs_to_its_report(experiment, name, smaller, n_conditions, families):
-    n_subjects = 2 if families else 1
+    n_subjects = 1 if "on the same recordings" in families else 2
     conditions, tests, page = experiment(f"{name}_small", f"dataset.n_subjects={n_subjects}", *BRIEF, *smaller.split())
     assert len(conditions) == n_conditions
     assert "What the decoders use" in page and "(simulated)" in page and "Published" not in page
     assert page.count("Unlike in the paper") == (name == "fraternali2026")  # its control has no baseline
     pairs = tests[(tests["test"] == "wilcoxon") & tests["family"].str.startswith("conditions")]
-    found = pairs.drop_duplicates(["a", "b"])["family"].map(lambda family: family.split()[1].strip(":"))
+    found = pairs.drop_duplicates(["a", "b"])["family"].str.extract(r"conditions,? (.*):")[0]
     assert found.value_counts().to_dict() == families
 
 

@@ -15,7 +15,7 @@ from eegbench.preprocess.pipeline import Pipeline
 from eegbench.protocol.fit import Part
 from eegbench.training.examples import Examples
 from eegbench.training.objective import masked_mse
-from tests.helpers import predictions, recording, save, scores, summary
+from tests.helpers import predictions, raw_with_classes, recording, save, scores, summary
 
 PURSUIT = [
     "dataset=sim_pursuit",
@@ -147,3 +147,13 @@ def test_the_real_grip_force_recording_runs_through(train, grip_force):
     run = train(*keys, "dataset.targets=MOV_RIGHT", "preprocess=ecog", "model=envelope_net", "sampling=sliding_short")
     assert len(summary(run)["layout"]["channels"]) == 9 and predictions(run)["true"].std() > 0
     assert np.isfinite(scores(run, "r")["value"]).all()
+
+
+def test_a_calibration_run_needs_no_file_of_targets(train, tmp_path):
+    save(raw_with_classes(0, ["blink"] * 4), tmp_path / "r0.fif")
+    save(raw := raw_with_classes(1, ["go"] * 10), tmp_path / "r1.fif")
+    keys = ["dataset=files", f"dataset.root={tmp_path}", "dataset.pattern=r{run}.fif", "dataset.targets=[x]"]
+    keys += ["dataset.target_file={stem}.csv", "dataset.trial_events=[go]", "model=pls_ukf", "split=chronological"]
+    assert "r1.fif needs the file" in train.refused(*keys)
+    pd.DataFrame({"x": np.sin(raw.times)}).to_csv(tmp_path / "r1.csv", index=False)
+    assert summary(train(*keys))["n_trials"] == {"1": 10}

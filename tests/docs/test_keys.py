@@ -2,33 +2,28 @@
 
 import inspect
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 import yaml
 
+from eegbench.audit.controls import Audit
 from eegbench.cli import main
 from eegbench.config import schema
+from eegbench.explain.options import Explain
+from eegbench.models import ModelSpec, spec_of
 from eegbench.preprocess.pipeline import STEPS
+from eegbench.protocol.strategies import Strategy
+from eegbench.report.published import Paper, PaperData
+from eegbench.runtime.compute import Compute
 from eegbench.settings import CONF, PACKAGE, locate
-from tests.helpers import own_files
+from eegbench.stats.options import Stats
+from eegbench.training.options import Training
+from tests.docs.manual import PAGES, ROOT, blocks, commands
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 WORDS = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
 SOURCE = "\n".join(path.read_text() for path in PACKAGE.rglob("*.py"))
 CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(CONF.glob("*/*.yaml"))]
-
-
-def blocks(text, language):
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-
-
-def commands(text):
-    lines = "".join(blocks(text, "sh")).replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("eegbench ")]
 
 
 @pytest.fixture
@@ -49,7 +44,7 @@ def test_every_choice_is_documented_and_passes_the_schema(choice, checked):
     needed |= {"arrays": needed["files"], "moabb": "code=BNCI2014_001"}
     more = [f"dataset.{key}" for key in needed.get(choice.removeprefix("dataset="), "").split()]
     more += ["dataset.root=."] * (choice == "experiment=petrosyan2021")
-    more += ["runs=null"] * (choice.startswith("experiment=borra2020") and "mi_small" not in choice)  # the same runs
+    more += ["runs=null"] * (choice.endswith("_small") or choice == "experiment=borra2020_me")  # checked elsewhere
     assert main(["train", choice, *more]) == 0 and checked
 
 
@@ -63,7 +58,7 @@ def keys_in(node):
 def test_every_key_is_documented_and_used():
     files = [path for path in CONF.rglob("*.yaml") if path.parent.name != "experiment"]
     keys = {key for path in files for key in keys_in(yaml.safe_load(path.read_text()))} - {"defaults", "_target_"}
-    keys |= {key for kind in STEPS.values() for key in kind.model_fields}
+    keys |= {key for kind in (*STEPS.values(), Paper, PaperData) for key in kind.model_fields}
     assert keys - WORDS == set()
     options = set()
     for path in (CONF / "model").glob("*.yaml"):
@@ -79,27 +74,26 @@ def test_every_key_is_documented_and_used():
     assert set(STEPS) <= WORDS
 
 
-@pytest.mark.parametrize(
-    "command",
-    [c for page in PAGES if page.name != "own-data.md" for c in commands(page.read_text()) if c[0] == "train"],
-    ids=" ".join,
-)
-def test_every_command_is_accepted(command, checked, monkeypatch):
+def test_defaults_in_the_code_are_those_of_the_config():
+    kinds = {"training/default": Training, "explain/default": Explain, "audit/default": Audit, "stats/default": Stats}
+    kinds |= {"compute/local": Compute, "strategy/ws": Strategy}
+    for name, kind in kinds.items():
+        assert kind(**yaml.safe_load((CONF / f"{name}.yaml").read_text())) == kind(), name
+    for path in (CONF / "model").glob("*.yaml"):
+        if target := (options := yaml.safe_load(path.read_text())).get("_target_"):
+            spec = spec_of(options["name"])
+            required = {"cell": "gru"} if "cell" in options else {}
+            assert ModelSpec(target=target, options=required).checked().options.items() <= spec.options.items(), path
+
+
+@pytest.mark.parametrize("command", [c for page in PAGES for c in commands(page) if c[0] == "train"], ids=" ".join)
+def test_every_command_is_accepted_as_written(command, checked, monkeypatch, tmp_path):
+    (tmp_path / "my_data.yaml").write_text(blocks(ROOT / "docs/own-data.md", "yaml")[0])
     if "experiment=search" in command:
         monkeypatch.setattr("eegbench.train.train", lambda config: 0.5)
+    elif any(word.endswith("_small") for word in command):
+        command = [*command, "runs=null"]  # study/test_papers.py runs them
     assert main([word for word in command if "launcher" not in word]) == 0
-
-
-def test_the_walk_through_with_ones_own_files(tmp_path, monkeypatch):
-    page = (ROOT / "docs/own-data.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    own_files(tmp_path / "recordings", "edf")
-    (tmp_path / "my_data.yaml").write_text(blocks(page, "yaml")[0])
-    for command in commands(page):
-        assert main(command + ["figures=false", "tracking.enabled=false"] * (command[0] == "train")) == 0, command
-    assert (tmp_path / "together/report.html").exists() and len(
-        (tmp_path / "predictions.csv").read_text().splitlines()
-    ) == 13
 
 
 def test_links_and_named_tests_exist():
