@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 NAME_COLUMNS = ("dataset", "model", "strategy", "subject", "session", "run", "target", "channel", "train_size")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -22,10 +23,15 @@ def unguard(value: Any) -> Any:
 
 
 def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
-    table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map({value: change(value) for value in table[name].dropna().unique()})
-    return table.rename(columns=change)
+    """Most tables need no change, and are then not copied."""
+    changes = {
+        name: {value: new for value in column.unique() if (new := change(value)) is not value}
+        for name, column in table.items()
+        if not is_numeric_dtype(column)
+    }
+    if changes := {name: own for name, own in changes.items() if own}:
+        table = table.replace(changes)
+    return table.rename(columns=change) if any(change(name) != name for name in table) else table
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -1,17 +1,40 @@
+import copy
+import gc
 import os
 import socket
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 import torch
+import yaml
 from threadpoolctl import threadpool_limits
 
 from eegbench.cli import main
 from eegbench.report.page import Page
+from eegbench.settings import CONF
 from tests.helpers import QUICK, TINY_SIMULATION
 
 torch.set_num_threads(1)
 threadpool_limits(1)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def less_overhead():
+    """A tiny run spends a third of its time in the garbage collector, and in parsing the same YAML files again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    load, parsed = yaml.load, {}
+
+    def load_once(stream, Loader):
+        if not str(getattr(stream, "name", "")).startswith(str(CONF)):
+            return load(stream, Loader)
+        if stream.name not in parsed:
+            parsed[stream.name] = load(stream, Loader)
+        return copy.deepcopy(parsed[stream.name])
+
+    with patch.object(yaml, "load", load_once):
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -44,10 +67,11 @@ def grip_force():
     return Path(folder).resolve()
 
 
-@pytest.fixture
-def comparisons_without_figures(monkeypatch):
+@pytest.fixture(autouse=True)
+def comparisons_without_figures(request, monkeypatch):
     """A comparison draws whatever `figures` says, which takes longer than its small runs."""
-    monkeypatch.setattr("eegbench.report.comparison_page.Page", lambda *parts: Page(*parts).without_figures())
+    if not request.node.get_closest_marker("draws_comparison"):
+        monkeypatch.setattr("eegbench.report.comparison_page.Page", lambda *parts: Page(*parts).without_figures())
 
 
 class Runner:

@@ -15,6 +15,7 @@ from eegbench.runtime.store import is_whole
 VERSIONS = sorted((Path(__file__).parent / "formats").glob("v*"))
 
 
+@pytest.mark.draws_comparison
 @pytest.mark.parametrize("example", VERSIONS, ids=lambda path: path.name)
 def test_run_folders_compare(example, tmp_path):
     assert main(["compare", *map(str, (example / "runs").iterdir()), "--out", str(tmp_path)]) == 0

@@ -9,7 +9,7 @@ explain:
   methods: [patterns]
 runs:
   - {model.n_branches: 8}
-  - {model.n_branches: [1, 2, 4], explain: none, stats.family: branches}
+  - {model.n_branches: [4, 2, 1], explain: none, stats.family: branches}
 paper:
   citation: Petrosyan, Sinkin, Lebedev and Ossadtchi (2021)
   published:

@@ -1,6 +1,6 @@
 """Reading `band_covariance`: the weight of each electrode's power, and how that power goes with each output."""
 
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,13 @@ import pandas as pd
 from eegbench.explain.view import Tables, View, long_table
 from eegbench.training.inference import model_outputs
 
-
-@runtime_checkable
-class ReadsBandPower(Protocol):
-    """What this needs of `BandCovariance`, whose import would cost every run pyRiemann's."""
-
-    bands: tuple[tuple[float, float], ...]
-    rows: np.ndarray
-    state: dict[str, np.ndarray]
-
-    def tangents(self, x: np.ndarray) -> np.ndarray: ...
+if TYPE_CHECKING:  # at run time it would load pyRiemann for every model
+    from eegbench.models.band_covariance import BandCovariance
 
 
 def band_power(view: View) -> Tables:
     """The pattern is the slope of local log power on the output (Haufe et al. 2014), per deviation of the output."""
-    model = view.decoder.model
-    assert isinstance(model, ReadsBandPower)
+    model = cast("BandCovariance", view.decoder.model)
     power = np.concatenate([model.tangents(x).diagonal(axis1=2, axis2=3) for x in view.examples.batches()])
     outputs = model_outputs(model, view.examples)
     scores = (outputs - outputs.mean(0)) / np.maximum(outputs.std(0), 1e-12)

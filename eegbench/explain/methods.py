@@ -10,7 +10,7 @@ from eegbench.data.tasks import Task
 from eegbench.errors import Unsuited, UserError, listing, suggest
 from eegbench.explain import ersp
 from eegbench.explain.attribution import attribution_maps
-from eegbench.explain.band_power import ReadsBandPower, band_power
+from eegbench.explain.band_power import band_power
 from eegbench.explain.deeplift import converges
 from eegbench.explain.kernel_relevance import kernel_relevance
 from eegbench.explain.occlusion import interval_occlusion, sliding_mask
@@ -61,7 +61,7 @@ METHODS = {
     "sensitivity": _checked(temporal_sensitivity, Case.has_bank),
     "kernel_relevance": _checked(kernel_relevance, Case.has_bank),
     "patterns": Method(patterns, Case.has_bank),
-    "band_power": Method(band_power, lambda case: isinstance(case.model, ReadsBandPower)),
+    "band_power": Method(band_power, lambda case: hasattr(case.model, "tangents")),
     "deeplift": _checked(partial(attribution_maps, method="deeplift"), Case.suits_deeplift),
     "saliency": _checked(partial(attribution_maps, method="saliency"), Case.is_network),
     "integrated_gradients": _checked(partial(attribution_maps, method="integrated_gradients"), Case.is_network),

@@ -1,5 +1,6 @@
 """The command line, made fit for Hydra: paths with spaces, YAML files by their path, a run's own config."""
 
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ from eegbench.text import read_text
 _YAML = (".yaml", ".yml")
 _FOLDER_OPTIONS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_OPTIONS = ("--config-name", "-cn", "--cfg", "-c", "--package", "-p")
-_PATH_KEYS = ("out", "home", "dataset.root", "dataset.pattern")
+_PATH_KEYS = ("out", "home", "dataset.root", "dataset.pattern", "dataset.target_file", "dataset.events_file")
 
 
 def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -50,6 +51,8 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def _override(argument: str) -> str:
     key, equals, value = argument.partition("=")
+    if re.fullmatch(r"preprocess\.steps\.\d+\.\w+", key):
+        key = f"++{key}"  # a step's YAML names only the options that it changes; the schema checks the name
     if (CONF / key.lstrip("+")).is_dir() and equals:
         key = key.lstrip("+")  # every group already has its place in the defaults
         value = ",".join(_register(key, Path(name)) if name.endswith(_YAML) else name for name in value.split(","))

@@ -24,12 +24,12 @@ def cleaning_section(run: RunFolder) -> Section:
         draw = partial(scalp.channel_maps, maps, layout, "Pattern (peak = 1)", True, 5)
         section.items.append(Plot("ica_components", f"The components of subject {first['subject'].iloc[0]}.", draw))
     each = (
-        table.fillna({"what": ""})
+        table.assign(what=table["what"].astype(object).fillna(""))
         .groupby(["subject", "step"], sort=False)
         .agg(removed=("removed", "mean"), what=("what", "first"))
     )
     caption = (
         "A subject and step: the mean share, and what was removed (for a step that learns in each fit, in the first)."
     )
-    section.items.append(Listing("cleaning", caption, each.reset_index()))
+    section.items.append(Listing("cleaning", caption, each.reset_index(), folded=len(each) > 12))
     return section

@@ -25,7 +25,7 @@ _SPLITS = {
 def _step(step: Mapping[str, Any] | str) -> str:
     if isinstance(step, str):
         return step
-    options = ", ".join(f"{key} {value}" for key, value in step.items() if key != "step")
+    options = ", ".join(f"{key} {value}" for key, value in step.items() if key != "step" and value not in (None, []))
     return str(step["step"]) + (f" ({options})" if options else "")
 
 
@@ -36,7 +36,7 @@ def methods_paragraph(run: RunFolder) -> str:
     sentences = [
         f"We analysed {sum(summary['n_trials'].values())} trials of {count(len(summary['n_trials']), 'subject')} "
         f"from the {('simulated ' if run.simulated else '')}data set {summary['dataset']} "
-        f"({len(layout.channels)} channels, {layout.sfreq:g} Hz).",
+        f"({len(layout.channels)} {'sources' if layout.rows_of_kind('source') else 'channels'}, {layout.sfreq:g} Hz).",
         f"The targets were {outputs}."
         if summary["continuous"]
         else f"The classes were {outputs}, from {dataset['tmin']:g} to {dataset['tmax']:g} s after the event.",

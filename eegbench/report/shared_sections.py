@@ -46,4 +46,6 @@ def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
     caption = (
         "All tests: two-sided, over subjects; p_fdr is corrected within each family; the interval is the difference's."
     )
+    everyone = tests["a"].astype(str).str.count("; ").add(1).astype(str) + " conditions"  # stats.csv names them
+    tests = tests.assign(a=tests["a"].mask(tests["test"] == "friedman", everyone))
     return Listing("tests", caption, tests[[*TEST_COLUMNS, "train_size", "family"]].dropna(axis=1, how="all"), folded)

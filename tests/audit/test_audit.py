@@ -68,7 +68,14 @@ def test_continuous_targets_are_audited_too(train):
 def test_physionet_is_flagged_for_eyes_when_slow_signals_are_let_in(train, real_data, preprocess, flagged):
     study = ["dataset=physionet_mi", f"dataset.root={real_data}", "dataset.tmin=0", "dataset.tmax=3", "strategy=loso"]
     audit = summary(
-        train(*study, f"preprocess={preprocess}", "model=eegnet", "training.max_epochs=1", "audit=default")
+        train(
+            *study,
+            f"preprocess={preprocess}",
+            "model=eegnet",
+            "training.max_epochs=1",
+            "training.max_steps_per_epoch=1",
+            "audit=default",
+        )
     )["audit"]
     assert ("eyes" in audit["flags"]) == flagged
     assert audit["controls"]["eyes"]["score"] == pytest.approx(0.754 if flagged else 0.5, abs=0.05)

@@ -10,8 +10,8 @@ from eegbench.cli import main
 from tests.docs.manual import PAGES, ROOT, blocks, commands
 from tests.helpers import own_files, raw_with_classes, save, summary
 
-BRIEF = "training.max_epochs=1 training.max_steps_per_epoch=2 explain.max_windows=8 audit.permutations=99"
-QUIET = "figures=false tracking.enabled=false compute.workers=1"
+BRIEF = "training.max_epochs=1 training.max_steps_per_epoch=2 explain.max_windows=8"
+QUIET = "figures=false tracking.enabled=false compute.workers=1 audit=none"
 # By a word of the command; the first that is found holds.
 SMALLER = {
     "my_data.yaml": "",
@@ -19,7 +19,7 @@ SMALLER = {
     "sim_pursuit": "dataset.n_subjects=2 dataset.n_train=10 dataset.n_test=1 dataset.duration=6 "
     "dataset.channels=[C3,C4,Oz]",
     "sim_envelopes": "dataset.duration=20",
-    "fraternali2026": "dataset.n_subjects=1 dataset.n_runs=1 dataset.channels=[C3,C4,Oz]",
+    "fraternali2026": "dataset.n_subjects=1 dataset.n_runs=1 dataset.n_trials=25 dataset.channels=[C3,C4,Oz]",
     "": "dataset.n_subjects=3 dataset.n_trials=6 dataset.channels=[C3,Cz,C4,Oz,Fp1,T7]",
 }
 # These are run elsewhere: study/test_papers.py, data/test_public_sets.py, and runtime/test_tracking.py.
@@ -27,17 +27,19 @@ ELSEWHERE = ("_small", "dataset=moabb", " ui ")
 
 
 def smaller(command):
+    """study/test_sweeps.py has the launchers."""
     line = " ".join(command)
     size = next(keys for word, keys in SMALLER.items() if word in line)
-    search = ["hydra.sweeper.n_trials=2"] if "experiment=search" in command else []
-    added = [*BRIEF.split(), *QUIET.split(), *size.split(), *search]
+    more = ["hydra.sweeper.n_trials=2"] if "experiment=search" in command else []
+    more += [] if "explain" in line else ["explain=none"]
+    added = [*BRIEF.split(), *QUIET.split(), *size.split(), *more]
     replaced = {word.partition("=")[0] for word in added}
-    kept = [word for word in command if word.partition("=")[0] not in replaced]
+    kept = [word for word in command if word.partition("=")[0] not in replaced and "launcher" not in word]
     return [",".join(word.split(",")[:2]) if word.startswith(("model=", "seed=")) else word for word in kept] + added
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch, comparisons_without_figures):
+def desk(tmp_path, monkeypatch):
     """A folder with what the manual takes its reader to have."""
     monkeypatch.chdir(tmp_path)
     own_files(tmp_path / "recordings", "edf")

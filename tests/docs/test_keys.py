@@ -18,12 +18,16 @@ from eegbench.runtime.compute import Compute
 from eegbench.settings import CONF, PACKAGE, locate
 from eegbench.stats.options import Stats
 from eegbench.training.options import Training
-from tests.docs.manual import PAGES, ROOT, blocks, commands
+from tests.docs.manual import PAGES, ROOT, commands
 
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 WORDS = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
 SOURCE = "\n".join(path.read_text() for path in PACKAGE.rglob("*.py"))
-CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(CONF.glob("*/*.yaml"))]
+CHOICES = {
+    group.name: sorted(path.stem for path in group.glob("*.yaml")) for group in sorted(CONF.iterdir()) if group.is_dir()
+}
+NEEDED = {"bids": "root=. classes={a:a,b:b}", "bciiv_4": "root=.", "moabb": "code=BNCI2014_001"}
+NEEDED |= dict.fromkeys(["files", "arrays"], "root=. pattern=a classes={a:a,b:b}")
 
 
 @pytest.fixture
@@ -33,19 +37,32 @@ def checked(monkeypatch, tmp_path):
     monkeypatch.setattr("eegbench.study.run.run_study", studies.append)
     monkeypatch.setattr("shutil.which", lambda name: name)  # as if there were an sbatch
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
     return studies
 
 
-@pytest.mark.parametrize("choice", [choice for choice in CHOICES if choice != "experiment=search"])
-def test_every_choice_is_documented_and_passes_the_schema(choice, checked):
-    assert choice.partition("=")[2] in WORDS
-    needed = {"files": "root=. pattern=a classes={a:a,b:b}", "bids": "root=. classes={a:a,b:b}", "bciiv_4": "root=."}
-    needed |= {"arrays": needed["files"], "moabb": "code=BNCI2014_001"}
-    more = [f"dataset.{key}" for key in needed.get(choice.removeprefix("dataset="), "").split()]
-    more += ["dataset.root=."] * (choice == "experiment=petrosyan2021")
-    more += ["runs=null"] * (choice.endswith("_small") or choice == "experiment=borra2020_me")  # checked elsewhere
-    assert main(["train", choice, *more]) == 0 and checked
+def test_every_choice_is_documented():
+    assert {name for names in CHOICES.values() for name in names} - WORDS == set()
+
+
+def combinations_of_all_choices():
+    """Each data set and experiment alone, and the other groups side by side."""
+    for name in CHOICES["dataset"]:
+        yield [f"dataset={name}", *(f"dataset.{key}" for key in NEEDED.get(name, "").split())]
+    for name in sorted(set(CHOICES["experiment"]) - {"search"}):
+        # The small forms have the same runs, and study/test_papers.py runs those.
+        yield [
+            f"experiment={name}",
+            *{"borra2023": [], "petrosyan2021": ["dataset.root=.", "runs=null"]}.get(name, ["runs=null"]),
+        ]
+    groups = sorted(set(CHOICES) - {"dataset", "experiment", "strategy"})
+    for place in range(max(len(CHOICES[group]) for group in groups)):
+        yield [f"{group}={CHOICES[group][place]}" for group in groups if place < len(CHOICES[group])]
+    yield from ([f"strategy={name}"] for name in CHOICES["strategy"])
+
+
+@pytest.mark.parametrize("choices", combinations_of_all_choices(), ids=" ".join)
+def test_every_choice_passes_the_schema(choices, checked):
+    assert main(["train", *choices]) == 0 and checked
 
 
 def keys_in(node):
@@ -86,14 +103,11 @@ def test_defaults_in_the_code_are_those_of_the_config():
             assert ModelSpec(target=target, options=required).checked().options.items() <= spec.options.items(), path
 
 
-@pytest.mark.parametrize("command", [c for page in PAGES for c in commands(page) if c[0] == "train"], ids=" ".join)
-def test_every_command_is_accepted_as_written(command, checked, monkeypatch, tmp_path):
-    (tmp_path / "my_data.yaml").write_text(blocks(ROOT / "docs/own-data.md", "yaml")[0])
-    if "experiment=search" in command:
-        monkeypatch.setattr("eegbench.train.train", lambda config: 0.5)
-    elif any(word.endswith("_small") for word in command):
-        command = [*command, "runs=null"]  # study/test_papers.py runs them
-    assert main([word for word in command if "launcher" not in word]) == 0
+def test_every_choice_that_a_command_names_exists():
+    """test_commands.py runs only the first models of a long list."""
+    words = [word.partition("=") for page in PAGES for command in commands(page) for word in command]
+    named = {(group, name) for group, _, names in words if group in CHOICES for name in names.split(",")}
+    assert {(group, name) for group, name in named if name not in CHOICES[group] and "." not in name} == set()
 
 
 def test_links_and_named_tests_exist():

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from eegbench.runtime import compute
+from eegbench.runtime import process
 from eegbench.runtime.compute import Compute
 
 
@@ -16,6 +16,6 @@ def test_workers_take_turns_on_the_gpus(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     devices = []
     for number in range(4):
-        monkeypatch.setattr(compute, "_worker_number", number)
-        devices.append(compute.worker_device("cuda").index)
+        monkeypatch.setattr(process, "_worker_number", number)
+        devices.append(process.worker_device("cuda").index)
     assert devices == [0, 1, 0, 1]

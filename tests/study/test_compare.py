@@ -39,6 +39,7 @@ def test_anyones_table_is_tested_over_subjects(tmp_path, options):
     assert tests["p_fdr"][1:].tolist() == pytest.approx(stats.false_discovery_control(expected))
 
 
+@pytest.mark.draws_comparison
 def test_unpaired_subjects_and_hostile_names(tmp_path):
     table = score_table(["=cmd()", "<script>a_1 $x^"]).query("subject != 4 or model == '=cmd()'")
     tests, page = compared(tmp_path, saved(table, tmp_path))
@@ -61,6 +62,7 @@ def test_training_sizes_in_a_table(tmp_path):
     assert tests["train_size"].dropna().tolist() == ["5", "all"]
 
 
+@pytest.mark.draws_comparison
 def test_runs_a_sweep_and_a_table_together(train, tmp_path):
     sweep = train("-m", "model=riemann_lr", "model.c=1,0.01", "seed=0,1")
     other = train("model=riemann_lr", "split=kfold")

@@ -23,6 +23,7 @@ from tests.helpers import own_files, raw_with_classes, save
         ("training.monitor=los", "'loss' or 'accuracy'"),
         ("model.dropout=1.5", "model.dropout=1.5 is not valid"),
         ("+model.n_kernel=3", "Did you mean n_kernels"),
+        ("preprocess.steps.0.ordr=2", "no key preprocess.steps.0.ordr. Did you mean order"),
         ("compute.device=tpu", "Choose from: auto"),
         ("compute.device=cuda:99", "no such device"),
         ("dataset=files", "dataset.root must be set"),

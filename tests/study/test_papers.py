@@ -24,7 +24,7 @@ BRIEF = ["training.max_epochs=1", "training.max_steps_per_epoch=2", "explain.max
 
 
 @pytest.fixture
-def experiment(tmp_path, capsys, comparisons_without_figures):
+def experiment(tmp_path, capsys):
     """Runs one without figures, and gives its conditions, its tests and its page."""
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(STUDY))
 
@@ -80,7 +80,7 @@ def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, t
         ),
         (
             "fraternali2026",
-            "dataset.n_runs=1 dataset.n_trials=20 split.n_folds=2 preprocess.steps.4.n_components=3",
+            "dataset.n_runs=1 dataset.n_trials=20 split.n_folds=2 preprocess.steps.4.n_components=6",
             4,
             {"on the same recordings": 1},
         ),
@@ -150,6 +150,7 @@ def test_runs_are_never_ignored_in_silence(train):
     assert "only in the file of one experiment" in train.refused("runs=[{model:eegnet}]")
 
 
+@pytest.mark.draws_comparison
 def test_finger_flexion_is_set_against_the_competitions_winner(experiment, tmp_path):
     rng = np.random.default_rng(0)
     for subject in (1, 3):

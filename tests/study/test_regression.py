@@ -135,7 +135,7 @@ def test_bciiv_4_keeps_each_subjects_grid(train, tmp_path):
         savemat(tmp_path / f"sub{subject}_comp.mat", data | {"train_dg": glove})
         savemat(tmp_path / f"sub{subject}_testlabels.mat", {"test_dg": -glove})
     keys = ["dataset=bciiv_4", f"dataset.root={tmp_path}", "model=envelope_net"]
-    run = train(*keys, "explain=default", "figures=true")
+    run = train(*keys, "explain=default", "explain.max_windows=16", "figures=true")
     thumb = predictions(run).query("subject == '2' and target == 'thumb' and trial == 10")
     np.testing.assert_allclose(thumb["true"], -glove[999:2000:40, 0], rtol=1e-6)
     assert pd.read_csv(run / "fits.csv")["n_parameters"].diff()[1] == -2 * 4

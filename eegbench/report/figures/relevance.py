@@ -1,6 +1,7 @@
 """What decoders use, along frequency and time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,19 +39,24 @@ def channel_time_maps(
         rows, step = np.arange(len(table)), -(-len(table) // _MOST_LABELS)
         image = axis.pcolormesh(table.columns.to_numpy(float), rows, table.to_numpy(), rasterized=True, **limits)
         if outlines is not None and min(table.shape) > 1:
-            axis.contour(
-                table.columns.to_numpy(float),
-                rows,
-                outlines[title].to_numpy(float),
-                [0.5],
-                colors="black",
-                linewidths=1,
-            )
+            _ring(axis, outlines[title])
         axis.set_yticks(rows[::step], table.index[::step], fontsize=6.5)
         axis.invert_yaxis()
         axis.set(title=title, xlabel="Time (s)", ylabel="Channel")
     figure.colorbar(image, ax=axes, label=label, shrink=min(0.9, 2.6 / figure.get_figheight()))
     return figure
+
+
+def _ring(axis: Any, inside: pd.DataFrame) -> None:
+    """A margin of nothing lets the line close around a patch at the map's edge."""
+    times, rows = (
+        np.pad(own, 1, "reflect", reflect_type="odd")
+        for own in (inside.columns.to_numpy(float), np.arange(len(inside)))
+    )
+    limits = {"xlim": axis.get_xlim(), "ylim": axis.get_ylim()}
+    for shade, width in (("white", 2.5), ("black", 1)):
+        axis.contour(times, rows, np.pad(inside.to_numpy(float), 1), [0.5], colors=shade, linewidths=width)
+    axis.set(**limits)
 
 
 def branch_spectra(table: pd.DataFrame) -> Figure:

@@ -41,7 +41,8 @@ def channel_maps(
         return source_maps(maps, layout, label, scale)
     places = {name: place for name, place in places.items() if all(name in values for values in maps.values())}
     if len(places) < max(_LEAST_FOR_A_MAP, len(layout.channels) / 2):
-        figure, axes = panels(len(maps), (3.6, 2.0), min(columns, 2), sharey=True)
+        width, most_columns = (1.8, 4) if len(layout.channels) <= 12 and len(maps) > 2 else (3.6, 2)
+        figure, axes = panels(len(maps), (width, 2.0), min(columns, most_columns), sharey=True)
         for axis, (title, values) in zip(axes, maps.items(), strict=True):
             _bars(axis, values, title)
         figure.supylabel(label, fontsize=9)

@@ -53,7 +53,9 @@ def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | N
     """Subjects as dots, joined across conditions; brackets mark corrected p under 0.05."""
     targets, conditions = means["target"].unique(), list(means["condition"].unique())
     width = float(np.clip(1.6 + 0.8 * len(conditions), 3.6, 8.2))
-    figure, axes = panels(len(targets), (width, 3.6), 2 if width < 4.5 else 1)
+    figure, axes = panels(len(targets), (width, 2.8), 2 if width < 4.5 else 1)
+    figure.set_figheight(figure.get_figheight() + 0.3 + 0.03 * max(map(len, conditions)))  # for the slanted names
+    n_columns = axes[0].get_gridspec().ncols
     for axis, target in zip(axes, targets, strict=True):
         own = means[means["target"] == target]
         wide = own.pivot_table("value", ["dataset", "subject"], "condition").reindex(columns=conditions)
@@ -69,24 +71,23 @@ def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | N
             axis.annotate(
                 "chance", (1, chance), xycoords=("axes fraction", "data"), ha="right", va="bottom", color=colour(1)
             )
-        marked = tests[(tests["target"] == target) & (tests["p_fdr"] < ALPHA)].nsmallest(_MOST_MARKS, "p_fdr")
-        low, top = axis.get_ylim()
-        for level, test in enumerate(marked.itertuples()):
-            ends, y = [conditions.index(test.a), conditions.index(test.b)], top + 0.07 * (top - low) * level
-            axis.plot(ends, [y, y], color="black", lw=0.8, marker=3, ms=3)
-            axis.text(
-                np.mean(ends),
-                y,
-                stars(test.p_fdr),
-                ha="center",
-                va="center_baseline",
-                backgroundcolor="white",
-                fontsize=8,
-            ).get_bbox_patch().set_boxstyle("square", pad=0.05)
+        _brackets(axis, tests[tests["target"] == target], conditions)
         axis.set_xticks(x, conditions, rotation=25, ha="right", rotation_mode="anchor")
         axis.set_xlim(-0.4, len(conditions) - 0.4)
+        axis.tick_params(labelbottom=axis in axes[-n_columns:])
         _label(axis, own["metric"].iloc[0], target)
     return figure
+
+
+def _brackets(axis: Any, tests: pd.DataFrame, conditions: list[str]) -> None:
+    """Above the scores, where the axis has no ticks."""
+    low, top = axis.get_ylim()
+    axis.set_yticks([tick for tick in axis.get_yticks() if low <= tick <= top])
+    ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    for level, test in enumerate(tests[tests["p_fdr"] < ALPHA].nsmallest(_MOST_MARKS, "p_fdr").itertuples()):
+        ends, y = [conditions.index(test.a), conditions.index(test.b)], top + 0.07 * (top - low) * level
+        axis.plot(ends, [y, y], color="black", lw=0.8, marker=3, ms=3)
+        axis.text(np.mean(ends), y, stars(test.p_fdr), ha="center", va="center_baseline", bbox=ground, fontsize=8)
 
 
 def confusion_matrices(shares: dict[str, pd.DataFrame]) -> Figure:
