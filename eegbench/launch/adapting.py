@@ -1,5 +1,6 @@
 """A paper's experiment on other data: what those cannot have is left out, and the report says so."""
 
+import re
 import sys
 from collections.abc import Callable, Collection
 from copy import deepcopy
@@ -13,19 +14,31 @@ Result = TypeVar("Result")
 
 def as_far_as_the_data_allow(run: Callable[[Config], Result], config: Config, given: Collection[str]) -> Result:
     """`run` refuses before it trains, so each further try costs little. Keys in `given` are the user's, and stay."""
+    adapted = config
     while True:
         try:
-            return run(config)
+            return run(adapted)
         except Unsuited as refusal:
-            if _is_given(refusal.key, given) or not config.get("paper"):
+            if not config.get("paper") or _is_given(refusal.key, [_by_name(key, config) for key in given]):
                 raise
-            config = _without(config, refusal)
-            print(config["paper"]["departures"][-1], file=sys.stderr)
+            adapted = _without(adapted, refusal)
+            print(adapted["paper"]["departures"][-1], file=sys.stderr)
+
+
+def _by_name(key: str, config: Config) -> str:
+    """An option of a step, which the command line finds by its place, as the key of that step."""
+    if found := re.match(r"preprocess\.steps\.(\d+)", key):
+        return f"preprocess.steps.{_step_name(config['preprocess']['steps'][int(found[1])])}"
+    return key
 
 
 def _is_given(key: str, given: Collection[str]) -> bool:
-    group, name, *_ = key.split(".")
-    return any(own.startswith(f"{group}.{name}") or own == group == "preprocess" for own in given)
+    whole = ("preprocess", "preprocess.steps") if key.startswith("preprocess.") else ()
+    return any(own in whole or f"{own}.".startswith(f"{key}.") for own in given)
+
+
+def _step_name(entry: Config | str) -> str:
+    return entry if isinstance(entry, str) else str(entry.get("step"))
 
 
 def _without(config: Config, refusal: Unsuited) -> Config:
@@ -33,7 +46,7 @@ def _without(config: Config, refusal: Unsuited) -> Config:
     group, key, *step = refusal.key.split(".")
     if step:
         steps = changed[group][key]
-        steps[:] = [entry for entry in steps if (entry if isinstance(entry, str) else entry["step"]) != step[0]]
+        steps[:] = [entry for entry in steps if _step_name(entry) != step[0]]
         change = f"the step {step[0]} was left out"
     else:
         changed[group][key] = refusal.instead

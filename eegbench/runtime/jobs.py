@@ -1,5 +1,6 @@
 """Jobs fill entries of the store. Those already there are skipped; the rest run, parents before children."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,6 +15,8 @@ from eegbench.runtime.progress import progress
 from eegbench.runtime.store import is_whole, write_entry
 from eegbench.runtime.workers import Workers
 
+_SECONDS_OF_A_LARGE_JOB = 1.0
+
 
 @dataclass(frozen=True)
 class Job:
@@ -24,8 +27,10 @@ class Job:
 
     def run(self) -> None:
         if not is_whole(self.entry):  # a run that shares the home may have done it meanwhile
+            started = time.monotonic()
             write_entry(self.entry, self.fill)
-            release_memory()
+            if time.monotonic() - started > _SECONDS_OF_A_LARGE_JOB:  # a small one's pages would only be fetched again
+                release_memory()
 
 
 @dataclass

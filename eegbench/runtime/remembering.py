@@ -17,9 +17,7 @@ def _entry(
     store: Store, step: Step, layout: Layout, signals: Iterable[np.ndarray], fill: Callable[[Path], None]
 ) -> Path:
     content = [hashlib.sha256(np.ascontiguousarray(signal).data).hexdigest() for signal in signals]
-    entry = store.entry(
-        "steps", digest(code_version("preprocess", libraries=("mne", "python-picard")), step, layout, content)
-    )
+    entry = store.entry("steps", digest(code_version("preprocess", libraries=("mne",)), step, layout, content))
     if not is_whole(entry):
         write_entry(entry, fill)
     return entry

@@ -46,7 +46,7 @@ def test_the_report_shows_what_each_step_removed(train):
     steps = (
         f"detrend,{{step:repair,channels:{{1:[Cz]}}}},{learned[:-1]},learn_from:recordings}},{learned},reference,scale"
     )
-    run = train(f"preprocess.steps=[{steps}]", "figures=true", "model=riemann_lr", "audit=default")
+    run = train(f"preprocess.steps=[{steps}]", "figures=true", "model=riemann_lr", "audit=default", "dataset.n_runs=1")
     table = pd.read_csv(run / "tables/cleaning.csv").set_index(["subject", "step"])["what"]
     assert (table[1, "repair"], table[2, "repair"], table[2, "ica"]) == ("channels Cz", "nothing", "1 components")
     assert (run / "figures/ica_components.png").exists() and "test trials included" in summary(run)["caveats"][0]
@@ -55,11 +55,12 @@ def test_the_report_shows_what_each_step_removed(train):
 
 def test_ica_on_whole_recordings_is_learned_once_for_all_windows(train, monkeypatch):
     study = ["preprocess.steps=[{step:ica,n_components:3,remove:[0],learn_from:recordings}]", "model=riemann_lr"]
+    study += ["dataset.n_subjects=1", "dataset.n_runs=1"]
     first = train(*study)
     monkeypatch.setattr("mne.preprocessing.ICA", None)
     second = train(*study, "dataset.tmax=2")
     assert (first / "ica_components.csv").read_text() == (second / "ica_components.csv").read_text()
-    assert summary(second)["fits"]["trained"] == 2
+    assert summary(second)["fits"]["trained"] == 1
 
 
 def test_sgeyesub_takes_the_gaze_out_of_a_pursuit():

@@ -133,6 +133,8 @@ def test_what_the_user_set_is_refused_and_not_left_out(experiment, tmp_path):
     study = own_files(tmp_path / "data", subjects="1")
     printed = experiment("fraternali2026", *study, "explain.baseline=[-9,-8]", status=2)
     assert "baseline (-9 to -8 s) lies outside" in printed.splitlines()[-1]
+    printed = experiment("fraternali2026", *study, "preprocess.steps.4.n_components=2", status=2)
+    assert "step ransac was left out" in printed and printed.splitlines()[-1].startswith("eegbench: The step ica needs")
 
 
 def test_calibration_sizes_shrink_to_the_trials_at_hand(experiment, tmp_path):

@@ -15,8 +15,8 @@ from eegbench.preprocess.step import SignalStep
 from eegbench.settings import Fraction
 
 _MOST_SAMPLES = 24_000
-# Picard (Ablin et al. 2018) reaches extended infomax's solution, in seconds where MNE's own solver takes minutes.
-_EXTENDED_INFOMAX = {"ortho": False, "extended": True, "tol": 1e-4}
+# By default the kurtosis is estimated anew after each block, which takes minutes on near-Gaussian sources.
+_INFOMAX = {"extended": True, "ext_blocks": 30}
 _STAND_INS = ({"Fp1": 1, "Fp2": 1}, {"AF7": 1, "AF8": -1}, {"F7": 1, "F8": -1})  # for the EOG: blinks, then gaze
 
 
@@ -48,7 +48,7 @@ class Ica(LearnedCleaning):
         if n_components < 2:
             raise UserError("The step ica needs at least two independent channels.")
         raw = as_raw(data[rows], layout.take(rows))
-        ica = mne.preprocessing.ICA(n_components, method="picard", fit_params=_EXTENDED_INFOMAX, max_iter=200, rng=0)
+        ica = mne.preprocessing.ICA(n_components, method="infomax", fit_params=_INFOMAX, max_iter=200, rng=0)
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             ica.fit(raw)
             removed = sorted(set(self._choose(ica, raw, data, layout)))
