@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from eegbench.data.channels import clean_name, rows_named
+from eegbench.data.checks import check_signal
 from eegbench.data.ids import choose
 from eegbench.data.onsets import Onset
 from eegbench.data.readers.options import Reading
-from eegbench.data.recording import Recording, check_signal
+from eegbench.data.recording import Recording
 from eegbench.data.tasks import ClassTask, Task
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from eegbench.data.channels import clean_name
+from eegbench.data.checks import check_signal
 from eegbench.data.onsets import Onset
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.readers.event_tables import read_events
 from eegbench.data.readers.options import Reading
-from eegbench.data.recording import Recording, check_signal
+from eegbench.data.recording import Recording
 from eegbench.data.tasks import ClassTask, Span
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.decoder import Decoder

@@ -6,7 +6,8 @@ from pyriemann.geometry.base import invsqrtm, logm
 from scipy import fft
 from sklearn.linear_model import Ridge
 
-from eegbench.data.channels import mirrored_classes, mirrored_rows, standard_channel
+from eegbench.data.channels import standard_channel
+from eegbench.data.mirroring import mirrored_classes, mirrored_rows
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.models.estimator import Estimator, TrainingSet

@@ -6,10 +6,12 @@ from typing import Literal
 
 import numpy as np
 from pydantic import PositiveFloat
+from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import Unsuited, UserError
-from eegbench.preprocess.step import LearnedStep, SignalStep, Stream, TrialStep
+from eegbench.preprocess.step import LearnedStep, SignalStep, Stream, TrialStep, by_rows
+from eegbench.settings import Share
 
 
 class Reject(SignalStep):
@@ -63,3 +65,38 @@ class Scale(LearnedStep):
         if self.per == "all":
             return np.eye(len(variance)) / np.sqrt(typical)
         return np.diag(1 / np.sqrt(np.where(variance > 1e-12 * typical, variance, typical)))
+
+
+class MovingStandardise(SignalStep):
+    """Each channel minus its exponential moving mean, over its exponential moving deviation.
+
+    The weights of the samples so far are scaled to sum to one, so the start needs no block from the future.
+    """
+
+    step: Literal["moving_standardise"] = "moving_standardise"
+    decay: Share = 0.999
+
+    def apply(self, recording: Recording) -> Recording:
+        return replace(recording, signal=by_rows(recording.signal, lambda rows: self.stream(recording.layout)[0](rows)))
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        states: dict[int, np.ndarray] = {}
+        seen = 0
+
+        def run(chunk: np.ndarray) -> np.ndarray:
+            nonlocal seen
+            weight = 1 - self.decay ** np.arange(seen + 1, seen + chunk.shape[1] + 1)
+            seen += chunk.shape[1]
+
+            def average(values: np.ndarray, slot: int) -> np.ndarray:
+                smooth, states[slot] = signal.lfilter(
+                    [1 - self.decay], [1, -self.decay], values, zi=states.get(slot, np.zeros((len(values), 1)))
+                )
+                return np.asarray(smooth / weight)
+
+            mean = average(chunk, 0)
+            centred = chunk - mean
+            # The floor is relative, so that the unit does not matter and a flat channel stays zero.
+            return np.asarray(centred / np.maximum(np.sqrt(average(centred**2, 1)), 1e-6 * np.abs(mean) + 1e-30))
+
+        return run, layout

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError, listing
-from eegbench.preprocess.filters import Resample
+from eegbench.preprocess.resampling import Resample
 
 
 def common_layouts(layouts: Sequence[Layout], same_channels: bool = True) -> list[Layout]:

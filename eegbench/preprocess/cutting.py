@@ -53,12 +53,30 @@ def make_trials(
     require_memory(
         4.0 * n_values, f"The trials of subject {subject}", "Add the step resample or pick, or shorten the window."
     )
+    after, notes = waiting[0].layout, [note for recording in waiting for note in recording.notes]
+    table, signals, targets, losses = _cut_all(subject, waiting, task, pipeline.on_trials)
+    if task.continuous:
+        losses += _check_targets(subject, task.outputs, targets)
+    info = TrialsInfo(
+        subject=subject,
+        task=task,
+        layout=after,
+        recorded=recorded,
+        steps=tuple(step.model_dump(mode="json") for step in (*steps, *pipeline.on_trials)),
+        removed=tuple(removed),
+        notes=tuple(dict.fromkeys(notes + losses)),
+    )
+    return Trials(info, table, signals, targets if task.continuous else None)
+
+
+def _cut_all(
+    subject: str, waiting: list[Recording], task: Task, steps: Sequence[TrialStep]
+) -> tuple[pd.DataFrame, list[np.ndarray], list[np.ndarray], list[str]]:
+    """The trials' table, signals and targets, and notes on those dropped. It empties the list, to free its memory."""
     rows, signals, targets = [], [], []
-    notes: list[str] = []
     dropped: Counter[str] = Counter()
     for number in range(len(waiting)):
         recording = waiting.pop(0)
-        notes += recording.notes
         # Epochs of one run may overlap, which only their run's clock shows.
         clock = (number, 0) if recording.clock is None else (-1, recording.layout.samples(recording.clock))
         for span in task.spans(recording):
@@ -69,26 +87,15 @@ def make_trials(
                 (recording.session, recording.run, recording.role, number, *span, clock[0], clock[1] + span.start)
             )
             # Continuous trials fill their recording, so views cost nothing; copies of the others let it go.
-            signals.append(cut(recording, span, task.tmin, pipeline.on_trials, copy=not task.continuous))
+            signals.append(cut(recording, span, task.tmin, steps, copy=not task.continuous))
             if recording.targets is not None:
                 targets.append(recording.targets[:, span.start : span.stop])
     total = len(rows) + dropped.total()
     losses = [f"Subject {subject}: dropped {n} of {total} trials that {why}." for why, n in dropped.items()]
     if not rows:
         raise UserError(f"{' '.join(losses)} None is left; check dataset.tmin, dataset.tmax and the step reject.")
-    if task.continuous:
-        losses += _check_targets(subject, task.outputs, targets)
-    info = TrialsInfo(
-        subject=subject,
-        task=task,
-        layout=recording.layout,
-        recorded=recorded,
-        steps=tuple(step.model_dump(mode="json") for step in (*steps, *pipeline.on_trials)),
-        removed=tuple(removed),
-        notes=tuple(dict.fromkeys(notes + losses)),
-    )
     table = pd.DataFrame(rows, columns=["session", "run", "role", "recording", *Span._fields, "clock", "at"])
-    return Trials(info, table, signals, targets if task.continuous else None)
+    return table, signals, targets, losses
 
 
 def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[str]:

@@ -1,8 +1,7 @@
-"""Steps along time: filters, resampling and running standardisation."""
+"""Filters along time."""
 
 from abc import abstractmethod
 from dataclasses import replace
-from fractions import Fraction as Ratio
 from functools import partial
 from typing import Literal
 
@@ -13,7 +12,6 @@ from scipy import signal
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError
 from eegbench.preprocess.step import SignalStep, Stream, by_rows
-from eegbench.settings import Share
 
 
 class IirFilter(SignalStep):
@@ -130,70 +128,3 @@ class Notch(IirFilter):
         lines = np.arange(self.frequency, layout.sfreq / 2, self.frequency)[: None if self.harmonics else 1]
         notches = [np.concatenate(signal.iirnotch(line, line / self.width, layout.sfreq)) for line in lines]
         return np.array(notches), layout
-
-
-class Resample(SignalStep):
-    step: Literal["resample"] = "resample"
-    sfreq: PositiveFloat
-
-    def apply(self, recording: Recording) -> Recording:
-        layout = recording.layout
-        if layout.sfreq == self.sfreq:
-            return recording
-        ratio = Ratio(self.sfreq / layout.sfreq).limit_denominator(20_000)
-
-        def resample(rows: np.ndarray) -> np.ndarray:
-            offset = rows.mean(axis=1, keepdims=True)  # the filter's ripple would turn it into a tone
-            return np.asarray(
-                offset + signal.resample_poly(rows - offset, *ratio.as_integer_ratio(), 1, padtype="edge")
-            )
-
-        resampled = by_rows(recording.signal, resample)
-        old, new = np.arange(recording.signal.shape[1]), np.arange(resampled.shape[1]) / float(ratio)
-        targets, rejected = recording.targets, recording.rejected
-        if targets is not None:
-            targets = np.array([np.interp(new, old, target) for target in targets])
-        if rejected is not None:
-            hits = np.minimum((np.flatnonzero(rejected) * float(ratio)).astype(int), len(new) - 1)
-            rejected = np.bincount(hits, minlength=len(new)) > 0
-        band = (layout.band[0], min(layout.band[1], self.sfreq / 2))
-        layout = layout.model_copy(update={"sfreq": self.sfreq, "band": band})
-        return replace(recording, signal=resampled, layout=layout, targets=targets, rejected=rejected)
-
-    def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
-        return ((lambda chunk: chunk), layout) if layout.sfreq == self.sfreq else None
-
-
-class MovingStandardise(SignalStep):
-    """Each channel minus its exponential moving mean, over its exponential moving deviation.
-
-    The weights of the samples so far are scaled to sum to one, so the start needs no block from the future.
-    """
-
-    step: Literal["moving_standardise"] = "moving_standardise"
-    decay: Share = 0.999
-
-    def apply(self, recording: Recording) -> Recording:
-        return replace(recording, signal=by_rows(recording.signal, lambda rows: self.stream(recording.layout)[0](rows)))
-
-    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
-        states: dict[int, np.ndarray] = {}
-        seen = 0
-
-        def run(chunk: np.ndarray) -> np.ndarray:
-            nonlocal seen
-            weight = 1 - self.decay ** np.arange(seen + 1, seen + chunk.shape[1] + 1)
-            seen += chunk.shape[1]
-
-            def average(values: np.ndarray, slot: int) -> np.ndarray:
-                smooth, states[slot] = signal.lfilter(
-                    [1 - self.decay], [1, -self.decay], values, zi=states.get(slot, np.zeros((len(values), 1)))
-                )
-                return np.asarray(smooth / weight)
-
-            mean = average(chunk, 0)
-            centred = chunk - mean
-            # The floor is relative, so that the unit does not matter and a flat channel stays zero.
-            return np.asarray(centred / np.maximum(np.sqrt(average(centred**2, 1)), 1e-6 * np.abs(mean) + 1e-30))
-
-        return run, layout

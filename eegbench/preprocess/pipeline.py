@@ -7,13 +7,14 @@ from typing import Any, Self, get_args
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, suggest
 from eegbench.preprocess.alignment import Align
-from eegbench.preprocess.amplitude import Baseline, Reject, Scale
+from eegbench.preprocess.amplitude import Baseline, MovingStandardise, Reject, Scale
 from eegbench.preprocess.cleaning.base import Matrix
 from eegbench.preprocess.cleaning.channels import Ransac, Repair
 from eegbench.preprocess.cleaning.eyes import EogRegression, Sgeyesub
 from eegbench.preprocess.cleaning.hear import Hear
 from eegbench.preprocess.cleaning.ica import Ica
-from eegbench.preprocess.filters import Bandpass, Detrend, MovingStandardise, Notch, Resample, SmoothTargets
+from eegbench.preprocess.filters import Bandpass, Detrend, Notch, SmoothTargets
+from eegbench.preprocess.resampling import Resample
 from eegbench.preprocess.sources.lcmv import Lcmv
 from eegbench.preprocess.spatial import Pick, Reference
 from eegbench.preprocess.step import LearnedStep, SpatialStep, Step, TrialStep

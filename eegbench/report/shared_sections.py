@@ -8,20 +8,7 @@ from eegbench.report.figures import curves
 from eegbench.report.page import Listing, Plot, Section
 from eegbench.stats.scores import headline_scores, size_means
 
-TEST_COLUMNS = [
-    "test",
-    "metric",
-    "target",
-    "a",
-    "b",
-    "n",
-    "p",
-    "p_fdr",
-    "effect_size",
-    "difference",
-    "ci_low",
-    "ci_high",
-]
+_ONLY_IN_THE_FILE = ["statistic", "effect", "dataset", "time", "note"]  # columns of stats.csv
 
 
 def mean_confusion(table: pd.DataFrame) -> pd.DataFrame:
@@ -48,4 +35,4 @@ def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
     )
     everyone = tests["a"].astype(str).str.count("; ").add(1).astype(str) + " conditions"  # stats.csv names them
     tests = tests.assign(a=tests["a"].mask(tests["test"] == "friedman", everyone))
-    return Listing("tests", caption, tests[[*TEST_COLUMNS, "train_size", "family"]].dropna(axis=1, how="all"), folded)
+    return Listing("tests", caption, tests.drop(columns=_ONLY_IN_THE_FILE).dropna(axis=1, how="all"), folded)

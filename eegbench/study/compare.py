@@ -40,29 +40,27 @@ def _runs_in(folder: Path) -> list[RunFolder]:
     return [RunFolder(path) for path in found]
 
 
-def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
+def _read(inputs: Sequence[Path]) -> tuple[list[RunFolder], list[pd.DataFrame], list[str]]:
+    """The runs, a table for each condition in the files of scores, and notes on those files."""
     runs: list[RunFolder] = []
-    tables, settings, notes = [], [], []
+    tables, notes = [], []
     for path in dict.fromkeys(path.expanduser().resolve() for path in inputs):
         if path.is_dir() and ((path / "summary.json").exists() or not (path / "scores.csv").exists()):
             runs += [run for run in _runs_in(path) if run not in runs]
-            continue
-        scores, own_notes = read_scores(path / "scores.csv" if path.is_dir() else path)
-        notes += own_notes
-        factors = [name for name in FACTORS if name in scores]
-        for values, rows in scores.groupby(factors, sort=False):
-            tables.append(rows)
-            settings.append({f"{name}.name": value for name, value in zip(factors, values, strict=True)})
-    settings = [
-        flatten(run.config) | {f"{key}.name": run.summary[key] for key in FACTORS[:3]} for run in runs
-    ] + settings
-    names = name_conditions(settings)
+        else:
+            scores, own_notes = read_scores(path / "scores.csv" if path.is_dir() else path)
+            tables += [rows for _, rows in scores.groupby([name for name in FACTORS if name in scores], sort=False)]
+            notes += own_notes
+    return runs, tables, notes
+
+
+def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
+    runs, tables, notes = _read(inputs)
+    settings = [flatten(run.config) | {f"{key}.name": run.summary[key] for key in FACTORS[:3]} for run in runs]
+    settings += [{f"{key}.name": table[key].iloc[0] for key in FACTORS if key in table} for table in tables]
+    names, tables = name_conditions(settings), [run.scores for run in runs] + tables
     scores = pd.concat(
-        [
-            table.assign(condition=name)
-            for table, name in zip([run.scores for run in runs] + tables, names, strict=True)
-        ],
-        ignore_index=True,
+        [table.assign(condition=name) for table, name in zip(tables, names, strict=True)], ignore_index=True
     )
     scores["subject"] = scores["subject"].str.replace(r"^0+(?=\d+$)", "", regex=True)  # 001 is subject 1
     named = list(zip(names, runs, strict=False))

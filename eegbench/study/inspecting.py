@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from eegbench.data.checks import amplitude_notes
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.readers.options import Reading, Unknown
-from eegbench.data.recording import Recording, amplitude_notes
+from eegbench.data.recording import Recording
 from eegbench.data.sources.bids import Bids
 from eegbench.data.sources.guessing import guess_pattern
 from eegbench.data.sources.pattern import Match, find_files

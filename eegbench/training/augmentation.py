@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from eegbench.data.channels import mirrored_classes, mirrored_rows
+from eegbench.data.mirroring import mirrored_classes, mirrored_rows
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, listing
 from eegbench.settings import Fraction, Settings
