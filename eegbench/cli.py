@@ -1,6 +1,7 @@
 """The command line. Each verb imports what it needs, so that help comes at once."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -25,7 +26,9 @@ def _keys(pairs: Sequence[str]) -> dict[str, Any]:
             key.removeprefix("dataset."): yaml.safe_load(value) for key, value in (pair.split("=", 1) for pair in pairs)
         }
     except (ValueError, yaml.YAMLError):
-        raise UserError(f"Cannot read '{' '.join(pairs)}'. Write key=value, as in sfreq=256.") from None
+        raise UserError(
+            f"Cannot read '{' '.join(pairs)}'. Write key=value, as in sfreq=256, and put a path with spaces in quotes."
+        ) from None
 
 
 def _inspect(given: argparse.Namespace) -> None:
@@ -38,7 +41,8 @@ def _decoder_file(given: argparse.Namespace) -> Path:
     from eegbench.decoder.index import decoder_file
 
     if (path := decoder_file(given.decoder, given.subject)) != given.decoder:
-        print(f"Using {path}.")
+        whole = path.stem.endswith("-fold-all")
+        print(f"Using {path}." + ("" if whole else " It is one fold's; strategy.final=true trains one on all trials."))
     return path
 
 
@@ -53,7 +57,10 @@ def _predict(given: argparse.Namespace) -> None:
     set_up_worker(threads=1)  # as in a run, so that the sums fall out the same
     table = load_decoder(path).predict(given.recording, given.stride, given.events, **_keys(given.keys))
     write_csv(table, given.out)
-    print(f"Wrote {len(table)} rows, one a {'trial' if 'true' in table else 'window'}, to {given.out}.")
+    print(f"Wrote {len(table)} rows, one per {'trial' if 'true' in table else 'window'}, to {given.out}.")
+    if "true" in table:
+        hits = (table["true"] == table["predicted"]).sum()
+        print(f"{hits} of {len(table)} match the file's events. That shows skill only if the file was not trained on.")
 
 
 def _export(given: argparse.Namespace) -> None:
@@ -90,41 +97,47 @@ def _parser() -> argparse.ArgumentParser:
     verbs.add_parser("train", help="the main job: eegbench train [-m] [key=value ...]; --help lists the keys")
 
     verb = verbs.add_parser("compare", help="statistics and one report across runs, sweeps or tables of scores")
-    verb.add_argument("inputs", nargs="+", type=Path, metavar="RUN_OR_CSV")
-    verb.add_argument("--out", type=Path, required=True, metavar="DIR")
+    verb.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="RUN_OR_CSV",
+        help="folders of runs or sweeps, or tables like scores.csv",
+    )
+    verb.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the report")
     verb.set_defaults(run=_compare)
 
     verb = verbs.add_parser("inspect", help="what a recording or a folder holds, and a data set's YAML to start from")
-    verb.add_argument("path", type=Path, metavar="PATH")
+    verb.add_argument("path", type=Path, metavar="PATH", help="a recording, a folder of them, or a BIDS root")
     verb.add_argument("keys", nargs="*", metavar="key=value", help="what the file does not state, as in sfreq=256")
-    verb.add_argument("--json", dest="form", action="store_const", const="json")
+    verb.add_argument("--json", dest="form", action="store_const", const="json", help="print everything as JSON")
     verb.add_argument("--yaml", dest="form", action="store_const", const="yaml", help="print the YAML alone")
     verb.set_defaults(run=_inspect, form="text")
 
     verb = verbs.add_parser("predict", help="a saved decoder on a recording")
     _add_decoder(verb)
-    verb.add_argument("recording", type=Path, metavar="RECORDING")
+    verb.add_argument("recording", type=Path, metavar="RECORDING", help="a file of any kind that train reads")
     verb.add_argument("keys", nargs="*", metavar="key=value", help="how to read the file, if not as in training")
-    verb.add_argument("--out", type=Path, required=True, metavar="CSV")
+    verb.add_argument("--out", type=Path, required=True, metavar="CSV", help="the table of predictions")
     verb.add_argument("--stride", type=float, metavar="SECONDS", help="predict on sliding windows, not on trials")
     verb.add_argument("--events", type=Path, metavar="TABLE", help="take the events from this table")
     verb.set_defaults(run=_predict)
 
     verb = verbs.add_parser("export", help="a saved network as ONNX")
     _add_decoder(verb)
-    verb.add_argument("--onnx", type=Path, required=True, metavar="FILE")
+    verb.add_argument("--onnx", type=Path, required=True, metavar="FILE", help="the file to write")
     verb.set_defaults(run=_export)
 
     verb = verbs.add_parser("store", help="the size of the store; --prune makes room")
-    verb.add_argument("--home", type=Path, default=Path("outputs"))
+    verb.add_argument("--home", type=Path, default=Path("outputs"), help="as home= of train (outputs)")
     verb.add_argument(
         "--prune", type=float, nargs="?", const=30, metavar="DAYS", help="remove what was unused that long (30)"
     )
     verb.set_defaults(run=_store)
 
     verb = verbs.add_parser("ui", help="the MLflow UI, on loopback")
-    verb.add_argument("--home", type=Path, default=Path("outputs"))
-    verb.add_argument("--port", type=int, default=5000)
+    verb.add_argument("--home", type=Path, default=Path("outputs"), help="as home= of train (outputs)")
+    verb.add_argument("--port", type=int, default=5000, help="on 127.0.0.1 (5000)")
     verb.set_defaults(run=_ui)
     return parser
 
@@ -132,6 +145,8 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 for success, 2 for a mistake in the input, 1 when work failed."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a µ or a name must not end the run where the locale lacks it
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if arguments[:1] == ["train"]:
             from eegbench import train

@@ -4,13 +4,14 @@ import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed
 from eegbench.launch.adapting import as_far_as_the_data_allow
-from eegbench.launch.composing import given_keys, plain_config
+from eegbench.launch.composing import given_keys, in_sweep, plain_config
 from eegbench.launch.running import launch
 from eegbench.runtime import courier
 
@@ -28,8 +29,8 @@ def quick_imports() -> Iterator[None]:
         gc.enable()
 
 
-def train(config: DictConfig) -> float | None:
-    """One run. Gives its score on the validation trials, which is what a sweeper may optimise."""
+def train(config: DictConfig) -> float | timedelta | None:
+    """One run. Gives its score on the validation trials, which a sweeper may optimise; or a dry run's time."""
     settings = plain_config(config)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
@@ -38,9 +39,9 @@ def train(config: DictConfig) -> float | None:
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
-    run = as_far_as_the_data_allow(lambda own: run_study(check_config(own)), settings, given_keys())
-    if run is None:
-        return None
+    run = as_far_as_the_data_allow(lambda own: run_study(check_config(own), brief=in_sweep()), settings, given_keys())
+    if isinstance(run, timedelta):
+        return run
     if failures := run.summary["failures"]:
         raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
     score: float | None = run.summary["validation_score"]

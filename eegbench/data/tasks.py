@@ -25,7 +25,7 @@ def is_named(event: Event, names: Iterable[str]) -> bool:
 
 
 class ClassTask(Settings):
-    """A class a trial. Classes are numbered in the order of the config, whatever a recording holds."""
+    """A class per trial. Classes are numbered in the order of the config, whatever a recording holds."""
 
     classes: tuple[tuple[str, tuple[str, ...]], ...]  # class name, its event names
     tmin: float
@@ -49,6 +49,13 @@ class ClassTask(Settings):
             if is_named(event, names)
         }
         return sorted(spans)
+
+    def notes(self, recording: Recording) -> list[str]:
+        names = [name for _, names in self.classes for name in names]
+        longest = max((event.duration for event in recording.events if is_named(event, names)), default=0)
+        if longest >= 1 and self.tmax > longest + 0.5:  # a shorter one is a trigger's pulse
+            return [f"Trials end at {self.tmax:g} s, and their events last only about {longest:.0f} s."]
+        return []
 
     def check_events(self, found: set[str], subject: str) -> None:
         events = [Event(0, name) for name in found]

@@ -38,7 +38,7 @@ class TrialsInfo(Settings):
 class Trials:
     """Trials in the order in which they were recorded.
 
-    `table` has a row a trial: session, run, role, recording (a number), start and stop (samples in that
+    `table` has a row per trial: session, run, role, recording (a number), start and stop (samples in that
     recording) and label (the class number; 0 where targets are continuous). Trials of one run and clock overlap if
     they do when each starts at `at`.
     """

@@ -27,5 +27,6 @@ def decoder_file(path: Path, subject: str | None) -> Path:
     decoders = main_decoders(run)
     chosen = [file for name, file in decoders.items() if subject is None or same_id(name, subject)]
     if len(chosen) != 1:
-        raise UserError(f"{path} has decoders for the subjects {listing(decoders)}. Choose one with --subject.")
+        problem = "has several subjects" if subject is None else f"has no subject {subject}"
+        raise UserError(f"{path} {problem}. Choose one with --subject: {listing(decoders)}.")
     return chosen[0]

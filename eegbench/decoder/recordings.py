@@ -106,7 +106,7 @@ def _run(decoder: Decoder, recording: Recording, spans: list[Span], step: int) -
 
 
 def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
-    """A row a trial where the recording has the decoder's events and no `stride` is given; else a row a window."""
+    """A row per trial where the recording has the decoder's events and no `stride` is given; else a row per window."""
     recording, info = prepare(decoder, recording), decoder.info
     sfreq, length, names = info.shape.sfreq, info.shape.n_times, np.array(decoder.outputs)
     if recording.signal.shape[1] < length:

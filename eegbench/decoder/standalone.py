@@ -27,7 +27,7 @@ class StandaloneDecoder(Decoder):
         events: Path | None = None,
         **keys: Any,
     ) -> pd.DataFrame:
-        """A row a trial, or with `stride` (seconds) or without events a row a window.
+        """A row per trial, or with `stride` (seconds) or without events a row per window.
 
         `recording` is a file, MNE's Raw, or (channels, samples) in µV like `channels` at `sfreq`. `events` is a table
         of them, and `keys` are those of a data set that say how to read a file.

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
 from eegbench.settings import Names, Settings
@@ -42,7 +43,7 @@ class Explain(Settings):
         return self
 
     def bands_within(self, passed: tuple[float, float]) -> Ranges:
-        """The named bands, cut to what the filters let through."""
-        bands = self.bands or BANDS
+        """The named bands, cut to what the filters let through. A sliver of a usual band does not get its name."""
+        bands, least = (self.bands, 0) if self.bands else (BANDS, 1 / 8)
         cut = {name: (max(low, passed[0]), min(high, passed[1])) for name, (low, high) in bands.items()}
-        return {name: (low, high) for name, (low, high) in cut.items() if low < high}
+        return {name: (low, high) for name, (low, high) in cut.items() if high - low > least * np.ptp(bands[name])}

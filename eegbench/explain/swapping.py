@@ -89,7 +89,7 @@ def _regression(cross: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 
 def skill(predicted: Predictions, entries: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """A value a target: r. For classes one value, the mean probability of the true class, which is steadier than
+    """A value per target: r. For classes one value, the mean probability of the true class, which is steadier than
     accuracy.
     """
     true, values = predicted.true[entries], predicted.values[entries]

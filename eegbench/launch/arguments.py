@@ -1,7 +1,6 @@
 """The command line, made fit for Hydra: paths with spaces, YAML files by their path, a run's own config."""
 
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,16 +9,17 @@ import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from eegbench.errors import UserError, first_line
+from eegbench.errors import UserError
+from eegbench.launch.yaml_files import let_import_from, register, whole_config
 from eegbench.settings import CONF
-from eegbench.text import read_text
 
 _YAML = (".yaml", ".yml")
 _FOLDER_OPTIONS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_OPTIONS = ("--config-name", "-cn", "--cfg", "-c", "--package", "-p")
+_FLAGS = "-m --multirun -r --run -h --help --hydra-help --version --resolve -i --info -sc --shell-completion"
+# Hydra merges a mapping into the one that is there. These name a whole set, so they replace it.
+_WHOLE_MAPPINGS = ("dataset.classes", "explain.bands", "explain.intervals", "explain.merge_targets")
 _PATH_KEYS = ("out", "home", "dataset.root", "dataset.pattern", "dataset.target_file", "dataset.events_file")
 
 
@@ -33,18 +33,24 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             folder = Path(waiting.pop(0)).expanduser().resolve()
             if not folder.is_dir():
                 raise UserError(f"{argument}: the folder {folder} does not exist.")
-            _let_import_from(folder, *(path for path in folder.glob("model") if path.is_dir()))
+            let_import_from(folder, *(path for path in folder.glob("model") if path.is_dir()))
             options += [argument, str(folder)]
         elif argument in _VALUE_OPTIONS and waiting:
             options += [argument, waiting.pop(0)]
-        elif argument.startswith("-") or options[-1:] in (["--info"], ["-i"]):
+        elif argument in ("--dry-run", "--dry_run"):
+            overrides.append("dry_run=true")
+        elif argument in _FLAGS.split() or options[-1:] in (["--info"], ["-i"]):
             options.append(argument)
-        elif "=" not in argument and argument.endswith(_YAML):
-            ConfigStore.instance().store("saved_run", read_yaml(Path(argument)))
+        elif argument.startswith("-"):
+            raise UserError(f"train has no option {argument}. Write key=value, as in model=eegnet, or see --help.")
+        elif "=" not in argument and argument.lower().endswith(_YAML):
+            ConfigStore.instance().store("saved_run", whole_config(Path(argument)))
             options += ["--config-name", "saved_run"]
         elif "=" not in argument and not argument.startswith("~"):
             raise UserError(f"'{argument}' is not an override. Write key=value, as in model=eegnet.")
         else:
+            key, _, value = argument.partition("=")
+            overrides += [f"{key}=null"] if key in _WHOLE_MAPPINGS and value.startswith("{") else []
             overrides.append(_override(argument))
     return options, overrides
 
@@ -55,7 +61,9 @@ def _override(argument: str) -> str:
         key = f"++{key}"  # a step's YAML names only the options that it changes; the schema checks the name
     if (CONF / key.lstrip("+")).is_dir() and equals:
         key = key.lstrip("+")  # every group already has its place in the defaults
-        value = ",".join(_register(key, Path(name)) if name.endswith(_YAML) else name for name in value.split(","))
+        value = ",".join(
+            register(key, Path(name)) if name.lower().endswith(_YAML) else name for name in value.split(",")
+        )
     try:
         parsed = OverridesParser.create().parse_override(f"{key}{equals}{value}")
         if (
@@ -88,40 +96,3 @@ def _requoted(key: str, value: str) -> str:
         return write(yaml.safe_load(value.replace(":", ": ")))
     except yaml.YAMLError:
         raise UserError(f"Cannot read {key}={value}. Check its brackets and quotes.") from None
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    path = path.expanduser()
-    if not path.is_file():
-        raise UserError(f"The file {path} does not exist.")
-    try:
-        content = OmegaConf.to_container(OmegaConf.create(read_text(path)))
-    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}" if mark else ""
-        raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', first_line(error))}.") from None
-    if not isinstance(content, dict) or not content:
-        raise UserError(f"{path} must hold keys and their values.")
-    _let_import_from(path.resolve().parent)
-    return {str(key): value for key, value in content.items()}
-
-
-def _register(group: str, path: Path) -> str:
-    """Offer a user's YAML file to Hydra as one more choice in its group."""
-    if not path.expanduser().exists() and (CONF / group / path).is_file():
-        return path.stem
-    content = read_yaml(path)
-    if group in ("dataset", "model", "preprocess"):
-        content.setdefault("name", path.stem)
-    if "defaults" in content and "_self_" not in content["defaults"]:
-        bases = [entry for entry in content["defaults"] if isinstance(entry, str)]
-        content["defaults"] = [*bases, "_self_", *(entry for entry in content["defaults"] if entry not in bases)]
-    store = ConfigStore.instance()
-    name = f"file_{len(store.repo.get(group, ()))}"
-    store.store(name, content, group=group, package="_global_" if group == "experiment" else None)
-    return name
-
-
-def _let_import_from(*folders: Path) -> None:
-    """A `_target_` may name a module that lies beside its YAML file."""
-    sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]

@@ -1,14 +1,17 @@
 """From Hydra's config to plain data, and from its errors to short messages."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import MissingConfigException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
 
 from eegbench.errors import UserError, first_line, suggest
+from eegbench.launch.labels import key_of
 from eegbench.settings import CONF
 
 
@@ -23,14 +26,26 @@ def plain_config(config: DictConfig) -> dict[str, Any]:
 
 def given_keys() -> list[str]:
     """Those that the command line sets for the running job."""
-    return [override.lstrip("+~").partition("=")[0] for override in HydraConfig.get().overrides.task]
+    return [key_of(override) for override in HydraConfig.get().overrides.task]
+
+
+def in_sweep() -> bool:
+    return bool(HydraConfig.get().mode == RunMode.MULTIRUN)
 
 
 def explain_error(error: BaseException) -> UserError:
     if isinstance(error, MissingMandatoryValue):
         return UserError(f"{error.full_key} must be set. Add {error.full_key}=... to the command.")
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and "/" in error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
+        group, _, name = error.missing_cfg_file.partition("/")
+        if not (CONF / group).is_dir():  # one of Hydra's own, such as hydra/launcher
+            group, _, name = error.missing_cfg_file.rpartition("/")
+        if Path(f"{name}.yaml").is_file():
+            return UserError(f"There is no {group} {name}. For your file, write {group}={name}.yaml.")
+        if group == "dataset" and Path(name).exists():
+            return UserError(
+                f"dataset takes a name or a YAML file. To make one: eegbench inspect {name} --yaml > my_data.yaml"
+            )
         options = error.options or sorted(path.stem for path in (CONF / group).glob("*.yaml"))
         return UserError(f"There is no {group} {name}. {suggest(name, options)}")
     cause = error.__cause__ or error

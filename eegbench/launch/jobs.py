@@ -3,9 +3,10 @@
 import json
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed, UserError, first_line
 
-Task = Callable[[DictConfig], float | None]
+Task = Callable[[DictConfig], float | timedelta | None]  # gives a score, or the time that a dry run foresees
 Compare = Callable[[Path, list[Path], list[str]], None]  # the sweep's folder, its finished runs, its failures
 
 JOB_RECORD = "job.json"
@@ -29,9 +30,11 @@ class Job:
     task: Task
     sweep_id: str
     import_paths: list[str]
+    label: Callable[[Sequence[str]], str]  # from its overrides
     of_experiment: bool  # the jobs are an experiment's runs, which all build on the first
     error: Exception | None = None
     given_up: bool = False
+    foreseen: timedelta = timedelta()
 
     def __call__(self, config: DictConfig) -> float | None:
         sys.path += [path for path in self.import_paths if path not in sys.path]
@@ -39,19 +42,20 @@ class Job:
         if launch.mode != RunMode.MULTIRUN:
             return self._attempt(config)
         folder, number = Path(launch.runtime.output_dir), int(launch.job.num)
-        overrides = list(launch.overrides.task)
+        label = self.label(list(launch.overrides.task))
         before = _finished_at(folder)  # the folder may hold a run of an earlier sweep
 
         def note(error: str | None) -> None:
-            record = {"sweep": self.sweep_id, "number": number, "overrides": overrides, "error": error}
+            record = {"sweep": self.sweep_id, "number": number, "label": label, "error": error}
+            record |= {"overrides": list(launch.overrides.task), "seconds": self.foreseen.total_seconds()}
             record |= {"complete": _finished_at(folder) != before, "refused": isinstance(self.error, UserError)}
             (folder / JOB_RECORD).write_text(json.dumps(record), "utf-8")
 
         score = None
         if not self.given_up:
-            self.error = None
+            self.error, self.foreseen = None, timedelta()
             note("it did not finish")
-            print(f"\nJob {number}: {' '.join(overrides)}", file=sys.stderr, flush=True)
+            print(f"\nJob {number}: {label}", file=sys.stderr, flush=True)
             config.out = str(folder)
             score = self._in_sweep(config, launch)
         note(None if self.error is None else first_line(self.error))
@@ -77,10 +81,14 @@ class Job:
                     "runs works only in the file of one experiment. Name it alone, as in experiment=my_study.yaml, "
                     "or set runs=null."
                 )
-            return self.task(config)
+            result = self.task(config)
         except Exception as error:
             self.error = error
             return None
+        if isinstance(result, timedelta):
+            self.foreseen = result
+            return None
+        return result
 
 
 def _cores_a_job(launcher: Any) -> int | None:
@@ -102,12 +110,9 @@ def _finished_at(folder: Path) -> int | None:
 def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> None:
     found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
     jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
-    shared = set.intersection(*(set(job["overrides"]) for _, job in jobs)) if len(jobs) > 1 else set()
-    failures = [
-        f"job {job['number']} ({' '.join(own for own in job['overrides'] if own not in shared)}): {job['error']}"
-        for _, job in jobs
-        if job["error"]
-    ]
+    failures = [f"job {job['number']} ({job['label']}): {job['error']}" for _, job in jobs if job["error"]]
+    if seconds := sum(job["seconds"] for _, job in jobs):
+        print(f"\nTraining for all {len(jobs)} jobs takes up to about {timedelta(seconds=seconds)}.")
     if runs := [path for path, job in jobs if job["complete"]]:
         compare(folder, runs, failures)
     else:

@@ -18,14 +18,11 @@ from omegaconf.errors import OmegaConfBaseException
 
 from eegbench.launch.arguments import split_arguments
 from eegbench.launch.composing import explain_error
+from eegbench.launch.help import help_template
 from eegbench.launch.jobs import Compare, Job, Task, finish_sweep
+from eegbench.launch.labels import Labeller
 from eegbench.launch.runs import sweep_of_runs
 from eegbench.settings import CONF
-
-_HELP = (
-    "usage: eegbench train [-m] [CONFIG.yaml] [group=choice ...] [key=value ...]\n\n"
-    "Groups, which also take the path of a YAML file:\n\n$APP_CONFIG_GROUPS\nKeys:\n\n$CONFIG"
-)
 
 
 class SweepFolder(Callback):
@@ -44,7 +41,9 @@ def _sweep_folder(out: object, home: object, stamp: str) -> str:
 def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
     options, overrides = split_arguments(arguments)
     if runs := sweep_of_runs(overrides):
-        shown = "--cfg" in options  # Hydra shows no sweep's config, so: the first run's
+        shown = bool(
+            {"--cfg", "-c", "--help", "-h"} & set(options)
+        )  # Hydra shows no sweep's config, so: the first run's
         options += [] if shown else ["-m"]
         overrides.append(runs.partition(",")[0] if shown else runs)
     sweep_id = f"{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
@@ -55,14 +54,14 @@ def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
         "hydra.output_subdir=null",
         "hydra/job_logging=none",
         "hydra/hydra_logging=none",
-        f"hydra.help.template='{_HELP}'",
+        f"hydra.help.template='{help_template()}'",
         f"hydra.sweep.dir='${{sweep_folder:${{out}},${{home}},{sweep_id}}}'",
         f"+hydra.callbacks.folder._target_={__name__}.SweepFolder",
     ]
     fixed += ["hydra.sweeper.direction=maximize"] if "hydra/sweeper=optuna" in overrides else []
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
-    job, SweepFolder.path = Job(task, sweep_id, list(sys.path), bool(runs)), None
+    job, SweepFolder.path = Job(task, sweep_id, list(sys.path), Labeller.of(overrides), bool(runs)), None
 
     def run(config: DictConfig) -> float | None:
         return job(config)

@@ -8,7 +8,8 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from eegbench.errors import UserError
-from eegbench.launch.arguments import read_yaml
+from eegbench.launch.labels import TYPED
+from eegbench.launch.yaml_files import read_yaml
 from eegbench.settings import CONF
 
 Run = dict[str, Any]
@@ -45,10 +46,14 @@ def _offer(number: int, run: Run) -> str:
     node = OmegaConf.create({"defaults": ["_self_", *({f"override /{group}": run[group]} for group in groups)]})
     for key in run.keys() - groups:
         OmegaConf.update(node, key, run[key])
-    choices = [run[group] for group in groups if group != "explain"]
-    words = [choice[0] if isinstance(choice, list) else choice for choice in choices]
-    name = "_".join(map(str, [number, *(words or ["run"])]))
+    name = f"run_{number}"
     ConfigStore.instance().store(name, node, group="run", package="_global_")
+    shown = (
+        f"{key}={value[0] if key in groups and isinstance(value, list) else value}"
+        for key, value in run.items()
+        if key not in _NO_BEARING
+    )
+    TYPED[f"+run={name}"] = " ".join(shown) or "the main run"
     return name
 
 

@@ -65,12 +65,28 @@ class BandCovariance(Estimator):
             raise UserError(f"model.bands must each hold a frequency of the window, which has 0–{sfreq / 2:g} Hz.")
         twins = None if continuous else mirrored_classes(outputs)
         lateral = twins is not None and all(twin != number for number, twin in enumerate(twins))
-        self.rows, prior = _near_motor_sites(layout, n_chans, ["C3", "C4", *(["Cz"] if not lateral else [])], reach)
+        self._sites, self._n_chans = ["C3", "C4"] if lateral else ["C3", "Cz", "C4"], n_chans
+        self.rows, prior = _near_motor_sites(layout, n_chans, self._sites, reach)
         self._prior = np.sqrt(np.outer(prior, prior))
         self._mirror = mirrored_rows(layout.take(self.rows.tolist())) if layout and twins else None
         self._twins, self.symmetry = twins, symmetry
         self.n_outputs, self.continuous, self.shrinkage = n_outputs, continuous, shrinkage
         self.penalty, self.borrowed_weight = penalty, borrowed_weight
+
+    def caveat(self) -> str:
+        sentences = []
+        if self._prior.min() < 1:
+            sentences.append(
+                f"This decoder reads {len(self.rows)} of {self._n_chans} electrodes and favours those near "
+                f"{', '.join(self._sites)}, so a relevance there is partly built in."
+            )
+        if self._mirror is not None and self.symmetry:
+            sentences.append("It takes the classes named left and right to mirror each other.")
+        elif not self.continuous and self._twins is None:
+            sentences.append(
+                "It would use the symmetry of classes with left and right in their names; these have none."
+            )
+        return " ".join(sentences)
 
     def _covariances(self, x: np.ndarray) -> np.ndarray:
         """(batch, bands, channels, channels)"""

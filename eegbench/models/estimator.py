@@ -12,8 +12,8 @@ import numpy as np
 class TrainingSet:
     batches: Callable[[], Iterator[np.ndarray]]  # windows (batch, channels, times), in order
     y: np.ndarray  # class numbers (windows,) or scaled targets (windows, targets) with NaN in gaps
-    subjects: np.ndarray  # a number a window
-    trials: np.ndarray  # a number a window; a trial's windows follow each other in time
+    subjects: np.ndarray  # a number per window
+    trials: np.ndarray  # a number per window; a trial's windows follow each other in time
     borrowed: np.ndarray  # True for other subjects' windows in transfer
     weights: np.ndarray  # of each window's class
     step: float = 0.0  # seconds from a window to the next
@@ -40,6 +40,10 @@ class Estimator(ABC):
     def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         """For a decoder with memory: turns the outputs of successive windows, `step` s apart, into values."""
         return lambda outputs: outputs
+
+    def caveat(self) -> str:
+        """What the reader of a report must know of it."""
+        return ""
 
     def values_kept(self, n_chans: int, n_times: int) -> int:
         """About how many numbers of each training window it holds at once, to foresee a lack of memory."""

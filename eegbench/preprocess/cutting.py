@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegbench.data.recording import Layout, Recording
-from eegbench.data.tasks import Span, Task
+from eegbench.data.tasks import ClassTask, Span, Task
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
@@ -54,6 +54,8 @@ def make_trials(
         4.0 * n_values, f"The trials of subject {subject}", "Add the step resample or pick, or shorten the window."
     )
     after, notes = waiting[0].layout, [note for recording in waiting for note in recording.notes]
+    if isinstance(task, ClassTask):
+        notes += task.notes(waiting[0])
     table, signals, targets, losses = _cut_all(subject, waiting, task, pipeline.on_trials)
     if task.continuous:
         losses += _check_targets(subject, task.outputs, targets)

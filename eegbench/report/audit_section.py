@@ -57,7 +57,8 @@ def audit_section(run: RunFolder) -> Section:
     audit = run.summary["audit"]
     caption = (
         "Left: what each control scores, on the decoder's own splits; a dot is a subject. Right: the decoder without "
-        "that signal (for precue and order, on the trials that the control gets wrong)."
+        "that signal (for precue and order, on the trials that the control gets wrong). Flags go by the mean: among so "
+        "many dots a few stand out by luck, and the table has each subject's own test."
     )
     return Section(
         "Audit",

@@ -29,7 +29,7 @@ def cleaning_section(run: RunFolder) -> Section:
         .agg(removed=("removed", "mean"), what=("what", "first"))
     )
     caption = (
-        "A subject and step: the mean share, and what was removed (for a step that learns in each fit, in the first)."
+        "By subject and step: the mean share, and what was removed (for a step that learns in each fit, in the first)."
     )
     section.items.append(Listing("cleaning", caption, each.reset_index(), folded=len(each) > 12))
     return section

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from eegbench.audit.controls import CONTROLS
 from eegbench.errors import listing
 from eegbench.report.comparison import Comparison, condition_table
-from eegbench.report.findings import SIMULATED, count, with_interval
+from eegbench.report.findings import SIMULATED
 from eegbench.report.page import Finding
+from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import LOWER_IS_BETTER
@@ -17,6 +18,7 @@ _MOST_DIFFERENCES = 3
 def comparison_findings(comparison: Comparison) -> list[Finding]:
     return [
         *_ranking(comparison),
+        *_at_chance(comparison),
         *_differences(comparison),
         *_against_published(comparison),
         *(Finding("warning", text) for text in _cautions(comparison)),
@@ -56,11 +58,26 @@ def _differences(comparison: Comparison) -> Iterator[Finding]:
         yield Finding("good", f"{better} beats {worse}{where} by {size}.")
     if len(tests):
         few = next((note for note in tests["note"] if note), "")
-        verb = "differs" if len(clear) == 1 else "differ"
-        text = f"{len(clear)} of {count(len(tests), 'pair')} {verb} after correction."
-        if len(clear) < len(tests):
-            text += " The others may differ too, by less than these data can show."
+        if len(clear):
+            verb = "differs" if len(clear) == 1 else "differ"
+            text = f"{len(clear)} of {count(len(tests), 'pair')} {verb} after correction."
+        else:
+            text = f"No difference was shown, in {count(len(tests), 'pair')}."
+        if len(clear) < len(tests) and not few:
+            text += " A difference can be too small for these data to show."
         yield Finding("warning" if few else "note", f"{text} {few}".strip())
+
+
+def _at_chance(comparison: Comparison) -> Iterator[Finding]:
+    """Only where a run had enough subjects to tell."""
+    lost = []
+    for name, run in comparison.runs:
+        if (tests := run.table("stats")) is not None:
+            own = tests[(tests["b"] == "chance") & tests["note"].isna()]
+            if len(own) and not ((own["p_fdr"] < ALPHA) & (own["difference"] > 0)).any():
+                lost.append(name)
+    if lost:
+        yield Finding("warning", f"Not shown to be above chance as a group: {listing(dict.fromkeys(lost), 8)}.")
 
 
 def _against_published(comparison: Comparison) -> Iterator[Finding]:

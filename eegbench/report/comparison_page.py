@@ -10,11 +10,13 @@ from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.comparison_findings import comparison_findings
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
-from eegbench.report.findings import count
+from eegbench.report.figures.conditions import condition_scores
 from eegbench.report.page import Listing, Page, Plot, Section
 from eegbench.report.paper_sections import paper_sections
+from eegbench.report.phrases import count
 from eegbench.report.published import paper_of, published_section
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
+from eegbench.stats.hypothesis import ALPHA
 
 
 def comparison_page(comparison: Comparison, out: Path) -> Page:
@@ -46,18 +48,14 @@ def _scores(comparison: Comparison) -> Section:
     tables = [table for _, run in comparison.runs if (table := run.table("chance")) is not None]
     levels = pd.Series([table["chance"][table["metric"] == comparison.metric].mean() for table in tables], dtype=float)
     chance = float(levels.mean()) if len(levels) and levels.max() - levels.min() < 0.05 else None
-    return Section(
-        "Scores",
-        [
-            Plot(
-                "conditions",
-                "Dots are subjects; squares are means with their 95% confidence intervals. Brackets mark the "
-                "clearest differences (Wilcoxon with FDR: * p < 0.05, ** < 0.01, *** < 0.001).",
-                partial(draw.condition_scores, comparison.means, comparison.pair_tests, chance),
-            ),
-            Listing("conditions", "Means over subjects.", condition_table(comparison)),
-        ],
-    )
+    caption = "Dots are subjects; squares are their means, from three subjects with the 95% confidence interval."
+    if (comparison.pair_tests["p_fdr"] < ALPHA).any():
+        caption += " Brackets mark the clearest differences (corrected: * p < 0.05, ** < 0.01, *** < 0.001)."
+    plot = Plot("conditions", caption, partial(condition_scores, comparison.means, comparison.pair_tests, chance))
+    table, caption = condition_table(comparison), "Means over subjects."
+    if "validation" in table:
+        caption += " validation is the score on the few trials held back from training, by which to choose settings."
+    return Section("Scores", [plot, Listing("conditions", caption, table)])
 
 
 def _cost(comparison: Comparison) -> Section:
@@ -71,7 +69,9 @@ def _cost(comparison: Comparison) -> Section:
         costs.groupby("condition", as_index=False).mean()
     )
     table["n_parameters"] = table["n_parameters"].round().astype(int)
-    caption = "Score against size and training time. A transfer fit's time leaves out the fit that it starts from."
+    caption = "Score against size and training time."
+    if (comparison.scores["strategy"] == "tl_ws").any():
+        caption += " A transfer fit's time leaves out the fit that it starts from."
     plot = Plot("cost", caption, partial(curves.score_against_cost, table, comparison.metric))
     return Section("Cost", [plot, Listing("cost", "Size and time.", table, folded=True)])
 

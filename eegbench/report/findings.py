@@ -2,33 +2,26 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
+from eegbench.report.methods_text import protocol
 from eegbench.report.page import Finding, Level
+from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
 from eegbench.report.run_folder import RunFolder
-from eegbench.stats.hypothesis import ALPHA, mean_interval
+from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import headline_metric
 from eegbench.stats.scores import subject_means
 
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
 
 
-def count(n: int, thing: str) -> str:
-    return f"{n} {thing}{'' if n == 1 else 's'}"
-
-
-def with_interval(values: np.ndarray) -> str:
-    mean, low, high = mean_interval(values)
-    return f"{mean:.3f}" + (f" (95% CI {low:.3f} to {high:.3f})" if len(values) > 2 else "")
-
-
 def run_findings(run: RunFolder) -> list[Finding]:
     return [
         score_finding(run),
+        Finding("note", f"The decoder was {protocol(run)}."),
         *audit_findings(run),
         *explanation_findings(run),
         *_cautions(run),
@@ -49,7 +42,10 @@ def score_finding(run: RunFolder) -> Finding:
         chance = chance[chance["metric"] == metric]
         passed = int((chance["p"] <= ALPHA).sum())
         unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
-        text += f" Chance is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} beat what luck allows."
+        how = "with shuffled labels" if chance["method"].iloc[0] == "shuffles" else "always naming the commonest class"
+        text += (
+            f" Chance ({how}) is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} beat what luck allows."
+        )
         if chance["method"].iloc[0] == "shuffles" and chance["n"].max() < 19:
             text += " With under 19 shuffles, none can."
         most = passed > len(chance) / 2

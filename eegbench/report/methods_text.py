@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from eegbench.report.findings import count
+from eegbench.report.phrases import count
 from eegbench.report.run_folder import RunFolder
 
 _STRATEGIES = {
@@ -16,7 +16,7 @@ _SPLITS = {
     "given": "a fixed set of held-out runs",
     "by_run": "each run in turn",
     "by_session": "each session in turn",
-    "kfold": "each of {n_folds} folds in turn",
+    "kfold": "each of {n_folds} folds in turn, which are {kind}",
     "repeated": "{n_folds} random stratified draws of {test_fraction:.0%} of the trials",
     "chronological": "the last {test_fraction:.0%} of the trials",
 }
@@ -27,6 +27,12 @@ def _step(step: Mapping[str, Any] | str) -> str:
         return step
     options = ", ".join(f"{key} {value}" for key, value in step.items() if key != "step" and value not in (None, []))
     return str(step["step"]) + (f" ({options})" if options else "")
+
+
+def protocol(run: RunFolder) -> str:
+    kind = "consecutive in time" if run.summary["continuous"] else "drawn at random across runs"
+    split = _SPLITS[run.config["split"]["name"]].format(**run.config["split"], kind=kind)
+    return f"trained {_STRATEGIES[run.summary['strategy']]}, and tested on {split}"
 
 
 def methods_paragraph(run: RunFolder) -> str:
@@ -46,11 +52,8 @@ def methods_paragraph(run: RunFolder) -> str:
         sentences.append(
             f"The model saw windows of {summary['window']:.3g} s, every {sampling['stride']:g} s in training."
         )
-    split = _SPLITS[config["split"]["name"]].format(**config["split"])
-    sentences.append(
-        f"The decoder {summary['model']} ({summary['n_parameters']:,} parameters) was trained "
-        f"{_STRATEGIES[summary['strategy']]}, and tested on {split}."
-    )
+    sentences.append(f"The decoder {summary['model']} ({summary['n_parameters']:,} parameters) was {protocol(run)}.")
+    sentences += summary["caveats"]
     if (run.path / "history.csv").exists():
         sentences.append(
             f"Training used Adam (rate {training['lr']:g}, {training['schedule']}; batches of up to "

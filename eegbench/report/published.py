@@ -54,7 +54,7 @@ def _on_the_papers_data(runs: Runs) -> Iterator[tuple[str, RunFolder, float | st
 
 
 def _by_subject(run: RunFolder, data: PaperData) -> pd.DataFrame:
-    """A row a subject and target that both have: `measured`, then a column a published decoder."""
+    """A row per subject and target that both have: `measured`, then a column per published decoder."""
     measured = subject_means(headline_scores(run.main_scores)).set_index(["subject", "target"])["value"]
     targets = run.summary["outputs"] if run.summary["continuous"] else ["all"]
     published = {

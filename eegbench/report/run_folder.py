@@ -80,6 +80,7 @@ class RunFolder:
     @property
     def title(self) -> str:
         summary = self.summary
-        return f"{summary['model']}, {summary['strategy']}, on {summary['dataset']}" + (
+        cropped = ", cropped" if self.config["sampling"]["name"] == "cropped" else ""
+        return f"{summary['model']}{cropped}, {summary['strategy']}, on {summary['dataset']}" + (
             " (simulated)" if self.simulated else ""
         )

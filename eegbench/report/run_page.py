@@ -37,7 +37,7 @@ def run_page(run: RunFolder) -> Page:
 
 
 def score_table(run: RunFolder) -> pd.DataFrame:
-    """A row a subject, then their mean."""
+    """A row per subject, then their mean."""
     means = subject_means(run.main_scores)
     if run.summary["continuous"]:
         means = means[means["metric"] != "r2"] if means["target"].nunique() > 2 else means
@@ -54,7 +54,10 @@ def _scores(run: RunFolder) -> Section:
     chance = run.table("chance")
     caption = "Each subject's score on held-out trials, averaged over folds and repeats."
     if chance is not None:
-        caption += " Stars mark a subject's own test against chance, uncorrected: * p < 0.05, ** < 0.01, *** < 0.001."
+        caption += (
+            " A score above its bound of luck gets stars for the subject's own test against chance, uncorrected: "
+            "* p < 0.05, ** < 0.01, *** < 0.001."
+        )
     section = Section("Scores")
     section.items.append(
         Plot("scores", caption, partial(draw.subject_scores, means[means["metric"] == metric], chance))
@@ -70,7 +73,7 @@ def _scores(run: RunFolder) -> Section:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
         section.items.append(Plot("confusion", "Confusion, averaged over subjects.", plot))
     section.items.append(
-        Listing("scores", "Scores a subject.", score_table(run), folded=means["subject"].nunique() > 12)
+        Listing("scores", "Scores per subject.", score_table(run), folded=means["subject"].nunique() > 12)
     )
     return section
 
@@ -79,7 +82,7 @@ def _training(run: RunFolder) -> Section:
     history, fits = run.table("history"), run.table("fits")
     if history is None or fits is None:
         return Section("Training")
-    caption = "A line a fit. Dots mark the epochs whose weights were kept."
+    caption = "A line per fit. Dots mark the epochs whose weights were kept."
     return Section(
         "Training",
         [

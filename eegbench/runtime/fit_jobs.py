@@ -19,7 +19,7 @@ _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
 
 
 def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) -> list[Job]:
-    """A job a fit, in the plan's order. Its key hashes all that decides the result."""
+    """A job per fit, in the plan's order. Its key hashes all that decides the result."""
     own_code = [file_hash(Path(inspect.getfile(kind))) for kind in recipe.model.makers()]
     own_code += [file_hash(path) for step in recipe.steps for path in step.files()]
     code = code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES)

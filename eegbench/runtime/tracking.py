@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 from filelock import FileLock
 
@@ -35,11 +36,13 @@ class LoggedRun:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     metrics: Mapping[str, float] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)
-    curves: Sequence[Mapping[str, float]] = ()  # a record an epoch
+    curves: Sequence[Mapping[str, float]] = ()  # a record per epoch
     files: Sequence[Path] = ()
     decoders: Mapping[str, Path] = field(default_factory=dict)  # logged as models of these names
     children: Sequence["LoggedRun"] = ()
     failed: bool = False
+    seconds: float = 0.0  # that the work took
+    dataset: tuple[str, str] | None = None  # name, and a hash of the content
 
 
 def tracking_uri(home: Path) -> str:
@@ -96,14 +99,15 @@ def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
 
 @contextmanager
 def _open_run(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str]) -> Iterator[str]:
-    run_id = client.create_run(experiment_id, run_name=run.name, tags={**run.tags, **tags}).info.run_id
+    started = int(1000 * (time.time() - run.seconds))
+    run_id = client.create_run(experiment_id, started, run_name=run.name, tags={**run.tags, **tags}).info.run_id
     client.set_terminated(run_id, "KILLED")  # what stands if this process dies before the end
     yield run_id
     client.set_terminated(run_id, "FAILED" if run.failed else "FINISHED")
 
 
 def _log(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str]) -> str:
-    from mlflow.entities import Metric, Param
+    from mlflow.entities import Dataset, DatasetInput, Metric, Param
 
     now = int(time.time() * 1000)
     parameters = [Param(_key(name), str(value)[:_LONGEST_VALUE]) for name, value in run.parameters.items()]
@@ -119,6 +123,8 @@ def _log(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str
             client.log_batch(run_id, params=parameters[first : first + _PARAMETERS_A_BATCH])
         for first in range(0, len(metrics), _METRICS_A_BATCH):
             client.log_batch(run_id, metrics=metrics[first : first + _METRICS_A_BATCH])
+        if run.dataset:
+            client.log_inputs(run_id, [DatasetInput(Dataset(*run.dataset, "code", "{}"), [])])
         for path in run.files:
             client.log_artifact(run_id, str(path))
         for name, path in run.decoders.items():
@@ -142,23 +148,35 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w\-. ]", "_", name)[:250]
 
 
+def _page_of_runs(client: Any) -> str:
+    """Of the latest run's experiment, by score. MLflow's first page is about language models, and shows no runs."""
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    latest = client.search_runs(experiments, "params.model != ''", max_results=1)
+    if not latest:
+        return ""
+    metric = "accuracy" if "accuracy" in latest[0].data.metrics else "r"
+    query = urlencode({"workflowType": "machine_learning", "orderByKey": f"metrics.`{metric}`", "orderByAsc": "false"})
+    return f"/#/experiments/{latest[0].info.experiment_id}/runs?{query}"
+
+
 def serve_ui(home: Path, port: int) -> None:
     """Becomes the MLflow UI, on loopback."""
     uri = tracking_uri(home)
     if uri.startswith("http"):
         raise UserError(f"MLFLOW_TRACKING_URI names a server, which has its own UI: open {uri}.")
+    page = ""
     if uri == _local_uri(home):
         if not (home / "mlflow.db").is_file():
             raise UserError(f"There is no MLflow database in {home}. Run eegbench train first, or pass --home.")
         with FileLock(home / "mlflow.lock"):
-            _connect(uri, home)
+            page = _page_of_runs(_connect(uri, home))
     with socket.socket() as listener:
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind(("127.0.0.1", port))
         except (OSError, OverflowError) as error:
             raise UserError(f"Port {port} cannot be used: {first_line(error)}. Choose another with --port.") from None
-    print(f"The MLflow UI will be at http://127.0.0.1:{port} in a few seconds. Ctrl-C ends it.", flush=True)
+    print(f"In a few seconds your runs are at this address. Ctrl-C ends it.\nhttp://127.0.0.1:{port}{page}", flush=True)
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PYTHONWARNINGS": "ignore"}
     os.execve(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options], environment)

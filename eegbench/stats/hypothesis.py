@@ -1,4 +1,4 @@
-"""Two-sided tests on one value a subject. Each gives a row of stats.csv, and never a NaN for p."""
+"""Two-sided tests on one value per subject. Each gives a row of stats.csv, and never a NaN for p."""
 
 import math
 from collections.abc import Sequence
@@ -147,7 +147,7 @@ def as_family(rows: Sequence[Row], family: str, **shared: Any) -> list[Row]:
 def all_pairs(
     wide: pd.DataFrame, family: str, pairs: Sequence[tuple[str, str]] | None = None, **shared: Any
 ) -> list[Row]:
-    """Friedman over three columns or more, then Wilcoxon for each pair, or for `pairs`. `wide` has a row a subject."""
+    """Friedman over three columns or more, then Wilcoxon for all pairs, or `pairs`. `wide` has a row per subject."""
     names, complete = list(wide.columns), wide.dropna()
     overall = []
     if len(names) > 2 and len(complete) > 1:

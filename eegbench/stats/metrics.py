@@ -11,7 +11,7 @@ LOWER_IS_BETTER = ("rmse",)
 
 
 def confusion(true: np.ndarray, predicted: np.ndarray, n_classes: int) -> np.ndarray:
-    """Counts, with a row a true class."""
+    """Counts, with a row per true class."""
     return np.bincount(true * n_classes + predicted, minlength=n_classes**2).reshape(n_classes, n_classes)
 
 

@@ -25,12 +25,12 @@ def subject_means(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
 
 
 def by_subject(table: pd.DataFrame, column: str, value: str = "value") -> pd.DataFrame:
-    """A row a subject, and a column for each value of `column`, in the order of their first rows."""
+    """A row per subject, and a column for each value of `column`, in the order of their first rows."""
     return table.pivot_table(value, "subject", column, sort=False)[list(table[column].unique())]
 
 
 def size_means(scores: pd.DataFrame) -> pd.DataFrame:
-    """The points of the calibration curves, a row a subject. Conditions with one size alone have no curve."""
+    """The points of the calibration curves, a row per subject. Conditions with one size alone have no curve."""
     curves = scores[scores.groupby("condition")["train_size"].transform("nunique") > 1]
     keys = ["dataset", "condition", "train_size", "target", "metric", "subject"]
     means = curves.groupby(keys, sort=False, as_index=False)[["n_train", "value"]].mean()

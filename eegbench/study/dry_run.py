@@ -32,20 +32,27 @@ def _seconds_a_window(fit: Fit, plan: Plan, cohort: Cohort) -> float:
     return seconds * epochs / n_windows(fit, cohort, plan.recipe)
 
 
-def dry_run(study: Study, cohort: Cohort, plan: Plan) -> str:
+def dry_run(study: Study, cohort: Cohort, plan: Plan) -> timedelta:
+    """Prints it, and gives the time."""
     jobs, outcome = fit_jobs(plan.fits, plan.recipe, cohort, study.store), Outcome()
     fit_of = {job.entry: fit for job, fit in zip(jobs, plan.fits, strict=True)}
     fit_of |= {
         job.after.entry: fit.parent for job, fit in zip(jobs, plan.fits, strict=True) if job.after and fit.parent
     }
     todo = [fit_of[job.entry] for job in pending(jobs, outcome)]
+    about = ", ".join(f"{group}={name}" for group, name in (study.identity | {"split": study.split.name}).items())
+    print(about + (" (simulated data)" if study.source.simulated else ""))
     text = f"{len(fit_of)} fits: {len(outcome.reused)} are in the store, and {len(todo)} would be trained."
     if not todo:
-        return text
+        print(text)
+        return timedelta()
     rates = {fit.strategy: fit for fit in reversed(todo)}
     rate = {strategy: _seconds_a_window(fit, plan, cohort) for strategy, fit in rates.items()}
     seconds = sum(rate[fit.strategy] * n_windows(fit, cohort, plan.recipe) for fit in todo)
     workers = min(len(todo), study.compute.n_workers())
     bound = "up to about" if plan.recipe.is_network and plan.recipe.training.patience else "about"
     duration = timedelta(seconds=max(1, round(seconds / workers)))
-    return f"{text} That takes {bound} {duration} with {workers} workers on this machine."
+    print(
+        f"{text} That takes {bound} {duration} with {workers} workers here, and the audit and explanations come on top."
+    )
+    return duration

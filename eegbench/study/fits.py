@@ -68,7 +68,7 @@ class Fits:
         return table[[*identity, *SCORE_COLUMNS, *(["shuffle"] if shuffled else [])]]
 
     def details(self) -> pd.DataFrame:
-        """A row a fit: what it cost, and its score on the validation trials."""
+        """A row per fit: what it cost, and its score on the validation trials."""
         return pd.DataFrame(
             {
                 **_identity(fit),

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -59,9 +60,25 @@ def check_writable(folder: Path, key: str, names: Sequence[str] = ()) -> None:
         raise UserError(f"{key}: {folder} holds a {foreign[0]} that eegbench did not write. Choose another folder.")
 
 
+def _config_of(folder: Path) -> bytes | None:
+    return (folder / "config.yaml").read_bytes() if (folder / "config.yaml").exists() else None
+
+
+def _put_aside(folder: Path, names: Sequence[str], aside: Path) -> None:
+    aside.mkdir(parents=True)
+    shutil.copyfile(folder / MARKER, aside / MARKER)
+    for name in sorted(names, key=lambda name: name != "summary.json"):
+        if (folder / name).exists():
+            shutil.move(folder / name, aside / name)
+    print(f"{folder} held a run with other settings. That is now in {aside}.", file=sys.stderr)
+
+
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """Gives a hidden folder to write in. At the end its files take the place of an earlier run's in `folder`."""
+def staged(folder: Path, attic: Path | None = None) -> Iterator[Path]:
+    """Gives a hidden folder to write in. At the end its files take the place of an earlier run's in `folder`.
+
+    An earlier run with another config moves to a new folder in `attic`.
+    """
     parent = folder if folder.is_dir() else folder.parent
     prefix = f".partial-{platform.node()}-"
     for left in parent.glob(f"{prefix}*"):  # by runs that were killed
@@ -80,6 +97,8 @@ def staged(folder: Path) -> Iterator[Path]:
         if not folder.exists():
             staging.rename(folder)
             return
+        if attic and "config.yaml" in old and _config_of(folder) not in (None, _config_of(staging)):
+            _put_aside(folder, old, new_folder(attic, "replaced", folder.name))
         (staging / MARKER).replace(folder / MARKER)
         for name in sorted({*old, *names}, key=lambda name: name != "summary.json"):
             if (folder / name).exists():

@@ -76,6 +76,10 @@ def describe(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
         "sfreq": None if "sfreq" in unknown else whole.layout.sfreq,
         "channels": whole.layout.names,
         "events": dict(sorted(events.items())),
+        "durations": {
+            name: round(float(np.median([e.duration for own in recordings for e in own.events if e.name == name])), 3)
+            for name in sorted(events)
+        },
         "kinds": [channel.kind for channel in whole.layout.channels],
         "unit": None if "unit" in unknown else "uV",
         "n_times": recordings[0].signal.shape[1],
@@ -104,7 +108,8 @@ def _as_text(found: Mapping[str, Any]) -> str:
         f"{found['n_times'] / rate:.4g} s at {rate:g} Hz" if rate else f"{found['n_times']} samples at an unknown rate"
     )
     epochs = f"{found['n_epochs']} epochs of " if found["n_epochs"] else ""
-    lines.append(f"{files[0]['path']}: {found['n_channels']} channels, {epochs}{length}")
+    first = "The first, " if len(files) > 1 else ""
+    lines.append(f"{first}{files[0]['path']}: {found['n_channels']} channels, {epochs}{length}")
     for kind in dict.fromkeys(found["kinds"]):
         rows = [row for row, own in enumerate(found["kinds"]) if own == kind]
         deviation, unit = (
@@ -113,7 +118,8 @@ def _as_text(found: Mapping[str, Any]) -> str:
         )
         size = "" if kind in ("stim", "misc") else f", deviation {deviation:.3g} {unit}"
         lines.append(f"{kind} ({len(rows)}{size}): {listing([found['channels'][row] for row in rows], 256)}")
-    lines.append("Events: " + listing((f"{name[:40]} ({count})" for name, count in found["events"].items()), 40))
+    lasting = {name: f", {seconds:.3g} s long" if seconds else "" for name, seconds in found["durations"].items()}
+    lines.append("Events: " + listing((f"{name[:40]} ({n}{lasting[name]})" for name, n in found["events"].items()), 40))
     text = "\n".join([*lines, *(f"Warning: {text}" for text in found["warnings"]), "", found["yaml"]])
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 

@@ -1,4 +1,4 @@
-"""What goes to MLflow: a parent run, with a child a fit."""
+"""What goes to MLflow: a parent run, with a child per fit."""
 
 import sys
 from pathlib import Path
@@ -9,6 +9,7 @@ from eegbench.report.comparison import Comparison
 from eegbench.report.run_folder import RunFolder
 from eegbench.runtime.courier import deliver
 from eegbench.runtime.tracking import LoggedRun, Tracking
+from eegbench.settings import digest
 from eegbench.stats.conditions import flatten
 from eegbench.stats.scores import subject_means
 from eegbench.study.fits import Finished, Fits
@@ -29,10 +30,11 @@ def _child(done: Finished) -> LoggedRun:
         parameters={"subject": fit.subject, "n_train": fit.n_train, "key": done.entry.folder.name},
         metrics={name: sum(own) / len(own) for name, own in values.items()} | {"best_epoch": record.best_epoch},
         curves=record.history,
+        seconds=record.train_seconds,
     )
 
 
-def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
+def track_run(study: Study, run: RunFolder, fits: Fits, seconds: float) -> None:
     summary = run.summary
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
     metrics = summary["scores"] | {_metric_name(*key): value for key, value in means.items()}
@@ -53,6 +55,8 @@ def track_run(study: Study, run: RunFolder, fits: Fits) -> None:
         else {},
         children=[_child(done) for done in fits.main],
         failed=bool(summary["failures"]),
+        seconds=seconds,
+        dataset=(summary["dataset"], digest(summary["data_hashes"])[:8]),
     )
     track(logged, study.home, study.tracking)
 

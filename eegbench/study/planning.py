@@ -26,6 +26,7 @@ class Plan:
     fits: list[Fit]
     explanations: list[str]
     notes: list[str]
+    caveats: list[str]  # of the model and the steps
 
 
 def make_plan(study: Study, cohort: Cohort) -> Plan:
@@ -54,7 +55,11 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     check_memory(model, recipe, fits, cohort, compute.n_workers())
     short = sum(int((trials.lengths < shape.n_times).sum()) for trials in cohort.values())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
-    return Plan(recipe, fits, explanations, notes)
+    caveats = [
+        model.caveat() if isinstance(model, Estimator) else "",
+        *(step.caveat() for step in study.pipeline.steps),
+    ]
+    return Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
 
 
 def _fits(study: Study, cohort: Cohort, recipe: Recipe) -> list[Fit]:

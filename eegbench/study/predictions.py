@@ -70,7 +70,7 @@ def write_predictions(fits: Fits, cohort: Cohort, path: Path) -> None:
 
 
 def confusion_table(fits: Fits, classes: list[str]) -> pd.DataFrame:
-    """Counts a subject over all folds and repeats, and each count's share of its true class."""
+    """Counts per subject over all folds and repeats, and each count's share of its true class."""
     counts: dict[str, np.ndarray] = {}
     for fit, _, predicted in fits.predictions():
         own = confusion(predicted.true, predicted.values.argmax(1), len(classes))

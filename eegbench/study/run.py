@@ -1,6 +1,8 @@
 """One run: config → trials → plan of fits → fits → scores → explanations and statistics → report and MLflow."""
 
+import time
 from contextlib import closing
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -29,8 +31,9 @@ from eegbench.study.statistics import judge_scores
 from eegbench.tables import write_csv
 
 
-def run_study(study: Study) -> RunFolder | None:
-    """Gives None for a dry run."""
+def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
+    """A dry run gives the time that training would take. `brief` prints the result and the warnings alone."""
+    started = time.time()
     out = study.out or new_folder(study.home / "runs", *study.identity.values())
     check_writable(study.home, "home")
     check_writable(out, "out", RUN_FILES)
@@ -38,12 +41,11 @@ def run_study(study: Study) -> RunFolder | None:
         cohort = prepare_cohort(study.source, study.pipeline, study.store, workers)
         plan = make_plan(study, cohort)
         if study.dry_run:
-            print(dry_run(study, cohort, plan))
-            return None
+            return dry_run(study, cohort, plan)
         fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
         if not fits.main:
             raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
-        with staged(out) as folder:
+        with staged(out, study.home / "runs") as folder:
             _write_results(study, cohort, plan, fits, workers, folder)
             page = run_page(RunFolder(folder))
             write_page(
@@ -52,8 +54,11 @@ def run_study(study: Study) -> RunFolder | None:
                 partial(draw_with_store, study.store, workers),
             )
     run = RunFolder(out)
-    terminal.show(page.title, score_table(run), page.findings, out)
-    track_run(study, run, fits)
+    if brief:
+        terminal.show_briefly(page.findings)
+    else:
+        terminal.show(page.title, score_table(run), page.findings, out)
+    track_run(study, run, fits, time.time() - started)
     return run
 
 

@@ -41,6 +41,7 @@ def starter_yaml(found: Found, first: Sequence[Recording], events: Counter[str],
     hints.append("A trial runs from tmin to tmax, in seconds from its event.")
     if classes:
         hints.append("classes maps your names to events, as in {left: T1, right: T2}. Keep only those to decode.")
+        hints.append("Put left and right in the names where they apply: experiment=recommended makes use of that.")
     else:
         hints.append("There are no events: see events_file, {label} or targets in the manual.")
     text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000)

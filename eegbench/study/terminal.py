@@ -15,10 +15,21 @@ from eegbench.report.table_text import cell
 _STYLES = {"warning": "yellow", "good": "", "note": "dim"}
 
 
-def show(title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path) -> None:
+def _console() -> Console:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 160
+    return console
+
+
+def show_briefly(findings: Sequence[Finding]) -> None:
+    """The score, and the warnings."""
+    for finding in (findings[0], *(own for own in findings[1:] if own.level == "warning")):
+        _console().print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
+
+
+def show(title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path) -> None:
+    console = _console()
     shown = Table(box=box.SIMPLE_HEAD)
     for place, name in enumerate(table.columns):
         shown.add_column(Text(str(name)), justify="right" if place else "left")

@@ -30,7 +30,7 @@ class ChannelMix:
 
 
 class Examples:
-    """Each array has an entry a window. A trial's windows follow each other in time."""
+    """Each array has an entry per window. A trial's windows follow each other in time."""
 
     def __init__(
         self,

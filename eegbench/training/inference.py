@@ -18,7 +18,7 @@ Alteration = Callable[[np.ndarray], np.ndarray]  # windows in, windows out
 
 @dataclass(frozen=True)
 class Predictions:
-    """An entry a trial for classes, and an entry a window for continuous targets."""
+    """An entry per trial for classes, and an entry per window for continuous targets."""
 
     trial: np.ndarray
     sample: np.ndarray  # the window's last, counted from the start of the trial

@@ -1,4 +1,6 @@
+import io
 import json
+import sys
 
 import pytest
 
@@ -45,3 +47,9 @@ def test_a_folder_without_recordings(tmp_path, capsys):
     (tmp_path / "notes.docx").touch()
     assert main(["inspect", str(tmp_path)]) == 2
     assert "It holds: notes.docx" in capsys.readouterr().err
+
+
+def test_inspect_prints_where_the_locale_is_ascii(tmp_path, monkeypatch):
+    own_files(tmp_path, subjects=("Zoë", "Åsa"))
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert main(["inspect", str(tmp_path)]) == 0 and b"4 recordings" in stream.buffer.getvalue()

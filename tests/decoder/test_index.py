@@ -18,4 +18,4 @@ def test_a_runs_folder_stands_for_a_subjects_decoder(train, tmp_path, capsys, fi
     assert predict(run, "--subject", "2") == 0 and file.name in capsys.readouterr().out
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "p.csv"), expected)
     assert predict(run) == predict(run, "--subject", "3") == predict(tmp_path) == predict(file, "--subject", "2") == 2
-    assert capsys.readouterr().err.count("subjects 01, 02. Choose one with --subject") == 2
+    assert capsys.readouterr().err.count("Choose one with --subject: 01, 02.") == 2

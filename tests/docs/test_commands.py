@@ -44,6 +44,7 @@ def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     own_files(tmp_path / "recordings", "edf")
     (tmp_path / "my_data.yaml").write_text(blocks(ROOT / "docs/own-data.md", "yaml")[0])
+    save(raw_with_classes(99), tmp_path / "new_session.edf")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     for subject in ("S001", "S002"):
         for run in (4, 8, 12):

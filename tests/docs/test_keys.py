@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from datetime import timedelta
 
 import pytest
 import yaml
@@ -34,7 +35,7 @@ NEEDED |= dict.fromkeys(["files", "arrays"], "root=. pattern=a classes={a:a,b:b}
 def checked(monkeypatch, tmp_path):
     """Runs stop once their config is checked."""
     studies = []
-    monkeypatch.setattr("eegbench.study.run.run_study", studies.append)
+    monkeypatch.setattr("eegbench.study.run.run_study", lambda study, brief: studies.append(study) or timedelta())
     monkeypatch.setattr("shutil.which", lambda name: name)  # as if there were an sbatch
     monkeypatch.chdir(tmp_path)
     return studies

@@ -20,7 +20,7 @@ from eegbench.runtime import tracking
 def logged(home, name):
     """Logs a run, and gives all runs by name."""
     uri = tracking.tracking_uri(home)
-    tracking.log_run(tracking.LoggedRun(name, metrics={"accuracy": 0.5}), uri, home, "eegbench")
+    tracking.log_run(tracking.LoggedRun(name, {"model": "m"}, metrics={"accuracy": 0.5}), uri, home, "eegbench")
     client = tracking.load()(uri)
     runs = client.search_runs([client.get_experiment_by_name("eegbench").experiment_id])
     return client, {run.info.run_name: run for run in runs}
@@ -57,17 +57,19 @@ def test_the_ui_serves_the_runs_on_loopback(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = [sys.executable, "-m", "eegbench", "ui", "--home", str(home), "--port", str(port)]
-    server = subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    server = subprocess.Popen(command, start_new_session=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     try:
         for _ in range(600):
             assert server.poll() is None
             with suppress(ConnectionError), closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
                 connection.request("GET", f"/api/2.0/mlflow/runs/get?run_id={run.info.run_id}")
                 assert json.load(connection.getresponse())["run"]["info"]["run_name"] == "shown"
+                printed = server.stdout.readline() + server.stdout.readline()
+                assert f"{port}/#/experiments/{run.info.experiment_id}/runs?".encode() in printed
                 return
             time.sleep(0.2)
         pytest.fail("the UI did not come up")
     finally:
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
+        server.communicate()

@@ -17,6 +17,7 @@ from tests.helpers import own_files, raw_with_classes, save
         ("model=eegnett", "no model eegnett. Did you mean eegnet"),
         ("model=missing.yaml", "missing.yaml does not exist"),
         ("model=eegnet,sinc_shallownet", "Add -m"),
+        ("--epochs=3", "no option --epochs"),
         ("eegnet", "not an override"),
         ("training.lr=fast", "training.lr='fast' is not valid"),
         ("training.max_epochs=0", "training.max_epochs=0 is not valid"),
@@ -72,3 +73,19 @@ def test_nan_in_the_signal(train, tmp_path):
 def test_a_pattern_that_matches_nothing(train, tmp_path):
     study = [override.replace(".fif", ".edf") for override in own_files(tmp_path / "data")]
     assert "It holds: s1, s2" in train.refused(*study)
+
+
+@pytest.mark.parametrize(
+    ("argument", "classes", "mend"),
+    [
+        ("mine.yaml", "{a: T1, b: T2}", "Write dataset=mine.yaml."),
+        ("dataset=mine", "{a: T1, b: T2}", "write dataset=mine.yaml."),
+        ("dataset=data/s1", "{a: T1, b: T2}", "eegbench inspect data/s1 --yaml"),
+        ("dataset=mine.yaml", "{a:T1, b:T2}", "needs a space after the colon: a: T1."),
+    ],
+)
+def test_in_naming_ones_data(train, tmp_path, monkeypatch, argument, classes, mend):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data/s1").mkdir(parents=True)
+    (tmp_path / "mine.yaml").write_text(f"defaults: [files, _self_]\nclasses: {classes}")
+    assert mend in train.refused(argument)

@@ -82,3 +82,21 @@ def test_a_job_too_large_for_memory_is_refused_at_once(train, monkeypatch, overr
     monkeypatch.setattr("eegbench.memory.total_memory", lambda: 2e8)
     message = train.refused(*overrides.split())
     assert "GB of memory" in message and mend in message
+
+
+def test_classes_on_the_command_line_replace_the_files_in_each_job_of_a_sweep(train, tmp_path):
+    own_files(tmp_path / "data", subjects="1")
+    keys = f"defaults: [files, _self_], root: {tmp_path}/data, pattern: 's1/r{{run}}.fif', classes: {{a: T1, b: T2}}"
+    for name in ("one", "two"):
+        (tmp_path / f"{name}.yaml").write_text(f"{{{keys}}}")
+    files = f"dataset={tmp_path}/one.yaml,{tmp_path}/two.yaml"
+    out = train("-m", files, "dataset.classes={c:T2,a:T1}", "split=by_run", "model=riemann_lr")
+    assert summary(out / "0")["outputs"] == summary(out / "1")["outputs"] == ["c", "a"]
+    assert f"Job 1: dataset={tmp_path}/two.yaml\n" in train.printed.err
+
+
+def test_trials_that_outlast_their_events_get_a_note(train, tmp_path):
+    study = own_files(tmp_path / "data", subjects="1")
+    raw = raw_with_classes(1)
+    save(raw.set_annotations(raw.annotations.set_durations(1.0)), tmp_path / "data/s1/r1.fif")
+    assert summary(train(*study))["notes"] == ["Trials end at 2 s, and their events last only about 1 s."]

@@ -10,7 +10,9 @@ import pytest
 
 import eegbench
 from eegbench.cli import main
+from eegbench.report.run_folder import RunFolder
 from eegbench.runtime.tracking import tracking_uri
+from eegbench.settings import CONF
 from tests.helpers import own_files, predictions, raw_with_classes, save, scores, summary
 
 
@@ -151,3 +153,28 @@ def test_physionet_runs_through(train, real_data):
     )
     assert summary(run)["n_trials"] == {"1": 45, "2": 45} and not summary(run)["simulated"]
     assert set(predictions(run)["run"]) == {"4", "8", "12"}
+
+
+def test_a_run_with_other_settings_in_the_same_folder_is_put_aside(train, tmp_path):
+    out = f"out={tmp_path / 'mine'}"
+    for seed in (0, 0, 1):
+        train.status(out, f"seed={seed}", "model=riemann_lr")
+    (aside,) = (train.folder / "home/runs").iterdir()
+    assert str(aside) in train.printed.err
+    assert [RunFolder(run).config["seed"] for run in (aside, tmp_path / "mine")] == [0, 1]
+    assert len(list(aside.glob("decoders/*.safetensors"))) == 2 and summary(aside)["scores"]
+
+
+def test_a_dry_sweep_gives_the_total_and_leaves_no_folder(train):
+    assert not train("-m", "model=eegnet,sinc_shallownet", "--dry-run").exists()
+    assert train.printed.out.count("(simulated data)") == 2 and "Training for all 2 jobs takes" in train.printed.out
+
+
+def test_the_help_explains_every_group(capsys):
+    with pytest.raises(SystemExit):
+        main(["train", "experiment=borra2020_mi", "--help"])
+    printed = capsys.readouterr().out
+    assert (
+        all(f"\n{group.name}: " in printed for group in CONF.iterdir() if group.is_dir())
+        and "two_phase: true" in printed
+    )

@@ -175,3 +175,10 @@ def test_the_recommended_recipe_on_other_data(train, other):
     assert summary(run)["scores"]["accuracy"] > 0.8
     power = pd.read_csv(run / "explain/group/band_power.csv")
     assert power[power["target"].str.startswith("left")].nsmallest(1, "change")["channel"].item() == "C4"
+
+
+@pytest.mark.parametrize(("classes", "said"), [("left", "mirror each other"), ("L", "these have none")])
+def test_the_recommended_decoders_priors_stand_in_its_report(train, classes, said):
+    run = train("experiment=recommended", f"dataset.classes={{{classes}:left_hand,right:right_hand}}")
+    page = (run / "report.html").read_text()
+    assert page.count("partly built in") == page.count(said) == 2  # at the top, and in the methods

@@ -26,7 +26,7 @@ def label_text(value: object) -> str:
 
 
 def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
-    """An event wherever a label a sample takes a new value, lasting while it holds."""
+    """An event wherever a label per sample takes a new value, lasting while it holds."""
     same = (labels[1:] == labels[:-1]) | ((labels[1:] != labels[1:]) & (labels[:-1] != labels[:-1]))  # NaN too
     starts = np.flatnonzero(np.concatenate([[True], ~same]))
     return [
@@ -39,7 +39,7 @@ def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
 def as_epochs(
     template: Recording, epochs: np.ndarray, names: Sequence[str], start: float, onsets: np.ndarray | None = None
 ) -> list[Recording]:
-    """A recording an epoch, so that no filter runs across two. `onsets`, in seconds, show which of them overlap."""
+    """A recording per epoch, so that no filter runs across two. `onsets`, in seconds, show which of them overlap."""
     return [
         replace(
             template,

@@ -11,7 +11,7 @@ from eegbench.errors import UserError
 
 
 def read_events(path: Path, sfreq: float, column: str | None, encoding: str | None) -> list[Event]:
-    """A row an event: `onset` in seconds or `sample` counted from 0, a name, and perhaps `duration` in seconds."""
+    """A row per event: `onset` in seconds or `sample` counted from 0, a name, and perhaps `duration` in seconds."""
     table = read_table(path, encoding)
     name = (
         table.require(column)

@@ -1,4 +1,4 @@
-"""Signals in CSV and text files, from OpenBCI, Muse and spreadsheets: a row a sample, a column a channel."""
+"""Signals in CSV and text files, from OpenBCI, Muse and spreadsheets: a row per sample, a column per channel."""
 
 import re
 from dataclasses import replace

@@ -31,7 +31,7 @@ class Planted(Settings):
     band: tuple[float, float]
     interval: tuple[float, float] | None = None
     place: tuple[float, float, float] | None = None  # metres, head frame
-    pattern: tuple[float, ...] = ()  # a value a channel
+    pattern: tuple[float, ...] = ()  # a value per channel
 
 
 class Simulator(Source):

@@ -1,4 +1,4 @@
-"""A lab's own recordings, one file a run."""
+"""A lab's own recordings, one file per run."""
 
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.recording import Recording

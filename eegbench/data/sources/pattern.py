@@ -20,7 +20,7 @@ class Match(NamedTuple):
 
 
 def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
-    """The pattern as a glob, and as a regular expression with a group a field."""
+    """The pattern as a glob, and as a regular expression with a group per field."""
     glob, expression, seen = "", "", set()
     for token in _TOKEN.split(pattern):
         if not _TOKEN.fullmatch(token):

@@ -37,7 +37,7 @@ class FilterBank(TwoForms, Constrained):
         self.known_moments: torch.Tensor | None = None  # of the next batch, if the caller keeps them
 
     def trial_moments(self, x: torch.Tensor) -> torch.Tensor:
-        """One entry a trial. The mean of a batch's entries may be given as `known_moments`."""
+        """One entry per trial. The mean of a batch's entries may be given as `known_moments`."""
         return window_moments(x, self.length, self.padding)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:

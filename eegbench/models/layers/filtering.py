@@ -1,4 +1,4 @@
-"""Mixing channels, and one kernel a signal. Depthwise `conv1d` has a very slow backward pass; these forms do not."""
+"""Mixing channels, and one kernel per signal. Depthwise `conv1d` has a very slow backward pass; these forms do not."""
 
 from typing import Any
 

@@ -40,7 +40,7 @@ class Pointwise(nn.Module):
 
 
 class Depthwise(TwoForms):
-    """One kernel a map, padded to keep the length unless `padded` is off."""
+    """One kernel per map, padded to keep the length unless `padded` is off."""
 
     def __init__(self, n_maps: int, length: int, bias: bool = False, padded: bool = True) -> None:
         super().__init__()

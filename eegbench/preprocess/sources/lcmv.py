@@ -20,7 +20,7 @@ from eegbench.settings import digest
 
 
 class Lcmv(LearnedStep):
-    """One filter a source for all classes, with unit noise gain and the orientation of most power."""
+    """One filter per source for all classes, with unit noise gain and the orientation of most power."""
 
     per_subject = True
 

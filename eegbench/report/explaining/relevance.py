@@ -23,7 +23,7 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
         )
     if (table := explained.table("spectral_relevance")) is not None:
         draw = partial(relevance.profiles, merged(table, options), "frequency", "Frequency (Hz)", label)
-        yield Plot("spectral_relevance", "Spectral relevance: a thin line a subject, and their mean.", draw)
+        yield Plot("spectral_relevance", "Spectral relevance: a thin line per subject, and their mean.", draw)
     if (table := explained.over_channels("spatial_relevance")) is not None:
         draw = partial(scalp.channel_maps, channel_means(table, "target"), run.layout, label)
         yield Plot("spatial_relevance", f"Spatial relevance. {explained.whose}", draw)
@@ -41,9 +41,11 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
         maps = channel_means(table.assign(panel=table["target"] + "\n" + table["band"]), "panel", "change")
         used = run.layout.take([row for row, name in enumerate(run.layout.names) if name in set(table["channel"])])
         draw = partial(scalp.channel_maps, maps, used, "Change in log power", True, table["band"].nunique())
-        yield Plot(
-            "band_power", f"How local power changes as each output rises by one deviation. {explained.whose}", draw
+        caption = (
+            "How the power under each electrode goes with the decoder's output for each class or target: blue where it "
+            f"falls, red where it rises. Only the electrodes that the decoder reads are drawn. {explained.whose}"
         )
+        yield Plot("band_power", caption, draw)
     yield from _groups(explained, label)
 
 

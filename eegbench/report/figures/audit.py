@@ -21,7 +21,7 @@ def control_scores(table: pd.DataFrame, flags: Sequence[str]) -> Figure:
                 place + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1], values, "o", color=shade, ms=3.5, alpha=0.7
             )
             axis.hlines(values.mean(), place - 0.3, place + 0.3, color=shade, lw=2)
-        axis.axhline(table["chance"].mean(), color=GREY, ls=":", label="Chance")
+        axis.axhline(table["chance"].mean(), color=GREY, ls=":", label="A control on shuffled labels")
         axis.axhline(table["decoder"].mean(), color="black", ls="--", lw=1, label="The decoder")
         axis.set_xticks(range(len(controls)), [name + ("\n(flagged)" if name in flags else "") for name in controls])
         axis.set(title=title, xlabel="Control", xlim=(-0.6, len(controls) - 0.4))

@@ -42,10 +42,10 @@ def calibration_curves(means: pd.DataFrame, tests: pd.DataFrame) -> Figure:
 
 
 def score_against_cost(table: pd.DataFrame, metric: str) -> Figure:
-    """A row a condition, with its score, `n_parameters` and `train_seconds`."""
+    """A row per condition, with its score, `n_parameters` and `train_seconds`."""
     figure, axes = panels(2, (3.6, 2.8 + 0.18 * -(-len(table) // 3)), sharey=True)
     figure.set_layout_engine("constrained", wspace=0.08)  # or the axes' outer labels meet
-    costs = {"n_parameters": "Parameters", "train_seconds": "Training time a fit (s)"}
+    costs = {"n_parameters": "Parameters", "train_seconds": "Training time per fit (s)"}
     for axis, (column, label) in zip(axes, costs.items(), strict=True):
         for number, row in enumerate(table.to_dict("records")):
             marker = _MARKERS[(number + number // len(_MARKERS)) % len(_MARKERS)]

@@ -12,7 +12,7 @@ from eegbench.report.figures.style import GREY, colour, panels
 def bars_with_subjects(
     table: pd.DataFrame, by: str, value: str, order: Sequence[str], x_label: str, y_label: str
 ) -> Figure:
-    """A panel a target: the mean as a bar, each subject as a dot."""
+    """A panel per target: the mean as a bar, each subject as a dot."""
     targets = table["target"].unique()
     figure, axes = panels(len(targets), (max(2.6, 0.45 * len(order) + 0.8), 2.5), 3, sharey=True)
     for axis, target in zip(axes, targets, strict=True):

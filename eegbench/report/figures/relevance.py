@@ -13,7 +13,7 @@ _MOST_LABELS = 24
 
 
 def profiles(table: pd.DataFrame, along: str, x_label: str, y_label: str, marked: Sequence[float] = ()) -> Figure:
-    """A panel a target: a thin line a subject, and their mean. Dots under the curves mark places."""
+    """A panel per target: a thin line per subject, and their mean. Dots under the curves mark places."""
     targets = table["target"].unique()
     figure, axes = panels(len(targets), (3.6 if len(targets) > 1 else 5.0, 2.3), 2, sharey=True)
     for axis, target in zip(axes, targets, strict=True):
@@ -30,7 +30,7 @@ def profiles(table: pd.DataFrame, along: str, x_label: str, y_label: str, marked
 def channel_time_maps(
     maps: Mapping[str, pd.DataFrame], label: str, outlines: Mapping[str, pd.DataFrame] | None = None
 ) -> Figure:
-    """Each table has a row a channel and a column a time. `outlines` are True inside what is to be ringed."""
+    """Each table has a row per channel and a column per time. `outlines` are True inside what is to be ringed."""
     figure, axes = panels(len(maps), (3.4, 3.0), 2)
     largest = max(float(table.abs().max(axis=None)) for table in maps.values()) or 1.0
     signed = any((table < 0).any(axis=None) for table in maps.values())

@@ -1,4 +1,4 @@
-"""Values a channel: scalp maps, or bars where the electrodes have no positions."""
+"""Values per channel: scalp maps, or bars where the electrodes have no positions."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -7,9 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
-from eegbench.stats.hypothesis import ALPHA, mean_interval
-
-_MOST_MARKS = 10
+from eegbench.stats.hypothesis import ALPHA
 
 
 def stars(p: float) -> str:
@@ -23,7 +21,7 @@ def _label(axis: Any, metric: str, target: str) -> None:
 
 
 def subject_scores(means: pd.DataFrame, chance: pd.DataFrame | None) -> Figure:
-    """`means` holds one metric, with a row a subject and target."""
+    """`means` holds one metric, with a row per subject and target."""
     n_subjects, targets = means["subject"].nunique(), means["target"].unique()
     width = float(np.clip(1.8 + 0.3 * n_subjects, 3.6, 8))
     figure, axes = panels(len(targets), (width, 2.7), 2 if width < 4.5 else 1, sharey=True)
@@ -49,49 +47,8 @@ def subject_scores(means: pd.DataFrame, chance: pd.DataFrame | None) -> Figure:
     return figure
 
 
-def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | None) -> Figure:
-    """Subjects as dots, joined across conditions; brackets mark corrected p under 0.05."""
-    targets, conditions = means["target"].unique(), list(means["condition"].unique())
-    width = float(np.clip(1.6 + 0.8 * len(conditions), 3.6, 8.2))
-    figure, axes = panels(len(targets), (width, 2.8), 2 if width < 4.5 else 1)
-    figure.set_figheight(figure.get_figheight() + 0.3 + 0.03 * max(map(len, conditions)))  # for the slanted names
-    n_columns = axes[0].get_gridspec().ncols
-    for axis, target in zip(axes, targets, strict=True):
-        own = means[means["target"] == target]
-        wide = own.pivot_table("value", ["dataset", "subject"], "condition").reindex(columns=conditions)
-        x = np.arange(len(conditions))
-        for shift, row in zip(np.linspace(-0.1, 0.1, len(wide)), wide.to_numpy(), strict=True):
-            axis.plot(x + shift, row, "o-", color=GREY, ms=3.5, lw=0.4, alpha=0.65)
-        for place, name in enumerate(conditions):
-            if len(values := wide[name].dropna().to_numpy()):
-                mean, low, _ = mean_interval(values)
-                axis.errorbar(place + 0.22, mean, mean - low if len(values) > 2 else None, fmt="s", color=colour(0))
-        if chance is not None:
-            axis.axhline(chance, color=colour(1), ls=":", lw=1.2)
-            axis.annotate(
-                "chance", (1, chance), xycoords=("axes fraction", "data"), ha="right", va="bottom", color=colour(1)
-            )
-        _brackets(axis, tests[tests["target"] == target], conditions)
-        axis.set_xticks(x, conditions, rotation=25, ha="right", rotation_mode="anchor")
-        axis.set_xlim(-0.4, len(conditions) - 0.4)
-        axis.tick_params(labelbottom=axis in axes[-n_columns:])
-        _label(axis, own["metric"].iloc[0], target)
-    return figure
-
-
-def _brackets(axis: Any, tests: pd.DataFrame, conditions: list[str]) -> None:
-    """Above the scores, where the axis has no ticks."""
-    low, top = axis.get_ylim()
-    axis.set_yticks([tick for tick in axis.get_yticks() if low <= tick <= top])
-    ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
-    for level, test in enumerate(tests[tests["p_fdr"] < ALPHA].nsmallest(_MOST_MARKS, "p_fdr").itertuples()):
-        ends, y = [conditions.index(test.a), conditions.index(test.b)], top + 0.07 * (top - low) * level
-        axis.plot(ends, [y, y], color="black", lw=0.8, marker=3, ms=3)
-        axis.text(np.mean(ends), y, stars(test.p_fdr), ha="center", va="center_baseline", bbox=ground, fontsize=8)
-
-
 def confusion_matrices(shares: dict[str, pd.DataFrame]) -> Figure:
-    """Each table has a row a true class and a column a predicted one."""
+    """Each table has a row per true class and a column per predicted one."""
     side = 1.9 + 0.3 * max(len(table) for table in shares.values())
     figure, axes = panels(len(shares), (side + 0.3, side), 3)
     for axis, (title, table) in zip(axes, shares.items(), strict=True):

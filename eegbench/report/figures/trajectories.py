@@ -9,7 +9,7 @@ _MOST_POINTS = 3000
 
 
 def trajectories(table: pd.DataFrame) -> Figure:
-    """One trial's rows of predictions.parquet, up to a few thousand points a target."""
+    """One trial's rows of predictions.parquet, up to a few thousand points per target."""
     targets = table["target"].unique()
     figure, axes = panels(len(targets), (7.4, 1.35 if len(targets) > 1 else 2.2), 1, sharex=True)
     for axis, target in zip(axes, targets, strict=True):

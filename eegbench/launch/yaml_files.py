@@ -1,0 +1,72 @@
+"""A user's YAML files, read and offered to Hydra."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.config_store import ConfigStore
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from eegbench.errors import UserError, first_line
+from eegbench.launch.labels import TYPED
+from eegbench.settings import CONF
+from eegbench.text import read_text
+
+
+def whole_config(path: Path) -> dict[str, Any]:
+    content = read_yaml(path)
+    bases = [entry for entry in content.get("defaults") or () if isinstance(entry, str)]
+    if group := next((file.parent.name for base in bases for file in sorted(CONF.glob(f"*/{base}.yaml"))), None):
+        raise UserError(f"{path} is a choice of {group}, and not a whole config. Write {group}={path}.")
+    return content
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    path = path.expanduser()
+    if not path.is_file():
+        raise UserError(f"The file {path} does not exist.")
+    try:
+        content = OmegaConf.to_container(OmegaConf.create(read_text(path)))
+    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', first_line(error))}.") from None
+    if not isinstance(content, dict) or not content:
+        raise UserError(f"{path} must hold keys and their values.")
+    if joined := next(_joined_pairs(content), None):
+        raise UserError(f"{path} has {joined}, and YAML needs a space after the colon: {joined.replace(':', ': ', 1)}.")
+    let_import_from(path.resolve().parent)
+    return {str(key): value for key, value in content.items()}
+
+
+def _joined_pairs(node: Any) -> Iterator[str]:
+    """In {left:T1}, YAML sees one key without a value."""
+    for key, value in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
+        if value is None and ":" in str(key):
+            yield str(key)
+        yield from _joined_pairs(value)
+
+
+def register(group: str, path: Path) -> str:
+    """Offer a user's YAML file to Hydra as one more choice in its group."""
+    if not path.expanduser().exists() and (CONF / group / path).is_file():
+        return path.stem
+    content = read_yaml(path)
+    if group in ("dataset", "model", "preprocess"):
+        content.setdefault("name", path.stem)
+    if "defaults" in content and "_self_" not in content["defaults"]:
+        bases = [entry for entry in content["defaults"] if isinstance(entry, str)]
+        content["defaults"] = [*bases, "_self_", *(entry for entry in content["defaults"] if entry not in bases)]
+    store = ConfigStore.instance()
+    name = f"file_{len(store.repo.get(group, ()))}"
+    store.store(name, content, group=group, package="_global_" if group == "experiment" else None)
+    TYPED[f"{group}={name}"] = f"{group}={path}"
+    return name
+
+
+def let_import_from(*folders: Path) -> None:
+    """A `_target_` may name a module that lies beside its YAML file."""
+    sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]

@@ -1,0 +1,50 @@
+"""The scores of several conditions, a row each."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegbench.report.figures.scores import stars
+from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
+from eegbench.stats.hypothesis import ALPHA, mean_interval
+
+_MOST_MARKS = 10
+
+
+def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | None) -> Figure:
+    """A panel per target. Subjects are dots, joined across conditions; brackets mark corrected p under 0.05."""
+    targets, conditions = means["target"].unique(), list(means["condition"].unique())
+    size = (4.6 if len(targets) == 1 else 3.0, 0.9 + 0.27 * len(conditions))
+    figure, axes = panels(len(targets), size, 2, sharey=True)
+    figure.set_figwidth(figure.get_figwidth() + 0.07 * max(map(len, conditions)))
+    rows, metric = np.arange(len(conditions)), means["metric"].iloc[0]
+    for axis, target in zip(axes, targets, strict=True):
+        own = means[means["target"] == target]
+        wide = own.pivot_table("value", ["dataset", "subject"], "condition").reindex(columns=conditions)
+        for shift, scores in zip(np.linspace(-0.2, 0, len(wide)), wide.to_numpy(), strict=True):
+            axis.plot(scores, rows + shift, "o-", color=GREY, ms=3, lw=0.3, alpha=0.6)
+        for row, name in enumerate(conditions):
+            if len(values := wide[name].dropna().to_numpy()):
+                mean, low, _ = mean_interval(values)
+                axis.errorbar(mean, row + 0.15, xerr=mean - low if len(values) > 2 else None, fmt="s", color=colour(0))
+        if chance is not None:
+            axis.axvline(chance, color=colour(1), ls=":", lw=1.2)
+            axis.text(chance, 1, " chance", transform=axis.get_xaxis_transform(), va="top", color=colour(1))
+        _brackets(axis, tests[tests["target"] == target], conditions)
+        axis.set_yticks(rows, conditions)
+        axis.set(xlabel=METRIC_NAMES.get(metric, metric), ylim=(len(conditions) - 0.5, -0.9))
+        axis.set_title("" if target == "all" else target)
+    return figure
+
+
+def _brackets(axis: Any, tests: pd.DataFrame, conditions: list[str]) -> None:
+    """To the right of the scores, where the axis has no ticks."""
+    low, high = axis.get_xlim()
+    axis.set_xticks([tick for tick in axis.get_xticks() if low <= tick <= high])
+    ground = {"facecolor": "white", "edgecolor": "none", "pad": 0}
+    for level, test in enumerate(tests[tests["p_fdr"] < ALPHA].nsmallest(_MOST_MARKS, "p_fdr").itertuples()):
+        ends, x = [conditions.index(test.a), conditions.index(test.b)], high + 0.05 * (high - low) * level
+        axis.plot([x, x], ends, color="black", lw=0.8, marker=0, ms=3)
+        axis.text(x, np.mean(ends), stars(test.p_fdr), ha="center", va="center", rotation=90, bbox=ground, fontsize=8)
