@@ -19,6 +19,15 @@ torch.set_num_threads(1)
 threadpool_limits(1)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that take a quarter of a minute or more")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("slow: run scripts/test --slow, as CI does")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def less_overhead():
     """A tiny run spends a third of its time in the garbage collector, and in parsing the same YAML files again."""

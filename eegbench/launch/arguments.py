@@ -50,7 +50,8 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             raise UserError(f"'{argument}' is not an override. Write key=value, as in model=eegnet.")
         else:
             key, _, value = argument.partition("=")
-            overrides += [f"{key}=null"] if key in _WHOLE_MAPPINGS and value.startswith("{") else []
+            if key in _WHOLE_MAPPINGS and value.startswith("{"):
+                overrides.append(f"++{key}=null")  # with ++, or a sweeper would take the two for one
             overrides.append(_override(argument))
     return options, overrides
 

@@ -1,5 +1,6 @@
 """A job's label: what sets it apart in its sweep, in the words that the user typed."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -16,11 +17,15 @@ class Labeller:
     @classmethod
     def of(cls, overrides: Sequence[str]) -> "Labeller":
         parsed = OverridesParser.create().parse_overrides(list(overrides))
-        fixed = {override.key_or_group for override in parsed if not override.is_sweep_override()} - {"run"}
-        return cls(frozenset(fixed), dict(TYPED))
+        swept = {override.key_or_group for override in parsed if override.is_sweep_override()} | {"run"}
+        return cls(frozenset(override.key_or_group for override in parsed) - swept, dict(TYPED))
 
     def __call__(self, overrides: Sequence[str]) -> str:
-        own = [override for override in overrides if key_of(override) not in self.fixed]
+        own = [
+            override
+            for override in overrides
+            if key_of(override) not in self.fixed and not re.fullmatch(r"\+\+.*=null", override)
+        ]
         return " ".join(self.typed.get(override.replace("'", ""), override) for override in own or overrides)
 
 

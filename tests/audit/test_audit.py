@@ -65,6 +65,7 @@ def test_continuous_targets_are_audited_too(train):
 
 
 @pytest.mark.parametrize(("preprocess", "flagged"), [("broadband", True), ("smr", False)])
+@pytest.mark.slow
 def test_physionet_is_flagged_for_eyes_when_slow_signals_are_let_in(train, real_data, preprocess, flagged):
     study = ["dataset=physionet_mi", f"dataset.root={real_data}", "dataset.tmin=0", "dataset.tmax=3", "strategy=loso"]
     audit = summary(

@@ -37,6 +37,7 @@ def test_removal_explains_classical_decoders(train, model):
     assert table(run, "agreement").query("across == 'folds'")["correlation"].min() > 0.6
 
 
+@pytest.mark.slow
 def test_every_method_on_a_sinc_network(train):
     training = [*IMAGERY, "training.max_epochs=60", "training.lr=0.003", "model.n_kernels=8"]
     train(*training[:3], *training[4:])
@@ -83,6 +84,7 @@ def test_deeplift_and_removal_find_the_intervals_of_a_reach(train):
     assert (tenths.between(-1.9, -1.1) | tenths.between(0.2, 1.2)).all()
 
 
+@pytest.mark.slow
 def test_true_patterns_match_the_sources_under_noise_and_beat_the_naive_ones(train):
     study = ["dataset=sim_envelopes", "model=envelope_net", "dataset.noise=0.5", "dataset.duration=300"]
     study += ["model.n_branches=8", "explain.n_branches=8"]  # of four, one often ends on a source that another has
@@ -110,6 +112,7 @@ def test_the_pattern_of_one_source_fills_the_dip_in_its_weights(train):
     assert low_over_high["weights"] < 0.7 < low_over_high["true"] < 1.4, low_over_high
 
 
+@pytest.mark.slow
 def test_the_beta_group_of_the_pursuit_is_found(train):
     study = [
         "dataset=sim_pursuit",

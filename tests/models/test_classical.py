@@ -40,6 +40,7 @@ def test_riemann_lr_is_pyriemanns_pipeline(n_classes):
     np.testing.assert_allclose(softmax(model(x), axis=1), reference.predict_proba(x), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_riemann_lr_meets_the_reference_on_physionet(train, real_data):
     run = train("dataset=physionet_mi", f"dataset.root={real_data}", "model=riemann_lr")
     assert scores(run)["value"].mean() == pytest.approx(0.659, abs=0.02)

@@ -110,6 +110,7 @@ def test_brodmann_areas_from_a_volume(tmp_path):
     assert cortex()[..., 0].min() - 0.1 < found[:, 0].min() < found[:, 0].max() < 0.1
 
 
+@pytest.mark.slow
 def test_the_top_occlusion_cluster_lies_near_the_planted_source(train):
     study = [
         "dataset=sim_premovement",

@@ -33,6 +33,7 @@ def test_shuffles_are_stored_fits_that_give_each_subject_a_p(train):
     np.testing.assert_allclose(chance["threshold"], null.groupby("subject")["value"].quantile(0.95))
 
 
+@pytest.mark.slow
 def test_without_information_the_shuffle_test_keeps_its_level(train):
     study = [
         "model=riemann_lr",

@@ -49,6 +49,7 @@ def start(home, out, *overrides):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_run_goes_on(train, tmp_path, how):
     process, fits = start(tmp_path / "home", tmp_path / "killed", *LONGER), tmp_path / "home/store/fits"
     while len(list(fits.glob("*"))) < 2:
@@ -130,6 +131,7 @@ def test_a_fit_goes_on_from_its_checkpoint(tmp_path, monkeypatch, stop_at):
     assert len(counted) == n_epochs + 1
 
 
+@pytest.mark.slow
 def test_four_runs_share_a_new_home(tmp_path):
     runs = [start(tmp_path / "home", tmp_path / str(n), "tracking.enabled=true", "model=eegnet") for n in range(4)]
     assert [(run.communicate()[1].count("Warning"), run.returncode) for run in runs] == [(0, 0)] * 4
@@ -199,6 +201,7 @@ def test_pruning_takes_what_was_not_used_lately(train, capsys):
     assert summary(train())["fits"]["trained"] == 0
 
 
+@pytest.mark.slow
 def test_submitits_arrays_give_the_local_result_and_a_dead_task_is_tried_again(train, tmp_path):
     code = (
         (Path(__file__).parents[2] / "examples/my_network.py")

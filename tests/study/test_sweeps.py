@@ -8,6 +8,7 @@ from tests.helpers import summary
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.slow
 def test_launchers_share_the_cores_and_end_in_a_comparison(train, launcher):
     out = train("-m", f"hydra/launcher={launcher}", "model=eegnet", "model.depth=1,2", "compute.workers=null")
     assert [yaml.safe_load((out / f"{job}/config.yaml").read_text())["compute"]["workers"] for job in (0, 1)] == [1, 1]
