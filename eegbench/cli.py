@@ -157,6 +157,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 arguments = [f"--{word}" if word.startswith(("home=", "port=")) else word for word in arguments]
             given = _parser().parse_args(arguments or ["--help"])
             given.run(given)
+    except BrokenPipeError:  # as with | head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains
+        return 1
     except (UserError, RunFailed, OSError) as error:
         if os.environ.get("EEGBENCH_TRACEBACK"):
             raise

@@ -46,7 +46,7 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         elif "=" not in argument and argument.lower().endswith(_YAML):
             ConfigStore.instance().store("saved_run", whole_config(Path(argument)))
             options += ["--config-name", "saved_run"]
-        elif "=" not in argument and not argument.startswith("~"):
+        elif not re.match(r"(~|\+{0,2}[\w./@-]+=)", argument):
             raise UserError(f"'{argument}' is not an override. Write key=value, as in model=eegnet.")
         else:
             key, _, value = argument.partition("=")
@@ -62,6 +62,7 @@ def _override(argument: str) -> str:
         key = f"++{key}"  # a step's YAML names only the options that it changes; the schema checks the name
     if (CONF / key.lstrip("+")).is_dir() and equals:
         key = key.lstrip("+")  # every group already has its place in the defaults
+        value = f"'{value}'" if value.isdecimal() else value  # Hydra takes no number as a choice
         value = ",".join(
             register(key, Path(name)) if name.lower().endswith(_YAML) else name for name in value.split(",")
         )

@@ -61,17 +61,14 @@ def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
     fixed += ["hydra.sweeper.direction=maximize"] if "hydra/sweeper=optuna" in overrides else []
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
-    job, SweepFolder.path = Job(task, sweep_id, list(sys.path), Labeller.of(overrides), bool(runs)), None
-
-    def run(config: DictConfig) -> float | None:
-        return job(config)
-
+    SweepFolder.path = None
     with (
         patch.object(sys, "argv", ["eegbench train", *options, *fixed, *overrides]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
     ):
         try:
-            hydra.main(str(CONF), "config", version_base="1.3")(run)()
+            job = Job(task, sweep_id, list(sys.path), Labeller.of(overrides), bool(runs))
+            hydra.main(str(CONF), "config", version_base="1.3")(lambda config: job(config))()
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise explain_error(error) from None
     if SweepFolder.path is not None:

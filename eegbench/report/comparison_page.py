@@ -48,7 +48,8 @@ def _scores(comparison: Comparison) -> Section:
     tables = [table for _, run in comparison.runs if (table := run.table("chance")) is not None]
     levels = pd.Series([table["chance"][table["metric"] == comparison.metric].mean() for table in tables], dtype=float)
     chance = float(levels.mean()) if len(levels) and levels.max() - levels.min() < 0.05 else None
-    caption = "Dots are subjects; squares are their means, from three subjects with the 95% confidence interval."
+    enough = max(map(len, comparison.by_condition.values())) > 2
+    caption = "Dots are subjects; squares are their means" + (", with the 95% confidence interval." if enough else ".")
     if (comparison.pair_tests["p_fdr"] < ALPHA).any():
         caption += " Brackets mark the clearest differences (corrected: * p < 0.05, ** < 0.01, *** < 0.001)."
     plot = Plot("conditions", caption, partial(condition_scores, comparison.means, comparison.pair_tests, chance))

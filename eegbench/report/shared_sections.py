@@ -34,5 +34,8 @@ def tests_listing(tests: pd.DataFrame, folded: bool) -> Listing:
         "All tests: two-sided, over subjects; p_fdr is corrected within each family; the interval is the difference's."
     )
     everyone = tests["a"].astype(str).str.count("; ").add(1).astype(str) + " conditions"  # stats.csv names them
-    tests = tests.assign(a=tests["a"].mask(tests["test"] == "friedman", everyone))
+    tests = tests.assign(
+        a=tests["a"].mask(tests["test"] == "friedman", everyone),
+        family=tests["family"].astype(str).str.split(":").str[0],
+    )
     return Listing("tests", caption, tests.drop(columns=_ONLY_IN_THE_FILE).dropna(axis=1, how="all"), folded)

@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
 
 from filelock import FileLock
 
@@ -149,14 +148,9 @@ def _key(name: str) -> str:
 
 
 def _page_of_runs(client: Any) -> str:
-    """Of the latest run's experiment, by score. MLflow's first page is about language models, and shows no runs."""
-    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
-    latest = client.search_runs(experiments, "params.model != ''", max_results=1)
-    if not latest:
-        return ""
-    metric = "accuracy" if "accuracy" in latest[0].data.metrics else "r"
-    query = urlencode({"workflowType": "machine_learning", "orderByKey": f"metrics.`{metric}`", "orderByAsc": "false"})
-    return f"/#/experiments/{latest[0].info.experiment_id}/runs?{query}"
+    """Of the latest run's experiment. MLflow's first page is about language models, and shows no runs."""
+    latest = client.search_runs([experiment.experiment_id for experiment in client.search_experiments()], max_results=1)
+    return f"/#/experiments/{latest[0].info.experiment_id}/runs?workflowType=machine_learning" if latest else ""
 
 
 def serve_ui(home: Path, port: int) -> None:
@@ -176,7 +170,10 @@ def serve_ui(home: Path, port: int) -> None:
             listener.bind(("127.0.0.1", port))
         except (OSError, OverflowError) as error:
             raise UserError(f"Port {port} cannot be used: {first_line(error)}. Choose another with --port.") from None
-    print(f"In a few seconds your runs are at this address. Ctrl-C ends it.\nhttp://127.0.0.1:{port}{page}", flush=True)
+    print(
+        f"In a few seconds your runs are here; Columns adds the scores. Ctrl-C ends it.\nhttp://127.0.0.1:{port}{page}",
+        flush=True,
+    )
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PYTHONWARNINGS": "ignore"}
     os.execve(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options], environment)

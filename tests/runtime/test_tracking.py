@@ -20,7 +20,7 @@ from eegbench.runtime import tracking
 def logged(home, name):
     """Logs a run, and gives all runs by name."""
     uri = tracking.tracking_uri(home)
-    tracking.log_run(tracking.LoggedRun(name, {"model": "m"}, metrics={"accuracy": 0.5}), uri, home, "eegbench")
+    tracking.log_run(tracking.LoggedRun(name, metrics={"accuracy": 0.5}), uri, home, "eegbench")
     client = tracking.load()(uri)
     runs = client.search_runs([client.get_experiment_by_name("eegbench").experiment_id])
     return client, {run.info.run_name: run for run in runs}

@@ -18,6 +18,8 @@ from tests.helpers import own_files, raw_with_classes, save
         ("model=missing.yaml", "missing.yaml does not exist"),
         ("model=eegnet,sinc_shallownet", "Add -m"),
         ("--epochs=3", "no option --epochs"),
+        ("=3", "not an override"),
+        ("model=3", "no model 3"),
         ("eegnet", "not an override"),
         ("training.lr=fast", "training.lr='fast' is not valid"),
         ("training.max_epochs=0", "training.max_epochs=0 is not valid"),
