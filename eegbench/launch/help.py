@@ -8,7 +8,7 @@ _GROUPS = {
     "dataset": "which data; for your own, a YAML file from eegbench inspect",
     "preprocess": "filters and cleaning; smr keeps the motor rhythms, broadband lets eye movements in",
     "model": "the decoder",
-    "strategy": "whose trials train: the same person (ws), the others (loso), or the others and then that person (tl_ws)",
+    "strategy": "whose trials train: the same person (ws), the others (loso), or both in turn (tl_ws)",
     "split": "which trials of a subject test",
     "sampling": "whole trials, or windows of them",
     "training": "optimiser, stopping and augmentation",
