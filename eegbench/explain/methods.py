@@ -50,6 +50,7 @@ class Method(NamedTuple):
     run: Callable[[View], Tables]
     suits: Callable[[Case], bool]
     when_random: Callable[[View], Tables] | None = None  # the part of it that is repeated under random weights
+    of_signal: bool = False  # it asks no decoder, so it runs once, on all of a subject's trials
 
 
 def _checked(run: Callable[[View], Tables], suits: Callable[[Case], bool]) -> Method:
@@ -67,7 +68,7 @@ METHODS = {
     "integrated_gradients": _checked(partial(attribution_maps, method="integrated_gradients"), Case.is_network),
     "occlusion": Method(interval_occlusion, Case.has_classes),
     "mask": Method(sliding_mask, Case.has_classes),
-    "ersp": Method(ersp.ersp, Case.suits_ersp),
+    "ersp": Method(ersp.ersp, Case.suits_ersp, of_signal=True),
 }
 
 

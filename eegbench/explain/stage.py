@@ -1,6 +1,7 @@
 """Explanations as jobs on stored fits."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -34,14 +35,16 @@ def _explain(
     for name, (fold, tested) in entry.tested_by_decoder(fit).items():
         view = View(entry.decoder(name), Trials.load(trials), tested, options, fit.seed)
         identity = {"subject": fit.subject, "fold": fold, "repeat": fit.repeat}
-        for method in methods:
-            for table_name, table in _run(view, method, randomise=fold == fit.repeat == 0).items():
+        first = fold == fit.repeat == 0
+        for method in (name for name in methods if first or not METHODS[name].of_signal):
+            for table_name, table in _run(view, method, randomise=first).items():
                 yield table_name, table.assign(**identity)[[*identity, *table.columns]]
 
 
 def _run(view: View, method: str, randomise: bool) -> Tables:
-    run, _, when_random = METHODS[method]
-    tables = run(view)
+    run, _, when_random, of_signal = METHODS[method]
+    # A ratio to the baseline of one fold's few trials would come out too high.
+    tables = run(replace(view, tested=range(len(view.trials))) if of_signal else view)
     if randomise and when_random and isinstance(view.decoder.model, nn.Module):
         tables["randomisation"] = under_random_weights(view, method, when_random, tables)
     return tables
