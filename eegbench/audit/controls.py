@@ -12,6 +12,7 @@ from eegbench.data.tasks import Task
 from eegbench.settings import Settings
 
 CONTROLS = ("eyes", "muscle", "precue", "order")
+OTHER_CHANNELS = "the subjects' channels differ"
 EYE_SIDE = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")
 SLOW_BAND = (0.0, 4.0)
 _RIM_HEIGHT = 0.062  # metres over the plane of ears and nasion: the ring of Fp1, T7 and O1, and all below it
@@ -66,7 +67,7 @@ def plan_controls(
     """`no_precue` says why there is no signal from before the cue, if there is none."""
     order = Control("order", skipped="continuous targets have no order of classes" if task.continuous else "")
     if not same_channels:
-        return [*(Control(name, skipped="the subjects' channels differ") for name in CONTROLS[:-1]), order]
+        return [*(Control(name, skipped=OTHER_CHANNELS) for name in CONTROLS[:-1]), order]
 
     # A model on sources has no electrodes, so then the controls read those that the sources come from.
     on_scalp = bool(model.rows_of_kind("eeg"))

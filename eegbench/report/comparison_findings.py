@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from eegbench.audit.controls import CONTROLS
 from eegbench.errors import listing
 from eegbench.report.comparison import Comparison, condition_table
-from eegbench.report.findings import SIMULATED
+from eegbench.report.findings import SIMULATED, above_chance
 from eegbench.report.page import Finding
 from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
@@ -74,7 +74,7 @@ def _at_chance(comparison: Comparison) -> Iterator[Finding]:
     for name, run in comparison.runs:
         if (tests := run.table("stats")) is not None:
             own = tests[(tests["b"] == "chance") & tests["note"].isna()]
-            if len(own) and not ((own["p_fdr"] < ALPHA) & (own["difference"] > 0)).any():
+            if len(own) and not above_chance(own).any():
                 lost.append(name)
     if lost:
         yield Finding("warning", f"Not shown to be above chance as a group: {listing(dict.fromkeys(lost), 8)}.")

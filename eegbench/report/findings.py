@@ -50,11 +50,16 @@ def score_finding(run: RunFolder) -> Finding:
             text += " With under 19 shuffles, none can."
         most = passed > len(chance) / 2
     group = tests[(tests["b"] == "chance") & (tests["metric"] == metric)]
-    above = (group["p_fdr"] < ALPHA) & (group["difference"] > 0)
+    above = above_chance(group)
     untested = chance is None and bool(group["note"].notna().any())
     advice = " Set stats.shuffles=19 or more to test each subject." if untested else ""
     level: Level = "good" if above.any() or most else "note" if untested else "warning"
     return Finding(level, f"{text} {_group_verdict(group, above)}{advice}")
+
+
+def above_chance(tests: pd.DataFrame) -> pd.Series:
+    """For each of a group's tests against chance, whether it shows a higher score."""
+    return (tests["p_fdr"] < ALPHA) & (tests["difference"] > 0)
 
 
 def _group_verdict(tests: pd.DataFrame, above: pd.Series) -> str:

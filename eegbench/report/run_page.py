@@ -17,7 +17,7 @@ from eegbench.report.run_folder import RunFolder
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.metrics import headline_metric
-from eegbench.stats.scores import subject_means
+from eegbench.stats.scores import full_size, subject_means
 
 
 def run_page(run: RunFolder) -> Page:
@@ -92,7 +92,7 @@ def _training(run: RunFolder) -> Section:
                 partial(
                     draw.learning_curves,
                     history,
-                    fits.query("train_size == 'all'")[["subject", "fold", "repeat", "best_epoch"]],
+                    full_size(fits)[["subject", "fold", "repeat", "best_epoch"]],
                 ),
             )
         ],

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from eegbench.audit import precue
-from eegbench.audit.controls import plan_controls
+from eegbench.audit.controls import OTHER_CHANNELS, plan_controls
 from eegbench.audit.running import FitAudit
 from eegbench.audit.verdict import judge
 from eegbench.config.schema import Study
@@ -62,6 +62,8 @@ def _before_cue(study: Study, cohort: Cohort, code: str, workers: Workers) -> tu
         return {}, "continuous targets have no cue"
     if study.source.onset is not None:
         return {}, "the trials are timed by the movement's onset, not by the cue"
+    if not study.source.same_channels:
+        return {}, OTHER_CHANNELS
     cue = study.source.cue
     jobs = {
         subject: Job(

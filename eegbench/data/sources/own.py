@@ -56,13 +56,14 @@ class OwnData(LabelledSource, Reading):
 
     def side_files(self, match: Match) -> list[Path]:
         """Reading asks for those that are missing."""
-        root = self.root.expanduser()
-        patterns = {key: getattr(self, key) for key in ("target_file", "events_file") if getattr(self, key)}
-        paths = [side_path(root, pattern, match, f"dataset.{key}") for key, pattern in patterns.items()]
+        paths = [self._side_path(key, match) for key in ("target_file", "events_file") if getattr(self, key)]
         return [path for path in paths if path.is_file()]
 
+    def _side_path(self, key: str, match: Match) -> Path:
+        return side_path(self.root.expanduser(), getattr(self, key), match, f"dataset.{key}")
+
     def side_file(self, key: str, match: Match) -> Path:
-        path = side_path(self.root.expanduser(), getattr(self, key), match, f"dataset.{key}")
+        path = self._side_path(key, match)
         if not path.is_file():
             raise UserError(f"dataset.{key}: {match.path.name} needs the file {path}, which does not exist.")
         return path

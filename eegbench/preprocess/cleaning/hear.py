@@ -30,7 +30,7 @@ class Hear(SignalStep):
 
     def caveat(self) -> str:
         seen = f"The step hear took its levels from each subject's first {self.clean_seconds:g} s, test trials or not."
-        return seen * (self.needs_calibration and not self.clean_event)
+        return seen if self.needs_calibration and not self.clean_event else ""
 
     def calibrate(self, subject: str, recordings: Sequence[Recording]) -> SignalStep:
         layout = recordings[0].layout
