@@ -9,6 +9,7 @@ defaults:
   - explain: default
   - audit: default
   - stats: default
+  - baseline: default
   - compute: local
   - dataset: sim_imagery
   - strategy: ws

@@ -15,6 +15,7 @@ QUICK = [
     "tracking.enabled=false",
     "explain=none",
     "audit=none",
+    "baseline=none",
 ]
 TINY_SIMULATION = ["dataset.n_subjects=2", "dataset.n_trials=8"]
 CHANNELS = ("C3", "Cz", "C4", "Pz")

@@ -20,6 +20,9 @@ VERSIONS = sorted((Path(__file__).parent / "formats").glob("v*"))
 def test_run_folders_compare(example, tmp_path):
     assert main(["compare", *map(str, (example / "runs").iterdir()), "--out", str(tmp_path)]) == 0
     assert set(pd.read_csv(tmp_path / "conditions.csv")["model"]) == {"sinc_shallownet", "band_covariance"}
+    if example.name == "v1":
+        assert set(pd.read_csv(tmp_path / "tables/conditions.csv")["verdict"]) == {"not judged"}
+        assert "not judged" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("example", VERSIONS, ids=lambda path: path.name)

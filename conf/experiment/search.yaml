@@ -4,6 +4,7 @@ defaults:
   - override /hydra/sweeper: optuna
   - override /explain: none
   - override /audit: none
+  - override /baseline: none
 figures: false
 hydra:
   mode: MULTIRUN

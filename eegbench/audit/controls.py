@@ -1,21 +1,28 @@
-"""The four controls: where each looks, and what it takes from there."""
+"""The four controls that try to read the labels: where each looks, and what it takes from there."""
 
+import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 from scipy import fft, signal
 
+from eegbench.audit.topography import MUSCLE_EDGE, SLOW_EDGE
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.settings import Settings
 
 CONTROLS = ("eyes", "muscle", "precue", "order")
+ELECTRODES = "electrodes"  # the reader that takes a control's channels as they are
+SEQUENCE = "sequence"  # the reader of `order` that also knows patterns, such as alternation, which drift cannot make
 OTHER_CHANNELS = "the subjects' channels differ"
 EYE_SIDE = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")
+_FOREHEAD = re.compile(r"(Fp|AFp|AF|N)(\d+h?|z)|FT(9|10)")
+_FRONT_ROW = re.compile(r"F[1-6z]")  # where a blink peaks on a cap that has nothing further forward
 SLOW_BAND = (0.0, 4.0)
 _RIM_HEIGHT = 0.062  # metres over the plane of ears and nasion: the ring of Fp1, T7 and O1, and all below it
+_LOWEST_MUSCLE = 12.0  # Hz
 _BIN, _MOST_BINS = 0.25, 16
 _RHYTHMS = ((4, 13), (13, 30))
 
@@ -30,8 +37,11 @@ class Control:
     name: str
     seen: tuple[str, ...] = ()  # channels, as the model gets them
     unseen: tuple[str, ...] = ()  # channels of the trials that the model does not get, such as EOG
-    band: tuple[float, float] = SLOW_BAND  # what is taken from the decoder to measure its loss
+    band: tuple[float, float] = SLOW_BAND  # what its plain linear reader takes from those channels
     skipped: str = ""  # why it cannot run
+    site: tuple[str, ...] = ()  # the channels at which a source of this artefact peaks
+    lowest: float = 0.0  # Hz; a source at the site counts as this artefact from here upwards
+    holds_window: bool = False  # `precue`: the decoder's whole window lies before the cue
 
     @property
     def is_input(self) -> bool:
@@ -73,21 +83,35 @@ def plan_controls(
     on_scalp = bool(model.rows_of_kind("eeg"))
     scalp = [channel for channel in (model if on_scalp else trials).channels if channel.kind == "eeg"]
 
-    def control(name: str, names: list[str], eog: list[str], band: tuple[float, float], lack: str) -> Control:
+    def control(name: str, names: list[str], eog: list[str], lack: str, **fields: Any) -> Control:
         seen, unseen = (names, eog) if on_scalp else ([], names + eog)
-        return Control(name, tuple(seen), tuple(unseen), band, "" if names or eog else lack)
+        return Control(name, tuple(seen), tuple(unseen), skipped="" if names or eog else lack, **fields)
 
     # Once a step has cleaned the EEG, what the EOG still shows no longer reaches the model.
     eog = [] if eyes_cleaned else trials.take(trials.rows_of_kind("eog")).names
-    beside_eyes = [channel.name for channel in scalp if channel.name in EYE_SIDE or "eog" in channel.name.casefold()]
-    eyes = control("eyes", beside_eyes, eog, SLOW_BAND, "there is no EOG channel and no electrode beside the eyes")
+    names = [channel.name for channel in scalp]
+    beside_eyes = [name for name in names if name in EYE_SIDE or "eog" in name.casefold()]
+    forehead = [name for name in names if name in beside_eyes or _FOREHEAD.fullmatch(name)]
+    if not eog and not any(name.startswith(("Fp", "AF")) for name in forehead):
+        forehead += [name for name in names if _FRONT_ROW.fullmatch(name)]
+    lack = "there is no EOG channel and no electrode beside the eyes"
+    eyes = control("eyes", beside_eyes or forehead, eog, lack, site=(*forehead, *eog))
 
-    rim = [channel.name for channel in scalp if channel.position and channel.position[2] < _RIM_HEIGHT]
     top = model.band[1]
+    rim = [channel for channel in scalp if channel.position and channel.position[2] < _RIM_HEIGHT]
+    sees_beta = top >= MUSCLE_EDGE + 3
+    # A decoder of the alpha band alone sees muscle only there, where the back of the head has a rhythm of its own.
+    site = [own.name for own in rim if own.name not in forehead and (sees_beta or not own.name.startswith(("O", "P")))]
     muscle = control(
-        "muscle", rim, [], (min(30, top - 4), model.sfreq / 2), "there is no electrode at the rim of the cap"
+        "muscle",
+        [channel.name for channel in rim],
+        [],
+        "there is no electrode at the rim of the cap",
+        band=(min(30, top - 4), model.sfreq / 2),
+        site=tuple(site),
+        lowest=MUSCLE_EDGE if sees_beta else SLOW_EDGE,
     )
-    if top < 30:
+    if top < _LOWEST_MUSCLE:
         muscle = Control("muscle", skipped=f"the signal holds nothing above {top:g} Hz")
 
     return [eyes, muscle, Control("precue", tuple(model.names), skipped=no_precue), order]

@@ -1,25 +1,28 @@
 """How far a decoder leans on a control's signal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
+from eegbench.audit.credit import Weighted
+from eegbench.audit.topography import Band, bins_of
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.explain.swapping import Swaps
 from eegbench.protocol.fit import Part
 from eegbench.stats.metrics import correlations
 from eegbench.training.examples import Examples
-from eegbench.training.inference import Predictions
+from eegbench.training.inference import Predictions, interpret, run_model
 
-_MOST_WINDOWS = 512
+_MOST_WINDOWS, _N_ROUNDS = 512, 2
 
 
 @dataclass(frozen=True)
 class Losses:
-    """On one fold's test trials. Each method gives the decoder's score, and its score without the control's help."""
+    """A decoder on one fold's test trials, as they are and with a part of the signal taken away."""
 
     decoder: Decoder
     trials: Trials
@@ -28,22 +31,78 @@ class Losses:
     seed: int
 
     @cached_property
-    def _swaps(self) -> Swaps:
-        return Swaps(self.decoder, self.decoder.examples(self.trials, self.tested, most=_MOST_WINDOWS), self.seed)
+    def _examples(self) -> Examples:
+        return self.decoder.examples(self.trials, self.tested, most=_MOST_WINDOWS)
 
     @cached_property
-    def _intact(self) -> float:
-        return _headline(self._swaps.predict())
+    def intact(self) -> Predictions:
+        return self.decoder.predict_examples(self._examples)
+
+    def _windows(self, trials: Trials, numbers: Sequence[int], mix: np.ndarray) -> Examples:
+        subject, like = trials.info.subject, self._examples
+        return Examples([Part(subject, tuple(numbers))], {subject: trials}, {subject: mix}, like.length, like.step)
+
+    @property
+    def _numbers(self) -> list[int]:
+        return [number for _, number in self._examples.owners]
+
+    def on(self, altered: Trials) -> Predictions:
+        """The predictions for another version of the same trials."""
+        return self.decoder.predict_examples(self._windows(altered, self._numbers, self.decoder.mix))
+
+    def _donors(self) -> Iterator[tuple[float, Examples, np.ndarray]]:
+        """Rounds in which each window gets a donor: the round's weight, the donors' windows, and their order.
+
+        Over all rounds each class gives equally often, also where the fold tests one class alone.
+        """
+        rng, identity = np.random.default_rng(self.seed), np.eye(self.decoder.mix.shape[1])
+        own, order = np.array(self._numbers), np.arange(len(self._examples))
+        if self._examples.continuous:
+            windows = self._windows(self.trials, self._numbers, identity)
+            yield from ((0.5, windows, np.roll(order, len(order) * thirds // 3)) for thirds in (1, 2))
+            return
+        labels = self.trials.labels
+        classes = np.unique(labels)
+        # The decoder has learned the noise of its training trials, so test trials are the better donors.
+        plenty = np.bincount(labels[own], minlength=classes.max() + 1)[classes].min() > 1
+        pool = own if plenty else np.arange(len(labels))
+        for of_own_class in (True, False) * _N_ROUNDS:
+            donors = []
+            for trial in own:
+                suited = pool[((labels[pool] == labels[trial]) == of_own_class) & (pool != trial)]
+                donors.append(int(rng.choice(suited)) if len(suited) else trial)
+            share = 1 / len(classes) if of_own_class else 1 - 1 / len(classes)
+            yield share / _N_ROUNDS, self._windows(self.trials, donors, identity), order
+
+    def with_swapped(self, projectors: Mapping[Band, np.ndarray]) -> Weighted:
+        """The predictions when, in each band, what its projector keeps of the trials' channels is another trial's."""
+        decoder, examples, sfreq = self.decoder, self._examples, self.decoder.info.layout.sfreq
+        own = self._windows(self.trials, self._numbers, np.eye(decoder.mix.shape[1]))
+        maps = {band: (decoder.mix @ projector).astype(np.float32) for band, projector in projectors.items()}
+        rounds = []
+        for weight, donors, order in self._donors():
+            outputs = []
+            for chosen in own.chunks():
+                difference = fft.dct(donors.batch(order[chosen]) - own.batch(chosen), norm="ortho")
+                change = np.zeros((len(chosen), examples.n_chans, examples.length), np.float32)
+                for band, matrix in maps.items():
+                    bins = bins_of(band, examples.length, sfreq)
+                    change[..., bins] = matrix @ difference[..., bins]
+                outputs.append(run_model(decoder.model, examples.batch(chosen) + fft.idct(change, norm="ortho")))
+            rounds.append((weight, interpret(decoder.model, examples, np.concatenate(outputs), decoder.scale, sfreq)))
+        return rounds
 
     def without(self, probe: np.ndarray, band: tuple[float, float]) -> tuple[float, float]:
-        """`probe` is the matrix from the trials' channels to the control's."""
-        swaps, windows, subject = self._swaps, self._swaps.examples, self.trials.info.subject
-        part = Part(subject, tuple(number for _, number in windows.owners))
-        probed = Examples([part], {subject: self.trials}, {subject: probe}, windows.length, windows.step)
-        return self._intact, _headline(swaps.predict(swaps.seen_by(probed.batch(np.arange(len(probed))), band)))
+        """The score as it is, and without all that some electrodes record in a band, brain signal included.
+
+        `probe` is the matrix from the trials' channels to those electrodes.
+        """
+        swaps, probed = Swaps(self.decoder, self._examples, self.seed), self._windows(self.trials, self._numbers, probe)
+        change = swaps.seen_by(probed.batch(np.arange(len(probed))), band)
+        return _headline(self.intact), _headline(swaps.predict(change))
 
     def where_wrong(self, control_right: np.ndarray) -> tuple[float, float]:
-        """For a control that is no part of the input: the score on the trials where it would mislead."""
+        """The score as it is, and on the trials where a control that is no part of the input would mislead."""
         hits = self.stored.values.argmax(1) == self.stored.true
         return float(hits.mean()), np.nan if control_right.all() else float(hits[~control_right].mean())
 

@@ -1,25 +1,34 @@
 """The controls on one stored fit: its training and test trials, and its signal."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.controls import Control
-from eegbench.audit.losses import Losses
-from eegbench.audit.smoothers import Smoother, neighbours_in_order, shrunk_regression
+from eegbench.audit.controls import ELECTRODES, SEQUENCE, Control
+from eegbench.audit.credit import class_weights, paired_credits
+from eegbench.audit.smoothers import (
+    Smoother,
+    neighbours_in_order,
+    neighbours_in_time,
+    shrunk_regression,
+    trend_in_time,
+)
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
-from eegbench.protocol.fit import Fit, Part, pooled
-from eegbench.protocol.shuffling import label_orders, target_shifts
+from eegbench.protocol.blocks import Blocks
+from eegbench.protocol.fit import Fit, HeldOut, Part, pooled
+from eegbench.protocol.shuffling import target_shifts
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.settings import derive_seed
+from eegbench.stats.chance import standardised
 from eegbench.training.examples import Examples
 
 _MOST_WINDOWS = 2000
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,27 +41,27 @@ class FitAudit:
     controls: Sequence[Control]
     n_permutations: int
     seed: int
+    balanced: bool = False  # whether each class counts alike in a score
 
     def __call__(self) -> Iterator[tuple[str, pd.DataFrame]]:
-        """`controls` has a score for each permutation, of which number 0 keeps the real labels."""
-        scored = {control.name: self._score(control) for control in self.controls}
-        for test, record in zip(self.fit.tests, self.entry.record.tests, strict=True):
-            losses = Losses(
-                self._decoders[record.decoder],
-                self._cohort[self.fit.subject],
-                test.trials,
-                self.entry.predictions(test.fold),
-                self.fit.seed,
-            )
-            for control in self.controls:
-                scores, right = scored[control.name][test.fold]
-                identity = {"subject": self.fit.subject, "fold": test.fold, "control": control.name}
-                yield "controls", pd.DataFrame({**identity, "permutation": range(len(scores)), "value": scores})
-                if control.is_input:
-                    with_it, without = losses.without(self._probe(control, losses.decoder.mix), control.band)
-                else:
-                    with_it, without = losses.where_wrong(right)
-                yield "losses", pd.DataFrame([identity | {"decoder": with_it, "decoder_without": without}])
+        """`controls` has a score for each permutation, of which number 0 keeps the real labels, and a `weight` by which
+        folds are pooled. `readings` tells which trials each reader of `precue` and `order` got right.
+        """
+        subject = self.fit.subject
+        trials = self._cohort[subject]
+        for control in self.controls:
+            for reader, test, predicted, true in self._read(control):
+                identity = {"subject": subject, "fold": test.fold, "control": control.name, "reader": reader}
+                scores, weights = _judge(predicted, true, class_weights(trials, self.balanced))
+                columns = {"permutation": range(len(scores)), "value": scores, "weight": weights}
+                yield "controls", pd.DataFrame(identity | columns)
+                if not control.is_input:
+                    credits = paired_credits(trials, self._blocks[subject], self.entry.predictions(test.fold), [])
+                    yield "readings", credits.assign(**identity, right=predicted[:, 0].argmax(-1) == true[:, 0])
+
+    @cached_property
+    def _blocks(self) -> dict[str, Blocks]:
+        return {subject: Blocks.of(trials) for subject, trials in self._cohort.items()}
 
     @cached_property
     def _cohort(self) -> dict[str, Trials]:
@@ -89,12 +98,17 @@ class FitAudit:
         total = sum(int(cohort[part.subject].lengths[list(part.trials)].sum()) for part in parts)
         return Examples(parts, cohort, probes, self._any_decoder.info.shape.n_times, -(-total // _MOST_WINDOWS))
 
-    def _score(self, control: Control) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """For each fold: the score under each permutation, and which trials the control got right."""
+    def _read(self, control: Control) -> Iterator[tuple[str, HeldOut, np.ndarray, np.ndarray]]:
+        """For each reader and fold: the predictions and the truth under each permutation."""
         cohort, subject = self._cohort, self.fit.subject
+        parts = self._training
         if control.name == "precue":
-            cohort = {name: Trials.load(self.precue_entries[name]) for name in cohort}
-        train = self._examples(self._training, cohort, {s: self._probe(control, m) for s, m in self._mixes.items()})
+            cohort = {name: Trials.load(entry) for name, entry in self.precue_entries.items()}
+            parts = [part for part in parts if part.subject in cohort]
+        if not parts:
+            return
+        probes = {name: self._probe(control, mix) for name, mix in self._mixes.items()}
+        train = self._examples(parts, cohort, probes)
         tests = [
             self._examples(
                 [Part(subject, test.trials)],
@@ -103,39 +117,64 @@ class FitAudit:
             )
             for test, record in zip(self.fit.tests, self.entry.record.tests, strict=True)
         ]
-        smoother = self._smoother(control, train, tests)
-        edges = np.cumsum([len(test) for test in tests])[:-1]
-        predicted = np.split(self._predict(smoother, self._labels(train)), edges)
-        return {
-            test.fold: _judge(own, self._labels(examples))
-            for test, examples, own in zip(self.fit.tests, tests, predicted, strict=True)
-        }
+        by_trial = control.name == "order"
+        labels, truths = self._labels(train, by_trial), [self._labels(test, by_trial) for test in tests]
+        for reader, rows, smoother in self._smoothers(control, train, tests):
+            predicted = np.split(self._predict(smoother, labels[rows]), np.cumsum(list(map(len, tests)))[:-1])
+            yield from ((reader, *fold) for fold in zip(self.fit.tests, predicted, truths, strict=True))
 
-    def _smoother(self, control: Control, train: Examples, tests: Sequence[Examples]) -> Smoother:
+    def _smoothers(
+        self, control: Control, train: Examples, tests: Sequence[Examples]
+    ) -> Iterator[tuple[str, np.ndarray, Smoother]]:
+        """Each reader's name, the training windows that it learns from, and the reader."""
+        everyone = np.ones(len(train), bool)
+        own = np.array([subject == self.fit.subject for subject, _ in train.owners])[train.piece]
         if control.name == "order":
             places = pd.concat({subject: _places(trials) for subject, trials in self._cohort.items()})
-            return neighbours_in_order(places.loc[train.owners], places.loc[[o for test in tests for o in test.owners]])
+            before, after = places.loc[train.owners], places.loc[[owner for test in tests for owner in test.owners]]
+            yield SEQUENCE, everyone, neighbours_in_order(before, after)
+            rows = own if own.any() else everyone
+            if own.any():
+                yield "neighbours", rows, neighbours_in_time(before[rows], after)
+            for scope in ("run", "session", "study"):
+                times = (table[f"time_in_{scope}"].to_numpy() for table in (before[rows], after))
+                yield f"trend over the {scope}", rows, trend_in_time(*times)
+            return
 
         def features(examples: Examples) -> np.ndarray:
             return np.vstack([control.features(x, self._any_decoder.info.layout.sfreq) for x in examples.batches()])
 
-        return shrunk_regression(features(train), np.vstack([features(test) for test in tests]))
+        learned, tested = features(train), np.vstack([features(test) for test in tests])
+        yield ELECTRODES, everyone, shrunk_regression(learned, tested)
+        if own.any() and not own.all():  # in transfer, a subject may have a confound of their own
+            yield f"{ELECTRODES}, own", own, shrunk_regression(learned[own], tested)
 
     @cached_property
-    def _permuted(self) -> dict[str, np.ndarray]:
-        """A subject's permutations are the same in every fit, as if the whole study were run again with each."""
-        draw = target_shifts if self._any_decoder.info.task.continuous else label_orders
-        return {
-            subject: draw(trials, self.n_permutations, np.random.default_rng(derive_seed(self.seed, subject, "audit")))
-            for subject, trials in self._cohort.items()
-        }
+    def _permutations(self) -> dict[tuple[str, bool], np.ndarray]:
+        return {}
 
-    def _labels(self, examples: Examples) -> np.ndarray:
+    def _permuted(self, subject: str, by_trial: bool) -> np.ndarray:
+        """A subject's permutations are the same in every fit, as if the whole study were run again with each.
+
+        `by_trial` breaks blocks up: that time tells the class is a fact of the design, even if luck made it so.
+        """
+        if (subject, by_trial) not in self._permutations:
+            trials, blocks = self._cohort[subject], self._blocks[subject]
+            rng = np.random.default_rng(derive_seed(self.seed, subject, "audit"))
+            if trials.targets is not None:
+                drawn = target_shifts(trials, self.n_permutations, rng)
+            else:
+                blocks = replace(blocks, numbers=np.arange(len(trials))) if by_trial else blocks
+                drawn = blocks.orders(self.n_permutations, rng)
+            self._permutations[subject, by_trial] = drawn
+        return self._permutations[subject, by_trial]
+
+    def _labels(self, examples: Examples, by_trial: bool) -> np.ndarray:
         """(examples, permutations) class numbers, or (examples, permutations, targets)."""
         subjects, numbers = (np.array(column)[examples.piece] for column in zip(*examples.owners, strict=True))
         blocks = []
         for subject in dict.fromkeys(subjects.tolist()):
-            trials, own, permuted = self._cohort[subject], subjects == subject, self._permuted[subject]
+            trials, own, permuted = self._cohort[subject], subjects == subject, self._permuted(subject, by_trial)
             if trials.targets is None:
                 blocks.append(trials.labels[permuted[:, numbers[own]]].T)
             else:
@@ -150,28 +189,36 @@ class FitAudit:
         return np.concatenate(blocks)
 
     def _predict(self, smoother: Smoother, labels: np.ndarray) -> np.ndarray:
-        if labels.ndim == 2:  # each class counts alike, so that no control gains from guessing the most frequent one
-            members = (labels[..., None] == np.arange(len(self._any_decoder.outputs))).astype(np.float32)
+        if by_class := labels.ndim == 2:  # each class counts alike, so that guessing the commonest gains nothing
+            members = (labels[..., None] == np.arange(len(self._any_decoder.outputs))).astype(float)
             labels = members / np.maximum(members.mean(0), 1e-9)
         centred = np.nan_to_num(labels - np.nanmean(labels, axis=0))
-        return smoother(centred.reshape(len(labels), -1)).reshape(-1, *labels.shape[1:])
+        predicted = smoother(centred.reshape(len(labels), -1)).reshape(-1, *labels.shape[1:])
+        # Votes that cancel must tie. What rounding leaves of them can follow the class that a fold holds out.
+        return np.where(np.abs(predicted) > _ROUNDING, predicted, 0) if by_class else predicted
 
 
 def _places(trials: Trials) -> pd.DataFrame:
-    table = trials.table
-    return table[["session", "run"]].assign(
-        subject=trials.info.subject,
+    """Where each trial stands in time. Files that share a run, one for each class, are taken to run side by side."""
+    table = trials.table[["session", "run"]].assign(subject=trials.info.subject, segment=trials.segments)
+    in_run, runs, sessions = table.groupby("segment").cumcount(), pd.Series(trials.runs), table["session"]
+    run_sizes = in_run.groupby(runs).max() + 1
+    in_study = in_run + (run_sizes.cumsum() - run_sizes)[runs].to_numpy()
+    in_session = in_study - in_study.groupby(sessions).transform("min")
+    return table.assign(
         in_subject=np.arange(len(table)),
-        in_session=table.groupby("session").cumcount(),
-        in_run=table.groupby(["session", "run"]).cumcount(),
+        in_session=in_session,
+        in_run=in_run,
+        time_in_run=(in_run + 0.5) / (in_run.groupby(table["segment"]).transform("max") + 1),
+        time_in_session=(in_session + 0.5) / (in_session.groupby(sessions).transform("max") + 1),
+        time_in_study=(in_study + 0.5) / (in_study.max() + 1),
     )
 
 
-def _judge(predicted: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _judge(predicted: np.ndarray, true: np.ndarray, class_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The score under each permutation, and its weight among the subject's folds."""
     if true.ndim == 2:
-        hits = predicted.argmax(-1) == true
-        return hits.mean(0), hits[:, 0]
-    known = np.isfinite(true)
-    a, b = (np.where(known, v - np.sum(v, 0, where=known) / np.maximum(known.sum(0), 1), 0) for v in (predicted, true))
-    r = (a * b).sum(0) / np.maximum(np.sqrt((a * a).sum(0) * (b * b).sum(0)), 1e-30)
-    return r.mean(-1), np.zeros(0, bool)
+        weights = class_weights[true]
+        return np.average(predicted.argmax(-1) == true, 0, weights), weights.sum(0)
+    r = np.mean(standardised(predicted) * standardised(true), axis=0).mean(-1)
+    return r, np.ones(len(r))

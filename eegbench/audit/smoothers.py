@@ -12,6 +12,7 @@ from sklearn.covariance import ledoit_wolf
 
 Smoother = Callable[[np.ndarray], np.ndarray]  # (training rows, columns) → (test rows, columns)
 _NEAR_IN_TIME, _NEAR_IN_PLACE = 2.0, 0.7  # in trials
+_WIDTH_OF_A_TREND = 0.15
 
 
 def shrunk_regression(train: np.ndarray, test: np.ndarray) -> Smoother:
@@ -39,4 +40,21 @@ def neighbours_in_order(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
     votes = same("subject", "session", "run") * near("in_subject", _NEAR_IN_TIME)
     votes += ~same("subject", "session", "run") * near("in_run", _NEAR_IN_PLACE)
     votes += ~same("subject", "session") * near("in_session", _NEAR_IN_PLACE)
+    return lambda y: np.asarray(votes @ y)
+
+
+def neighbours_in_time(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
+    """Votes from the trials just before and after, which share the slow changes of the recording."""
+    distance = np.abs(test["in_subject"].to_numpy()[:, None] - train["in_subject"].to_numpy())
+    same_file = np.all([test[n].to_numpy()[:, None] == train[n].to_numpy() for n in ("subject", "segment")], axis=0)
+    votes = same_file * np.exp(-distance / _NEAR_IN_TIME)
+    return lambda y: np.asarray(votes @ y)
+
+
+def trend_in_time(train: np.ndarray, test: np.ndarray) -> Smoother:
+    """Votes from trials that are about as early or late; both arrays run from 0 to 1.
+
+    It is too smooth to follow classes that alternate, as drift is.
+    """
+    votes = np.exp(-(((test[:, None] - train) / _WIDTH_OF_A_TREND) ** 2) / 2)
     return lambda y: np.asarray(votes @ y)

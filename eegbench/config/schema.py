@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from eegbench.runtime.compute import Compute
 from eegbench.runtime.store import Store
 from eegbench.runtime.tracking import Tracking
 from eegbench.settings import Settings, locate, parse
-from eegbench.stats.options import Stats
+from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 
@@ -40,6 +40,7 @@ class _TopLevel(Settings):
     explain: Group
     audit: Group
     stats: Group
+    baseline: Group = {}  # noqa: RUF012 (pydantic copies it; the first release's configs have none)
     compute: Group
     tracking: Group
     seed: NonNegativeInt
@@ -79,6 +80,7 @@ class Study:
     figures: bool
     dry_run: bool
     config: Mapping[str, Any]
+    baseline: Baseline = field(default_factory=Baseline)
 
     @property
     def store(self) -> Store:
@@ -110,6 +112,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         explain=parse(Explain, top.explain, "explain"),
         audit=parse(Audit, top.audit, "audit"),
         stats=parse(Stats, top.stats, "stats"),
+        baseline=parse(Baseline, top.baseline, "baseline"),
         compute=parse(Compute, top.compute, "compute"),
         tracking=parse(Tracking, top.tracking, "tracking"),
         seed=top.seed,

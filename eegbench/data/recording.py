@@ -71,6 +71,7 @@ class Recording:
     bads: tuple[str, ...] = ()  # channels that the file marks
     clock: float | None = None  # for an epoch: when it starts in its run, in seconds
     notes: tuple[str, ...] = ()
+    file: str = ""  # its path under the data set's root, where `origin` alone could name several
 
     @property
     def duration(self) -> float:

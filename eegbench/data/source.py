@@ -45,6 +45,14 @@ class Source(Settings):
         """Every file whose content decides what `read` gives."""
         return []
 
+    def read_from_paths(self, subject: str) -> list[tuple[str, ...]]:
+        """What the places of the subject's files decide, such as sessions, runs and classes."""
+        return []
+
+    def is_sorted_by_class(self) -> bool:
+        """Whether classes that were recorded in a mixed order were sorted afterwards."""
+        return False
+
     def annotate(self, recording: Recording) -> Recording:
         """Draw events or targets from a recording while it still has all its channels."""
         return recording

@@ -32,6 +32,8 @@ class TrialsInfo(Settings):
     removed: tuple[Removed, ...] = ()
     notes: tuple[str, ...] = ()
     content: str = ""  # hash of the signals, labels and timing
+    files: tuple[str, ...] = ()  # the names behind the table's column `file`
+    sorted_by_class: bool = False  # the user states that the files do not keep the order of recording
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Trials:
     """Trials in the order in which they were recorded.
 
     `table` has a row per trial: session, run, role, recording (a number), start and stop (samples in that
-    recording) and label (the class number; 0 where targets are continuous). Trials of one run and clock overlap if
-    they do when each starts at `at`.
+    recording), label (the class number; 0 where targets are continuous) and file (a number). Trials of one run and
+    clock overlap if they do when each starts at `at`.
     """
 
     info: TrialsInfo
@@ -64,6 +66,17 @@ class Trials:
         """A number for each run, across sessions."""
         return self.table.groupby(["session", "run"], sort=False).ngroup().to_numpy()
 
+    @property
+    def segments(self) -> np.ndarray:
+        """A number for each file of each run. The order of trials is known within these."""
+        keys = [name for name in ("session", "run", "file") if name in self.table]
+        return self.table.groupby(keys, sort=False).ngroup().to_numpy()
+
+    def file_of(self, trial: int) -> str:
+        if not self.info.files:
+            return f"run {self.table['run'].iloc[trial]}"
+        return self.info.files[self.table["file"].iloc[trial]]
+
     def save(self, folder: Path) -> None:
         content = hashlib.sha256(self.table.to_csv().encode())
         for name, arrays in (("signals", self.signals), ("targets", self.targets)):
@@ -73,7 +86,7 @@ class Trials:
                         block = np.ascontiguousarray(array, dtype="<f4")
                         content.update(block.data)
                         file.write(block.data)
-        identity = digest(content.hexdigest(), self.info.model_copy(update={"notes": ()}))
+        identity = digest(content.hexdigest(), self.info.model_copy(update={"notes": (), "files": ()}))
         info = self.info.model_copy(update={"content": identity})
         (folder / "info.json").write_text(info.model_dump_json(), encoding="utf-8")
         self.table.to_parquet(folder / "table.parquet")

@@ -1,4 +1,8 @@
-"""Tests on explanations. The unit is the subject, and decoders at chance are left out."""
+"""Tests on explanations. The unit is the subject.
+
+All subjects are tested. To keep those whose decoders beat chance would choose them by the very test trials on which
+their relevance is measured, and a lucky decoder loses its luck when any band is taken away.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -14,9 +18,7 @@ from eegbench.stats.scores import by_subject
 
 
 def explanation_tests(tables: Tables, options: Explain) -> list[Row]:
-    usable = {
-        name: table[table["meaningful"]] for name, table in tables.items() if {"meaningful", "subject"} <= set(table)
-    }
+    usable = {name: table for name, table in tables.items() if "subject" in table}
     tests = {
         "band_relevance": _between_bands,
         "spectral_relevance": _merged_targets_agree,

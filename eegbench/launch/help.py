@@ -13,8 +13,9 @@ _GROUPS = {
     "sampling": "whole trials, or windows of them",
     "training": "optimiser, stopping and augmentation",
     "explain": "what the decoder uses",
-    "audit": "whether eyes, muscle or the order of trials give the class away",
+    "audit": "whether the decoder leans on eyes, muscle, drift, a leaking filter or copies of trials",
     "stats": "chance level and tests",
+    "baseline": "a plain decoder on the same splits, to compare with",
     "compute": "where the fits run",
     "experiment": "a whole study in one word",
 }

@@ -56,7 +56,9 @@ def make_trials(
     after, notes = waiting[0].layout, [note for recording in waiting for note in recording.notes]
     if isinstance(task, ClassTask):
         notes += task.notes(waiting[0])
+    numbers, files = pd.factorize(np.array([recording.file or recording.origin for recording in waiting]))
     table, signals, targets, losses = _cut_all(subject, waiting, task, pipeline.on_trials)
+    table["file"] = numbers[table["recording"]]
     if task.continuous:
         losses += _check_targets(subject, task.outputs, targets)
     info = TrialsInfo(
@@ -67,6 +69,7 @@ def make_trials(
         steps=tuple(step.model_dump(mode="json") for step in (*steps, *pipeline.on_trials)),
         removed=tuple(removed),
         notes=tuple(dict.fromkeys(notes + losses)),
+        files=tuple(files.tolist()),
     )
     return Trials(info, table, signals, targets if task.continuous else None)
 

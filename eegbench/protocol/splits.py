@@ -1,6 +1,7 @@
 """Which of a subject's trials are tested, fold by fold."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.model_selection import KFold, StratifiedKFold, StratifiedShuffleSpl
 from eegbench.data.ids import same_id
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError, listing
+from eegbench.protocol.blocks import Blocks
 from eegbench.settings import Names, Settings, Share, derive_seed
 
 
@@ -92,25 +94,30 @@ def _require(trials: Trials, least: int, reason: str) -> None:
         )
 
 
+def _blocks_to_split(trials: Trials) -> Blocks:
+    """A class with a single block cannot be split by block. Its trials are split then, and the verdict says so."""
+    blocks = Blocks.of(trials)
+    return blocks if blocks.fewest_in_a_class > 1 else replace(blocks, numbers=np.arange(len(trials)))
+
+
 class Folds(Split):
-    """Stratified at random for classes; consecutive blocks for continuous targets, which drift."""
+    """Stratified at random for classes, with blocks kept whole; consecutive for continuous targets, which drift."""
 
     n_folds: Annotated[int, Field(ge=2)] = 5
     seed: int = 0
 
     def test_sets(self, trials: Trials) -> list[np.ndarray]:
         _require(trials, self.n_folds, f"split.n_folds={self.n_folds}")
-        seed = derive_seed(self.seed, trials.info.subject)
-        splitter = (
-            KFold(self.n_folds)
-            if trials.info.task.continuous
-            else StratifiedKFold(self.n_folds, shuffle=True, random_state=seed)
-        )
-        return [test for _, test in splitter.split(trials.labels, trials.labels)]
+        if trials.info.task.continuous:
+            return [test for _, test in KFold(self.n_folds).split(trials.labels)]
+        blocks, seed = _blocks_to_split(trials), derive_seed(self.seed, trials.info.subject)
+        splitter = StratifiedKFold(min(self.n_folds, blocks.fewest_in_a_class), shuffle=True, random_state=seed)
+        labels = blocks.labels[blocks.firsts]
+        return [blocks.members(test) for _, test in splitter.split(labels, labels)]
 
 
 class Repeated(Split):
-    """Stratified random splits; each is a fold."""
+    """Stratified random splits, with blocks kept whole; each is a fold."""
 
     n_folds: PositiveInt = 10
     test_fraction: Share = 0.3
@@ -119,16 +126,33 @@ class Repeated(Split):
     def test_sets(self, trials: Trials) -> list[np.ndarray]:
         least = int(np.ceil(1 / min(self.test_fraction, 1 - self.test_fraction)))
         _require(trials, least, f"split.test_fraction={self.test_fraction}")
-        seed = derive_seed(self.seed, trials.info.subject)
-        splitter = StratifiedShuffleSplit(self.n_folds, test_size=self.test_fraction, random_state=seed)
-        return [test for _, test in splitter.split(trials.labels, trials.labels)]
+        blocks, seed = _blocks_to_split(trials), derive_seed(self.seed, trials.info.subject)
+        labels = blocks.labels[blocks.firsts]
+        if len(labels) == len(trials):
+            splitter = StratifiedShuffleSplit(self.n_folds, test_size=self.test_fraction, random_state=seed)
+            return [test for _, test in splitter.split(labels, labels)]
+        rng = np.random.default_rng(seed)
+        return [blocks.members(draw_by_class(labels, self.test_fraction, rng)) for _ in range(self.n_folds)]
+
+
+def draw_by_class(labels: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """The places of a random share of each class: at least one, and never all."""
+    classes = [rng.permutation(np.flatnonzero(labels == label)) for label in np.unique(labels)]
+    return np.concatenate([own[: min(len(own) - 1, max(1, round(share * len(own))))] for own in classes])
 
 
 class Chronological(Split):
+    """The last trials. The cut moves to the nearest edge of a block, if one leaves all classes on both sides."""
+
     test_fraction: Share = 0.3
 
     def test_sets(self, trials: Trials) -> list[np.ndarray]:
-        return [np.arange(len(trials))[-max(1, round(self.test_fraction * len(trials))) :]]
+        cut = len(trials) - max(1, round(self.test_fraction * len(trials)))
+        blocks, labels = Blocks.of(trials), trials.labels
+        if blocks.blocked:
+            edges = [edge for edge in blocks.firsts.tolist() if set(labels[:edge]) == set(labels[edge:])]
+            cut = min(edges, key=lambda edge: abs(edge - cut), default=cut)
+        return [np.arange(cut, len(trials))]
 
 
 SPLITS: dict[str, type[Split]] = {

@@ -10,9 +10,10 @@ from pydantic import PositiveInt
 
 from eegbench.data.trials import Trials
 from eegbench.errors import Unsuited, UserError
+from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, HeldOut, Part, Shuffle
 from eegbench.protocol.shuffling import shuffled
-from eegbench.protocol.splits import Fold, Split
+from eegbench.protocol.splits import Fold, Split, draw_by_class
 from eegbench.settings import Settings, derive_seed
 
 
@@ -56,12 +57,17 @@ class Planner:
         cohort = {
             s: trials if trials.info.task.continuous else shuffled(trials, shuffle) for s, trials in self.cohort.items()
         }
-        return replace(
-            self,
-            cohort=cohort,
-            strategy=self.strategy.model_copy(update={"sizes": (), "final": False}),
-            shuffle=shuffle,
-        ).plan()
+        strategy = self.strategy.model_copy(update={"sizes": (), "final": False})
+        try:
+            return replace(self, cohort=cohort, strategy=strategy, shuffle=shuffle).plan()
+        except UserError:
+            if not any(blocks.blocked for blocks in self._blocks.values()):
+                raise
+            return []  # moving whole blocks has left a fold without a class to train on
+
+    @cached_property
+    def _blocks(self) -> dict[str, Blocks]:
+        return {subject: Blocks.of(trials) for subject, trials in self.cohort.items()}
 
     @cached_property
     def _folds(self) -> dict[str, list[Fold]]:
@@ -138,11 +144,12 @@ class Planner:
             return Part(subject, _ids(pool)), Part(subject, ())
         if self.validate_within_trials:
             return Part(subject, _ids(pool), (share, 1.0)), Part(subject, _ids(pool), (0.0, share))
-        valid = [
-            trial
-            for members in self._by_class(subject, pool, ("valid", *identity))
-            for trial in members[: min(len(members) - 1, max(1, round(share * len(members))))]
-        ]
+        rng = np.random.default_rng(derive_seed(self.seed, subject, "valid", *identity))
+        blocks = self._blocks[subject].take(pool)
+        if len(pool) and blocks.blocked and blocks.fewest_in_a_class > 2:
+            valid = pool[blocks.members(draw_by_class(blocks.labels[blocks.firsts], share, rng))]
+        else:
+            valid = pool[draw_by_class(blocks.labels, share, rng)] if len(pool) else pool
         return Part(subject, _ids(np.setdiff1d(pool, valid))), Part(subject, _ids(np.sort(valid)))
 
     def _check_classes(self, parts: tuple[Part, ...], where: str, size: int | None = None) -> None:

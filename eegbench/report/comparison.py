@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from eegbench.report.run_folder import RunFolder
+from eegbench.report.run_folder import NOT_JUDGED, RunFolder
 from eegbench.stats.hypothesis import mean_interval
 from eegbench.stats.metrics import headline_metric
-from eegbench.stats.scores import full_size, headline_scores, subject_means
+from eegbench.stats.scores import full_size, subject_means
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,24 @@ class Comparison:
 
     @cached_property
     def metric(self) -> str:
-        return headline_metric(self.scores["metric"])
+        """Balanced accuracy if any run has unequal classes, and all conditions have that score."""
+        unequal = any(run.headline[0] == "balanced_accuracy" for _, run in self.runs)
+        by_condition = (self.scores["metric"] == "balanced_accuracy").groupby(self.scores["condition"]).any()
+        return "balanced_accuracy" if unequal and by_condition.all() else headline_metric(self.scores["metric"])
+
+    @cached_property
+    def verdicts(self) -> dict[str, str]:
+        """Of each condition; where its repeats differ, all that they have."""
+        return {
+            condition: ", ".join(dict.fromkeys(run.verdict for name, run in self.runs if name == condition))
+            or NOT_JUDGED
+            for condition in self.by_condition
+        }
 
     @cached_property
     def means(self) -> pd.DataFrame:
         """The headline metric, a row for each subject, target and condition."""
-        return subject_means(full_size(headline_scores(self.scores)), ["dataset", "condition"])
+        return subject_means(full_size(self.scores[self.scores["metric"] == self.metric]), ["dataset", "condition"])
 
     @cached_property
     def by_condition(self) -> dict[str, pd.Series]:
@@ -66,4 +78,5 @@ def condition_table(comparison: Comparison) -> pd.DataFrame:
     validation = pd.Series(
         [run.summary["validation_score"] for _, run in comparison.runs], [name for name, _ in comparison.runs], float
     )
-    return table.assign(validation=table["condition"].map(validation.groupby(level=0).mean())).dropna(axis=1, how="all")
+    table["validation"] = table["condition"].map(validation.groupby(level=0).mean())
+    return table.assign(verdict=table["condition"].map(comparison.verdicts)).dropna(axis=1, how="all")

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from eegbench.audit.conclusion import SUPPORTED
 from eegbench.audit.controls import CONTROLS
 from eegbench.errors import listing
 from eegbench.report.comparison import Comparison, condition_table
-from eegbench.report.findings import SIMULATED, above_chance
+from eegbench.report.findings import SIMULATED
 from eegbench.report.page import Finding
 from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
+from eegbench.report.run_folder import NOT_JUDGED
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import LOWER_IS_BETTER
 
@@ -18,7 +20,7 @@ _MOST_DIFFERENCES = 3
 def comparison_findings(comparison: Comparison) -> list[Finding]:
     return [
         *_ranking(comparison),
-        *_at_chance(comparison),
+        *_verdicts(comparison),
         *_differences(comparison),
         *_against_published(comparison),
         *(Finding("warning", text) for text in _cautions(comparison)),
@@ -68,16 +70,19 @@ def _differences(comparison: Comparison) -> Iterator[Finding]:
         yield Finding("warning" if few else "note", f"{text} {few}".strip())
 
 
-def _at_chance(comparison: Comparison) -> Iterator[Finding]:
-    """Only where a run had enough subjects to tell."""
-    lost = []
+def _verdicts(comparison: Comparison) -> Iterator[Finding]:
+    by_verdict: dict[str, list[str]] = {}
     for name, run in comparison.runs:
-        if (tests := run.table("stats")) is not None:
-            own = tests[(tests["b"] == "chance") & tests["note"].isna()]
-            if len(own) and not above_chance(own).any():
-                lost.append(name)
-    if lost:
-        yield Finding("warning", f"Not shown to be above chance as a group: {listing(dict.fromkeys(lost), 8)}.")
+        causes = run.summary.get("verdict", {}).get("causes")
+        by_verdict.setdefault(run.verdict + (f" ({listing(causes)})" if causes else ""), []).append(name)
+    for verdict, names in by_verdict.items():
+        where = "every run" if len(by_verdict) == 1 else listing(dict.fromkeys(names), 8)
+        if verdict == SUPPORTED:
+            yield Finding("good", f"The verdict is {verdict} for {where}.")
+        elif verdict == NOT_JUDGED:
+            yield Finding("note", f"The verdict is {verdict} for {where}: the release that made them gave none.")
+        else:
+            yield Finding("warning", f"The verdict is {verdict} for {where}. Read their reasons before you rank them.")
 
 
 def _against_published(comparison: Comparison) -> Iterator[Finding]:
@@ -92,7 +97,8 @@ def _against_published(comparison: Comparison) -> Iterator[Finding]:
 
 def _cautions(comparison: Comparison) -> Iterator[str]:
     for flag in CONTROLS:
-        if flagged := [name for name, run in comparison.runs if flag in run.summary["audit"]["flags"]]:
+        unjudged = [(name, run) for name, run in comparison.runs if run.verdict == NOT_JUDGED]
+        if flagged := [name for name, run in unjudged if flag in run.summary["audit"]["flags"]]:
             where = "every run" if len(flagged) == len(comparison.runs) else listing(dict.fromkeys(flagged))
             yield f"Audit flag {flag} in {where}. Read their own reports before you rank them."
     departing: dict[str, list[str]] = {}

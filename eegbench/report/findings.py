@@ -4,25 +4,28 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from eegbench.audit.conclusion import SUPPORTED
+from eegbench.audit.wording import metric_name
 from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.methods_text import protocol
-from eegbench.report.page import Finding, Level
+from eegbench.report.page import Finding
 from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
 from eegbench.report.run_folder import RunFolder
 from eegbench.stats.hypothesis import ALPHA
-from eegbench.stats.metrics import headline_metric
-from eegbench.stats.scores import subject_means
 
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
+_BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression"}
+_TIE = 0.005
 
 
 def run_findings(run: RunFolder) -> list[Finding]:
     return [
         score_finding(run),
+        *baseline_findings(run),
         Finding("note", f"The decoder was {protocol(run)}."),
-        *audit_findings(run),
+        *([] if run.reasons else audit_findings(run)),
         *explanation_findings(run),
         *_cautions(run),
         *([SIMULATED] if run.simulated else []),
@@ -30,45 +33,45 @@ def run_findings(run: RunFolder) -> list[Finding]:
 
 
 def score_finding(run: RunFolder) -> Finding:
-    means = subject_means(run.main_scores)
-    metric = headline_metric(means["metric"])
+    """The score. Whether it is real is for the verdict to say."""
+    means, metric = run.subject_scores, run.headline[0]
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
-    text = f"Mean {metric} is {with_interval(values)} over {count(len(values), 'subject')}."
-    chance, tests = run.table("chance"), run.table("stats")
-    if tests is None:
-        return Finding("note", text)
-    most = False
-    if chance is not None:
+    text = f"Mean {metric_name(metric)} is {with_interval(values)} over {count(len(values), 'subject')}."
+    if metric == "balanced_accuracy":
+        text += " The classes are unequal in size, so plain accuracy would mislead."
+    chance = run.table("chance")
+    if chance is not None and not run.summary.get("chance_test", {}).get("obstacles"):
         chance = chance[chance["metric"] == metric]
-        passed = int((chance["p"] <= ALPHA).sum())
         unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
-        how = "with shuffled labels" if chance["method"].iloc[0] == "shuffles" else "always naming the commonest class"
-        text += (
-            f" Chance ({how}) is {chance['chance'].mean():.3f}; {passed} of {len(chance)} {unit} beat what luck allows."
-        )
-        if chance["method"].iloc[0] == "shuffles" and chance["n"].max() < 19:
+        text += f" On their own, {(chance['p'] <= ALPHA).sum()} of {len(chance)} {unit} beat what luck allows."
+        if (chance["method"] == "shuffles").all() and chance["n"].max() < 19:
             text += " With under 19 shuffles, none can."
-        most = passed > len(chance) / 2
-    group = tests[(tests["b"] == "chance") & (tests["metric"] == metric)]
-    above = above_chance(group)
-    untested = chance is None and bool(group["note"].notna().any())
-    advice = " Set stats.shuffles=19 or more to test each subject." if untested else ""
-    level: Level = "good" if above.any() or most else "note" if untested else "warning"
-    return Finding(level, f"{text} {_group_verdict(group, above)}{advice}")
+    return Finding("good" if run.verdict == SUPPORTED else "note", text)
+
+
+def baseline_findings(run: RunFolder) -> list[Finding]:
+    if not (baseline := run.summary.get("baseline")) or baseline.get("is_the_decoder"):
+        return []
+    name = f"{_BASELINES[baseline['model']]}, model={baseline['model']}"
+    if "skipped" in baseline:
+        return [Finding("warning", f"The plain baseline ({name}) could not run. {baseline['skipped']}")]
+    difference, n = baseline["difference"], baseline["n"]
+    size = f"{abs(difference):.3f}"
+    if n > 2:
+        low, high = sorted((-1 if difference < 0 else 1) * baseline[key] for key in ("ci_low", "ci_high"))
+        size += f" (95% CI {low:.3f} to {high:.3f}" + (f"; Wilcoxon p = {baseline['p']:.2g})" if n > 5 else ")")
+    score = f"({name}), which scores {baseline['score']:.3f} on the same splits"
+    if difference < -_TIE:
+        where = f" The baseline is better in {baseline['n_better']} of {n} subjects." if n > 1 else ""
+        return [Finding("warning", f"The decoder loses to the plain baseline {score}: it is behind by {size}.{where}")]
+    if difference <= _TIE:
+        return [Finding("note", f"The decoder is level with the plain baseline {score}.")]
+    return [Finding("note", f"The decoder is ahead of the plain baseline {score}, by {size}.")]
 
 
 def above_chance(tests: pd.DataFrame) -> pd.Series:
     """For each of a group's tests against chance, whether it shows a higher score."""
     return (tests["p_fdr"] < ALPHA) & (tests["difference"] > 0)
-
-
-def _group_verdict(tests: pd.DataFrame, above: pd.Series) -> str:
-    if tests["note"].notna().any():
-        return "There are too few subjects for a test of the group to reach p < 0.05; it takes six."
-    if len(tests) > 1:
-        return f"The group is above chance for {above.sum()} of {len(tests)} targets (Wilcoxon, FDR)."
-    verdict = "is above" if above.all() else "was not shown to be above"
-    return f"The group {verdict} chance (Wilcoxon p = {tests['p'].iloc[0]:.2g})."
 
 
 def _cautions(run: RunFolder) -> Iterator[Finding]:

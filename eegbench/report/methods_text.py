@@ -20,6 +20,12 @@ _SPLITS = {
     "repeated": "{n_folds} random stratified draws of {test_fraction:.0%} of the trials",
     "chronological": "the last {test_fraction:.0%} of the trials",
 }
+_CHANCE_TESTS = {
+    "permuted trials": "permuting the test labels within runs, allowing for the dependence between folds",
+    "permuted blocks": "permuting the labels of whole blocks, allowing for the dependence between folds",
+    "shifted targets": "shifting the targets in time, allowing for the dependence between folds",
+    "shuffles": "training again on shuffled labels",
+}
 
 
 def _step(step: Mapping[str, Any] | str) -> str:
@@ -31,7 +37,10 @@ def _step(step: Mapping[str, Any] | str) -> str:
 
 def protocol(run: RunFolder) -> str:
     kind = "consecutive in time" if run.summary["continuous"] else "drawn at random across runs"
-    split = _SPLITS[run.config["split"]["name"]].format(**run.config["split"], kind=kind)
+    options = run.config["split"]
+    if len(run.summary.get("blocked", ())) > len(run.summary["n_trials"]) / 2:
+        options, kind = options | {"n_folds": run.scores["fold"].nunique()}, "whole blocks drawn at random"
+    split = _SPLITS[options["name"]].format(**options, kind=kind)
     return f"trained {_STRATEGIES[run.summary['strategy']]}, and tested on {split}"
 
 
@@ -66,15 +75,13 @@ def methods_paragraph(run: RunFolder) -> str:
             )
         if training["two_phase"]:
             sentences.append("Training then went on with those data added, until their loss fell to the training loss.")
-    if (chance := run.table("chance")) is not None:
-        shuffles = f"retraining on {config['stats']['shuffles']} shuffles of the labels"
-        sentences.append(
-            f"Chance levels come from {shuffles if chance['method'].iloc[0] == 'shuffles' else 'the binomial law'}."
-        )
+    if test := summary.get("chance_test"):
+        sentences.append(f"The group was tested against chance, one-sided, by {_CHANCE_TESTS[test['method']]}.")
     if ran := [name for name, verdict in summary["audit"]["controls"].items() if "p" in verdict]:
         sentences.append(
             f"Linear controls ({', '.join(ran)}) were run on the same splits and tested against "
-            f"{config['audit']['permutations']} permutations, with Bonferroni's correction."
+            f"{config['audit']['permutations']} permutations, with Bonferroni's correction. The decoder was tested "
+            "again with each artefact's sources replaced by another trial's."
         )
     if (run.path / "stats.csv").exists():
         sentences.append("Tests over subjects were two-sided, and corrected by Benjamini-Hochberg within each family.")

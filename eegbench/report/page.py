@@ -26,6 +26,11 @@ class Finding(NamedTuple):
     text: str
 
 
+class Verdict(NamedTuple):
+    level: str
+    reasons: Sequence[str]
+
+
 class Plot(NamedTuple):
     name: str
     caption: str
@@ -57,6 +62,7 @@ class Page:
     findings: list[Finding]
     sections: list[Section]
     links: Sequence[tuple[str, str]] = ()  # text, relative address
+    verdict: Verdict | None = None
 
     def without_figures(self) -> "Page":
         kept = [replace(s, items=[item for item in s.items if not isinstance(item, Plot)]) for s in self.sections]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from eegbench.report.audit_section import audit_findings, audit_section
 from eegbench.report.cleaning_section import cleaning_section
 from eegbench.report.explaining.sections import explanation_findings, explanation_sections
-from eegbench.report.findings import score_finding
+from eegbench.report.findings import baseline_findings, score_finding
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Plot, Section
 from eegbench.report.published import Runs
@@ -24,7 +24,7 @@ def paper_sections(runs: Runs) -> list[Section]:
 
 
 def _sections(run: RunFolder, number: int) -> list[Section]:
-    findings = [score_finding(run), *audit_findings(run), *explanation_findings(run)]
+    findings = [score_finding(run), *baseline_findings(run), *audit_findings(run), *explanation_findings(run)]
     return [
         Section("Result", [*findings, methods_paragraph(run)]),
         audit_section(run),

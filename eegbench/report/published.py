@@ -10,6 +10,7 @@ from eegbench.report.page import Listing, Section
 from eegbench.report.run_folder import RunFolder
 from eegbench.settings import Settings
 from eegbench.stats.hypothesis import Row, as_family, mann_whitney
+from eegbench.stats.metrics import headline_metric
 from eegbench.stats.scores import headline_scores, subject_means
 
 Runs = Sequence[tuple[str, RunFolder]]  # with the names of their conditions
@@ -73,7 +74,7 @@ def published_tests(runs: Runs) -> list[Row]:
     """Mann-Whitney over all subjects and targets, as Petrosyan et al. (2021) test against a competition's winner."""
     rows = []
     for name, run, _, data in _on_the_papers_data(runs):
-        table, metric = _by_subject(run, data), run.headline[0]
+        table, metric = _by_subject(run, data), headline_metric(run.summary["scores"])
         tests = [
             mann_whitney(table["measured"].to_numpy(), table[decoder].to_numpy(float)) | {"b": decoder}
             for decoder in (data.by_subject if len(table) else ())
@@ -88,7 +89,8 @@ def published_section(runs: Runs) -> Section:
     for number, (name, run, figure, data) in enumerate(_on_the_papers_data(runs)):
         protocol = ", ".join(run.config[group]["name"] for group in ("strategy", "split", "sampling"))
         subjects = f"{len(run.summary['n_trials'])}" + (f" of {data.subjects}" if data.subjects else "")
-        rows.append((name, protocol, subjects, *run.headline, figure))
+        metric = headline_metric(run.summary["scores"])  # the papers give plain accuracy
+        rows.append((name, protocol, subjects, metric, run.summary["scores"][metric], figure))
         if data.by_subject and len(table := _by_subject(run, data)):
             section.items.append(Listing(f"published_{number}", f"{name}, a subject at a time.", table.reset_index()))
     if rows:

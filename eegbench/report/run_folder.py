@@ -14,10 +14,11 @@ from pyarrow.parquet import filters_to_expression
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, first_line
 from eegbench.stats.metrics import headline_metric
-from eegbench.stats.scores import full_size
+from eegbench.stats.scores import full_size, subject_means
 from eegbench.tables import read_csv
 
 FORMAT_VERSION = 1
+NOT_JUDGED = "not judged"  # the verdict of a run from before there were verdicts, or of a table of scores
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,34 @@ class RunFolder:
     @property
     def headline(self) -> tuple[str, float]:
         """The main metric, and its mean over subjects."""
+        if headline := self.summary.get("headline"):
+            return headline["metric"], headline["value"]
         metric = headline_metric(self.summary["scores"])
         return metric, self.summary["scores"][metric]
+
+    @cached_property
+    def subject_scores(self) -> pd.DataFrame:
+        """A row per subject, target and metric. Both accuracies count hits over all test trials; the rest are means."""
+        means, confusion = subject_means(self.main_scores), self.table("confusion")
+        if confusion is None or "headline" not in self.summary:
+            return means
+        right = confusion[confusion["true"] == confusion["predicted"]].groupby("subject")
+        pooled = {
+            "accuracy": right["count"].sum() / confusion.groupby("subject")["count"].sum(),
+            "balanced_accuracy": right["share"].mean(),
+        }
+        for metric, values in pooled.items():
+            rows = means["metric"] == metric
+            means.loc[rows, "value"] = means["subject"][rows].map(values)
+        return means
+
+    @property
+    def verdict(self) -> str:
+        return str(self.summary.get("verdict", {}).get("level", NOT_JUDGED))
+
+    @property
+    def reasons(self) -> list[str]:
+        return list(self.summary.get("verdict", {}).get("reasons", ()))
 
     @property
     def n_classes(self) -> int:

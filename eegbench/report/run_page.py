@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from eegbench.audit.wording import metric_name
 from eegbench.report.audit_section import audit_section
 from eegbench.report.cleaning_section import cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
@@ -11,13 +12,14 @@ from eegbench.report.figures import scores as draw
 from eegbench.report.figures.trajectories import trajectories
 from eegbench.report.findings import run_findings
 from eegbench.report.methods_text import methods_paragraph
-from eegbench.report.page import Listing, Page, Plot, Section
+from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.hypothesis import as_table
-from eegbench.stats.metrics import headline_metric
-from eegbench.stats.scores import full_size, subject_means
+from eegbench.stats.scores import full_size
+
+_SHOWN_FOR_CLASSES = ("accuracy", "kappa", "f1", "auc")
 
 
 def run_page(run: RunFolder) -> Page:
@@ -33,26 +35,26 @@ def run_page(run: RunFolder) -> Page:
         _statistics(run),
         _data(run),
     ]
-    return Page(run.title, run.simulated, run_findings(run), [*sections, Section("Methods", [methods_paragraph(run)])])
+    sections.append(Section("Methods", [methods_paragraph(run)]))
+    return Page(run.title, run.simulated, run_findings(run), sections, verdict=Verdict(run.verdict, run.reasons))
 
 
 def score_table(run: RunFolder) -> pd.DataFrame:
     """A row per subject, then their mean."""
-    means = subject_means(run.main_scores)
+    means, headline = run.subject_scores, run.headline[0]
     if run.summary["continuous"]:
         means = means[means["metric"] != "r2"] if means["target"].nunique() > 2 else means
         means = means.assign(metric=means["metric"] + " " + means["target"]).sort_values("metric", kind="stable")
     else:
-        means = means[means["metric"].isin(["accuracy", "kappa", "f1", "auc"])]
+        means = pd.concat(means[means["metric"] == name] for name in dict.fromkeys([headline, *_SHOWN_FOR_CLASSES]))
     wide = means.pivot_table("value", "subject", "metric", sort=False)
     return pd.concat([wide, wide.mean().to_frame("mean").T]).reset_index(names="subject")
 
 
 def _scores(run: RunFolder) -> Section:
-    means = subject_means(run.main_scores)
-    metric = headline_metric(means["metric"])
+    means, metric = run.subject_scores, run.headline[0]
     chance = run.table("chance")
-    caption = "Each subject's score on held-out trials, averaged over folds and repeats."
+    caption = "Each subject's score on the held-out trials of all folds and repeats."
     if chance is not None:
         caption += (
             " A score above its bound of luck gets stars for the subject's own test against chance, uncorrected: "
@@ -75,6 +77,13 @@ def _scores(run: RunFolder) -> Section:
     section.items.append(
         Listing("scores", "Scores per subject.", score_table(run), folded=means["subject"].nunique() > 12)
     )
+    if (baseline := run.table("baseline")) is not None and not run.summary.get("baseline", {}).get("is_the_decoder"):
+        table = baseline[baseline["metric"] == metric].rename(columns={"value": "baseline"})
+        table = table.groupby("subject", sort=False, as_index=False)[["decoder", "baseline", "difference"]].mean()
+        caption = (
+            f"Beside the plain baseline, {baseline['model'].iloc[0]}: {metric_name(metric)}, as a mean over folds."
+        )
+        section.items.append(Listing("baseline", caption, table, folded=True))
     return section
 
 

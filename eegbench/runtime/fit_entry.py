@@ -20,6 +20,7 @@ class HeldOutRecord(Settings):
     fold: int
     decoder: str
     scores: list[Score]
+    confusion: list[list[int]] = []  # noqa: RUF012 (pydantic copies it)
 
 
 class FitRecord(Settings):

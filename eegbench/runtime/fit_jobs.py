@@ -18,9 +18,9 @@ _DECIDES_A_FIT = ("models", "training", "preprocess", "protocol", "decoder", "st
 _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
 
 
-def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) -> list[Job]:
+def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, kind: str = "fits") -> list[Job]:
     """A job per fit, in the plan's order. Its key hashes all that decides the result."""
-    own_code = [file_hash(Path(inspect.getfile(kind))) for kind in recipe.model.makers()]
+    own_code = [file_hash(Path(inspect.getfile(maker))) for maker in recipe.model.makers()]
     own_code += [file_hash(path) for step in recipe.steps for path in step.files()]
     code = code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES)
     recipes = {subject: recipe.for_trials(trials.info.layout) for subject, trials in cohort.items()}
@@ -36,6 +36,6 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store) 
         key = digest(settings[fit.subject], identity, contents, parent and parent.entry.name)
         entries = {subject: cohort.entries[subject] for subject in fit.subjects}
         fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None, store, key)
-        return Job(store.entry("fits", key), fit.label, fill, parent)
+        return Job(store.entry(kind, key), fit.label, fill, parent)
 
     return [job_of(fit) for fit in plan]

@@ -24,7 +24,7 @@ from eegbench.runtime.process import worker_device
 from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.remembering import learn_once
 from eegbench.runtime.store import Store
-from eegbench.stats.metrics import Score, score
+from eegbench.stats.metrics import Score, confusion, score
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.checkpoint import Checkpoint
 from eegbench.training.examples import Examples
@@ -39,7 +39,8 @@ def run_fit(
     """Train on the fit's trials, test, and write it all into `folder`."""
     cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
     if fit.shuffle:
-        cohort = {subject: shuffled(trials, fit.shuffle) for subject, trials in cohort.items()}
+        seen = {part.subject: part.trials for part in pooled(fit.seen)}
+        cohort = {subject: shuffled(trials, fit.shuffle, seen.get(subject, ())) for subject, trials in cohort.items()}
     started = time.perf_counter()
     fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None, partial(learn_once, store))
     history, best_epoch = fitting.train(store.entry("checkpoints", key))
@@ -58,9 +59,10 @@ def run_fit(
         predictions.append(predicted := decoder.predict_examples(decoder.examples(trials, test.trials)))
         if not np.isfinite(predicted.values).all():
             raise Diverged("the model predicts values that are not finite")
-        tests.append(
-            HeldOutRecord(fold=test.fold, decoder=name, scores=score(predicted.true, predicted.values, outputs))
-        )
+        scores, counts = score(predicted.true, predicted.values, outputs), []
+        if not trials.info.task.continuous:
+            counts = confusion(predicted.true, predicted.values.argmax(1), len(outputs)).tolist()
+        tests.append(HeldOutRecord(fold=test.fold, decoder=name, scores=scores, confusion=counts))
     if not fit.tests:
         save_decoder(fitting.decoder(), entry.decoder_path("decoder"))
     record = FitRecord(

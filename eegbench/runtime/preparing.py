@@ -1,5 +1,6 @@
 """Each subject's trials, pre-processed once and kept in the store."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -43,16 +44,28 @@ def _fill(source: Source, subject: str, pipeline: Pipeline, layout: Layout | Non
     trials = make_trials(
         subject, source.recordings(subject), source.task(), pipeline, layout, partial(calibrate_once, store)
     )
-    replace(trials, info=trials.info.model_copy(update={"reading": source.reading()})).save(folder)
+    from_source = {"reading": source.reading(), "sorted_by_class": source.is_sorted_by_class()}
+    replace(trials, info=trials.info.model_copy(update=from_source)).save(folder)
+
+
+def _code_of(source: Source) -> list[Path]:
+    """The file that defines the data set's class, which may be a user's own."""
+    path = getattr(sys.modules.get(type(source).__module__), "__file__", None)
+    return [Path(path)] if path and Path(path).is_file() else []
 
 
 def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Workers) -> Cohort:
     # Which other subjects take part, and where the files lie, decide nothing about this subject's trials.
     settings = {key: value for key, value in source if key not in ("subjects", "n_subjects", "root")}
     code = code_version("data", "preprocess", libraries=("mne", "moabb", "scipy", "numpy"))
-    shared = digest(code, type(source).__name__, settings, source.task(), pipeline.on_recordings, pipeline.on_trials)
+    steps = [*pipeline.on_recordings, *pipeline.on_trials]
+    own_files = [*_code_of(source), *(path for step in steps for path in step.files())]
+    shared = digest(code, type(source).__name__, settings, source.task(), steps, list(map(file_hash, own_files)))
     contents = {
-        subject: [(path.name, file_hash(path)) for path in source.files(subject) if path.is_file()]
+        subject: (
+            source.read_from_paths(subject),
+            [(path.name, file_hash(path)) for path in source.files(subject) if path.is_file()],
+        )
         for subject in source.subject_ids()
     }
 

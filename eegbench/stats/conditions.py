@@ -20,6 +20,7 @@ _NO_BEARING = (
     "explain",
     "audit",
     "stats",
+    "baseline",
     "dataset.subjects",
 )
 _GROUP_NAMES = [f"{group}.name" for group in FACTORS]

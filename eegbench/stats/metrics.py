@@ -15,6 +15,12 @@ def confusion(true: np.ndarray, predicted: np.ndarray, n_classes: int) -> np.nda
     return np.bincount(true * n_classes + predicted, minlength=n_classes**2).reshape(n_classes, n_classes)
 
 
+def accuracy_of(counts: np.ndarray, balanced: bool) -> float:
+    """From a confusion matrix. Balanced accuracy is the mean recall of the classes that were tested."""
+    actual, hits = counts.sum(1), counts.diagonal()
+    return float(np.mean(hits[actual > 0] / actual[actual > 0]) if balanced else hits.sum() / actual.sum())
+
+
 def class_scores(true: np.ndarray, probabilities: np.ndarray) -> dict[str, float]:
     """Precision, recall, F1 and AUC are unweighted means over the classes among the test trials.
 

@@ -13,3 +13,9 @@ class Stats(Settings):
     all_pairs: bool = False  # of the family; otherwise each run is tested against its reference alone
     shuffles: NonNegativeInt = 0
     shuffle_targets: Literal["shift", "windows"] = "shift"
+
+
+class Baseline(Settings):
+    """The plain decoder that each run is compared with."""
+
+    enabled: bool = True

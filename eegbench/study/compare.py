@@ -116,6 +116,7 @@ def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> 
     summary = {
         "format_version": FORMAT_VERSION,
         "conditions": list(comparison.by_condition),
+        "verdicts": comparison.verdicts,
         "runs": [comparison.address(run, out) for _, run in comparison.runs],
         "notes": list(comparison.notes),
         "failures": list(failures),

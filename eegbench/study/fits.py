@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from eegbench.data.trials import Trials
+from eegbench.protocol.design import Design
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.fit_jobs import fit_jobs
@@ -17,8 +19,8 @@ from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.store import Store
 from eegbench.runtime.workers import Workers
-from eegbench.stats.metrics import headline_metric
-from eegbench.stats.scores import FULL_SIZE
+from eegbench.stats.metrics import accuracy_of, headline_metric
+from eegbench.stats.scores import FULL_SIZE, full_size, subject_means
 from eegbench.training.inference import Predictions
 
 SCORE_COLUMNS = ["subject", "fold", "repeat", "n_train", "target", "metric", "value", "train_size"]
@@ -47,6 +49,26 @@ class Fits:
         for fit, entry, _ in self.main:
             for test in fit.tests:
                 yield fit, test.fold, entry.predictions(test.fold)
+
+    def design(self, cohort: Mapping[str, Trials]) -> Design:
+        return Design(cohort, [done.fit for done in self.main])
+
+    def confusions(self, shuffled: bool = False) -> dict[tuple[str, int], np.ndarray]:
+        """Counts over all folds and repeats, by subject and by the shuffle's number, which is 0 for the real labels."""
+        counts: dict[tuple[str, int], np.ndarray] = {}
+        for fit, entry, _ in self.finished:
+            for test in entry.record.tests if bool(fit.shuffle) == shuffled and fit.size is None else ():
+                key = fit.subject, fit.shuffle.number if fit.shuffle else 0
+                counts[key] = counts.get(key, 0) + np.array(test.confusion)
+        return counts
+
+    def subject_scores(self, metric: str) -> pd.Series:
+        """A headline metric for each subject: hits over all test trials, or the mean r over folds and targets."""
+        if metric == "r":
+            scores = subject_means(full_size(self.scores({})))
+            return scores[scores["metric"] == metric].groupby("subject", sort=False)["value"].mean()
+        balanced = metric == "balanced_accuracy"
+        return pd.Series({subject: accuracy_of(counts, balanced) for (subject, _), counts in self.confusions().items()})
 
     def scores(self, identity: Mapping[str, str], shuffled: bool = False) -> pd.DataFrame:
         rows = [
@@ -103,12 +125,20 @@ def validation_score(entry: FitEntry) -> float:
     return float(np.mean([value for _, name, value in scores if name == metric]))
 
 
-def run_fits(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, workers: Workers) -> Fits:
-    jobs = fit_jobs(plan, recipe, cohort, store)
+def run_fits(
+    plan: Sequence[Fit],
+    recipe: Recipe,
+    cohort: Cohort,
+    store: Store,
+    workers: Workers,
+    title: str = "Training",
+    kind: str = "fits",
+) -> Fits:
+    jobs = fit_jobs(plan, recipe, cohort, store, kind)
     if workers.compute.name == "slurm":
-        outcome = run_on_slurm(jobs, workers.compute, store.root / "slurm", "Training")
+        outcome = run_on_slurm(jobs, workers.compute, store.root / "slurm", title)
     else:
-        outcome = run_jobs(jobs, workers, "Training")
+        outcome = run_jobs(jobs, workers, title)
     finished = [
         Finished(fit, FitEntry(job.entry), job.after.entry if job.after else None)
         for fit, job in zip(plan, jobs, strict=True)

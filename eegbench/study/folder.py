@@ -23,6 +23,8 @@ RUN_FILES = [
     "stats.csv",
     "chance.csv",
     "audit.csv",
+    "baseline.csv",
+    "duplicates.csv",
     "cleaning.csv",
     "ica_components.csv",
     "shuffles.csv",

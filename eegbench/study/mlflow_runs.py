@@ -14,6 +14,8 @@ from eegbench.stats.conditions import flatten
 from eegbench.stats.scores import subject_means
 from eegbench.study.fits import Finished, Fits
 
+_LONGEST_TAG = 5000
+
 
 def _metric_name(target: str, metric: str) -> str:
     return metric if target == "all" else f"{metric}.{target}"
@@ -39,6 +41,8 @@ def track_run(study: Study, run: RunFolder, fits: Fits, seconds: float) -> None:
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
     metrics = summary["scores"] | {_metric_name(*key): value for key, value in means.items()}
     metrics |= {key: summary[key] for key in ("validation_score", "n_parameters", "train_seconds") if summary[key]}
+    if "score" in (baseline := summary.get("baseline", {})):
+        metrics |= {f"baseline_{baseline['metric']}": baseline["score"], "baseline_difference": baseline["difference"]}
     groups = {name: group["name"] for name, group in run.config.items() if isinstance(group, dict) and "name" in group}
     logged = LoggedRun(
         name=run.title,
@@ -48,6 +52,9 @@ def track_run(study: Study, run: RunFolder, fits: Fits, seconds: float) -> None:
             "simulated": str(run.simulated).lower(),
             "folder": str(run.path),
             "audit.flags": ", ".join(summary["audit"]["flags"]) or "none",
+            "verdict": run.verdict,
+            "verdict.level": run.verdict,
+            "verdict.reasons": " ".join(run.reasons)[:_LONGEST_TAG],
         },
         files=[path for name in ("report.html", "config.yaml", "scores.csv") if (path := run.path / name).exists()],
         decoders={f"subject-{name}": path for name, path in main_decoders(run.path).items()}

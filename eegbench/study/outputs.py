@@ -60,14 +60,17 @@ def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Res
     means = subject_means(full_size(scores))
     details = full_size(fits.details())
     validation = details.groupby("subject")["validation_score"].mean().mean()
-    info = cohort.first.info
+    info, design = cohort.first.info, fits.design(cohort)
+    metric = design.metric
+    by_metric, headline = means.groupby("metric", sort=False)["value"].mean().to_dict(), fits.subject_scores(metric)
     return {
         "format_version": FORMAT_VERSION,
         **study.identity,
         "simulated": study.source.simulated,
         "continuous": info.task.continuous,
         "outputs": info.task.outputs,
-        "scores": means.groupby("metric", sort=False)["value"].mean().to_dict(),
+        "headline": {"metric": metric, "value": float(headline.mean())} if len(headline) else None,
+        "scores": dict(sorted(by_metric.items(), key=lambda entry: entry[0] != metric)),
         "validation_score": None if np.isnan(validation) else float(validation),
         "n_parameters": int(details["n_parameters"].median()),
         "train_seconds": float(details["train_seconds"].mean()),
@@ -79,6 +82,7 @@ def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Res
         "failures": results.failures,
         **results.summary,
         "notes": [*dict.fromkeys(note for trials in cohort.values() for note in trials.info.notes), *plan.notes],
+        "blocked": [subject for subject in design.blocked if subject not in design.split_inside_blocks],
         "n_trials": {subject: len(trials) for subject, trials in cohort.items()},
         "layout": plan.recipe.layout.model_dump(mode="json"),
         "trials_layout": info.layout.model_dump(mode="json"),

@@ -1,4 +1,4 @@
-"""One run: config → trials → plan of fits → fits → scores → explanations and statistics → report and MLflow."""
+"""One run: config → trials → plan of fits → fits → scores → audit, verdict and explanations → report and MLflow."""
 
 import time
 from contextlib import closing
@@ -17,11 +17,13 @@ from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
 from eegbench.study.auditing import audit
+from eegbench.study.baseline import baseline
 from eegbench.study.cleaning import cleaning_tables
 from eegbench.study.dry_run import dry_run
 from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
+from eegbench.study.judging import give_verdict
 from eegbench.study.mlflow_runs import track_run
 from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
 from eegbench.study.planning import Plan, make_plan
@@ -55,9 +57,9 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
             )
     run = RunFolder(out)
     if brief:
-        terminal.show_briefly(page.findings)
+        terminal.show_briefly(page.findings, page.verdict)
     else:
-        terminal.show(page.title, score_table(run), page.findings, out)
+        terminal.show(page.title, score_table(run), page.findings, out, page.verdict)
     track_run(study, run, fits, time.time() - started)
     return run
 
@@ -70,7 +72,9 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
         results.tables["confusion"] = confusion_table(fits, task.outputs)
     if study.stats.enabled:
         judge_scores(study, cohort, fits, results)
+    baseline(study, cohort, plan, fits, workers, results)
     audit(study, cohort, plan, fits, workers, results)
+    give_verdict(study, cohort, plan, fits, results)
     explain(study, cohort, plan, fits, workers, results)
     if study.stats.enabled:
         results.tables["stats"] = as_table(results.tests).assign(dataset=study.source.name)

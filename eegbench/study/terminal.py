@@ -9,10 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eegbench.report.page import Finding
+from eegbench.report.page import Finding, Verdict
 from eegbench.report.table_text import cell
 
 _STYLES = {"warning": "yellow", "good": "", "note": "dim"}
+_VERDICT_STYLES = {"supported": "green", "confounded": "red", "unproven": "yellow"}
 
 
 def _console() -> Console:
@@ -22,13 +23,23 @@ def _console() -> Console:
     return console
 
 
-def show_briefly(findings: Sequence[Finding]) -> None:
-    """The score, and the warnings."""
+def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str]) -> None:
+    console.print(f"Verdict: {verdict.level}", style=f"bold {_VERDICT_STYLES.get(verdict.level, '')}")
+    for reason in reasons:
+        console.print(f"- {reason}", soft_wrap=True)
+
+
+def show_briefly(findings: Sequence[Finding], verdict: Verdict | None = None) -> None:
+    """The score, the warnings, and the verdict with its first reason."""
     for finding in (findings[0], *(own for own in findings[1:] if own.level == "warning")):
         _console().print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
+    if verdict:
+        _show_verdict(_console(), verdict, verdict.reasons[:1])
 
 
-def show(title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path) -> None:
+def show(
+    title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path, verdict: Verdict | None = None
+) -> None:
     console = _console()
     shown = Table(box=box.SIMPLE_HEAD)
     for place, name in enumerate(table.columns):
@@ -40,6 +51,9 @@ def show(title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: P
     for finding in findings:
         console.print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
     console.print()
+    if verdict:
+        _show_verdict(console, verdict, verdict.reasons)
+        console.print()
     if (folder / "decoders").is_dir():
         console.print(f"Decoders: {folder / 'decoders'}", soft_wrap=True)
     console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)

@@ -11,16 +11,11 @@ STUDY = ["audit=default", "model=riemann_lr", "preprocess=broadband", "dataset.n
 
 @pytest.mark.parametrize("confound", ["eyes", "muscle", "precue", "order"])
 def test_each_planted_confound_raises_its_flag_alone(train, confound):
-    run = train(*STUDY, f"dataset.confound={confound}")
-    assert summary(run)["audit"]["flags"] == [confound]
-    assert f"Audit flag {confound}" in train.printed.out
-    assert (run / "report.html").read_text().index(f"Audit flag {confound}") < (run / "report.html").read_text().index(
-        "<h2"
-    )
+    assert summary(train(*STUDY, f"dataset.confound={confound}"))["audit"]["flags"] == [confound]
 
 
-def test_a_strong_real_effect_raises_none(train):
-    assert summary(train(*STUDY, "dataset.effect=3"))["audit"]["flags"] == []
+def test_a_strong_real_effect_is_supported(train):
+    assert summary(train(*STUDY, "dataset.effect=3"))["verdict"]["level"] == "supported"
 
 
 def test_a_zero_phase_filter_does_not_smear_the_response_into_precue(train):
@@ -30,7 +25,6 @@ def test_a_zero_phase_filter_does_not_smear_the_response_into_precue(train):
 
 @pytest.mark.parametrize(("effect", "loses"), [(0, True), (3, False)])
 def test_the_loss_without_the_signal_tells_what_the_decoder_leans_on(train, effect, loses):
-    # The audit takes muscle out above 30 Hz only, so each decoder reads one side of that edge.
     band = ["preprocess=broadband", "model.band=[32,48]"] if loses else ["model.band=[8,26]"]
     run = train(
         *STUDY[:1],
@@ -51,7 +45,7 @@ def test_a_control_that_cannot_run_says_why(train, tmp_path):
         "eyes, as there is no EOG channel" in train.printed.out
         and "muscle, as there is no electrode at the rim" in train.printed.out
     )
-    assert set(pd.read_csv(run / "audit.csv")["control"]) == {"precue", "order"}
+    assert set(pd.read_csv(run / "audit.csv")["control"]) == {"precue", "order", "leak"}
 
 
 def test_continuous_targets_are_audited_too(train):

@@ -17,7 +17,7 @@ from eegbench.protocol.strategies import Strategy
 from eegbench.report.published import Paper, PaperData
 from eegbench.runtime.compute import Compute
 from eegbench.settings import CONF, PACKAGE, locate
-from eegbench.stats.options import Stats
+from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
 from tests.docs.manual import PAGES, ROOT, commands
 
@@ -94,7 +94,7 @@ def test_every_key_is_documented_and_used():
 
 def test_defaults_in_the_code_are_those_of_the_config():
     kinds = {"training/default": Training, "explain/default": Explain, "audit/default": Audit, "stats/default": Stats}
-    kinds |= {"compute/local": Compute, "strategy/ws": Strategy}
+    kinds |= {"baseline/default": Baseline, "compute/local": Compute, "strategy/ws": Strategy}
     for name, kind in kinds.items():
         assert kind(**yaml.safe_load((CONF / f"{name}.yaml").read_text())) == kind(), name
     for path in (CONF / "model").glob("*.yaml"):

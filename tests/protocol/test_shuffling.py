@@ -51,3 +51,15 @@ def test_continuous_targets_get_a_threshold_for_r_and_rmse(train):
     chance = pd.read_csv(train(*study, "model=pls_ukf", "sampling.test_stride=0.1", "stats.shuffles=4") / "chance.csv")
     assert len(chance) == 8 and (chance["p"] == 0.2).all()
     assert ((chance["value"] > chance["threshold"]) == (chance["metric"] == "r")).all()
+
+
+def test_shuffled_windows_leave_the_test_targets_alone(train):
+    trials = cohort_of(np.random.default_rng(0), True)["1"]
+    moved = shuffled(trials, Shuffle(1, 0, "windows"), training=range(10))
+    assert all(map(np.array_equal, trials.targets[10:], moved.targets[10:]))
+    assert sorted(np.hstack(moved.targets[:10])[0]) == sorted(np.hstack(trials.targets[:10])[0])
+    # Against scrambled test targets r is always near zero; against the real, smooth ones luck goes much further.
+    study = ["dataset=sim_pursuit", "dataset.n_subjects=1", "dataset.n_train=4", "dataset.n_test=2", "model=ridge"]
+    run = train(*study, "stats.shuffles=4", "stats.shuffle_targets=windows")
+    assert pd.read_csv(run / "shuffles.csv").query("metric == 'r'")["value"].abs().max() > 0.06
+    assert summary(run)["chance_test"]["method"] == "shifted targets"

@@ -11,6 +11,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -225,3 +226,15 @@ DIES_ONCE = """    def train(self, mode=True):
         return super().train(mode)
 
 """
+
+
+def test_a_file_that_moves_to_another_class_is_read_anew(train, tmp_path):
+    rng = np.random.default_rng(0)
+    for name in ("a/1", "a/2", "a/3", "b/4", "b/5"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        np.savez(tmp_path / f"{name}.npz", x=rng.normal(size=(2, 600)), sfreq=100)
+    keys = [f"root={tmp_path}", "pattern={label}/{run}.npz", "data=x", "axes=[channels,times]", "unit=uV", "tmax=1"]
+    study = ["dataset=arrays", *(f"dataset.{key}" for key in keys), "model=riemann_lr"]
+    assert (predictions(train(*study))["true"] == "a").sum() == 18
+    (tmp_path / "a/3.npz").rename(tmp_path / "b/3.npz")
+    assert (predictions(train(*study))["true"] == "a").sum() == 12

@@ -2,6 +2,7 @@ defaults: [labelled@_here_, _self_]
 root: ???
 sessions: null
 runs: null
+sorted_by_class: false
 targets: null
 target_file: null
 target_clock: null

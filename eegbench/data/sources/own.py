@@ -1,5 +1,6 @@
 """What all of a lab's own data sets share: the task is classes or continuous targets."""
 
+import os
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -25,6 +26,7 @@ class OwnData(LabelledSource, Reading):
     root: Path
     sessions: Names | None = None
     runs: Names | None = None
+    sorted_by_class: bool = False
 
     events_file: str | None = None
     events_column: str | None = None
@@ -72,6 +74,15 @@ class OwnData(LabelledSource, Reading):
         paths = [path for match in self.matches(subject) for path in (match.path, *self.side_files(match))]
         return [file for path in paths for file in with_companions(path)]
 
+    def _relative(self, match: Match) -> str:
+        return Path(os.path.relpath(match.path, self.root.expanduser())).as_posix()
+
+    def read_from_paths(self, subject: str) -> list[tuple[str, ...]]:
+        return [(self._relative(match), match.session, match.run, match.label) for match in self.matches(subject)]
+
+    def is_sorted_by_class(self) -> bool:
+        return self.sorted_by_class
+
     def default_classes(self) -> dict[str, tuple[str, ...]]:
         labels = sorted({match.label for match in self.find()} - {""})
         return {label: (label,) for label in labels} or super().default_classes()
@@ -88,7 +99,7 @@ class OwnData(LabelledSource, Reading):
     def read(self, subject: str) -> Iterator[Recording]:
         for match in self.matches(subject):
             for recording in self.open(match):
-                recording = replace(recording, session=match.session, run=match.run)
+                recording = replace(recording, session=match.session, run=match.run, file=self._relative(match))
                 yield self._with_targets(self._with_events(recording, match), match)
 
     def _with_events(self, recording: Recording, match: Match) -> Recording:

@@ -38,7 +38,7 @@ def _at_chance(run: RunFolder) -> list[Finding]:
     lost = [subject for subject, yes in meaningful.items() if not yes]
     if len(lost) == len(meaningful):
         return [Finding("warning", "No decoder was shown to beat chance, so these explanations are meaningless.")]
-    text = f"Not shown to beat chance: subject {listing(lost)}. Such explanations are meaningless, and left out."
+    text = f"Not shown to beat chance, and so left out of the figures but not of the tests: subject {listing(lost)}."
     return [Finding("note", text)] if lost else []
 
 

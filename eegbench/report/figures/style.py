@@ -14,7 +14,14 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a00")  # Okabe and Ito
 GREY = "#7a828a"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-METRIC_NAMES = {"accuracy": "Accuracy", "r": "Pearson r", "rmse": "RMSE", "r2": "R²", "auc": "AUC"}
+METRIC_NAMES = {
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "r": "Pearson r",
+    "rmse": "RMSE",
+    "r2": "R²",
+    "auc": "AUC",
+}
 DPI = 170
 _STYLE = {
     "font.size": 9,

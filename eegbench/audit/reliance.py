@@ -1,0 +1,92 @@
+"""What one subject's decoders lean on: they are run again on test trials from which something was taken away."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegbench.audit.artefacts import Artefacts, Scalp
+from eegbench.audit.controls import Control
+from eegbench.audit.credit import Weighted, paired_credits
+from eegbench.audit.losses import Losses
+from eegbench.audit.precue import before_cue_alone
+from eegbench.audit.sealing import sample_of_windows
+from eegbench.data.trials import Trials
+from eegbench.decoder import Decoder
+from eegbench.protocol.blocks import Blocks
+from eegbench.protocol.fit import Fit, HeldOut
+from eegbench.runtime.fit_entry import FitEntry
+from eegbench.settings import derive_seed
+from eegbench.training.inference import Predictions
+
+
+@dataclass(frozen=True)
+class SubjectAudit:
+    """Its tables are `credits`, of the decoder with and without each signal, and `controls`, as in `FitAudit`."""
+
+    fits: Sequence[tuple[Fit, FitEntry]]
+    entry: Path
+    controls: Sequence[Control]
+    lenders: Sequence[Path]  # in transfer, the contrasts of the other subjects
+    before_cue: Path | None
+    cue: float
+    sealed: Path | None
+    balanced: bool
+    inflation: float
+    n_permutations: int
+    seed: int
+
+    @cached_property
+    def _trials(self) -> Trials:
+        return Trials.load(self.entry)
+
+    def __call__(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        trials, subject = self._trials, self._trials.info.subject
+        inputs = [control for control in self.controls if control.is_input]
+        artefacts = None
+        if inputs:
+            artefacts = Artefacts(Scalp.of(trials, self.fits[0][1].decoder(), inputs), inputs, self.lenders)
+        for fit, entry in self.fits:
+            decoders = {name: entry.decoder(name) for name in {test.decoder for test in entry.record.tests}}
+            own = [trial for part in fit.seen if part.subject == subject for trial in part.trials]
+            for test, record in zip(fit.tests, entry.record.tests, strict=True):
+                losses = Losses(decoders[record.decoder], trials, test.trials, entry.predictions(test.fold), fit.seed)
+                subspaces = artefacts.learn(own or test.unlabelled, test.trials) if artefacts else {}
+                for name, projectors in subspaces.items():
+                    yield "credits", self._credits(name, losses.intact, losses.with_swapped(projectors))
+                yield from (("credits", table) for table in self._altered_trials(losses, test))
+        if artefacts:
+            rng = np.random.default_rng(derive_seed(self.seed, subject, "audit"))
+            yield "controls", artefacts.scores(self.balanced, self.inflation, self.n_permutations, rng)
+
+    def _credits(self, control: str, intact: Predictions, altered: Weighted) -> pd.DataFrame:
+        return paired_credits(self._trials, self._blocks, intact, altered).assign(control=control)
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks.of(self._trials)
+
+    @cached_property
+    def _alterations(self) -> Mapping[str, Trials]:
+        altered = {"leak": Trials.load(self.sealed)} if self.sealed else {}
+        if self.before_cue:
+            altered["precue"] = before_cue_alone(self._trials, Trials.load(self.before_cue), self.cue)
+        return altered
+
+    def _altered_trials(self, losses: Losses, test: HeldOut) -> Iterator[pd.DataFrame]:
+        for name, altered in self._alterations.items():
+            if not altered.info.task.continuous:
+                yield self._credits(name, losses.intact, [(1.0, losses.on(altered))])
+            elif len(rows := np.flatnonzero(altered.table["trial"].isin(test.trials))) > 1:
+                tested = sorted({trial for fit, _ in self.fits for own in fit.tests for trial in own.trials})
+                real = sample_of_windows(self._trials, tested, int(altered.lengths[0]))
+                intact, sealed = (_window_by_window(losses.decoder, own, rows) for own in (real, altered))
+                yield self._credits(name, intact, [(1.0, sealed)])
+
+
+def _window_by_window(decoder: Decoder, windows: Trials, rows: np.ndarray) -> Predictions:
+    predicted = decoder.predict_examples(decoder.examples(windows, rows.tolist()))
+    return replace(predicted, trial=windows.table["trial"].to_numpy()[rows])

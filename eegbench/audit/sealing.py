@@ -1,0 +1,134 @@
+"""Windows as they would be if no filter or resampler could reach outside them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from eegbench.audit.precue import forwards_only
+from eegbench.data.recording import Recording
+from eegbench.data.trials import Trials, TrialsInfo
+from eegbench.errors import Unsuited
+from eegbench.preprocess.amplitude import MovingStandardise
+from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.filters import IirFilter
+from eegbench.preprocess.pipeline import parse_steps
+from eegbench.preprocess.resampling import Resample
+from eegbench.preprocess.step import SpatialStep, TrialStep
+
+_SHORTEST_REACH, _LONGEST_REACH = 1.0, 8.0  # seconds
+_MOST_WINDOWS = 300
+
+
+def reaches_outside(info: TrialsInfo) -> bool:
+    """Whether a step can bring other times into a window. A continuous decoder's window may lean on its past."""
+    return any(
+        (isinstance(step, IirFilter) and not (step.causal and info.task.continuous))
+        or (isinstance(step, Resample) and step.sfreq != info.recorded.sfreq)
+        or (isinstance(step, TrialStep) and info.task.continuous)
+        for step in parse_steps(info.steps)
+    )
+
+
+class _Sealer:
+    """Filters are linear, so what they bring in is their response to the difference between the real surroundings of a
+    window and surroundings made from the window itself.
+    """
+
+    def __init__(self, info: TrialsInfo) -> None:
+        steps, (low, high) = parse_steps(info.steps), info.layout.band
+        self._info, self._ratio = info, info.recorded.sfreq / info.layout.sfreq
+        self._linear = [step for step in steps if isinstance(step, IirFilter | Resample | SpatialStep)]
+        self._standardised = any(isinstance(step, MovingStandardise) for step in steps)
+        self._reach = info.layout.samples(np.clip(2 / min(low or high, high - low), _SHORTEST_REACH, _LONGEST_REACH))
+
+    def _filtered(self, recording: Recording, signal: np.ndarray, window: slice) -> np.ndarray:
+        piece = Recording(signal, recording.layout)
+        for step in self._linear:
+            piece = step.apply(piece)
+        return np.asarray(piece.signal.take(np.arange(window.start, window.stop), axis=1, mode="clip"))
+
+    def seal(self, recording: Recording, start: int, stored: np.ndarray) -> np.ndarray:
+        """`stored` is the window as the decoder got it, which starts at the sample `start` after the steps."""
+        stop, earliest = start + stored.shape[1], max(0, start - self._reach)
+        first, begin, end, last = (round(at * self._ratio) for at in (earliest, start, stop, stop + self._reach))
+        real = recording.signal[:, first:last].astype(float)
+        begin, end = begin - first, min(max(end, begin + 1) - first, real.shape[1])
+        mirrored = np.pad(real[:, begin:end], ((0, 0), (begin, real.shape[1] - end)), "symmetric")
+        difference = mirrored - real
+        if self._info.task.continuous:
+            difference[:, :begin] = 0
+        elif begin:
+            # The past keeps its level, against which a high-pass filter measures a lasting shift within the window.
+            level = difference[:, : max(1, begin // 8)].mean(1, keepdims=True)
+            difference[:, :begin] -= level * np.linspace(1, 0, begin)
+        if not difference.any():
+            return stored
+        window = slice(start - earliest, stop - earliest)
+        change = self._filtered(recording, difference, window)
+        if self._standardised:
+            spread = self._filtered(recording, real, window).std(1, keepdims=True)
+            change *= stored.std(1, keepdims=True) / np.maximum(spread, 1e-30)
+        return np.asarray(stored + change)
+
+
+def _on_trial(signal: np.ndarray, info: TrialsInfo, steps: Sequence[TrialStep]) -> np.ndarray:
+    for step in steps:
+        with suppress(Unsuited):  # a baseline that has not begun yet
+            signal = step.apply(signal, info.task.tmin + np.arange(signal.shape[1]) / info.layout.sfreq)
+    return signal
+
+
+def _trial_steps(info: TrialsInfo) -> list[TrialStep]:
+    return [step for step in parse_steps(info.steps) if isinstance(step, TrialStep)]
+
+
+def _with_recordings(table: pd.DataFrame, recordings: Iterable[Recording]) -> Iterator[tuple[int, Recording]]:
+    rows = table.groupby("recording").indices
+    for number, recording in enumerate(recordings):
+        yield from ((row, recording) for row in rows.get(number, ()))
+
+
+def sealed_trials(trials: Trials, recordings: Iterable[Recording]) -> Trials:
+    """For classes: each trial, with its own mirror image in place of the signal before and after it."""
+    info, starts = trials.info, trials.table["start"].to_numpy()
+    sealer, steps = _Sealer(info), _trial_steps(info)
+    signals = []
+    for trial, recording in _with_recordings(trials.table, (conform(own, info.recorded) for own in recordings)):
+        sealed = sealer.seal(recording, starts[trial], stored := trials.signals[trial])
+        signals.append(stored if sealed is stored else _on_trial(sealed, info, steps).astype(np.float32))
+    return replace(trials, signals=signals)
+
+
+def sample_of_windows(trials: Trials, tested: Sequence[int], length: int) -> Trials:
+    """For continuous targets: evenly spaced test windows, each as a trial. The column `trial` has its origin."""
+    step = max(1, int(trials.lengths[list(tested)].sum()) // _MOST_WINDOWS)
+    places = [(trial, at) for trial in tested for at in range(0, trials.lengths[trial] - length + 1, step)]
+    owners, offsets = np.array(places, int).reshape(-1, 2).T
+    table = trials.table.iloc[owners].reset_index(drop=True).assign(trial=owners, offset=offsets)
+    table = table.assign(start=table["start"] + offsets, stop=table["start"] + offsets + length)
+    assert trials.targets is not None
+    signals, targets = (
+        [arrays[trial][:, at : at + length] for trial, at in places] for arrays in (trials.signals, trials.targets)
+    )
+    return replace(trials, table=table, signals=signals, targets=targets)
+
+
+def sealed_windows(trials: Trials, windows: Trials, recordings: Iterable[Recording]) -> Trials:
+    """Those of `sample_of_windows`, with nothing from after each one's last sample."""
+    info, table = trials.info, windows.table
+    sealer, steps, signals = _Sealer(info), _trial_steps(info), []
+    for row, recording in _with_recordings(table, (conform(own, info.recorded) for own in recordings)):
+        trial, offset, start = (int(table[name].iloc[row]) for name in ("trial", "offset", "start"))
+        so_far = _on_trial(trials.signals[trial][:, : offset + windows.signals[row].shape[1]], info, steps)
+        signals.append(sealer.seal(recording, start, so_far[:, offset:]).astype(np.float32))
+    return replace(windows, signals=signals)
+
+
+def causal_trials(trials: Trials, recordings: Iterable[Recording]) -> Trials:
+    """For continuous targets: the same trials, with filters run forwards only and with no baseline."""
+    starts, stops = (trials.table[name].to_numpy() for name in ("start", "stop"))
+    pairs = _with_recordings(trials.table, forwards_only(trials.info, recordings))
+    return replace(trials, signals=[recording.signal[:, starts[row] : stops[row]] for row, recording in pairs])

@@ -1,0 +1,128 @@
+"""What a plan's splits allow a test against chance to show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eegbench.data.trials import Trials
+from eegbench.errors import listing
+from eegbench.protocol.blocks import Blocks
+from eegbench.protocol.fit import Fit, pooled
+
+_FEWEST_ARRANGEMENTS = 21  # with twenty or fewer, even a perfect score has p ≥ 0.05
+_UNEQUAL_ON_AVERAGE, _UNEQUAL_IN_ONE = 1.2, 1.5  # the largest class over the smallest
+
+
+def learned_from(fit: Fit) -> dict[str, set[int]]:
+    """The labelled trials of each subject that reach the fit, also through the fit that it starts from."""
+    return {part.subject: set(part.trials) for part in pooled(fit.seen + (fit.parent.seen if fit.parent else ()))}
+
+
+@dataclass(frozen=True)
+class Design:
+    cohort: Mapping[str, Trials]
+    fits: Sequence[Fit]  # those whose scores are reported
+
+    @cached_property
+    def continuous(self) -> bool:
+        return next(iter(self.cohort.values())).info.task.continuous
+
+    @cached_property
+    def metric(self) -> str:
+        """The headline metric. With unequal classes, accuracy would reward naming the commonest one."""
+        if self.continuous:
+            return "r"
+        counts = [np.unique(trials.labels, return_counts=True)[1] for trials in self.cohort.values()]
+        ratios = [own.max() / own.min() for own in counts]
+        unequal = np.mean(ratios) >= _UNEQUAL_ON_AVERAGE or max(ratios) >= _UNEQUAL_IN_ONE
+        return "balanced_accuracy" if unequal else "accuracy"
+
+    @cached_property
+    def blocks(self) -> dict[str, Blocks]:
+        return {subject: Blocks.of(trials) for subject, trials in self.cohort.items()}
+
+    @cached_property
+    def tested(self) -> dict[str, np.ndarray]:
+        """Each subject's test trials over all folds, in order and once."""
+        tested: dict[str, set[int]] = {}
+        for fit in self.fits:
+            tested.setdefault(fit.subject, set()).update(trial for test in fit.tests for trial in test.trials)
+        return {subject: np.array(sorted(trials)) for subject, trials in tested.items()}
+
+    @cached_property
+    def _learned(self) -> list[dict[str, set[int]]]:
+        return [learned_from(fit) for fit in self.fits]
+
+    @cached_property
+    def cross_validated(self) -> set[str]:
+        """The subjects whose test trials also train their own other folds."""
+        return {
+            fit.subject
+            for fit, learned in zip(self.fits, self._learned, strict=True)
+            if not learned.get(fit.subject, set()).isdisjoint(self.tested[fit.subject].tolist())
+        }
+
+    @cached_property
+    def tests_also_train(self) -> bool:
+        """Whether any test trial trains another fit, be it of another subject."""
+        return any(
+            not trials.isdisjoint(self.tested[subject].tolist())
+            for learned in self._learned
+            for subject, trials in learned.items()
+            if subject in self.tested
+        )
+
+    @cached_property
+    def split_inside_blocks(self) -> list[str]:
+        """The subjects in whom one block holds both training and test trials."""
+        found = []
+        for fit, learned in zip(self.fits, self._learned, strict=True):
+            numbers = self.blocks[fit.subject].numbers
+            training = numbers[list(learned.get(fit.subject, ()))]
+            if any(np.isin(numbers[list(test.trials)], training).any() for test in fit.tests):
+                found.append(fit.subject)
+        return list(dict.fromkeys(found))
+
+    def tested_blocks(self, subject: str) -> Blocks:
+        return self.blocks[subject].take(self.tested[subject])
+
+    @cached_property
+    def blocked(self) -> list[str]:
+        return [subject for subject in self.tested if self.blocks[subject].blocked]
+
+    def obstacles(self) -> list[str]:
+        """Why no test against chance is valid, in sentences; empty if one is."""
+        if self.continuous:
+            return []
+        mend = "Record more and shorter blocks, with the classes in a random order."
+        if inside := self.split_inside_blocks:
+            return [
+                f"The classes of subject {listing(inside, 8)} come in too few blocks: training and test trials share "
+                f"a block, so any drift in the recording passes for the class. {mend} If the classes were mixed when "
+                "you recorded them and only the files are sorted, set dataset.sorted_by_class=true."
+            ]
+        if sum(self.tested_blocks(subject).log_arrangements() for subject in self.tested) < math.log(
+            _FEWEST_ARRANGEMENTS - 0.5
+        ):
+            if not self.blocked:
+                return ["There are too few test trials of each class for any score to beat luck. Test on more."]
+            return [
+                "The test trials come in too few blocks of one class for any score to beat luck, so the class cannot "
+                f"be told from drift in the recording. {mend}"
+            ]
+        names = next(iter(self.cohort.values())).info.task.outputs
+        apart = {
+            subject: fixed[0]
+            for subject in self.tested
+            if len(fixed := self.blocks[subject].fixed_classes()) and len(set(self.blocks[subject].labels)) > len(fixed)
+        }
+        if apart:
+            return [
+                f"In subject {listing(apart, 8)} the class {names[next(iter(apart.values()))]} has runs of its own "
+                "while the other classes share theirs, so it cannot be told from drift between runs. Leave that class "
+                "out, or record it in the same runs as the others."
+            ]
+        return []

@@ -1,0 +1,86 @@
+"""A plain decoder on the same splits, so that a user sees at once whether theirs is worth its cost."""
+
+from dataclasses import replace
+from itertools import takewhile
+
+import pandas as pd
+
+from eegbench.config.schema import Study
+from eegbench.errors import UserError
+from eegbench.models import spec_of
+from eegbench.preprocess.sources.lcmv import Lcmv
+from eegbench.protocol.strategies import Planner, Strategy
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.recipe import Recipe
+from eegbench.runtime.workers import Workers
+from eegbench.stats.hypothesis import as_family, wilcoxon
+from eegbench.stats.scores import full_size
+from eegbench.study.fits import Fits, run_fits
+from eegbench.study.planning import Plan
+from eegbench.study.results import Results
+from eegbench.study.sizing import check_memory
+from eegbench.training.options import Training
+from eegbench.training.sampling import Sampling
+
+
+def _recipe(decoder: Recipe, name: str, cohort: Cohort, balanced: bool) -> Recipe:
+    """The decoder's own steps, up to a beamformer: sources are only mixes of the electrodes, and far more of them."""
+    plain = replace(
+        decoder,
+        model=spec_of(name),
+        steps=tuple(takewhile(lambda step: not isinstance(step, Lcmv), decoder.steps)),
+        training=Training(validation=0, balance_classes=balanced),
+        is_network=False,
+        device="cpu",
+    )
+    if not decoder.shape.continuous:
+        whole_trials = decoder.shape.model_copy(update={"n_times": int(cohort.first.lengths[0])})
+        plain = replace(plain, shape=whole_trials, sampling=Sampling())
+    return plain.for_trials(cohort.first.info.layout)
+
+
+def _run(study: Study, cohort: Cohort, recipe: Recipe, workers: Workers) -> Fits:
+    model = recipe.model.build(recipe.shape)
+    cannot_transfer = study.strategy.name == "tl_ws" and recipe.shape.continuous
+    strategy = Strategy(name="ws" if cannot_transfer else study.strategy.name)
+    plan = Planner(cohort, strategy, study.split, study.seed, validation=0, borrow=True).plan()
+    check_memory(model, recipe, plan, cohort, study.compute.n_workers())
+    fits = run_fits(plan, recipe, cohort, study.store, workers, "Fitting the baseline", kind="baselines")
+    if fits.outcome.failed:
+        raise UserError(f"{next(iter(fits.outcome.failed.values()))}.")
+    return fits
+
+
+def baseline(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, results: Results) -> None:
+    if not study.baseline.enabled:
+        return
+    metric = fits.design(cohort).metric
+    name = "ridge" if metric == "r" else "riemann_lr"
+    recipe = _recipe(plan.recipe, name, cohort, metric == "balanced_accuracy")
+    is_the_decoder = recipe.identity() == plan.recipe.identity()
+    try:
+        plain = fits if is_the_decoder else _run(study, cohort, recipe, workers)
+    except UserError as error:  # the decoder's results stand without it
+        results.summary["baseline"] = {"model": name, "skipped": str(error)}
+        return
+    keys = ["subject", "fold", "target", "metric"]
+    table = full_size(plain.scores(study.identity | {"model": name})).query("repeat == 0")
+    table = table.join(full_size(results.tables["scores"]).groupby(keys)["value"].mean().rename("decoder"), on=keys)
+    results.tables["baseline"] = table.assign(difference=table["decoder"] - table["value"])
+
+    pairs = pd.concat([own.subject_scores(metric) for own in (fits, plain)], axis=1, join="inner").to_numpy()
+    if not pairs.size:  # r is undefined where the tested targets never change
+        return
+    test = wilcoxon(*pairs.T)
+    results.summary["baseline"] = {
+        "model": name,
+        "metric": metric,
+        "score": float(pairs[:, 1].mean()),
+        "is_the_decoder": is_the_decoder,
+        "n_better": int((pairs[:, 1] > pairs[:, 0] + 1e-9).sum()),
+        **{key: None if pd.isna(test[key]) else test[key] for key in ("n", "difference", "ci_low", "ci_high", "p")},
+    }
+    if study.stats.enabled and not is_the_decoder:
+        results.tests += as_family(
+            [test], "against the baseline", metric=metric, target="all", a=study.model_name, b="baseline"
+        )

@@ -1,0 +1,129 @@
+"""Whether the pre-processing brings signal from outside the window into it, and the decoder lives on that.
+
+The trained decoders first read windows that are sealed off from their surroundings. That is cheap, but such windows
+also differ a little from those that they were trained on. So a large loss is only a suspicion, and the fits are then
+trained again without the leak.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegbench.audit import sealing
+from eegbench.audit.credit import mean_loss, paired_credits
+from eegbench.audit.verdict import is_large, loss_fields, losses_by_subject
+from eegbench.config.schema import Study
+from eegbench.data.recording import Recording
+from eegbench.data.source import Source
+from eegbench.data.trials import Trials
+from eegbench.protocol.design import Design
+from eegbench.runtime.jobs import Job, run_jobs
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.workers import Workers
+from eegbench.settings import digest
+from eegbench.study.fits import Finished, run_fits
+from eegbench.study.planning import Plan
+
+Remake = Callable[[Trials, Iterable[Recording]], Trials]
+
+
+def _save(remake: Remake, source: Source, entry: Path, folder: Path) -> None:
+    trials = Trials.load(entry)
+    remake(trials, source.recordings(trials.info.subject)).save(folder)
+
+
+def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: Iterable[Recording]) -> Trials:
+    return sealing.sealed_windows(trials, sealing.sample_of_windows(trials, tested, length), recordings)
+
+
+def _same_signal(entry: Path, other: Path) -> bool:
+    return all(map(np.array_equal, Trials.load(entry).signals, Trials.load(other).signals))
+
+
+@dataclass(frozen=True)
+class LeakCheck:
+    study: Study
+    cohort: Cohort
+    plan: Plan
+    fits: Sequence[Finished]
+    design: Design
+    code: str
+    workers: Workers
+
+    def _remade(self, how: Mapping[str, tuple[Remake, Any]]) -> dict[str, Path]:
+        """Each subject's trials made anew by a function; what stands beside it tells the result from others."""
+        entries, store = self.cohort.entries, self.study.store
+        jobs = {
+            subject: Job(
+                store.entry("trials", digest(self.code, entries[subject].name, identity)),
+                f"subject {subject}",
+                partial(_save, remake, self.study.source, entries[subject]),
+            )
+            for subject, (remake, identity) in how.items()
+        }
+        run_jobs(list(jobs.values()), self.workers, "Preparing the audit", strict=True)
+        return {subject: job.entry for subject, job in jobs.items()}
+
+    @cached_property
+    def sealed(self) -> dict[str, Path]:
+        """Each subject's sealed windows; none if no step can reach outside a window."""
+        if not any(sealing.reaches_outside(trials.info) for trials in self.cohort.values()):
+            return {}
+        if not self.design.continuous:
+            return self._remade(dict.fromkeys(self.cohort, (sealing.sealed_trials, "sealed")))
+        samples = {s: (tested.tolist(), self.plan.recipe.shape.n_times) for s, tested in self.design.tested.items()}
+        return self._remade({subject: (partial(_sealed_sample, *own), own) for subject, own in samples.items()})
+
+    def _credits_after_training(self, failures: list[str]) -> pd.DataFrame | None:
+        entries = self.sealed
+        if self.design.continuous:
+            entries = self._remade(dict.fromkeys(self.cohort, (sealing.causal_trials, "causal")))
+        cohort = Cohort(entries, {subject: Trials.load(entry) for subject, entry in entries.items()})
+        plan, title = [done.fit for done in self.fits], "Training again without the suspected leak"
+        again = run_fits(plan, self.plan.recipe, cohort, self.study.store, self.workers, title)
+        if again.outcome.failed:
+            failures += again.outcome.failed.values()
+            return None
+        tables = [
+            paired_credits(
+                self.cohort[fit.subject],
+                self.design.blocks[fit.subject],
+                entry.predictions(test.fold),
+                [(1.0, other.entry.predictions(test.fold))],
+            )
+            for (fit, entry, _), other in zip(self.fits, again.finished, strict=True)
+            for test in fit.tests
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def judge(
+        self, credits: pd.DataFrame | None, chance: float, failures: list[str]
+    ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+        """The rows of audit.csv, and the control's entry in the summary."""
+        metric = self.design.metric
+        if not self.sealed:
+            return [], {"leans": False, "reaches_outside": False}
+        if not self.design.continuous and all(_same_signal(self.cohort.entries[s], e) for s, e in self.sealed.items()):
+            return [], {"skipped": "the files hold nothing outside the window, and may have been filtered before"}
+        if credits is None or not len(credits := credits[credits["control"] == "leak"]):
+            return [], {"skipped": "its jobs failed"}
+        losses = losses_by_subject(credits, metric)
+        suspected = is_large(mean_loss(list(losses.values())), chance)
+        if suspected:
+            if (credits := self._credits_after_training(failures)) is None:
+                return [], {"skipped": "its jobs failed"}
+            losses = losses_by_subject(credits, metric)
+        reader = "trained again" if suspected else "sealed windows"
+        rows = [
+            {"subject": subject, "control": "leak", "metric": metric, "chance": chance, "reader": reader}
+            | loss_fields(loss)
+            for subject, loss in losses.items()
+        ]
+        group = mean_loss(list(losses.values()))
+        leans = suspected and is_large(group, chance)
+        return rows, {"leans": leans, "reaches_outside": True, "reader": reader, **loss_fields(group)}
