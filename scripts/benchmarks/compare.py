@@ -84,7 +84,7 @@ def study(rival: Path, data: Path, epochs: int) -> None:
         settings = "dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband"
         settings += f" model=eegnet strategy=loso training.max_epochs={epochs}"
         settings += " training.patience=null training.lr=5e-3 compute.workers=1 compute.device=cpu"
-        settings += " explain=none audit=none figures=false tracking.enabled=false"
+        settings += " explain=none audit=none baseline=none figures=false tracking.enabled=false"
         command = [
             sys.executable,
             "-m",

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-BARE = "explain=none audit=none figures=false tracking.enabled=false"
+BARE = "explain=none audit=none baseline=none figures=false tracking.enabled=false"
 PHYSIONET = "dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband model=eegnet strategy=loso"
 PURSUIT = "dataset=sim_pursuit model=ms_sinc_shallownet"
 

@@ -37,7 +37,9 @@ def main() -> None:
             f"dataset.noise={noise}",
         ]
         run = train(
-            given.home, f"monte-carlo-{noise}", [*study, "explain.methods=[patterns]", "audit=none", *given.overrides]
+            given.home,
+            f"monte-carlo-{noise}",
+            [*study, "explain.methods=[patterns]", "audit=none", "baseline=none", *given.overrides],
         )
         means = matches(run).groupby("kind", sort=False)["r"].mean()
         rows.append({"noise": f"{noise:g}", "decoding r": run.summary["scores"]["r"], **means})

@@ -73,7 +73,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--home", type=Path, default=Path("outputs"))
     home = parser.parse_args().home
-    runs = {name: train(home, f"recovery-{name}", [*overrides, "audit=none"]) for name, overrides in RUNS.items()}
+    runs = {
+        name: train(home, f"recovery-{name}", [*overrides, "audit=none", "baseline=none"])
+        for name, overrides in RUNS.items()
+    }
     rows = pd.DataFrame(
         [row for name, run in runs.items() for row in recovered(name, run)],
         columns=["method", "peak in", "run", "hits"],

@@ -119,7 +119,11 @@ def test_it_learns_a_planted_signal_and_loads_as_it_was_saved(name, task, tmp_pa
     shape = shape_for(name, 4, SFREQ * SECONDS, 2 if continuous else 3, SFREQ, continuous)
     model = spec.build(shape)
     if isinstance(model, Estimator) and task not in model.tasks:
-        assert (name, task) in {("fbcsp_rlda", "regression"), ("pls_ukf", "classification")}
+        assert (name, task) in {
+            ("fbcsp_rlda", "regression"),
+            ("pls_ukf", "classification"),
+            ("ridge", "classification"),
+        }
         return
     (fit,) = Planner({"1": trials}, Strategy(), Chronological(name="chronological"), seed=0).plan()
     training = Training(lr=3e-3, batch_size=16, max_epochs=12 if name.startswith("stacked") else 40)
