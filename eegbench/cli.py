@@ -21,7 +21,11 @@ def _compare(given: argparse.Namespace) -> None:
 def _keys(pairs: Sequence[str]) -> dict[str, Any]:
     import yaml
 
+    from eegbench.limits import check_yaml
+
     try:
+        for pair in pairs:
+            check_yaml(pair.partition("=")[2], pair.partition("=")[0])
         return {
             key.removeprefix("dataset."): yaml.safe_load(value) for key, value in (pair.split("=", 1) for pair in pairs)
         }
@@ -34,7 +38,7 @@ def _keys(pairs: Sequence[str]) -> dict[str, Any]:
 def _inspect(given: argparse.Namespace) -> None:
     from eegbench.study.inspecting import inspect
 
-    print(inspect(given.path, _keys(given.keys), given.form))
+    print(inspect(given.path, _keys(given.keys), given.form, given.out or given.html))
 
 
 def _decoder_file(given: argparse.Namespace) -> Path:
@@ -57,6 +61,8 @@ def _predict(given: argparse.Namespace) -> None:
     set_up_worker(threads=1)  # as in a run, so that the sums fall out the same
     table = load_decoder(path).predict(given.recording, given.stride, given.events, **_keys(given.keys))
     write_csv(table, given.out)
+    for note in table.attrs["notes"]:
+        print(f"Note: {note}")
     print(f"Wrote {len(table)} rows, one per {'trial' if 'true' in table else 'window'}, to {given.out}.")
     if "true" in table:
         hits = (table["true"] == table["predicted"]).sum()
@@ -112,6 +118,15 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("keys", nargs="*", metavar="key=value", help="what the file does not state, as in sfreq=256")
     verb.add_argument("--json", dest="form", action="store_const", const="json", help="print everything as JSON")
     verb.add_argument("--yaml", dest="form", action="store_const", const="yaml", help="print the YAML alone")
+    verb.add_argument(
+        "--html",
+        type=Path,
+        nargs="?",
+        const=Path("inspect.html"),
+        metavar="FILE",
+        help="also write a page (inspect.html)",
+    )
+    verb.add_argument("--out", type=Path, metavar="FILE", help="the same as --html FILE")
     verb.set_defaults(run=_inspect, form="text")
 
     verb = verbs.add_parser("predict", help="a saved decoder on a recording")
@@ -168,6 +183,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         print(f"eegbench: {error}{'.' if mend else ''}{mend}", file=sys.stderr)
         return 2 if isinstance(error, UserError) else 1
+    except MemoryError as error:
+        print(f"eegbench: there is not enough memory for this: {str(error) or 'a size is too large'}.", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("eegbench: interrupted. The same command goes on from here.", file=sys.stderr)
         return 130

@@ -8,8 +8,10 @@ from eegbench.errors import UserError
 
 
 def total_memory() -> int:
-    """Of the machine, or of the container or Slurm job if that is less."""
+    """Of the machine, or of the container, the Slurm job or `ulimit -v` if that is less."""
     limits = [psutil.virtual_memory().total]
+    if hasattr(psutil, "RLIMIT_AS") and (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(cap)
     try:
         group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
         files = [folder / "memory.max" for folder in (group, *group.parents)]

@@ -13,6 +13,7 @@ from eegbench.errors import RunFailed
 from eegbench.launch.adapting import as_far_as_the_data_allow
 from eegbench.launch.composing import given_keys, in_sweep, plain_config
 from eegbench.launch.running import launch
+from eegbench.limits import check_limits
 from eegbench.runtime import courier
 
 
@@ -32,6 +33,7 @@ def quick_imports() -> Iterator[None]:
 def train(config: DictConfig) -> float | timedelta | None:
     """One run. Gives its score on the validation trials, which a sweeper may optimise; or a dry run's time."""
     settings = plain_config(config)
+    check_limits(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
         courier.start()

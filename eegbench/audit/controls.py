@@ -112,6 +112,6 @@ def plan_controls(
         lowest=MUSCLE_EDGE if sees_beta else SLOW_EDGE,
     )
     if top < _LOWEST_MUSCLE:
-        muscle = Control("muscle", skipped=f"the signal holds nothing above {top:g} Hz")
+        muscle = Control("muscle", skipped=f"the signal holds nothing above {top:.3g} Hz")
 
     return [eyes, muscle, Control("precue", tuple(model.names), skipped=no_precue), order]

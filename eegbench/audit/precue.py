@@ -30,15 +30,20 @@ def forwards_only(info: TrialsInfo, recordings: Iterable[Recording]) -> Iterator
         yield recording
 
 
-def precue_trials(trials: Trials, recordings: Iterable[Recording], cue: float) -> Trials:
-    """Filters run forwards only here: a zero-phase one would smear the response to the cue back into this time."""
+def stretch_before_cue(trials: Trials, cue: float) -> tuple[np.ndarray, int]:
+    """The sample of its recording at which it ends for each trial, and the length that most trials have room for."""
     info = trials.info
     stops = trials.table["start"].to_numpy() + info.layout.samples(cue - info.task.tmin - MARGIN)
-    length = int(np.clip(np.median(stops), 1, info.layout.samples(LONGEST)))
+    return stops, int(np.clip(np.median(stops), 1, info.layout.samples(LONGEST)))
+
+
+def precue_trials(trials: Trials, recordings: Iterable[Recording], cue: float) -> Trials:
+    """Filters run forwards only here: a zero-phase one would smear the response to the cue back into this time."""
+    (stops, length), rows = stretch_before_cue(trials, cue), trials.table.groupby("recording").indices
     signals = [
         recording.signal.take(np.arange(stop - length, stop), axis=1, mode="clip")
-        for number, recording in enumerate(forwards_only(info, recordings))
-        for stop in stops[trials.table["recording"] == number]
+        for number, recording in enumerate(forwards_only(trials.info, recordings))
+        for stop in stops[rows.get(number, [])]
     ]
     return replace(trials, table=trials.table.assign(start=stops - length, stop=stops), signals=signals)
 

@@ -135,10 +135,10 @@ def note(name: str, found: Found, metric: str, flagged: bool) -> str:
             f"The decoder of subject {listing(found['subjects'], 8)} leans on {_SIGNALS[name]} ({name} in audit.csv). "
             "Do not trust that score. The result stands on the other subjects."
         )
+    if found.get("n_pairs"):
+        return f"A few trials look like duplicates, but too few to move the score. {_files(found)}"
     if not flagged and found.get("best_reader", {}).get("p_corrected", 1) > ALPHA:
         return ""
-    if name == "duplicate":
-        return f"A few trials are duplicates, too few to move the score. {_files(found)}"
     text = f"A note on {name}: {_alone(name, found, metric)}"
     if name == "precue" and found["leans"]:
         return (

@@ -9,9 +9,10 @@ from typing import Any
 from pydantic import NonNegativeInt
 
 from eegbench.audit.controls import Audit
-from eegbench.data.source import Source
+from eegbench.data.source import LabelledSource, Source
 from eegbench.errors import UserError, suggest
 from eegbench.explain.options import Explain
+from eegbench.limits import check_limits
 from eegbench.models import ModelSpec
 from eegbench.preprocess.learning import adapts_to_subject
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
@@ -92,9 +93,12 @@ class Study:
 
 
 def check_config(config: Mapping[str, Any]) -> Study:
+    check_limits(config)
     top = parse(_TopLevel, config, "")
     model_name, model = _model(top.model)
     source = _source(top.dataset)
+    if isinstance(source, LabelledSource) and top.dataset.get("tmax", 0) is None:
+        config = {**config, "dataset": top.dataset | {"tmax": source.tmax}}
     sampling = top.sampling
     if sampling.get("name") == "auto":
         sampling = sampling | {"name": "sliding"} if source.task().continuous else {"name": "trialwise"}

@@ -1,8 +1,9 @@
 """Channel names across spellings, and their places on the scalp."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import mne
 import numpy as np
@@ -11,13 +12,30 @@ from eegbench.data.recording import Channel, Layout
 
 MONTAGE = "colin27_1005"
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|avg|ar|a1|a2|m1|m2)$|[.\s]+$", re.IGNORECASE)
+_DECORATION = re.compile(r"^(eeg|raw)[\s_:.-]*|[\s_-]+(ref|le|avg|ar|a1|a2|m1|m2)$|[.\s]+$", re.IGNORECASE)
+# What amplifiers and programs record beside the EEG. Each pattern is tried at the start of a name, after any "EEG.".
+_NO_SIGNAL = (
+    r"marker[ _]?(index|type)|event[ _]?(date|duration)|trigger[ _]?time",  # Emotiv, OpenViBE
+    r"(original|unix|lsl|system|device)?[ _]?time|clock|date|elapsed|seconds|millis|t$",
+    r"(sample|packet|package|frame|serial|seq(uence)?)s?[ _.]?(count(er)?|index|idx|num(ber)?|no|id|#)?$",
+    r".*counter|cnt$",
+    r"(index|idx|id|n|no|row|epoch|trial|block|subject|session|run)([ _]?(id|index|number|no))?$|unnamed",
+    r"(raw[ _]?)?cq|eq[._]|hsi|.*quality|.*contact|.*impedance|imp[ _.\d]|validation|interpolated|headband|is[ _]?good",
+    r"batt|.*battery|rssi|acc|gyr|mag(net|[ _.]?[xyz])|mot[._]|quat|imu|roll|pitch|yaw",
+    r"(pos|vel)(ition|ocity)?[ _.]?[xyz]?$",
+    r"aux|right aux|resp|gsr|eda$|ppg|spo2|heart|pulse|temp($|[ _\d]|erature)|exg\d$|analog|digital|force|other|optics",
+    r"(pow|pm|fe|mc)\.|((low|mid|high)[ _]?)?(delta|theta|alpha|beta|gamma)|attention|meditation|blink|fwbuffer",
+)
 _KIND_IN_NAME = {
     "eog": re.compile(r"eog", re.IGNORECASE),
     "emg": re.compile(r"emg", re.IGNORECASE),
     "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
-    "stim": re.compile(r"^(status|trig|sti\b|stim|marker|event)", re.IGNORECASE),
-    "misc": re.compile(r"^(acc|gyr|aux|right aux|resp|gsr|temp|exg\d$|analog|force)", re.IGNORECASE),
+    "misc": re.compile(rf"^(eeg\.)?({'|'.join(_NO_SIGNAL)})", re.IGNORECASE),
+    "stim": re.compile(
+        r"^(eeg\.)?(status|trig|trg|sti\b|stim|event|annotation|(label|class|condition|cue|target|task)(e?s)?"
+        r"([ _.]?(id|code|name|label|num(ber)?|\d))?$)|marker",
+        re.IGNORECASE,
+    ),
 }
 
 
@@ -36,6 +54,7 @@ def as_position(place: np.ndarray) -> tuple[float, float, float] | None:
     return (x, y, z) if np.isfinite(place).all() and place.any() else None
 
 
+@lru_cache(maxsize=4096)
 def standard_channel(name: str) -> Channel | None:
     """The 10-05 electrode that a name such as `Fc5.`, `EEG C3-REF` or `T3` stands for."""
     bare = _DECORATION.sub("", name.strip()).casefold()
@@ -47,6 +66,12 @@ def clean_name(name: str) -> str:
     return standard.name if standard else " ".join(name.split())
 
 
+@lru_cache(maxsize=4096)
+def kind_in_name(name: str) -> str | None:
+    """What a channel's name says that it is, if that is not EEG."""
+    return next((kind for kind, pattern in _KIND_IN_NAME.items() if pattern.search(name.strip())), None)
+
+
 def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:
     return layout.rows([name if name in layout.names else clean_name(name) for name in names])
 
@@ -54,14 +79,14 @@ def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:
 def describe_channels(channels: Sequence[Channel]) -> tuple[Channel, ...]:
     """Give channels their standard names and places. Many formats call every channel EEG; names say more."""
     names = [clean_name(channel.name) for channel in channels]
-    described = []
+    described, counts = [], Counter(names)
     for channel, name in zip(channels, names, strict=True):
         kind, position = channel.kind, channel.position
         if kind == "eeg":
-            kind = next((other for other, pattern in _KIND_IN_NAME.items() if pattern.search(name)), kind)
+            kind = kind_in_name(name) or kind
         if kind == "eeg" and (standard := standard_channel(name)):
             position = standard.position
-        if names.count(name) > 1 or kind in ("ecog", "seeg", "dbs"):  # a grid's T3 is not the scalp's
+        if counts[name] > 1 or kind in ("ecog", "seeg", "dbs"):  # a grid's T3 is not the scalp's
             name = channel.name.strip()
         described.append(Channel(name=name, kind=kind, position=position if kind == "eeg" else None))
     return tuple(described)

@@ -1,30 +1,60 @@
 """What is wrong with a signal, or looks it."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from eegbench.data.recording import Recording
-from eegbench.errors import UserError
+from eegbench.data.breaks import is_bad, unbroken_pieces
+from eegbench.data.recording import Event, Recording
+from eegbench.errors import UserError, listing
+
+
+def _refuse_what_is_no_signal(recording: Recording) -> None:
+    layout, origin = recording.layout, recording.origin
+    if not layout.brain:
+        raise UserError(
+            f"{origin} has no EEG or ECoG channel among {listing(layout.names, 12)}. "
+            "Name the kinds in dataset.channel_kinds."
+        )
+    with np.errstate(invalid="ignore"):
+        if np.isfinite(recording.signal.sum(dtype=float)):
+            return
+    row, sample = np.argwhere(~np.isfinite(recording.signal))[0]
+    raise UserError(
+        f"{origin} holds NaN or infinite values, first in channel {layout.names[row]} at "
+        f"{recording.piece.start + sample / layout.sfreq:.2f} s. Repair the file or add the channel to dataset.exclude."
+    )
 
 
 def check_signal(recording: Recording) -> Recording:
     """Refuse what cannot be decoded, and name what looks wrong."""
-    layout, origin = recording.layout, recording.origin
-    if not layout.brain:
-        raise UserError(f"{origin} has no EEG or ECoG channel. Name the kinds in dataset.channel_kinds.")
-    if not np.isfinite(recording.signal.sum(dtype=float)):
-        row, sample = np.argwhere(~np.isfinite(recording.signal))[0]
-        raise UserError(
-            f"{origin} holds NaN or infinite values, first in channel {layout.names[row]} at "
-            f"{sample / layout.sfreq:.2f} s. Repair the file or add the channel to dataset.exclude."
-        )
+    _refuse_what_is_no_signal(recording)
     for note in amplitude_notes(recording):
-        recording = recording.noting(f"{origin}: {note}")
+        recording = recording.noting(f"{recording.origin}: {note}")
     return recording
+
+
+def checked_pieces(recording: Recording, keep_bad: bool = False) -> list[Recording]:
+    """The recording's unbroken stretches, each checked. Amplitudes are judged on the longest."""
+    if not (pieces := unbroken_pieces(recording)):
+        if not recording.is_epoch:
+            raise UserError(f"{recording.origin} holds only NaN. Leave the file out.")
+        # Some programs blank a rejected epoch. It stays as a flat one under a bad span, so that it is counted.
+        blanked = (*recording.events, Event(0, "BAD_blank", recording.duration))
+        return [replace(recording, signal=np.zeros_like(recording.signal), events=blanked, missing=None)]
+    longest = max(pieces, key=lambda piece: piece.signal.shape[1])
+    for number, piece in enumerate(pieces):
+        if piece is longest:
+            piece = check_signal(piece)
+        else:
+            _refuse_what_is_no_signal(piece)
+        pieces[number] = replace(piece, events=tuple(own for own in piece.events if not (keep_bad and is_bad(own))))
+    return pieces
 
 
 def amplitude_notes(recording: Recording) -> list[str]:
     rows, names = recording.layout.brain, recording.layout.names
-    spread = np.array([recording.signal[row].std() for row in rows])
+    spread = np.array([recording.signal[row].std(dtype=float) for row in rows])
     notes = []
     if flat := [names[row] for row, value in zip(rows, spread, strict=True) if value == 0]:
         notes.append(f"flat channels: {', '.join(flat)}.")

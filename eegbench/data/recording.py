@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from eegbench.data.clocks import Clock
 from eegbench.errors import UserError, suggest
 from eegbench.settings import Settings
 
@@ -57,6 +58,22 @@ class Event(NamedTuple):
     duration: float = 0.0
 
 
+class Lost(NamedTuple):
+    """An event that has no sample."""
+
+    name: str
+    reason: str  # completes "trials that ..."
+
+
+class Piece(NamedTuple):
+    """Where an unbroken stretch lies in its file."""
+
+    start: float = 0.0  # seconds of signal before it
+    share: float = 1.0  # of the file's signal
+    after_break: bool = False
+    before_break: bool = False
+
+
 @dataclass(frozen=True)
 class Recording:
     signal: np.ndarray  # (channels, times), µV
@@ -72,6 +89,18 @@ class Recording:
     clock: float | None = None  # for an epoch: when it starts in its run, in seconds
     notes: tuple[str, ...] = ()
     file: str = ""  # its path under the data set's root, where `origin` alone could name several
+    breaks: tuple[int, ...] = ()  # the first sample after each break in time
+    missing: np.ndarray | None = None  # (times,) True where nothing was recorded
+    stamps: Clock | None = None  # the file's own clock, where that is not simply the count of samples
+    lost: tuple[Lost, ...] = ()
+    piece: Piece = Piece()  # noqa: RUF009 (immutable)
+    time_zero: float | None = None  # for an epoch: seconds from its first sample to the event it was cut around
+    has_all_events: bool = False  # its reader has already turned every marker channel into events
+    unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and this recording lacks
+
+    @property
+    def is_epoch(self) -> bool:
+        return self.time_zero is not None
 
     @property
     def duration(self) -> float:

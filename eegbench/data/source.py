@@ -4,19 +4,17 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from eegbench.data.channels import clean_name, rows_named
-from eegbench.data.checks import check_signal
+from eegbench.data.checks import checked_pieces
 from eegbench.data.ids import choose
 from eegbench.data.onsets import Onset
-from eegbench.data.readers.options import Reading
-from eegbench.data.recording import Recording
+from eegbench.data.readers.options import ChannelKind, Reading
+from eegbench.data.recording import BRAIN_KINDS, Recording
 from eegbench.data.tasks import ClassTask, Task
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
-
-ChannelKind = Literal["eeg", "ecog", "seeg", "eog", "emg", "ecg", "stim", "misc"]
 
 
 class Source(Settings):
@@ -30,6 +28,7 @@ class Source(Settings):
     include: Names | None = None
     exclude: Names = ()
     channel_kinds: dict[str, ChannelKind] | None = None
+    keep_bad: bool = False
 
     @abstractmethod
     def available_subjects(self) -> list[str]: ...
@@ -59,21 +58,19 @@ class Source(Settings):
 
     def reading(self) -> dict[str, Any]:
         """The keys that a decoder needs, to read a new file as these were read."""
-        return (
-            self.model_dump(
-                mode="json", include={*Reading.model_fields, "onset", "events_column"}, exclude_defaults=True
-            )
-            if isinstance(self, Reading)
-            else {}
-        )
+        keys = {*Reading.model_fields, "onset", "events_column"} if isinstance(self, Reading) else {"keep_bad"}
+        return self.model_dump(mode="json", include=keys, exclude_defaults=True)
 
     def subject_ids(self) -> list[str]:
         return choose("subject", self.subjects, self.available_subjects())
 
     def recordings(self, subject: str) -> Iterator[Recording]:
-        """Checked recordings, with brain and EOG channels alone."""
+        """Checked recordings without breaks, with brain and EOG channels alone."""
         for recording in self.read(subject):
-            yield check_signal(self._select_channels(self.annotate(recording)))
+            yield from self.pieces(self._select_channels(self.annotate(recording)))
+
+    def pieces(self, recording: Recording) -> list[Recording]:
+        return checked_pieces(recording, self.keep_bad)
 
     def _select_channels(self, recording: Recording) -> Recording:
         kinds = {clean_name(name).casefold(): kind for name, kind in (self.channel_kinds or {}).items()}
@@ -86,7 +83,16 @@ class Source(Settings):
         brain = layout.brain if self.include is None else rows_named(layout, self.include)
         rows = sorted({*brain, *layout.rows_of_kind("eog")})
         kept = [row for row in rows if clean_name(channels[row].name).casefold() not in excluded]
-        return replace(recording, layout=layout).take(kept)
+        present = {clean_name(channel.name).casefold() for channel in channels}
+        unmatched = [
+            name for name in (*self.exclude, *(self.channel_kinds or ())) if clean_name(name).casefold() not in present
+        ]
+        if other := next((channels[row] for row in brain if channels[row].kind not in (*BRAIN_KINDS, "eog")), None):
+            raise UserError(
+                f"dataset.include names {other.name}, which is of kind {other.kind} in {recording.origin} and so cannot "
+                "reach a model. To let it, call it eeg in dataset.channel_kinds."
+            )
+        return replace(recording, layout=layout, unmatched=tuple(unmatched)).take(kept)
 
 
 class LabelledSource(Source):

@@ -1,5 +1,6 @@
 """Continuous targets: from channels of the recording, or from a file with its own rate and clock."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,10 @@ import numpy as np
 
 from eegbench.data.channels import rows_named
 from eegbench.data.readers import text_table
-from eegbench.data.readers.any_file import read_file
+from eegbench.data.readers.any_file import format_of, read_file
+from eegbench.data.readers.array_files import Variables
+from eegbench.data.readers.options import Reading
+from eegbench.data.readers.signal_arrays import numbers_in
 from eegbench.data.recording import Recording
 from eegbench.errors import UserError
 
@@ -27,18 +31,36 @@ def _finite_or_nan(values: np.ndarray) -> np.ndarray:
 
 
 def read_side_file(
-    path: Path, names: Sequence[str], clock: str | None, sfreq: float | None, recording: Recording
+    path: Path,
+    names: Sequence[str],
+    clock: str | None,
+    sfreq: float | None,
+    recording: Recording,
+    encoding: str | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times in seconds, and values (targets, times)."""
     times = None
-    if path.suffix.lower() in text_table.SUFFIXES:
-        table = text_table.read_table(path)
+    if format_of(path) == "table":
+        table = text_table.read_table(path, encoding)
         values = np.array([table.numbers(name) for name in names])
         times = table.numbers(clock) if clock else None
+        if clock and (table.units.get(table.require(clock)) == "ms" or re.search(r"[(\[_ ]ms\b", clock)):
+            times = table.numbers(clock) / 1000
+    elif format_of(path) == "arrays":
+        variables = Variables(path)
+        n_rows = max(variables[names[0].partition(":")[0]].shape, default=0)
+        values = np.array([numbers_in(variables, name, n_rows) for name in names])
+        times = numbers_in(variables, clock, n_rows) if clock else None
     else:
-        side = read_file(path)[0]
+        side = read_file(path, Reading(targets=(*names, *filter(None, [clock])), unit="uV"))[0]
         values = side.signal[rows_named(side.layout, names)]
-        times = np.arange(values.shape[1]) / side.layout.sfreq
+        times = (
+            np.arange(values.shape[1]) / side.layout.sfreq
+            if side.stamps is None
+            else side.stamps.stamps - side.stamps.stamps[0]
+        )
+        if clock:
+            times = side.signal[rows_named(side.layout, [clock])[0]].astype(float)
     n_rows = values.shape[1]
     if times is None:
         if sfreq is None and n_rows != recording.signal.shape[1]:
@@ -54,6 +76,16 @@ def read_side_file(
             f"The rates do not match: dataset.target_sfreq is {sfreq:g} Hz, but {path.name} runs at {own:.4g} Hz."
         )
     return times, _finite_or_nan(values)
+
+
+def as_time_of_samples(times: np.ndarray, values: np.ndarray, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    """A target's clock runs on while the recording has a gap. This takes those gaps out of it."""
+    if (clock := recording.stamps) is None or not clock.rises:
+        return times, values
+    times, stamps, sfreq = times + clock.origin_of(times), clock.stamps, recording.layout.sfreq
+    beyond = np.minimum(times - stamps[0], 0) + np.maximum(times - stamps[-1], 0)
+    moved = clock.samples_at(times - beyond) / sfreq + beyond
+    return moved[np.isfinite(moved)], values[:, np.isfinite(moved)]
 
 
 def check_cover(times: np.ndarray, needed: tuple[float, float], recording: Recording, name: str) -> None:

@@ -1,6 +1,7 @@
 """What is decoded, and which stretches of a recording become its trials."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from eegbench.data.recording import Event, Recording
@@ -14,13 +15,14 @@ class Span(NamedTuple):
     label: int = 0
 
 
+@lru_cache(maxsize=4096)
 def _spelling(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
 def is_named(event: Event, names: Iterable[str]) -> bool:
-    """Case and spacing do not count, nor does a prefix such as BrainVision's `Stimulus/`."""
-    forms = {_spelling(event.name), _spelling(event.name.rpartition("/")[2])}
+    """Case and spacing do not count. As in MNE, each part of a name such as `Stimulus/S  1` stands for the whole."""
+    forms = {_spelling(event.name), *map(_spelling, event.name.split("/"))}
     return any(_spelling(name) in forms for name in names)
 
 
@@ -39,23 +41,39 @@ class ClassTask(Settings):
     def outputs(self) -> list[str]:
         return [name for name, _ in self.classes]
 
+    def labels_of(self, name: str) -> list[int]:
+        """The classes of an event. Its whole name counts first, then its last part, then any part."""
+        parts = [_spelling(part) for part in name.split("/")]
+        for forms in ([_spelling(name)], parts[-1:], parts):
+            if labels := [
+                n for n, (_, names) in enumerate(self.classes) if any(_spelling(own) in forms for own in names)
+            ]:
+                return labels
+        return []
+
     def spans(self, recording: Recording) -> list[Span]:
         layout = recording.layout
         length = max(1, layout.samples(self.tmax - self.tmin))
         spans = {
             Span(start := layout.samples(event.onset + self.tmin), start + length, label)
             for event in recording.events
-            for label, (_, names) in enumerate(self.classes)
-            if is_named(event, names)
+            for label in self.labels_of(event.name)
         }
         return sorted(spans)
 
     def notes(self, recording: Recording) -> list[str]:
         names = [name for _, names in self.classes for name in names]
         longest = max((event.duration for event in recording.events if is_named(event, names)), default=0)
+        notes = []
         if longest >= 1 and self.tmax > longest + 0.5:  # a shorter one is a trigger's pulse
-            return [f"Trials end at {self.tmax:g} s, and their events last only about {longest:.0f} s."]
-        return []
+            notes.append(f"Trials end at {self.tmax:g} s, and their events last only about {longest:.0f} s.")
+        for name in names:
+            spellings = {_spelling(event.name): event.name for event in recording.events if is_named(event, [name])}
+            if len(spellings) > 1:
+                notes.append(
+                    f"The name {name} in dataset.classes takes in the events {listing(spellings.values(), 6)}."
+                )
+        return notes
 
     def check_events(self, found: set[str], subject: str) -> None:
         events = [Event(0, name) for name in found]
@@ -88,8 +106,9 @@ class ContinuousTask(Settings):
 
     def spans(self, recording: Recording) -> list[Span]:
         if not self.trial_events:
-            edges = [recording.signal.shape[1] * block // self.n_blocks for block in range(self.n_blocks + 1)]
-            return [Span(edges[block], edges[block + 1]) for block in range(self.n_blocks)]
+            n_blocks = max(1, round(self.n_blocks * recording.piece.share))
+            edges = [recording.signal.shape[1] * block // n_blocks for block in range(n_blocks + 1)]
+            return [Span(edges[block], edges[block + 1]) for block in range(n_blocks)]
         events = [event for event in sorted(recording.events) if is_named(event, self.trial_events)]
         ends = [*(event.onset for event in events[1:]), recording.duration]
         samples = recording.layout.samples

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,17 @@ class Removed(Settings):
     what: str = ""
 
 
+class Tally(NamedTuple):
+    """How many events of one class met one fate."""
+
+    target: str  # the class; `all` for continuous targets
+    fate: str  # KEPT, or what completes "trials that ..."
+    n: int
+
+
+KEPT = "kept"
+
+
 class TrialsInfo(Settings):
     subject: str
     task: Task
@@ -34,6 +45,10 @@ class TrialsInfo(Settings):
     content: str = ""  # hash of the signals, labels and timing
     files: tuple[str, ...] = ()  # the names behind the table's column `file`
     sorted_by_class: bool = False  # the user states that the files do not keep the order of recording
+    account: tuple[Tally, ...] = ()
+    signal_hashes: dict[str, str] = {}  # noqa: RUF012 (pydantic copies it); of each file, before any step
+    unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and no recording has
+    has_surroundings: bool = True  # whether any recording holds signal outside a trial
 
 
 @dataclass(frozen=True)
@@ -86,7 +101,9 @@ class Trials:
                         block = np.ascontiguousarray(array, dtype="<f4")
                         content.update(block.data)
                         file.write(block.data)
-        identity = digest(content.hexdigest(), self.info.model_copy(update={"notes": (), "files": ()}))
+        identity = digest(
+            content.hexdigest(), self.info.model_copy(update={"notes": (), "files": (), "signal_hashes": {}})
+        )
         info = self.info.model_copy(update={"content": identity})
         (folder / "info.json").write_text(info.model_dump_json(), encoding="utf-8")
         self.table.to_parquet(folder / "table.parquet")

@@ -1,5 +1,7 @@
 """A decoder on a raw recording."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,19 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegbench.data.breaks import is_bad
 from eegbench.data.channels import clean_name
-from eegbench.data.checks import check_signal
+from eegbench.data.checks import check_signal, checked_pieces
 from eegbench.data.onsets import Onset
 from eegbench.data.readers.any_file import read_file
-from eegbench.data.readers.event_tables import read_events
+from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.keys import refuse_idle_keys, suits
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Recording
+from eegbench.data.selection import Fates, account_of, choose_trials, clear_of_bad_spans, loss_notes
 from eegbench.data.tasks import ClassTask, Span
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.decoder import Decoder
 from eegbench.errors import UserError, listing
 from eegbench.preprocess.conforming import conform
-from eegbench.preprocess.cutting import cut, flaw
+from eegbench.preprocess.cutting import cut
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from eegbench.preprocess.step import SignalStep, SpatialStep
 from eegbench.protocol.fit import Part
@@ -66,21 +71,44 @@ def selected(signal: np.ndarray, rows: list[int | None]) -> np.ndarray:
     return taken
 
 
+def _as_in_training(decoder: Decoder, path: Path, keys: dict[str, Any]) -> Reading:
+    """The training files' keys, as far as they suit this file's format. The decoder's channels are EEG in any case."""
+    stored = {
+        key: value for key, value in decoder.info.reading.items() if key in Reading.model_fields and suits(key, path)
+    }
+    if {"label_column", "trigger"} & set(keys):
+        stored = {key: value for key, value in stored.items() if key not in ("label_column", "trigger")}
+    kinds = {
+        channel.name: channel.kind
+        for channel in decoder.info.recorded.channels
+        if channel.kind in ("eeg", "ecog", "eog")
+    }
+    kinds = stored.get("channel_kinds", {}) | kinds
+    how = parse(Reading, stored | {"channel_kinds": kinds, "targets": None} | keys, "")
+    refuse_idle_keys({key: value for key, value in keys.items() if key != "encoding"}, [path])
+    return how
+
+
 def open_recordings(decoder: Decoder, path: Path, events: Path | None, keys: dict[str, Any]) -> list[Recording]:
     """Read as the training files were, unless `keys` say otherwise."""
-    how = parse(
-        Reading, {key: value for key, value in decoder.info.reading.items() if key in Reading.model_fields} | keys, ""
-    )
-    recordings = read_file(path.expanduser(), how.model_copy(update={"targets": None}))
+    keys = dict(keys)
+    column = keys.pop("events_column", decoder.info.reading.get("events_column"))
+    how = _as_in_training(decoder, path := path.expanduser(), keys)
+    try:
+        recordings = read_file(path, how)
+    except UserError:
+        if not (inherited := [key for key in ("label_column", "trigger") if getattr(how, key) and key not in keys]):
+            raise
+        # A new file need not have the labels that the training files had.
+        recordings = read_file(path, how.model_copy(update=dict.fromkeys(inherited)))
+        note = f"{path.name}: the events could not be read from {getattr(how, inherited[0])}, as they were in training."
+        recordings = [own.noting(note) for own in recordings]
     if events is not None:
-        listed = read_events(
-            events, recordings[0].layout.sfreq, decoder.info.reading.get("events_column"), how.encoding
-        )
-        recordings = [replace(recording, events=tuple(listed)) for recording in recordings]
-    return recordings
+        recordings = [with_listed_events(own, Path(events).expanduser(), column, how.encoding) for own in recordings]
+    return [replace(own, events=tuple(e for e in own.events if not (how.keep_bad and is_bad(e)))) for own in recordings]
 
 
-def prepare(decoder: Decoder, recording: Recording) -> Recording:
+def _with_decoders_channels(decoder: Decoder, recording: Recording) -> Recording:
     info = decoder.info
     if info.reading.get("onset") and isinstance(info.task, ClassTask):
         recording = Onset(**info.reading["onset"]).align(
@@ -88,10 +116,24 @@ def prepare(decoder: Decoder, recording: Recording) -> Recording:
         )
     signal = selected(recording.signal, selection(decoder, recording.layout.names, recording.origin))
     layout = info.recorded.model_copy(update={"sfreq": recording.layout.sfreq})
-    recording = conform(check_signal(replace(recording, signal=signal, layout=layout, targets=None)), info.recorded)
+    return replace(recording, signal=signal, layout=layout, targets=None)
+
+
+def _preprocessed(decoder: Decoder, piece: Recording) -> Recording:
+    piece = conform(piece, decoder.info.recorded)
     for step in stored_pipeline(decoder)[0]:
-        recording = step.apply(recording)
-    return recording
+        piece = step.apply(piece)
+    return piece
+
+
+def prepare(decoder: Decoder, recording: Recording) -> Recording:
+    """A recording without breaks, as the decoder's steps leave it."""
+    return _preprocessed(decoder, check_signal(_with_decoders_channels(decoder, recording)))
+
+
+def _prepared_pieces(decoder: Decoder, recording: Recording) -> list[Recording]:
+    pieces = checked_pieces(_with_decoders_channels(decoder, recording), bool(decoder.info.reading.get("keep_bad")))
+    return [_preprocessed(decoder, piece) for piece in pieces]
 
 
 def _run(decoder: Decoder, recording: Recording, spans: list[Span], step: int) -> Predictions:
@@ -105,36 +147,78 @@ def _run(decoder: Decoder, recording: Recording, spans: list[Span], step: int) -
     )
 
 
-def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
-    """A row per trial where the recording has the decoder's events and no `stride` is given; else a row per window."""
-    recording, info = prepare(decoder, recording), decoder.info
-    sfreq, length, names = info.shape.sfreq, info.shape.n_times, np.array(decoder.outputs)
-    if recording.signal.shape[1] < length:
-        raise UserError(
-            f"{recording.origin} lasts {recording.duration:.3g} s, and the decoder needs {length / sfreq:.3g} s."
-        )
-    usual = info.sampling.step(sfreq, True, info.task.continuous)
-    if info.task.continuous:
-        found = _run(
-            decoder, recording, [Span(0, recording.signal.shape[1])], max(1, round(stride * sfreq)) if stride else usual
-        )
-        time, target = np.tile(found.sample / sfreq, len(names)), np.repeat(names, len(found.sample))
-        return pd.DataFrame({"time": time, "target": target, "predicted": found.values.T.ravel()})
-    spans = [] if stride else [span for span in info.task.spans(recording) if not flaw(recording, span)]
-    if spans:
-        starts, labels = np.array([span.start for span in spans]), [span.label for span in spans]
-        table = pd.DataFrame(
-            {"trial": range(len(spans)), "onset": starts / sfreq - info.task.tmin, "true": names[labels]}
-        )
-    else:
-        starts = np.arange(
-            0, recording.signal.shape[1] - length + 1, max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq))
-        )
-        spans, table = (
-            [Span(start, start + length) for start in starts.tolist()],
-            pd.DataFrame({"time": (starts + length - 1) / sfreq}),
-        )
-    values = _run(decoder, recording, spans, usual).values
+def _with_classes(table: pd.DataFrame, decoder: Decoder, piece: Recording, spans: list[Span]) -> pd.DataFrame:
+    names, step = np.array(decoder.outputs), decoder.info.sampling.step(decoder.info.shape.sfreq, True, False)
+    values = _run(decoder, piece, spans, step).values
     return table.assign(predicted=names[values.argmax(1)]).join(
         pd.DataFrame(values, columns=[f"p_{name}" for name in names])
     )
+
+
+def _trial_rows(decoder: Decoder, piece: Recording, spans: list[Span]) -> pd.DataFrame:
+    onsets = piece.piece.start + np.array([span.start for span in spans]) / piece.layout.sfreq - decoder.info.task.tmin
+    table = pd.DataFrame({"onset": onsets, "true": [decoder.outputs[span.label] for span in spans]})
+    return _with_classes(table, decoder, piece, spans)
+
+
+def _window_rows(decoder: Decoder, piece: Recording, stride: float | None) -> Iterator[pd.DataFrame]:
+    info, names = decoder.info, np.array(decoder.outputs)
+    sfreq, length = info.shape.sfreq, info.shape.n_times
+    for start, stop, _ in clear_of_bad_spans(piece, Span(0, piece.signal.shape[1])):
+        if stop - start < length:
+            continue
+        if info.task.continuous:
+            step = max(1, round(stride * sfreq)) if stride else info.sampling.step(sfreq, True, True)
+            found = _run(decoder, piece, [Span(start, stop)], step)
+            time = np.tile(piece.piece.start + (start + found.sample) / sfreq, len(names))
+            yield pd.DataFrame(
+                {"time": time, "target": np.repeat(names, len(found.sample)), "predicted": found.values.T.ravel()}
+            )
+        else:
+            starts = np.arange(start, stop - length + 1, max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq)))
+            table = pd.DataFrame({"time": piece.piece.start + (starts + length - 1) / sfreq})
+            yield _with_classes(table, decoder, piece, [Span(at, at + length) for at in starts.tolist()])
+
+
+def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: float | None = None) -> pd.DataFrame:
+    """A row per trial where the file has the decoder's events and no `stride` is given; else a row per window.
+
+    `recordings` are one recording, or a file's epochs. The table's `attrs["notes"]` has what `train` would say of them.
+    """
+    task, origin = decoder.info.task, recordings[0].origin
+    pieces = [(number, piece) for number, own in enumerate(recordings) for piece in _prepared_pieces(decoder, own)]
+    notes = [note for _, piece in pieces for note in piece.notes]
+    chosen = [] if stride or task.continuous else [choose_trials(piece, task) for _, piece in pieces]
+    fates: Fates = sum((own for _, own in chosen), Counter())
+    notes += [f"{origin}: {note}" for note in loss_notes(account_of(fates, task))]
+    if any(spans for spans, _ in chosen):
+        tables = [
+            (n, _trial_rows(decoder, piece, spans))
+            for (n, piece), (spans, _) in zip(pieces, chosen, strict=True)
+            if spans
+        ]
+        if len(recordings) > 1 and (others := len(recordings) - fates.total()) > 0:
+            notes.append(f"{origin}: left out {others} epochs of classes that the decoder does not know.")
+    else:
+        tables = [(number, table) for number, piece in pieces for table in _window_rows(decoder, piece, stride)]
+    if not tables:
+        longest, needed = (
+            max(piece.duration for _, piece in pieces),
+            decoder.info.shape.n_times / decoder.info.shape.sfreq,
+        )
+        whole = len(pieces) == len(recordings) and longest < needed
+        what = f"lasts {longest:.3g} s" if whole else "has no stretch without a break or a bad span that is long enough"
+        raise UserError(f"{origin} {what}, and the decoder needs {needed:.3g} s.")
+    result = pd.concat([table for _, table in tables], ignore_index=True)
+    if len(recordings) > 1:  # the number of the epoch
+        result.insert(
+            0 if "true" in result else result.shape[1], "trial", [n for n, table in tables for _ in range(len(table))]
+        )
+    elif "true" in result:
+        result.insert(0, "trial", range(len(result)))
+    result.attrs["notes"] = list(dict.fromkeys(notes))
+    return result
+
+
+def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
+    return predict_file(decoder, [recording], stride)

@@ -8,13 +8,13 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegbench.data.readers.any_file import with_triggers
+from eegbench.data.readers.any_file import settled
 from eegbench.data.readers.building import build_recording
 from eegbench.data.readers.mne_files import from_raw
 from eegbench.data.recording import Channel
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
-from eegbench.decoder.recordings import open_recordings, predict_recording
+from eegbench.decoder.recordings import open_recordings, predict_file
 from eegbench.decoder.streaming import Stream
 from eegbench.errors import UserError
 
@@ -30,7 +30,8 @@ class StandaloneDecoder(Decoder):
         """A row per trial, or with `stride` (seconds) or without events a row per window.
 
         `recording` is a file, MNE's Raw, or (channels, samples) in µV like `channels` at `sfreq`. `events` is a table
-        of them, and `keys` are those of a data set that say how to read a file.
+        of them, and `keys` are those of a data set that say how to read a file. The table's `attrs["notes"]` lists
+        what looked wrong in the recording.
         """
         if stride is not None and not stride > 0:
             raise UserError(f"The stride must be above 0 seconds, not {stride}.")
@@ -43,13 +44,10 @@ class StandaloneDecoder(Decoder):
                 build_recording(recording, [Channel(name=name) for name in self.channels], self.sfreq, "The signal")
             ]
         elif isinstance(recording, mne.io.BaseRaw):
-            recordings = [with_triggers(from_raw(recording, "The recording"), None)]
+            recordings = settled([from_raw(recording, "The recording")])
         else:
             recordings = open_recordings(self, Path(recording), events, keys)
-        tables = [predict_recording(self, own, stride) for own in recordings]
-        if len(tables) == 1:
-            return tables[0]
-        return pd.concat([table.assign(trial=epoch) for epoch, table in enumerate(tables)], ignore_index=True)
+        return predict_file(self, recordings, stride)
 
     def stream(self, channels: Sequence[str] | None = None, stride: float | None = None) -> Stream:
         """`channels` names the rows of the chunks, if they are not `self.channels`."""

@@ -1,5 +1,6 @@
 """The command line, made fit for Hydra: paths with spaces, YAML files by their path, a run's own config."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import Any
 import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep, RangeSweep
 from hydra.errors import HydraException
 
 from eegbench.errors import UserError
 from eegbench.launch.yaml_files import let_import_from, register, whole_config
+from eegbench.limits import check_sweep, check_yaml
 from eegbench.settings import CONF
 
 _YAML = (".yaml", ".yml")
@@ -53,7 +56,20 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             if key in _WHOLE_MAPPINGS and value.startswith("{"):
                 overrides.append(f"++{key}=null")  # with ++, or a sweeper would take the two for one
             overrides.append(_override(argument))
+    if not any(override.startswith("hydra/sweeper=") or override == "experiment=search" for override in overrides):
+        check_sweep([_n_values(override) for override in overrides])
     return options, overrides
+
+
+def _n_values(override: str) -> float:
+    """Counted without listing them: a range may be vast."""
+    try:
+        value = OverridesParser.create().parse_override(override).value()
+    except HydraException:
+        return 1
+    if isinstance(value, RangeSweep):
+        return abs(((value.stop or 0) - (value.start or 0)) / value.step) if value.step else math.inf
+    return len(value.list) if isinstance(value, ChoiceSweep) else 1
 
 
 def _override(argument: str) -> str:
@@ -95,6 +111,7 @@ def _requoted(key: str, value: str) -> str:
         return _quoted(node) if isinstance(node, str) else "null" if node is None else str(node)
 
     try:
+        check_yaml(value.replace(":", ": "), key)
         return write(yaml.safe_load(value.replace(":", ": ")))
     except yaml.YAMLError:
         raise UserError(f"Cannot read {key}={value}. Check its brackets and quotes.") from None

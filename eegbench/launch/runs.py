@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from math import prod
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
@@ -10,6 +11,7 @@ from omegaconf import OmegaConf
 from eegbench.errors import UserError
 from eegbench.launch.labels import TYPED
 from eegbench.launch.yaml_files import read_yaml
+from eegbench.limits import check_sweep
 from eegbench.settings import CONF
 
 Run = dict[str, Any]
@@ -35,6 +37,7 @@ def _usual_choice(lineage: Sequence[dict[str, Any]], group: str) -> Any:
 def _expanded(entries: Any) -> Iterator[Run]:
     if not isinstance(entries, list) or not all(isinstance(entry, Mapping) for entry in entries):
         raise UserError("runs must be a list of mappings, as in [{model: eegnet}, {model: riemann_lr}].")
+    check_sweep([sum(prod(len(own) for own in entry.values() if isinstance(own, list)) for entry in entries)])
     for entry in entries:
         for values in product(*(value if isinstance(value, list) else [value] for value in entry.values())):
             yield dict(zip(entry, values, strict=True))

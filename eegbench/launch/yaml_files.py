@@ -12,6 +12,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from eegbench.errors import UserError, first_line
 from eegbench.launch.labels import TYPED
+from eegbench.limits import MOST_YAML_BYTES, check_yaml
 from eegbench.settings import CONF
 from eegbench.text import read_text
 
@@ -28,8 +29,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
     path = path.expanduser()
     if not path.is_file():
         raise UserError(f"The file {path} does not exist.")
+    if path.stat().st_size > MOST_YAML_BYTES:
+        raise UserError(f"{path} is over the limit of {MOST_YAML_BYTES:,} bytes for a YAML file. Is it the right file?")
     try:
-        content = OmegaConf.to_container(OmegaConf.create(read_text(path)))
+        check_yaml(text := read_text(path), str(path))
+        content = OmegaConf.to_container(OmegaConf.create(text))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from eegbench.data.giveaways import signal_hashes
 from eegbench.data.recording import Layout, Recording
+from eegbench.data.selection import Fates, account_of, choose_trials, flaw, loss_notes
 from eegbench.data.tasks import ClassTask, Span, Task
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import UserError
@@ -16,20 +18,14 @@ from eegbench.preprocess.conforming import common_layouts, conform
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import TrialStep
 
+__all__ = ["cut", "flaw", "make_trials"]
+
 
 def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep], copy: bool) -> np.ndarray:
     trial = recording.signal[:, span.start : span.stop]
     for step in steps:
         trial = step.apply(trial, tmin + np.arange(trial.shape[1]) / recording.layout.sfreq)
     return trial.astype(np.float32, copy=copy)
-
-
-def flaw(recording: Recording, span: Span) -> str | None:
-    if span.start < 0 or span.stop > recording.signal.shape[1] or span.stop <= span.start:
-        return "reach past the ends of their recording"
-    if recording.rejected is not None and recording.rejected[span.start : span.stop].any():
-        return "pass the amplitude threshold or cross a break"
-    return None
 
 
 def make_trials(
@@ -44,7 +40,9 @@ def make_trials(
     waiting = list(recordings)
     if not waiting:
         raise UserError(f"Subject {subject} has no recording. Check dataset.sessions and dataset.runs.")
-    task.check_events({event.name for recording in waiting for event in recording.events}, subject)
+    _check_events(task, waiting, subject)
+    hashes = signal_hashes(waiting)
+    unmatched = set.intersection(*(set(recording.unmatched) for recording in waiting))
     recorded = layout or common_layouts([recording.layout for recording in waiting])[0]
     for number, recording in enumerate(waiting):
         waiting[number] = conform(recording, recorded)
@@ -57,10 +55,16 @@ def make_trials(
     if isinstance(task, ClassTask):
         notes += task.notes(waiting[0])
     numbers, files = pd.factorize(np.array([recording.file or recording.origin for recording in waiting]))
-    table, signals, targets, losses = _cut_all(subject, waiting, task, pipeline.on_trials)
+    n_samples = sum(recording.signal.shape[1] for recording in waiting)
+    table, signals, targets, fates = _cut_all(waiting, task, pipeline.on_trials)
+    account = account_of(fates, task)
+    losses = [f"Subject {subject}: {note}" for note in loss_notes(account)]
+    if table.empty:
+        raise UserError(f"{' '.join(losses)} None is left; check dataset.tmin, dataset.tmax and the step reject.")
     table["file"] = numbers[table["recording"]]
     if task.continuous:
         losses += _check_targets(subject, task.outputs, targets)
+    is_all_there_is = table["recording"].is_unique and n_samples <= (table["stop"] - table["start"]).sum()
     info = TrialsInfo(
         subject=subject,
         task=task,
@@ -70,24 +74,39 @@ def make_trials(
         removed=tuple(removed),
         notes=tuple(dict.fromkeys(notes + losses)),
         files=tuple(files.tolist()),
+        account=account,
+        signal_hashes=hashes,
+        unmatched=tuple(sorted(unmatched)),
+        has_surroundings=task.continuous or not is_all_there_is,
     )
     return Trials(info, table, signals, targets if task.continuous else None)
 
 
+def _check_events(task: Task, recordings: Sequence[Recording], subject: str) -> None:
+    try:
+        task.check_events({event.name for recording in recordings for event in recording.events}, subject)
+    except UserError as error:
+        # Events that a file holds but that have no sample are the likelier cause.
+        if (unplaced := next((own for own in recordings if own.lost), None)) is None:
+            raise
+        why = [note for note in unplaced.notes if any(own.reason in note or "clocks" in note for own in unplaced.lost)]
+        raise UserError(f"{str(error).partition(' Set dataset')[0]} {' '.join(why)}") from None
+
+
 def _cut_all(
-    subject: str, waiting: list[Recording], task: Task, steps: Sequence[TrialStep]
-) -> tuple[pd.DataFrame, list[np.ndarray], list[np.ndarray], list[str]]:
-    """The trials' table, signals and targets, and notes on those dropped. It empties the list, to free its memory."""
+    waiting: list[Recording], task: Task, steps: Sequence[TrialStep]
+) -> tuple[pd.DataFrame, list[np.ndarray], list[np.ndarray], Fates]:
+    """The trials' table, signals and targets, and each event's fate. It empties the list, to free its memory."""
     rows, signals, targets = [], [], []
-    dropped: Counter[str] = Counter()
+    fates: Fates = Counter()
+    waiting.reverse()
     for number in range(len(waiting)):
-        recording = waiting.pop(0)
+        recording = waiting.pop()
         # Epochs of one run may overlap, which only their run's clock shows.
         clock = (number, 0) if recording.clock is None else (-1, recording.layout.samples(recording.clock))
-        for span in task.spans(recording):
-            if reason := flaw(recording, span):
-                dropped[reason] += 1
-                continue
+        spans, own_fates = choose_trials(recording, task)
+        fates += own_fates
+        for span in spans:
             rows.append(
                 (recording.session, recording.run, recording.role, number, *span, clock[0], clock[1] + span.start)
             )
@@ -95,12 +114,8 @@ def _cut_all(
             signals.append(cut(recording, span, task.tmin, steps, copy=not task.continuous))
             if recording.targets is not None:
                 targets.append(recording.targets[:, span.start : span.stop])
-    total = len(rows) + dropped.total()
-    losses = [f"Subject {subject}: dropped {n} of {total} trials that {why}." for why, n in dropped.items()]
-    if not rows:
-        raise UserError(f"{' '.join(losses)} None is left; check dataset.tmin, dataset.tmax and the step reject.")
     table = pd.DataFrame(rows, columns=["session", "run", "role", "recording", *Span._fields, "clock", "at"])
-    return table, signals, targets, losses
+    return table, signals, targets, fates
 
 
 def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[str]:

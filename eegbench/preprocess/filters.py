@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import partial
-from typing import Literal
+from functools import lru_cache, partial
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat
 from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
@@ -63,7 +63,7 @@ class Bandpass(IirFilter):
     step: Literal["bandpass", "highpass", "lowpass"] = "bandpass"
     low: PositiveFloat | None = None
     high: PositiveFloat | None = None
-    order: PositiveInt = 4
+    order: Annotated[int, Field(ge=1, le=32)] = 4
 
     def design(self, layout: Layout) -> tuple[np.ndarray, Layout]:
         edges = [edge for edge in (self.low, self.high) if edge is not None]
@@ -76,8 +76,15 @@ class Bandpass(IirFilter):
                 f"{layout.band[1]:g} Hz. It has low={self.low}, high={self.high}."
             )
         kind = "bandpass" if len(edges) == 2 else "highpass" if self.low else "lowpass"
-        sections = signal.butter(self.order, np.squeeze(edges), kind, fs=layout.sfreq, output="sos")
-        return sections, layout.model_copy(update={"band": band})
+        return _butterworth(self.order, tuple(edges), kind, layout.sfreq).copy(), layout.model_copy(
+            update={"band": band}
+        )
+
+
+@lru_cache(maxsize=64)
+def _butterworth(order: int, edges: tuple[float, ...], kind: str, sfreq: float) -> np.ndarray:
+    """Designing a filter takes longer than running it over one epoch."""
+    return np.asarray(signal.butter(order, np.squeeze(edges), kind, fs=sfreq, output="sos"))
 
 
 class SmoothTargets(SignalStep):
@@ -119,7 +126,7 @@ class Notch(IirFilter):
     cleans = True
 
     step: Literal["notch"] = "notch"
-    frequency: PositiveFloat = 50.0
+    frequency: Annotated[float, Field(ge=1)] = 50.0
     width: PositiveFloat = 2.0
     harmonics: bool = True
 

@@ -9,6 +9,8 @@ from pydantic import PositiveFloat
 from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
+from eegbench.errors import UserError
+from eegbench.memory import require_memory
 from eegbench.preprocess.step import SignalStep, Stream, by_rows
 
 
@@ -21,6 +23,13 @@ class Resample(SignalStep):
         if layout.sfreq == self.sfreq:
             return recording
         ratio = Fraction(self.sfreq / layout.sfreq).limit_denominator(20_000)
+        if not ratio:
+            raise UserError(
+                f"The step resample cannot go from {layout.sfreq:g} down to {self.sfreq:g} Hz. Raise its sfreq."
+            )
+        require_memory(
+            12.0 * recording.signal.size * ratio, f"Resampling {recording.origin}", "Lower the step's sfreq."
+        )
 
         def resample(rows: np.ndarray) -> np.ndarray:
             offset = rows.mean(axis=1, keepdims=True)  # the filter's ripple would turn it into a tone

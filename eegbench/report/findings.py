@@ -1,11 +1,13 @@
 """The results in plain words, for the terminal and the top of the report."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
 
 from eegbench.audit.conclusion import SUPPORTED
 from eegbench.audit.wording import metric_name
+from eegbench.report.account import account_findings
 from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.methods_text import protocol
@@ -18,6 +20,8 @@ from eegbench.stats.hypothesis import ALPHA
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
 _BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression"}
 _TIE = 0.005
+_DROPPED = re.compile(r"Subject .*: dropped \d+ of \d+ trials that")
+_MOST_NOTES = 5
 
 
 def run_findings(run: RunFolder) -> list[Finding]:
@@ -25,6 +29,7 @@ def run_findings(run: RunFolder) -> list[Finding]:
         score_finding(run),
         *baseline_findings(run),
         Finding("note", f"The decoder was {protocol(run)}."),
+        *account_findings(run),
         *([] if run.reasons else audit_findings(run)),
         *explanation_findings(run),
         *_cautions(run),
@@ -40,7 +45,7 @@ def score_finding(run: RunFolder) -> Finding:
     if metric == "balanced_accuracy":
         text += " The classes are unequal in size, so plain accuracy would mislead."
     chance = run.table("chance")
-    if chance is not None and not run.summary.get("chance_test", {}).get("obstacles"):
+    if chance is not None and len(chance) > 1 and not run.summary.get("chance_test", {}).get("obstacles"):
         chance = chance[chance["metric"] == metric]
         unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
         text += f" On their own, {(chance['p'] <= ALPHA).sum()} of {len(chance)} {unit} beat what luck allows."
@@ -80,9 +85,10 @@ def _cautions(run: RunFolder) -> Iterator[Finding]:
         yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
     yield from (Finding("note", text) for text in summary["caveats"])
     yield from (Finding("warning", text) for text in departures_of(run))
-    if notes := summary["notes"]:
-        more = f" The report has {count(len(notes) - 1, 'more note')} on the data." if len(notes) > 1 else ""
-        yield Finding("note", notes[0] + more)
+    notes = [note for note in summary["notes"] if not _DROPPED.match(note)]  # the account has those
+    yield from (Finding("note", note) for note in notes[:_MOST_NOTES])
+    if len(notes) > _MOST_NOTES:
+        yield Finding("note", f"The report has {count(len(notes) - _MOST_NOTES, 'more note')} on the data.")
     if summary["strategy"] == "loso" and run.config["strategy"]["unlabelled"]:
         yield Finding(
             "note", "Steps that adapt to a subject saw the held-out subject's training trials, without labels."

@@ -1,6 +1,8 @@
 """A page as data, and writing it as one HTML file with its figures and tables beside it."""
 
 import base64
+import shutil
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -45,7 +47,11 @@ class Listing(NamedTuple):
     folded: bool = False
 
 
-Item = str | Finding | Plot | Listing
+class Code(NamedTuple):
+    text: str
+
+
+Item = str | Code | Finding | Plot | Listing
 
 
 @dataclass
@@ -75,7 +81,10 @@ def _embedded(path: Path) -> tuple[str, int]:
     return base64.b64encode(content).decode(), int.from_bytes(content[16:20]) * _PIXELS_AN_INCH // DPI
 
 
-def write_page(page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path], None] = draw_here) -> None:
+def write_page(
+    page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path], None] = draw_here, linked: bool = True
+) -> None:
+    """`linked` gives each figure and table a link to its file."""
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
     drawings = [
@@ -96,6 +105,14 @@ def write_page(page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     html = environment.get_template("page.html").render(
         page=page, sections=sections, images=images, cells=cell_rows, kind=lambda item: type(item).__name__,
-        numeric=pd.api.types.is_numeric_dtype, version=__version__,
+        numeric=pd.api.types.is_numeric_dtype, version=__version__, linked=linked,
     )  # fmt: skip
     (folder / "report.html").write_text(html, "utf-8")
+
+
+def write_single_page(page: Page, path: Path) -> None:
+    """One HTML file, with nothing beside it."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_page(page, Path(folder), linked=False)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(Path(folder, "report.html"), path)

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from eegbench.audit.wording import metric_name
+from eegbench.report.account import account_table
 from eegbench.report.audit_section import audit_section
 from eegbench.report.cleaning_section import cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
@@ -120,5 +121,5 @@ def _statistics(run: RunFolder) -> Section:
 def _data(run: RunFolder) -> Section:
     summary = run.summary
     notes = summary["notes"] or ["No trial or channel was dropped, and no recording was changed to match the others."]
-    counts = pd.DataFrame(summary["n_trials"].items(), columns=["subject", "trials"])
-    return Section("Data", [*notes, *summary["failures"], Listing("trials", "Trials kept.", counts, folded=True)])
+    caption = "Events found, trials kept, and trials dropped for each reason."
+    return Section("Data", [*notes, *summary["failures"], Listing("trials", caption, account_table(run), folded=True)])

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Layout
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
+from eegbench.errors import UserError, suggest
 from eegbench.preprocess.conforming import common_layouts
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
@@ -91,4 +93,12 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
         if (own.info.recorded.names, own.info.recorded.sfreq) != (layout.names, layout.sfreq)
     }
     entries |= prepare(odd)
+    unmatched = set.intersection(*(set(own.info.unmatched) for own in trials.values()))
+    if unmatched and isinstance(source, Reading):
+        name = min(unmatched)
+        key, names = (
+            "exclude" if name in source.exclude else "channel_kinds",
+            next(iter(trials.values())).info.recorded.names,
+        )
+        raise UserError(f"dataset.{key}: no recording has a channel {name}. {suggest(name, names)}")
     return Cohort(entries, trials | {subject: Trials.load(entries[subject]) for subject in odd})

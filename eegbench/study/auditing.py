@@ -63,7 +63,7 @@ def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers
         found["controls"] |= {name: {"skipped": "the copies mislead it"} for name in found["flags"]}
         found["flags"] = []
     found["flags"] += ["leak"] * bool(found["controls"]["leak"].get("leans"))
-    found["flags"] += ["duplicate"] * bool(found["controls"]["duplicate"].get("n_pairs"))
+    found["flags"] += ["duplicate"] * any(map(found["controls"]["duplicate"].get, ("leans", "counts_twice")))
     results.tables["audit"] = pd.DataFrame([*table.to_dict("records"), *leak_rows], columns=table.columns)
     results.summary["audit"] = found | {"failed": len(results.failures) - n_earlier_failures}
 
@@ -114,21 +114,20 @@ class _Stage:
             return {}, "continuous targets have no cue"
         if source.onset is not None:
             return {}, "the trials are timed by the movement's onset, not by the cue"
+        if not (mixed := [subject for subject in cohort if not self.design.blocks[subject].blocked]):
+            return {}, "in a block of one class the subject knows the class before each trial"
+        least = cohort.first.info.layout.samples(precue.SHORTEST)
         jobs = {
             subject: Job(
-                self.study.store.entry("trials", digest(self.code, entry.name, self._cue)),
+                self.study.store.entry("trials", digest(self.code, cohort.entries[subject].name, self._cue)),
                 f"subject {subject}",
-                partial(_save_precue, source, entry, self._cue),
+                partial(_save_precue, source, cohort.entries[subject], self._cue),
             )
-            for subject, entry in cohort.entries.items()
-            if not self.design.blocks[subject].blocked
+            for subject in mixed
+            if precue.stretch_before_cue(cohort[subject], self._cue)[1] >= least
         }
-        if not jobs:
-            return {}, "in a block of one class the subject knows the class before each trial"
         run_jobs(list(jobs.values()), self.workers, "Preparing the audit", strict=True)
-        least = cohort.first.info.layout.samples(precue.SHORTEST)
-        entries = {subject: job.entry for subject, job in jobs.items() if Trials.load(job.entry).lengths[0] >= least}
-        return entries, "the files hold no signal before the cue"
+        return {subject: job.entry for subject, job in jobs.items()}, "the files hold no signal before the cue"
 
     @cached_property
     def _controls_of(self) -> dict[str, list[Control]]:

@@ -23,6 +23,7 @@ RUN_FILES = [
     "stats.csv",
     "chance.csv",
     "audit.csv",
+    "trials.csv",
     "baseline.csv",
     "duplicates.csv",
     "cleaning.csv",

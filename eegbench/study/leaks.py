@@ -11,7 +11,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from eegbench.audit import sealing
@@ -41,10 +40,6 @@ def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: I
     return sealing.sealed_windows(trials, sealing.sample_of_windows(trials, tested, length), recordings)
 
 
-def _same_signal(entry: Path, other: Path) -> bool:
-    return all(map(np.array_equal, Trials.load(entry).signals, Trials.load(other).signals))
-
-
 @dataclass(frozen=True)
 class LeakCheck:
     study: Study
@@ -69,10 +64,14 @@ class LeakCheck:
         run_jobs(list(jobs.values()), self.workers, "Preparing the audit", strict=True)
         return {subject: job.entry for subject, job in jobs.items()}
 
+    @property
+    def _only_windows(self) -> bool:
+        return not any(trials.info.has_surroundings for trials in self.cohort.values())
+
     @cached_property
     def sealed(self) -> dict[str, Path]:
         """Each subject's sealed windows; none if no step can reach outside a window."""
-        if not any(sealing.reaches_outside(trials.info) for trials in self.cohort.values()):
+        if not any(sealing.reaches_outside(trials.info) for trials in self.cohort.values()) or self._only_windows:
             return {}
         if not self.design.continuous:
             return self._remade(dict.fromkeys(self.cohort, (sealing.sealed_trials, "sealed")))
@@ -106,10 +105,10 @@ class LeakCheck:
     ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """The rows of audit.csv, and the control's entry in the summary."""
         metric = self.design.metric
+        if self._only_windows:
+            return [], {"skipped": "the files hold nothing outside the window, and may have been filtered before"}
         if not self.sealed:
             return [], {"leans": False, "reaches_outside": False}
-        if not self.design.continuous and all(_same_signal(self.cohort.entries[s], e) for s, e in self.sealed.items()):
-            return [], {"skipped": "the files hold nothing outside the window, and may have been filtered before"}
         if credits is None or not len(credits := credits[credits["control"] == "leak"]):
             return [], {"skipped": "its jobs failed"}
         losses = losses_by_subject(credits, metric)

@@ -19,6 +19,7 @@ from eegbench.report.run_folder import FORMAT_VERSION
 from eegbench.runtime.preparing import Cohort
 from eegbench.settings import digest
 from eegbench.stats.scores import full_size, subject_means
+from eegbench.study.accounting import shared_files
 from eegbench.study.fits import Fits
 from eegbench.study.planning import Plan
 from eegbench.study.results import Results
@@ -81,7 +82,11 @@ def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Res
         },
         "failures": results.failures,
         **results.summary,
-        "notes": [*dict.fromkeys(note for trials in cohort.values() for note in trials.info.notes), *plan.notes],
+        "notes": [
+            *shared_files(cohort),
+            *dict.fromkeys(note for trials in cohort.values() for note in trials.info.notes),
+            *plan.notes,
+        ],
         "blocked": [subject for subject in design.blocked if subject not in design.split_inside_blocks],
         "n_trials": {subject: len(trials) for subject, trials in cohort.items()},
         "layout": plan.recipe.layout.model_dump(mode="json"),

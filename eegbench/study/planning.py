@@ -9,13 +9,14 @@ from eegbench.config.schema import Study
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.explain.methods import Case, choose_methods
+from eegbench.limits import MOST_FITS
 from eegbench.models import Shape
 from eegbench.models.estimator import Estimator
 from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
-from eegbench.study.sizing import check_memory
+from eegbench.study.sizing import check_memory, check_model_size
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.weights import named_layers
 
@@ -33,6 +34,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     info, compute = cohort.first.info, study.compute
     layout = study.pipeline.model_layout(info.layout)
     shape = _shape(study, cohort, layout)
+    check_model_size(study.model, shape)
     model = study.model.build(shape)
     Augmenter(study.training.augment, layout, info.task.outputs).check(shape.continuous, isinstance(model, nn.Module))
     if isinstance(model, Estimator):
@@ -67,11 +69,25 @@ def _fits(study: Study, cohort: Cohort, recipe: Recipe) -> list[Fit]:
     usual = np.median(np.concatenate([trials.lengths for trials in cohort.values()]))
     within = bool(shape.continuous and share * usual >= 1.5 * shape.n_times)
     planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not recipe.is_network)
+    _check_number_of_fits(study, cohort)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)
     for number in range(1, 1 + study.stats.shuffles * study.stats.enabled):
         fits += planner.plan_shuffled(Shuffle(number, study.seed, study.stats.shuffle_targets))
     return fits
+
+
+def _check_number_of_fits(study: Study, cohort: Cohort) -> None:
+    strategy, n_shuffles = study.strategy, study.stats.shuffles * study.stats.enabled
+    per_fold = strategy.repeats * (1 + n_shuffles) + len(strategy.sizes) * strategy.draws
+    n_folds = (
+        len(cohort) if strategy.name == "loso" else sum(len(study.split.test_sets(own)) for own in cohort.values())
+    )
+    if per_fold * n_folds > MOST_FITS:
+        raise UserError(
+            f"The plan has {per_fold * n_folds:,} fits, which is over the limit of {MOST_FITS:,}. "
+            "Lower stats.shuffles, strategy.repeats or strategy.draws."
+        )
 
 
 def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
@@ -84,7 +100,7 @@ def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
                 raise UserError(
                     f"The window of {shape.n_times / shape.sfreq:.3g} s is longer than a trial of subject "
                     f"{fit.subject} has room for ({longest / shape.sfreq:.3g} s). "
-                    "Shorten sampling.window, or lengthen the trials."
+                    "Shorten sampling.window, or lengthen the trials, as with a lower dataset.n_blocks."
                 )
 
 

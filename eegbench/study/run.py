@@ -16,6 +16,7 @@ from eegbench.runtime.preparing import Cohort, prepare_cohort
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
+from eegbench.study.accounting import trial_account
 from eegbench.study.auditing import audit
 from eegbench.study.baseline import baseline
 from eegbench.study.cleaning import cleaning_tables
@@ -67,7 +68,7 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
 def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, folder: Path) -> None:
     task, results = cohort.first.info.task, Results(failures=list(fits.outcome.failed.values()))
     results.tables |= {"scores": fits.scores(study.identity), "fits": fits.details(), "history": fits.histories()}
-    results.tables |= cleaning_tables(cohort, fits)
+    results.tables |= cleaning_tables(cohort, fits) | {"trials": trial_account(cohort)}
     if not task.continuous:
         results.tables["confusion"] = confusion_table(fits, task.outputs)
     if study.stats.enabled:

@@ -1,16 +1,19 @@
 """Foreseeing what a plan needs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import torch
 from torch import nn
 
 from eegbench.memory import require_memory
-from eegbench.models import Model, count_parameters
+from eegbench.models import Model, ModelSpec, Shape, count_parameters
 from eegbench.models.estimator import Estimator
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
+
+_SURELY_SMALL = 256
 
 
 def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
@@ -18,6 +21,26 @@ def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
     step = recipe.sampling.step(shape.sfreq, False, shape.continuous)
     spans = (cohort[p.subject].lengths[list(p.trials)] * (p.span[1] - p.span[0]) for p in fit.seen)
     return int(sum(((lengths - shape.n_times) // step + 1).clip(0).sum() for lengths in spans))
+
+
+def check_model_size(spec: ModelSpec, shape: Shape) -> None:
+    """Builds a large network on torch's meta device, which counts its weights without allocating them."""
+    if not spec.built_in or not any(
+        isinstance(value, int) and value > _SURELY_SMALL for value in _leaves(spec.options)
+    ):
+        return
+    with torch.device("meta"), torch.random.fork_rng(devices=[]):
+        try:
+            model = spec.build(shape)
+        except (NotImplementedError, RuntimeError, TypeError):  # a layer that looks at its own first values
+            return
+    if isinstance(model, nn.Module):
+        n_weights = count_parameters(model)
+        require_memory(16.0 * n_weights, f"A model of {n_weights:,} parameters", "Lower its sizes in model.")
+
+
+def _leaves(options: Mapping[str, Any]) -> list[Any]:
+    return [leaf for value in options.values() for leaf in (value if isinstance(value, list | tuple) else [value])]
 
 
 def _values_a_window(model: nn.Module, recipe: Recipe) -> int:

@@ -3,3 +3,4 @@ same_channels: true
 include: null
 exclude: []
 channel_kinds: null
+keep_bad: false

@@ -20,3 +20,5 @@ trigger: null
 label_column: null
 events_file: null
 events_column: null
+shortest_break: 0.02
+reader_options: null

@@ -1,12 +1,17 @@
 """Named arrays from .npz and .mat files. Nothing is unpickled."""
 
-from collections.abc import Iterator, Mapping
+import math
+import zipfile
+from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io import whosmat
 
 from eegbench.errors import UserError, first_line, suggest
+from eegbench.memory import require_memory
 
 SUFFIXES = (".npz", ".mat")
 
@@ -20,26 +25,57 @@ class Variables:
             raise UserError(f"The file {path} does not exist.")
         try:
             self._values = dict(_flatten(_load(path)))
-        except MemoryError:
+        except (MemoryError, UserError):
             raise
         except Exception as error:
-            raise UserError(f"Cannot read {path}: {first_line(error)}. It may be cut off or damaged.") from error
+            raise UserError(f"Cannot read {path}: {first_line(error)}. If it was cut off, copy it again.") from error
 
-    @property
+    def scalars_named(self, names: Collection[str]) -> list[str]:
+        """The variables with a single value whose name, without case and underscores, is one of these."""
+        return [
+            name
+            for name, shape in self.shapes.items()
+            if shape in ((), (1,), (1, 1)) and name.rpartition(".")[2].casefold().replace("_", "") in names
+        ]
+
+    @cached_property
     def shapes(self) -> dict[str, tuple[int, ...] | None]:
-        return {name: None if value is None else np.shape(value) for name, value in self._values.items()}
+        return {name: _shape(value) for name, value in self._values.items()}
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._values:
             raise UserError(f"{self.path} has no variable {name}. {suggest(name, self._values)}")
-        if self._values[name] is None:
+        if self.shapes[name] is None:
             raise UserError(
                 f"{name} in {self.path} holds Python objects, and loading those could run code. Save plain arrays."
             )
         return np.asarray(self._values[name])
 
 
+def _shape(value: Any) -> tuple[int, ...] | None:
+    try:
+        return None if value is None else np.shape(value)
+    except ValueError:  # cells of different sizes
+        return None
+
+
+def _size_when_loaded(path: Path) -> float:
+    """A compressed file may hold a thousand times its own size."""
+    if path.suffix.lower() == ".npz":
+        with zipfile.ZipFile(path) as archive:
+            return float(sum(entry.file_size for entry in archive.infolist()))
+    import h5py
+
+    if not h5py.is_hdf5(path):
+        return 8.0 * sum(math.prod(shape) for _, shape, _ in whosmat(path))
+    sizes: list[float] = []
+    with h5py.File(path) as file:
+        file.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
+    return float(sum(sizes))
+
+
 def _load(path: Path) -> Mapping[str, Any]:
+    require_memory(2 * _size_when_loaded(path), f"Reading {path.name}", "Split it into smaller files.")
     if path.suffix.lower() == ".mat":
         from pymatreader import read_mat  # reads version 7.3 too
 
@@ -61,7 +97,7 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for name, value in values.items():
         if isinstance(value, Mapping):
             yield from _flatten(value, f"{prefix}{name}.")
-        elif isinstance(value, list) and len({np.shape(entry) for entry in value if not isinstance(entry, list)}) != 1:
+        elif isinstance(value, list) and len({_shape(entry) for entry in value if not isinstance(entry, list)}) != 1:
             yield from _flatten({str(place): entry for place, entry in enumerate(value)}, f"{prefix}{name}.")
         elif not name.startswith("__"):
             yield f"{prefix}{name}", value

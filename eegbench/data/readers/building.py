@@ -5,9 +5,51 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegbench.data.channels import describe_channels
-from eegbench.data.recording import Channel, Event, Layout, Recording
+from eegbench.data.channels import describe_channels, standard_channel
+from eegbench.data.readers.options import Reading, known_unit
+from eegbench.data.recording import BRAIN_KINDS, Channel, Event, Layout, Recording
 
+VOLTAGE_KINDS = (*BRAIN_KINDS, "eog", "emg", "ecg")
+OTHER_UNITS = {
+    *(
+        "g",
+        "mg",
+        "m/s2",
+        "m/s^2",
+        "m/s²",
+        "deg",
+        "degrees",
+        "°",
+        "deg/s",
+        "°/s",
+        "dps",
+        "rad",
+        "rad/s",
+        "mm",
+        "cm",
+        "m",
+    ),
+    *(
+        "n",
+        "kg",
+        "nm",
+        "%",
+        "bpm",
+        "c",
+        "°c",
+        "degc",
+        "ohm",
+        "kohm",
+        "s",
+        "ms",
+        "hz",
+        "us",
+        "µs",
+        "mm/s",
+        "cm/s",
+        "m/s",
+    ),
+}
 _NO_LABEL = ("", "nan", "n/a", "none")
 
 
@@ -18,6 +60,56 @@ def build_recording(
     return Recording(np.asarray(signal, np.float32), layout, tuple(events), origin)
 
 
+def described_recording(
+    channels: Sequence[Channel], sfreq: float, origin: str, how: Reading, units: Sequence[str | None]
+) -> Recording:
+    """A recording with no signal yet. A channel's kind follows from the keys, else from its name and unit."""
+    recording = build_recording(np.empty((len(channels), 0)), channels, sfreq, origin)
+    described = []
+    for given, channel, unit in zip(channels, recording.layout.channels, units, strict=True):
+        kind = how.kind_given(given.name) or channel.kind
+        if kind == "eeg" and not how.kind_given(given.name) and not channel.position and _is_no_voltage(unit):
+            kind = "misc"
+        if kind != channel.kind:
+            position = standard.position if kind == "eeg" and (standard := standard_channel(channel.name)) else None
+            channel = Channel(name=channel.name, kind=kind, position=position)
+        described.append(channel)
+    return recording.relaid(recording.layout.model_copy(update={"channels": tuple(described)}))
+
+
+def _is_no_voltage(unit: str | None) -> bool:
+    return bool(unit) and str(unit).strip().casefold() in OTHER_UNITS
+
+
+def channel_gains(layout: Layout, units: Sequence[str | None], origin: str, how: Reading) -> np.ndarray:
+    """What turns each channel's numbers into µV. Targets, triggers and other sensors keep the file's numbers."""
+    gains = np.ones(len(units))
+    for row, (channel, unit) in enumerate(zip(layout.channels, units, strict=True)):
+        is_needed = channel.kind in (*BRAIN_KINDS, "eog")
+        if (
+            channel.kind in VOLTAGE_KINDS
+            and not how.is_target(channel.name)
+            and (is_needed or how.unit or known_unit(unit))
+        ):
+            gains[row] = how.gain(unit, origin)
+    return gains
+
+
+def scaled_recording(
+    signal: np.ndarray,
+    channels: Sequence[Channel],
+    units: Sequence[str | None],
+    sfreq: float,
+    origin: str,
+    how: Reading,
+) -> Recording:
+    """`signal` is (channels, times) in the file's own numbers; or (epochs, channels, times), for `as_epochs`."""
+    recording = described_recording(channels, sfreq, origin, how, units)
+    gains = channel_gains(recording.layout, units, origin, how)
+    with np.errstate(over="ignore", invalid="ignore"):  # what is too large for float32 is refused later, as infinite
+        return replace(recording, signal=np.asarray(signal, np.float32) * gains[:, None].astype(np.float32))
+
+
 def label_text(value: object) -> str:
     """1, 1.0 and 1,0 are the same label."""
     text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
@@ -26,7 +118,17 @@ def label_text(value: object) -> str:
 
 
 def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
-    """An event wherever a label per sample takes a new value, lasting while it holds."""
+    """An event wherever a label per sample takes a new value, lasting while it holds.
+
+    Letter case does not make a label new, and neither does 1.0 after 1.
+    """
+    if labels.dtype.kind in "OUS":
+        first_spellings: dict[str, str] = {}
+        texts = {own: label_text(own) for own in dict.fromkeys(labels.tolist())}
+        spelled = {
+            own: first_spellings.setdefault(" ".join(text.casefold().split()), text) for own, text in texts.items()
+        }
+        labels = np.array([spelled[own] for own in labels.tolist()], object)
     same = (labels[1:] == labels[:-1]) | ((labels[1:] != labels[1:]) & (labels[:-1] != labels[:-1]))  # NaN too
     starts = np.flatnonzero(np.concatenate([[True], ~same]))
     return [
@@ -44,7 +146,8 @@ def as_epochs(
         replace(
             template,
             signal=np.asarray(epoch, np.float32),
-            events=(Event(-start, name),),
+            events=(Event(-start, name),) if name else (),
+            time_zero=-start,
             clock=None if onsets is None else float(onsets[number] + start),
         )
         for number, (epoch, name) in enumerate(zip(epochs, names, strict=True))

@@ -1,33 +1,98 @@
 """Tables of events that lie beside a recording."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from eegbench.data.breaks import is_bad, losing, with_breaks, with_events, with_timed_events
 from eegbench.data.readers.building import label_text
-from eegbench.data.readers.text_table import read_table
-from eegbench.data.recording import Event
+from eegbench.data.readers.text_table import TextTable, read_table
+from eegbench.data.recording import Event, Lost, Recording
 from eegbench.errors import UserError
+
+_NO_NAME = ("", "n/a", "na", "nan")
+_SECONDS = ("onset", "onset (s)", "time", "time (s)", "timestamp")
+
+
+def _texts(table: TextTable, column: str) -> list[str]:
+    return ["" if cell.casefold() in _NO_NAME else label_text(cell) for cell in table.strings(column)]
+
+
+def _names(table: TextTable, column: str | None, bids: bool) -> list[str]:
+    """As in MNE-BIDS, `value` stands in for a missing name, and follows a name that has several: `cue/1`."""
+    if column:
+        return _texts(table, table.require(column))
+    if (found := table.find("trial_type", "label", "class", "event", "type", "description", "marker", "value")) is None:
+        if bids:
+            return [""] * len(table)
+        raise UserError(
+            f"{table.path} has no column trial_type or label. Name that of the events in dataset.events_column."
+        )
+    names = _texts(table, found)
+    if (coded := table.find("value")) in (None, found):
+        return names
+    values = _texts(table, str(coded))
+    values_of: dict[str, set[str]] = {}
+    for name, value in zip(names, values, strict=True):
+        values_of.setdefault(name, set()).add(value)
+    several = {name for name, own in values_of.items() if len(own) > 1 and (bids or len(values_of) == 1)}
+    return [
+        f"{name}/{value or 'na'}" if name and name in several else name or value
+        for name, value in zip(names, values, strict=True)
+    ]
+
+
+def _rows(table: TextTable, sfreq: float, column: str | None, bids: bool) -> list[Event]:
+    if not ((seconds := table.find(*_SECONDS)) or table.find("sample")):
+        raise UserError(f"{table.path} needs a column onset, in seconds, or sample.")
+    names = _names(table, column, bids)
+    onsets = table.numbers(seconds) if seconds else table.numbers("sample") / sfreq
+    if not bids and not np.isfinite(onsets).all():
+        raise UserError(
+            f"{table.path}, line {table.lines[np.isfinite(onsets).argmin()]}: the event has no time. Mend the cell."
+        )
+    durations = table.numbers(lasting) if (lasting := table.find("duration", "duration (s)")) else np.zeros(len(onsets))
+    durations = np.clip(np.nan_to_num(durations), 0, 1e9)
+    events = [Event(*event) for event in zip(onsets.tolist(), names, durations.tolist(), strict=True) if event[1]]
+    if column and (kind := table.find("trial_type")) not in (None, table.find(column)):  # its bad spans still count
+        usual = (
+            Event(*event) for event in zip(onsets.tolist(), _texts(table, str(kind)), durations.tolist(), strict=True)
+        )
+        events += [event for event in usual if is_bad(event) or event.name.casefold().endswith("boundary")]
+    return events
 
 
 def read_events(path: Path, sfreq: float, column: str | None, encoding: str | None) -> list[Event]:
     """A row per event: `onset` in seconds or `sample` counted from 0, a name, and perhaps `duration` in seconds."""
+    return _rows(read_table(path, encoding), sfreq, column, False)
+
+
+def with_listed_events(
+    recording: Recording, path: Path, column: str | None, encoding: str | None, bids: bool = False
+) -> Recording:
+    """The table's events in place of the recording's own, whose breaks and bad spans stay."""
+    if recording.is_epoch:
+        raise UserError(
+            f"{recording.origin} holds epochs, which a table of onsets cannot label. Unset dataset.events_file."
+        )
     table = read_table(path, encoding)
-    name = (
-        table.require(column)
-        if column
-        else table.find("trial_type", "label", "class", "event", "type", "description", "value")
+    events, what = _rows(table, recording.layout.sfreq, column, bids), f"events of {path.name}"
+    recording = with_breaks(recording)
+    recording = replace(recording, events=tuple(filter(is_bad, recording.events)), lost=())
+    recording = losing(
+        recording, [Lost(own.name, "have no time") for own in events if not np.isfinite(own.onset)], what
     )
-    seconds, samples = table.find("onset", "onset (s)", "time", "time (s)"), table.find("sample")
-    if name is None:
-        raise UserError(f"{path} has no column trial_type or label. Name that of the events in dataset.events_column.")
-    if not (seconds or samples):
-        raise UserError(f"{path} needs a column onset, in seconds, or sample.")
-    onsets = table.numbers(seconds) if seconds else table.numbers("sample") / sfreq
-    if np.isnan(onsets).any():
-        raise UserError(f"{path}, line {table.cells.index[np.isnan(onsets)][0]}: the event has no time. Mend the cell.")
-    durations = np.nan_to_num(table.numbers("duration")) if table.find("duration") else 0 * onsets
-    return [
-        Event(*event)
-        for event in zip(onsets.tolist(), map(label_text, table.text(name)), durations.tolist(), strict=True)
-    ]
+    events = [event for event in events if np.isfinite(event.onset)]
+    onsets, clock = np.array([event.onset for event in events]), recording.stamps
+    if clock is not None and clock.rises and table.find(*_SECONDS):
+        origin = clock.origin_of(onsets)
+        placed = with_timed_events(recording, [own._replace(onset=own.onset + origin) for own in events], what)
+    else:
+        placed = with_events(recording, events, what)
+    if not bids and len(placed.lost) > len(events) / 2 and np.abs(onsets).max(initial=0) > 2 * recording.duration:
+        raise UserError(
+            f"{path.name} has an event at {onsets.max():g} s, and {recording.origin} lasts {recording.duration:.4g} s: "
+            f"{len(placed.lost)} of its {len(events)} events lie outside. Onsets must be seconds from the first sample."
+        )
+    return with_breaks(placed)

@@ -3,46 +3,60 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
+from eegbench.data.breaks import OUTSIDE, losing, with_breaks, with_timed_events
 from eegbench.data.channels import as_position, clean_name
-from eegbench.data.readers.building import as_epochs, build_recording
-from eegbench.data.readers.options import MICROVOLTS_IN, Reading, known_unit
-from eegbench.data.recording import BRAIN_KINDS, Channel, Event, Recording
-from eegbench.errors import UserError, first_line
+from eegbench.data.clocks import Clock
+from eegbench.data.readers import edf, eeglab, headers
+from eegbench.data.readers.building import VOLTAGE_KINDS, as_epochs, channel_gains, described_recording, label_text
+from eegbench.data.readers.headers import with_companions
+from eegbench.data.readers.options import Reading, known_unit
+from eegbench.data.recording import Channel, Event, Lost, Recording
+from eegbench.errors import UserError, first_line, suggest
 from eegbench.memory import require_memory
-from eegbench.text import read_text
 
-VOLTAGE_KINDS = (*BRAIN_KINDS, "eog", "emg", "ecg")
+__all__ = ["AS_STATED", "VOLTAGE_KINDS", "check_whole", "from_raw", "read_mne", "reading", "with_companions"]
+
 AS_STATED = Reading()
 _VALUES_AT_ONCE = 8_000_000
 # MNE reads what is left of a cut-off file and only warns.
-_CUT_OFF_WARNINGS = ("does not match the file size", "Invalid tag with only", "likely truncated")
+_CUT_OFF_WARNINGS = ("Invalid tag with only", "likely truncated")
 _BRAINVISION_BYTES = {"short": 2, "int": 4, "single": 4}
+_BRAINVISION_FACTORS = {"µV": 1e-6, "uV": 1e-6, "mV": 1e-3, "nV": 1e-9, "µS": 1e-6, "uS": 1e-6}
+_MISSING_PACKAGE = re.compile(r"(?:pip install|conda-forge) ([\w.-]+)")
 
 
-def with_companions(path: Path) -> list[Path]:
-    """Headers such as BrainVision's and EEGLAB's keep the signal in other files, mostly of the same stem."""
-    if path.is_dir():
-        return sorted(path.rglob("*"))
-    named = (
-        re.findall(r"(?m)^(?:Data|Marker)File=(.*\S)", read_text(path, _header_encoding(path)))
-        if path.suffix.lower() == ".vhdr"
-        else []
+class Units(NamedTuple):
+    """For each channel: the unit that the file states, and the factor by which MNE has multiplied its numbers."""
+
+    stated: Sequence[str | None]
+    factors: Sequence[float]
+
+
+def _refusal(path: Path, error: Exception) -> UserError:
+    reason = first_line(error).rstrip(".:")
+    if isinstance(error, FileNotFoundError):
+        return UserError(f"{path} needs a companion file that is missing: {error.filename or reason}.")
+    imports = (own.name for own in (error, error.__cause__, error.__context__) if isinstance(own, ImportError))
+    if package := next(iter(_MISSING_PACKAGE.findall(str(error))), None) or next(filter(None, imports), None):
+        return UserError(f"Reading {path} needs the package {package}. Install it with: pip install {package}")
+    if "Unsupported file type" in reason:
+        return UserError(f"{path} is not of a kind that eegbench reads. {reason}.")
+    if isinstance(error, TypeError) and "unexpected keyword" in reason:
+        return UserError(f"dataset.reader_options does not suit {path}: {reason}.")
+    return UserError(
+        f"Cannot read {path}: {reason}. If it was cut off, copy it again. If it is whole, MNE may need an option in "
+        "dataset.reader_options."
     )
-    parts = re.compile(re.escape(path.stem) + (r"(-\d+)?" if path.suffix == ".fif" else ""))  # FIF splits large files
-    return [other for other in sorted(path.parent.iterdir()) if other.name in named or parts.fullmatch(other.stem)]
-
-
-def _header_encoding(path: Path) -> str:
-    return "utf-8" if b"codepage=utf-8" in path.read_bytes().lower() else "latin-1"
 
 
 @contextmanager
@@ -54,44 +68,76 @@ def reading(path: Path) -> Iterator[None]:
             yield
         except (UserError, MemoryError):
             raise
-        except FileNotFoundError as error:
-            raise UserError(
-                f"{path} needs a companion file that is missing: {error.filename or first_line(error)}."
-            ) from error
         except Exception as error:
-            reason = first_line(error).rstrip(".:")
-            raise UserError(f"Cannot read {path}: {reason}. It may be cut off or damaged; copy it again.") from error
-    signs = (*_CUT_OFF_WARNINGS, *(["outside data range"] if path.suffix.lower() == ".vhdr" else []))
-    if any(sign in str(warning.message) for warning in caught for sign in signs) and not _never_closed(path):
+            raise _refusal(path, error) from error
+    if any(sign in str(warning.message) for warning in caught for sign in _CUT_OFF_WARNINGS):
         raise UserError(f"The file {path} is cut off: it is shorter than its header says. Copy it again.")
 
 
-def _never_closed(path: Path) -> bool:
-    """EDF allows −1 for the number of records."""
-    with path.open("rb") as file:
-        return path.suffix.lower() in (".edf", ".bdf") and file.read(244)[236:].strip() == b"-1"
+def options_for(path: Path, how: Reading) -> tuple[dict[str, Any], list[str]]:
+    """The arguments for MNE's reader, and notes on those that were worked out."""
+    given, suffix = dict(how.reader_options or {}), path.suffix.lower()
+    if suffix in edf.SUFFIXES:  # triggers and annotations are read anew; one slower channel needs the whole file
+        file = edf.EdfFile.open(path)
+        mixed_rates = len(set(file.sizes[file.signals])) > 1
+        return {"stim_channel": None, "encoding": "latin1", "preload": mixed_rates} | given, []
+    if suffix == ".vhdr":
+        overrides, notes = headers.brainvision_files(path)
+        return given | {"overrides": overrides | given.get("overrides", {})}, notes
+    if suffix == ".cnt" and "data_format" not in given and _reader_of(path) is mne.io.read_raw_cnt:
+        options, notes = headers.neuroscan_format(path)
+        return options | given, notes
+    return given, []
+
+
+def _reader_of(path: Path) -> Callable[..., mne.io.BaseRaw]:
+    """Where two formats share an ending, MNE would try both and report neither's error."""
+    if path.suffix.lower() == ".cnt":
+        with path.open("rb") as file:
+            return mne.io.read_raw_ant if file.read(4) in (b"RIFF", b"RF64") else mne.io.read_raw_cnt
+    return mne.io.read_raw_curry if path.suffix.lower() == ".dat" else mne.io.read_raw
 
 
 def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
     with reading(path):
-        if re.search(r"[-_]epo\.fif(\.gz)?$", path.name):
-            return _from_epochs(mne.read_epochs(path), path.name, how)
-        try:
-            raw = mne.io.read_raw(path)
-        except (TypeError, ValueError) as error:
-            if path.suffix.lower() == ".set" and "trials" in str(error):
-                return _from_epochs(mne.read_epochs_eeglab(path), path.name, how)
-            if "No raw data" in str(error):
-                return _from_epochs(mne.read_epochs(path), path.name, how)
-            raise
-        check_whole(raw, path)
-        return [from_raw(raw, path.name, how)]
+        options, notes = options_for(path, how)
+        if path.suffix.lower() == ".set":
+            recordings, notes = _read_eeglab(path, how, options)
+        elif re.search(r"[-_]epo\.fif(\.gz)?$", path.name):
+            recordings = _from_epochs(mne.read_epochs(path, **options), path.name, how)
+        else:
+            try:
+                recordings = [from_file(_reader_of(path)(path, **options), path, how)]
+            except ValueError as error:
+                if "No raw data" not in str(error):
+                    raise
+                recordings = _from_epochs(mne.read_epochs(path), path.name, how)
+    return [replace(own, notes=(*notes, *own.notes)) for own in recordings]
+
+
+def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[list[Recording], list[str]]:
+    header = eeglab.read_header(path)
+    with eeglab.beside_its_own_signal(path, header) as (readable, notes):
+        if (n_epochs := int(header["trials"])) == 1:
+            return [from_file(mne.io.read_raw_eeglab(readable, **options), readable, how)], notes
+        numbered = np.column_stack([np.arange(n_epochs), np.zeros(n_epochs, int), np.ones(n_epochs, int)])
+        epochs = mne.read_epochs_eeglab(readable, numbered, {"epoch": 1}, **options)
+    n_channels = len(epochs.ch_names)
+    template, gains = _describe(epochs.info, Units(["uV"] * n_channels, [1e-6] * n_channels), path.name, how)
+    found = eeglab.epoch_events(header)
+    if n_nameless := sum(all(event.name == "boundary" for event in own) for own in found):
+        notes.append(f"{path.name}: {n_nameless} of {n_epochs} epochs have no event at time 0, and so no class.")
+    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, start := float(epochs.tmin))
+    return [
+        replace(recording, events=tuple(event._replace(onset=event.onset - start) for event in own))
+        for recording, own in zip(recordings, found, strict=True)
+    ], notes
 
 
 def check_whole(raw: mne.io.BaseRaw, path: Path) -> None:
     """MNE takes BrainVision's length from the size of its data file, whatever that is."""
     if path.suffix.lower() == ".vhdr":
-        header, data = read_text(path, _header_encoding(path)), Path(raw.filenames[0])
+        header, data = headers.brainvision_header(path), Path(raw.filenames[0])
         frame = raw.info["nchan"] * _BRAINVISION_BYTES.get(raw.orig_format, 4)
         stated = re.search(r"(?m)^DataPoints=(\d+)", header)
         ragged = "DataFormat=BINARY" in header and data.stat().st_size % frame
@@ -99,30 +145,103 @@ def check_whole(raw: mne.io.BaseRaw, path: Path) -> None:
             raise UserError(f"The file {data}, which belongs to {path.name}, is cut off. Copy it again.")
 
 
-def _describe(info: mne.Info, units: dict[str, str], origin: str, how: Reading) -> tuple[Recording, np.ndarray]:
+def _units_of(raw: mne.io.BaseRaw, path: Path) -> Units | None:
+    suffix, n_channels = path.suffix.lower(), len(raw.ch_names)
+    if suffix in (".set", ".cnt"):
+        return Units(["uV"] * n_channels, [1e-6] * n_channels)
+    if suffix == ".vhdr" and len(stated := headers.brainvision_units(path)) == n_channels:
+        return Units(stated, [_BRAINVISION_FACTORS.get(unit, 1) for unit in stated])
+    if suffix in (*edf.SUFFIXES, ".gdf"):
+        extras = raw._raw_extras[0]
+        stated = headers.gdf_units(path, extras["nchan"]) if suffix == ".gdf" else edf.EdfFile.open(path).units
+        return Units([stated[row] for row in _rows_in_file(raw, path)], extras["units"][:n_channels])
+    return None
+
+
+def _rows_in_file(raw: mne.io.BaseRaw, path: Path) -> list[int]:
+    """Each channel's place among the file's signals; `reader_options` may have left some out."""
+    chosen = raw._raw_extras[0]["sel"][: len(raw.ch_names)].tolist()
+    signals = edf.EdfFile.open(path).signals if path.suffix.lower() in edf.SUFFIXES else None
+    return [signals.index(number) for number in chosen] if signals else list(chosen)
+
+
+def _cropped_events(raw: mne.io.BaseRaw, path: Path, how: Reading) -> list[Lost]:
+    """MNE leaves out the markers that lie outside the signal, and does not say which."""
+    suffix = path.suffix.lower()
+    if suffix == ".vhdr":
+        markers = options_for(path, how)[0]["overrides"].get("marker_fname", path.with_suffix(".vmrk"))
+        if not markers or not (path.parent / markers).is_file():
+            return []
+        listed = mne.read_annotations(path.parent / markers, raw.info["sfreq"])
+    elif suffix == ".set":
+        listed = mne.read_annotations(path)
+    else:
+        return []
+    late = listed.onset > (raw.n_times + 0.5) / raw.info["sfreq"]
+    if (
+        suffix == ".vhdr"
+        and late.sum() > max(2, len(listed) / 5)
+        and "DataPoints=" not in headers.brainvision_header(path)
+    ):
+        names = ", ".join(f"{name} ({count})" for name, count in Counter(listed.description[late]).most_common(4))
+        raise UserError(
+            f"{late.sum()} of the {len(listed)} markers of {path} lie after the end of its signal: {names}. Either the "
+            "data file is cut off, or the markers are another recording's. Copy the files again."
+        )
+    return [Lost(str(name), OUTSIDE) for name in listed.description[late | (listed.onset + listed.duration < -0.01)]]
+
+
+def from_file(raw: mne.io.BaseRaw, path: Path, how: Reading, sidecar_units: Sequence[str] = ()) -> Recording:
+    """As `from_raw`, with what only the file itself can tell. `sidecar_units` stand in where it states none."""
+    check_whole(raw, path)
+    units = _units_of(raw, path)
+    if units and len(sidecar_units) == len(units.stated):
+        units = units._replace(
+            stated=[a if known_unit(a) else b for a, b in zip(units.stated, sidecar_units, strict=True)]
+        )
+    recording = from_raw(raw, path.name, how, units)
+    if path.suffix.lower() not in edf.SUFFIXES:
+        return losing(recording, _cropped_events(raw, path, how))
+    file, n_times, rows = edf.EdfFile.open(path), recording.signal.shape[1], _rows_in_file(raw, path)
+    for row in recording.layout.rows_of_kind("stim"):
+        recording.signal[row] = file.codes(rows[row], n_times)
+    events, starts = file.annotations(how.encoding)
+    clock = file.clock(starts, n_times, how.shortest_break)
+    if clock is None and raw.info["sfreq"] != recording.layout.sfreq:  # dataset.sfreq corrects the file
+        stretch = raw.info["sfreq"] / recording.layout.sfreq
+        events = [Event(onset * stretch, name, duration * stretch) for onset, name, duration in events]
+    recording = replace(recording, events=(), stamps=clock, breaks=clock.breaks if isinstance(clock, Clock) else ())
+    return with_breaks(with_timed_events(recording, events))
+
+
+def _describe(info: mne.Info, units: Units | None, origin: str, how: Reading) -> tuple[Recording, np.ndarray]:
     """A recording without its signal, and what turns MNE's values into µV."""
     kinds, names = info.get_channel_types(), how.renamed(info.ch_names, origin)
+    if units is None:  # MNE keeps volts
+        units = Units(["V"] * len(kinds), [1.0] * len(kinds))
+    elif Path(origin).suffix.lower() == ".vhdr":  # MNE takes a voltage that it cannot spell for something else
+        unread = [known_unit(unit) and unit not in ("V", *_BRAINVISION_FACTORS) for unit in units.stated]
+        kinds = ["eeg" if is_voltage else kind for kind, is_voltage in zip(kinds, unread, strict=True)]
     channels = [
         Channel(name=name, kind=kind, position=as_position(entry["loc"][:3]))
         for name, kind, entry in zip(names, kinds, info["chs"], strict=True)
     ]
-    recording = build_recording(np.empty((len(kinds), 0)), channels, how.rate(info["sfreq"], origin), origin)
-    # MNE gives volts where a file states a voltage, and the file's own numbers where it states anything else.
-    stated = [known_unit(units.get(name, "V")) for name in info.ch_names]
-    gains = np.ones(len(kinds))
-    for row in np.flatnonzero(np.isin(kinds, VOLTAGE_KINDS)):
-        if (unit := stated[row]) is not None:
-            gains[row] = 1e6 / (MICROVOLTS_IN[unit] if how.unit else 1)
-        if how.unit:
-            gains[row] *= MICROVOLTS_IN[how.unit]
-    if not how.unit and not any(stated[row] for row in recording.layout.brain or [0]):
+    recording = described_recording(channels, how.rate(info["sfreq"], origin), origin, how, units.stated)
+    if not how.unit and not any(known_unit(units.stated[row]) for row in recording.layout.brain or [0]):
         recording = recording.noting(f"{origin} states no unit; its numbers were taken as µV. Set dataset.unit if not.")
+    stated = [known_unit(unit) or "uV" for unit in units.stated]
+    gains = channel_gains(recording.layout, stated, origin, how) / np.asarray(units.factors, float)
+    gains[np.array(info.get_channel_types()) == "stim"] = 1  # MNE has not scaled these
     bads = tuple(clean_name(names[info.ch_names.index(name)]) for name in info["bads"])
     return replace(recording, bads=bads), gains[:, None]
 
 
-def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED) -> Recording:
-    recording, gains = _describe(raw.info, raw._orig_units or {}, origin, how)
+def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: Units | None = None) -> Recording:
+    if units is None and raw.filenames and raw.filenames[0] and "units" in raw._raw_extras[0] and raw._orig_units:
+        # An EDF file that someone else opened: MNE gives the file's own numbers for a unit that it cannot spell.
+        stated = [raw._orig_units.get(name, "V") for name in raw.ch_names]
+        units = Units(["V" if unit in ("V", "mV", "µV", "uV") else unit for unit in stated], [1.0] * len(stated))
+    recording, gains = _describe(raw.info, units, origin, how)
     require_memory(12.0 * len(gains) * raw.n_times, f"Reading and filtering {origin}", "Split it into shorter files.")
     signal = np.empty((len(gains), raw.n_times), np.float32)
     step = max(1, _VALUES_AT_ONCE // len(gains))
@@ -134,13 +253,23 @@ def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED) -> Reco
         Event(float((onset - raw.first_time) * stretch), str(name), float(duration * stretch))
         for onset, name, duration in zip(marks.onset, marks.description, marks.duration, strict=True)
     )
-    return replace(recording, signal=signal, events=events)
+    return with_breaks(replace(recording, signal=signal, events=events))
 
 
 def _from_epochs(epochs: mne.BaseEpochs, origin: str, how: Reading) -> list[Recording]:
-    template, gains = _describe(epochs.info, {}, origin, how)
+    template, gains = _describe(epochs.info, None, origin, how.model_copy(update={"label_column": None}))
     name_of = {code: name for name, code in epochs.event_id.items()}
     onsets = epochs.events[:, 0] / float(np.ravel(epochs._raw_sfreq)[0])
     timed = len(onsets) > 1 and np.median(np.diff(epochs.events[:, 0])) > 1  # made-up epochs are just numbered
     names = [name_of[code] for code in epochs.events[:, 2]]
-    return as_epochs(template, epochs.get_data() * gains, names, float(epochs.tmin), onsets if timed else None)
+    if how.label_column:
+        columns = [] if epochs.metadata is None else list(epochs.metadata)
+        if how.label_column not in columns:
+            raise UserError(
+                f"The metadata of {origin} have no column {how.label_column}. {suggest(how.label_column, columns)}"
+            )
+        names = [label_text(value) for value in epochs.metadata[how.label_column]]
+    stretch = epochs.info["sfreq"] / template.layout.sfreq
+    return as_epochs(
+        template, epochs.get_data() * gains, names, epochs.tmin * stretch, onsets * stretch if timed else None
+    )

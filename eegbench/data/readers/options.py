@@ -1,20 +1,31 @@
 """What a file may not say of itself. It is asked for, never guessed in silence."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, PositiveFloat
+import numpy as np
+from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
 
+from eegbench.data.channels import clean_name
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
 
-MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
-_SPELLINGS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV", "µv": "uV", "μv": "uV"}
+ChannelKind = Literal["eeg", "ecog", "seeg", "eog", "emg", "ecg", "stim", "misc"]
+MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3, "counts": 1.0}
+# A µ may be the Greek letter, or come mangled from UTF-8 or Shift JIS.
+_PREFIXES = {"V": "", "mV": "m|milli", "uV": "u|µ|μ|mu|mc|micro|mikro|âµ|î¼|\x83ê|\ufffd", "nV": "n|nano"}
+_SPELLINGS = {unit: re.compile(rf"({prefix})(v|volts?|voltios?)") for unit, prefix in _PREFIXES.items()}
+_SLOWEST, _FASTEST = 0.01, 1e6  # Hz
 
 
 def known_unit(name: object) -> str | None:
     """The key of `MICROVOLTS_IN` that a spelling such as `microvolts` stands for."""
-    plain = str(name).strip().lower().removesuffix("s")
-    return (_SPELLINGS | {unit.lower(): unit for unit in MICROVOLTS_IN}).get(plain)
+    plain = re.sub(r"[ \t\0_.()\[\]-]", "", str(name).lower())
+    return next((unit for unit, spelling in _SPELLINGS.items() if spelling.fullmatch(plain)), None)
+
+
+def _key(channel: str) -> str:
+    return clean_name(channel).casefold()
 
 
 class Unknown(UserError):
@@ -30,14 +41,20 @@ class Unknown(UserError):
 
 class Reading(Settings):
     sfreq: PositiveFloat | None = None
-    unit: Annotated[Literal["V", "mV", "uV", "nV"], BeforeValidator(lambda name: known_unit(name) or name)] | None = (
-        None
-    )
+    unit: (
+        Annotated[Literal["V", "mV", "uV", "nV", "counts"], BeforeValidator(lambda name: known_unit(name) or name)]
+        | None
+    ) = None
     channel_names: Names | None = None
     encoding: str | None = None
     stream: str | None = None
     trigger: str | None = None
     label_column: str | None = None
+    include: Names | None = None
+    channel_kinds: dict[str, ChannelKind] | None = None
+    shortest_break: NonNegativeFloat = 0.02  # seconds; a shorter dropout is bridged
+    keep_bad: bool = False
+    reader_options: dict[str, Any] | None = None
 
     data: str | None = None
     axes: tuple[Literal["trials", "channels", "times"], ...] | None = None
@@ -46,15 +63,38 @@ class Reading(Settings):
     start: float = 0.0
     targets: Names | None = None
 
+    @property
+    def labelled_by_path(self) -> bool:
+        """Whether a file's place gives its class, so that it needs no labels of its own."""
+        return False
+
     def rate(self, stated: float | None, file: str) -> float:
         if (rate := self.sfreq or stated) is None:
             raise Unknown("sfreq", f"{file} does not state its sampling rate. Set dataset.sfreq, in Hz.")
-        return rate
+        if not (np.isfinite(rate) and _SLOWEST <= rate <= _FASTEST):
+            raise Unknown(
+                "sfreq", f"A sampling rate of {rate:g} Hz is impossible for {file}. Set dataset.sfreq, in Hz."
+            )
+        return float(rate)
+
+    def kind_given(self, channel: str) -> str | None:
+        """What the keys say that a channel is."""
+        if not (self.trigger or self.label_column or self.targets or self.channel_kinds):
+            return None
+        kinds: dict[str, str] = dict.fromkeys(self.targets or (), "misc") | dict(self.channel_kinds or {})
+        kinds |= {name: "stim" for name in (self.trigger, self.label_column) if name}
+        return next((kind for name, kind in reversed(kinds.items()) if _key(name) == _key(channel)), None)
+
+    def is_target(self, channel: str) -> bool:
+        return any(_key(name) == _key(channel) for name in self.targets or ())
+
+    def includes(self, channel: str) -> bool:
+        return any(_key(name) == _key(channel) for name in self.include or ())
 
     def gain(self, stated: str | None, file: str) -> float:
         """What turns the file's numbers into µV."""
         if (unit := self.unit or known_unit(stated)) is None:
-            raise Unknown("unit", f"{file} does not state its unit. Set dataset.unit to V, mV, uV or nV.")
+            raise Unknown("unit", f"{file} does not state its unit. Set dataset.unit to V, mV, uV or nV, or counts.")
         return MICROVOLTS_IN[unit]
 
     def renamed(self, names: list[str], file: str) -> list[str]:

@@ -5,13 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from eegbench.data.breaks import with_events
 from eegbench.data.readers.array_files import Variables
-from eegbench.data.readers.building import as_epochs, build_recording, events_at_changes, label_text
-from eegbench.data.readers.options import Reading, Unknown
+from eegbench.data.readers.building import as_epochs, events_at_changes, label_text, scaled_recording
+from eegbench.data.readers.options import Reading, Unknown, known_unit
 from eegbench.data.recording import Channel, Event, Recording
+from eegbench.data.triggers import flicker_note, without_flicker
 from eegbench.errors import UserError, listing
 
-_RATE_NAMES = ("sfreq", "fs", "srate", "sampling_rate")
+_RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "samplingrate", "samplerate", "samplingfrequency", "rate", "sr")
+_MOST_CHANNELS = 1024
 
 
 def _signal(variables: Variables, how: Reading) -> np.ndarray:
@@ -41,49 +44,114 @@ def _matching(variables: Variables, name: str, count: int, what: str) -> np.ndar
     values = np.squeeze(variables[variable])
     if column.isdecimal() and values.ndim == 2 and int(column) < min(values.shape):
         values = (values if values.shape[0] > values.shape[1] else values.T)[:, int(column)]
-    if values.shape != (count,):
+    if np.shape(np.atleast_1d(values)) != (count,):
         raise UserError(
             f"{name} in {variables.path.name} has the shape {values.shape}, and there are {count} {what}. "
             "Check dataset.axes."
         )
-    return values
+    return np.atleast_1d(values)
+
+
+def _labels(variables: Variables, name: str, count: int, what: str) -> np.ndarray:
+    """A matrix with a single 1 for each trial gives the number of that row or column, from 1."""
+    values = np.squeeze(variables[name.partition(":")[0]])
+    if ":" not in name and is_one_hot(values, count):
+        return np.asarray((values if len(values) == count else values.T).argmax(1) + 1)
+    return _matching(variables, name, count, what)
+
+
+def is_one_hot(values: np.ndarray, count: int) -> bool:
+    if values.ndim != 2 or count not in values.shape or values.dtype.kind not in "fiub":
+        return False
+    return bool(np.isin(values, (0, 1)).all() and (values.sum(int(len(values) == count)) == 1).all())
+
+
+def _numbers(values: np.ndarray, name: str, path: Path) -> np.ndarray:
+    if values.dtype.kind not in "fiub":
+        raise UserError(f"{name} in {path.name} must hold numbers, and holds {values.dtype}.")
+    return values.astype(float)
+
+
+def numbers_in(variables: Variables, name: str, n_samples: int) -> np.ndarray:
+    return _numbers(_matching(variables, name, n_samples, "samples"), name, variables.path)
+
+
+def stated_rate(variables: Variables) -> float | None:
+    values = [variables[name] for name in variables.scalars_named(_RATE_NAMES)]
+    rates = {float(value.item()) for value in values if value.dtype.kind in "fiu"}
+    return rates.pop() if len(rates) == 1 else None
+
+
+def _as_trials(template: Recording, variables: Variables, how: Reading) -> list[Recording]:
+    """`template` holds all epochs as its signal."""
+    epochs, path = template.signal, variables.path
+    if how.targets:
+        raise UserError(f"{how.data} in {path.name} holds trials, and dataset.targets needs a continuous signal.")
+    if how.labels is None and not how.labelled_by_path:
+        raise Unknown("labels", f"Set dataset.labels to the variable of {path.name} that holds each trial's class.")
+    labels = _labels(variables, how.labels, len(epochs), "trials") if how.labels else [""] * len(epochs)
+    onsets = None
+    if how.onsets:
+        onsets = (
+            _numbers(_matching(variables, how.onsets, len(epochs), "trials"), how.onsets, path) / template.layout.sfreq
+        )
+        if not np.isfinite(onsets).all():
+            raise UserError(f"{how.onsets} in {path.name} lacks the onset of a trial.")
+    return as_epochs(template, epochs, [label_text(label) for label in labels], how.start, onsets)
+
+
+def _with_labels(recording: Recording, variables: Variables, how: Reading) -> Recording:
+    sfreq, path = recording.layout.sfreq, variables.path
+    if how.start:
+        raise UserError(
+            f"dataset.start is the time of an epoch's first sample, and {path.name} holds no epochs. Unset it."
+        )
+    if not how.labels:
+        if how.onsets:
+            raise Unknown("labels", "dataset.onsets needs dataset.labels: the variable with a class for each onset.")
+        return recording
+    if how.onsets:
+        onsets = _numbers(np.ravel(variables[how.onsets]), how.onsets, path)
+        if (
+            len(onsets) > 2
+            and (np.abs(onsets - np.rint(onsets)) > 1e-3).any()
+            and np.nanmax(onsets) <= recording.duration
+        ):
+            raise UserError(f"{how.onsets} in {path.name} seems to hold seconds, and dataset.onsets takes samples.")
+        labels = _labels(variables, how.labels, len(onsets), "onsets")
+        events = [Event(float(onset / sfreq), label_text(label)) for onset, label in zip(onsets, labels, strict=True)]
+    else:
+        labels = _matching(variables, how.labels, recording.signal.shape[1], "samples")
+        if labels.dtype.kind in "fiu" and (np.abs(labels) < 2**31).all() and not (labels % 1).any():
+            labels, n_flickers = without_flicker(labels.astype(np.int64), sfreq)
+            recording = recording.noting(flicker_note(path.name, how.labels, n_flickers)) if n_flickers else recording
+        events = events_at_changes(labels, sfreq)
+    return replace(with_events(recording, events), has_all_events=True)
 
 
 def read_signal_arrays(path: Path, how: Reading) -> list[Recording]:
     variables = Variables(path)
     signal = _signal(variables, how)
-    stated = [
-        name
-        for name, shape in variables.shapes.items()
-        if name.rpartition(".")[2].casefold() in _RATE_NAMES and shape in ((), (1,))
-    ]
-    sfreq = how.rate(float(variables[stated[0]].item()) if len(stated) == 1 else None, path.name)
-    signal = signal * np.float32(how.gain(None, path.name))
+    if not signal.size:
+        raise UserError(f"{how.data} in {path.name} is empty.")
+    sfreq = how.rate(stated_rate(variables), path.name)
     n_chans, n_times = signal.shape[-2:]
     if how.channel_names and len(how.channel_names) == 1 and how.channel_names[0] in variables.shapes:
         names = [label_text(name) for name in _matching(variables, how.channel_names[0], n_chans, "channels")]
+    elif n_chans > max(_MOST_CHANNELS, n_times):
+        raise Unknown(
+            "axes", f"By dataset.axes, {path.name} has {n_chans} channels of {n_times} samples. Swap the two."
+        )
     else:
         names = how.renamed([str(number + 1) for number in range(n_chans)], path.name)
-    recording = build_recording(
-        signal if signal.ndim == 2 else signal[0], [Channel(name=name) for name in names], sfreq, path.name
+    unit = next((known_unit(variables[name].item()) for name in variables.scalars_named(("unit", "units"))), None)
+    recording = scaled_recording(
+        signal, [Channel(name=name) for name in names], [unit] * n_chans, sfreq, path.name, how
     )
     if signal.ndim == 3:
-        if how.labels is None:
-            raise Unknown("labels", f"Set dataset.labels to the variable of {path.name} that holds each trial's class.")
-        return as_epochs(
-            recording,
-            signal,
-            [label_text(y) for y in _matching(variables, how.labels, len(signal), "trials")],
-            how.start,
-        )
-    events = []
-    if how.labels and how.onsets:
-        onsets = np.ravel(variables[how.onsets])
-        labels = _matching(variables, how.labels, len(onsets), "onsets")
-        events = [Event(float(onset / sfreq), label_text(label)) for onset, label in zip(onsets, labels, strict=True)]
-    elif how.labels:
-        events = events_at_changes(_matching(variables, how.labels, n_times, "samples"), sfreq)
-    targets = None
+        return _as_trials(recording, variables, how)
+    recording = _with_labels(recording, variables, how)
     if how.targets and all(name.partition(":")[0] in variables.shapes for name in how.targets):
-        targets = np.array([_matching(variables, name, n_times, "samples") for name in how.targets], float)
-    return [replace(recording, events=tuple(events), targets=targets)]
+        targets = np.array([numbers_in(variables, name, n_times) for name in how.targets])
+        recording = replace(recording, targets=np.where(np.isfinite(targets), targets, np.nan))
+    return [recording]

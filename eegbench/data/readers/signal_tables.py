@@ -1,87 +1,44 @@
-"""Signals in CSV and text files, from OpenBCI, Muse and spreadsheets: a row per sample, a column per channel."""
+"""Signals in CSV and text files, from amplifiers and spreadsheets: a row per sample, a column per channel."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from eegbench.data.readers.building import build_recording, events_at_changes
-from eegbench.data.readers.options import Reading, known_unit
-from eegbench.data.readers.text_table import TextTable, column_key, read_table
+from eegbench.data.readers.building import scaled_recording
+from eegbench.data.readers.devices import recognise
+from eegbench.data.readers.options import Reading
+from eegbench.data.readers.table_columns import column_names, marker_columns, signal_columns, with_kinds
+from eegbench.data.readers.table_events import with_table_events
+from eegbench.data.readers.table_timing import clock_column, read_timing
+from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Channel, Recording
 from eegbench.errors import UserError
-
-_TIME = re.compile(r"(time(stamps?)?|t|seconds)[(\[]?(?P<unit>ms|s|sec|seconds)?[)\]]?")
-_NO_SIGNAL = re.compile(r"sample(index|number)?s?|index|n|counter|epoch|trial|subject|session|run|other.*|timestamp.*")
-_LABELS = re.compile(r"label|class|event|marker(channel|\d)?|trigger|stim|condition|elements")
-_UNIT_IN_NAME = re.compile(r"(?P<name>.*?)\s*[(\[_]\s*(?P<unit>[nuµμm]?V)\s*[)\]]?", re.IGNORECASE)
-_MUSE = {"tp9", "af7", "af8", "tp10"}
 
 
 def read_signal_table(path: Path, how: Reading) -> list[Recording]:
     table = read_table(path, how.encoding)
-    preamble = "\n".join(table.preamble)
-    labels = (
-        [table.require(how.label_column)]
-        if how.label_column
-        else [c for c in table.columns if _LABELS.fullmatch(column_key(c))]
-    )
-    columns, kinds = _signal_columns(table, labels, "OpenBCI" in preamble)
-    with_units = [_UNIT_IN_NAME.fullmatch(name) for name in columns]
-    names = [
-        re.sub(r"(?i)^raw[_ ]", "", found["name"] if found else name)
-        for name, found in zip(columns, with_units, strict=True)
-    ]
-    of_device = "uV" if "OpenBCI" in preamble or {name.casefold() for name in names} >= _MUSE else None
-    signal = np.array([table.numbers(name) for name in columns])
-    # Muse's app writes events on rows of their own.
-    sampled = ~(np.isnan(signal).all(axis=0) & (table.cells[labels] != "").any(axis=1).to_numpy())
+    device = recognise(table)
+    names = column_names(table, device, how)
+    markers, clock = marker_columns(table, device, how, names), clock_column(table, device, names)
+    columns = signal_columns(table, device, how, names, [*markers, *filter(None, [clock])])
 
-    rate, note = (None, "") if how.sfreq else _stated_rate(table, preamble, sampled)
-    sfreq = how.rate(rate, path.name)
-    channels = [Channel(name=name, kind=kind) for name, kind in zip(how.renamed(names, path.name), kinds, strict=True)]
-    recording = build_recording(signal[:, sampled], channels, sfreq, path.name)
-    targets = {column_key(name) for name in how.targets or ()}
-    for row in recording.layout.brain + recording.layout.rows_of_kind("eog"):
-        if column_key(names[row]) not in targets:
-            found = with_units[row]
-            recording.signal[row] *= how.gain(known_unit(found["unit"]) if found else of_device, path.name)
-    place = np.cumsum(sampled) - sampled
-    events = [
-        event._replace(onset=place[round(event.onset * sfreq)] / sfreq)
-        for name in labels
-        for event in events_at_changes(table.text(name).to_numpy(object), sfreq)
-    ]
-    recording = replace(recording, events=tuple(events))
-    return [recording.noting(f"{path.name}: {note}") if note else recording]
+    main = [column for column in columns if column.kind in ("eeg", None)] or columns
+    numbers = {column.source: table.numbers(column.source) for column in main}
+    has_signal = np.asarray(~np.isnan(list(numbers.values())).all(0))
+    if not has_signal.any():
+        raise UserError(f"{path} has no row with a value of {main[0].name}.")
+    # A row without signal is a missing sample, unless it only carries an event or lies beyond the signal's ends.
+    sampled = np.maximum.accumulate(has_signal) & np.maximum.accumulate(has_signal[::-1])[::-1]
+    if not has_signal.all():
+        sampled &= has_signal | ~np.any([np.zeros(len(table), bool), *(table.strings(own) != "" for own in markers)], 0)
+    samples = table.take(sampled)
+    signal = np.array([numbers[own.source][sampled] if own in main else samples.numbers(own.source) for own in columns])
 
-
-def _signal_columns(table: TextTable, labels: list[str], openbci: bool) -> tuple[list[str], list[str]]:
-    columns = [
-        name
-        for name in table.columns
-        if name not in labels
-        and not _TIME.fullmatch(key := column_key(name))
-        and not _NO_SIGNAL.fullmatch(key)
-        and table.is_numeric(name)
-    ]
-    if openbci and table.columns[0] == "1":  # the old layout has no header: a counter, the EEG, three axes, a clock
-        columns = columns[1:-3] if len(columns) in (8, 12, 20) else columns[1:-4]
-    if not columns:
-        raise UserError(f"{table.path} has no column of numbers that could be a channel.")
-    main = [name for name in columns if re.match(r"raw[a-z]|exgchannel", column_key(name))] or columns
-    return columns, ["eeg" if name in main else "misc" for name in columns]
-
-
-def _stated_rate(table: TextTable, preamble: str, sampled: np.ndarray) -> tuple[float | None, str]:
-    if stated := re.search(r"(?i)sampl\w*[ _](?:rate|frequency)\W*?(\d+(?:[.,]\d+)?)", preamble):
-        return float(stated[1].replace(",", ".")), ""
-    for name in table.columns:
-        if (found := _TIME.fullmatch(column_key(name))) and table.is_numeric(name) and sampled.sum() > 1:
-            times = table.numbers(name)[sampled] / (1000 if found["unit"] == "ms" else 1)
-            rate = (len(times) - 1) / (times[-1] - times[0]) if times[-1] > times[0] else 0
-            if 10 <= rate <= 50_000 and np.abs(np.diff(times)).max() < 0.5:  # else a counter, or it has breaks
-                rate = round(rate) if abs(rate / round(rate) - 1) < 1e-3 else round(rate, 3)
-                return rate, f"the rate, {rate:g} Hz, comes from the column {name}. Set dataset.sfreq if that is wrong."
-    return None, ""
+    columns, left_out = with_kinds(columns, signal, path.name)
+    timing = read_timing(samples, device, how, names, clock)
+    channels = [Channel(name=column.name, kind=column.kind or "misc") for column in columns]
+    recording = scaled_recording(signal, channels, [column.unit for column in columns], timing.sfreq, path.name, how)
+    notes = tuple(f"{path.name}: {note}" for note in (timing.note, left_out) if note)
+    recording = replace(recording, breaks=timing.breaks, stamps=timing.clock, notes=notes)
+    return [with_table_events(recording, table, markers, sampled, as_trigger=bool(how.trigger))]

@@ -3,13 +3,21 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain, compress, islice, repeat, zip_longest
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
+from eegbench.data.channels import kind_in_name
+from eegbench.data.readers.building import OTHER_UNITS
+from eegbench.data.readers.options import known_unit
 from eegbench.errors import UserError, suggest
+from eegbench.memory import require_memory
 from eegbench.text import read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -19,131 +27,213 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SAMPLED_ROWS = 300
+_BYTES_A_LETTER = 16  # of memory, while a table is read
 
 
+@lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """Letter case, spaces, hyphens and underscores do not count in a column's name."""
     return re.sub(r"[\s_\-]+", "", name).casefold()
 
 
-@dataclass(frozen=True)
 class TextTable:
-    path: Path
-    cells: pd.DataFrame  # trimmed text, indexed by line number
-    preamble: list[str]  # the lines above the header
+    """Cells are kept as they were read, and trimmed when asked for: thousands of small files must be quick."""
+
+    def __init__(
+        self,
+        path: Path,
+        cells: pd.DataFrame | Mapping[str, Sequence[str]],
+        preamble: list[str],
+        lines: Sequence[int] = (),
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        self.path, self.preamble = path, preamble  # the lines above the header
+        self.units = dict(units or {})  # from a row under the header
+        self.lines = cells.index.tolist() if isinstance(cells, pd.DataFrame) else lines
+        self._raw: dict[str, Sequence[str]] = {str(name): tuple(column) for name, column in cells.items()}
+        self._by_key = {column_key(name): name for name in self._raw}
+        self._strings: dict[str, np.ndarray] = {}
+
+    def __len__(self) -> int:
+        return len(self.lines)
 
     @property
     def columns(self) -> list[str]:
-        return list(self.cells.columns)
+        return list(self._raw)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Trimmed text, indexed by line number."""
+        return pd.DataFrame({name: self.strings(name) for name in self._raw}, list(self.lines), dtype=str)
+
+    def take(self, rows: np.ndarray) -> "TextTable":
+        """`rows` is True for those to keep."""
+        if rows.all():
+            return self
+        cells = {name: list(compress(column, rows)) for name, column in self._raw.items()}
+        return TextTable(self.path, cells, self.preamble, list(compress(self.lines, rows)), self.units)
 
     def find(self, *names: str) -> str | None:
-        known = {column_key(column): column for column in self.columns}
-        return next((known[column_key(name)] for name in names if column_key(name) in known), None)
+        return next((self._by_key[column_key(name)] for name in names if column_key(name) in self._by_key), None)
 
     def require(self, name: str) -> str:
         if (column := self.find(name)) is None:
             raise UserError(f"{self.path} has no column {name}. {suggest(name, self.columns)}")
         return column
 
+    def strings(self, name: str) -> np.ndarray:
+        if (column := self.require(name)) not in self._strings:
+            self._strings[column] = np.array([_trimmed(cell) for cell in self._raw[column]], object)
+        return self._strings[column]
+
     def text(self, name: str) -> pd.Series:
-        return self.cells[self.require(name)]
+        return pd.Series(self.strings(name), list(self.lines), dtype=str, name=self.require(name))
 
     def is_numeric(self, name: str) -> bool:
-        sample = [cell for cell in self.text(name).head(_SAMPLED_ROWS) if cell.casefold() not in _MISSING]
+        cells = self._raw[self.require(name)]
+        if all(_NUMBER.fullmatch(cell.strip()) for cell in (*cells[:2], cells[len(cells) // 2], cells[-1])):
+            return True
+        present = (cell for cell in map(_trimmed, cells) if cell.casefold() not in _MISSING)
+        sample = list(islice(present, _SAMPLED_ROWS))
         return sum(bool(_NUMBER.fullmatch(cell)) for cell in sample) > len(sample) / 2
 
     def numbers(self, name: str) -> np.ndarray:
         """Missing cells give NaN; any other cell that is no number is an error."""
-        cells = self.text(name)
-        try:
-            return cells.to_numpy(dtype=object).astype(float)
-        except ValueError:
-            pass
-        with_comma = cells[cells.str.contains(",", regex=False)]
-        if len(with_comma) and (with_comma.str.fullmatch(_GROUPED.pattern).all() and not self._has_decimal_commas()):
-            self._refuse(name, with_comma, "which may have a decimal or a thousands comma. Save it without either")
-        if len(with_comma) and (dotted := cells.str.contains(".", regex=False)).any():
-            self._refuse(name, cells[dotted], "though other cells have a comma. Use one decimal mark and no other")
-        missing = cells.str.casefold().isin(_MISSING)
-        plain = cells.str.replace(",", ".", regex=False).str.replace("−", "-", regex=False)
-        values = pd.to_numeric(plain.mask(missing), errors="coerce")
-        if (broken := values.isna() & ~missing).any():
-            self._refuse(name, cells[broken], "which is not a number. Mend the cell")
-        return np.asarray(values, dtype=float)
+        raw = self._raw[self.require(name)]
+        with suppress(ValueError):
+            return np.fromiter(map(float, raw), float, len(raw))
+        cells = self.strings(name).tolist()
+        if with_comma := [row for row, cell in enumerate(cells) if "," in cell]:
+            if all(_GROUPED.fullmatch(cells[row]) for row in with_comma) and not self._has_decimal_commas():
+                self.refuse(
+                    name, with_comma[0], "which may have a decimal or a thousands comma. Save it without either"
+                )
+            if dotted := [row for row, cell in enumerate(cells) if "." in cell]:
+                self.refuse(name, dotted[0], "though other cells have a comma. Use one decimal mark and no other")
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if cell.casefold() not in _MISSING:
+                try:
+                    values[row] = float(cell.replace(",", ".").replace("−", "-"))
+                except ValueError:
+                    self.refuse(name, row, "which is not a number. Mend the cell")
+        return values
 
     def _has_decimal_commas(self) -> bool:
-        sample = self.cells.head(_SAMPLED_ROWS).to_numpy().ravel()
+        sample = (_trimmed(cell) for column in self._raw.values() for cell in column[:_SAMPLED_ROWS])
         return any("," in cell and _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in sample)
 
-    def _refuse(self, name: str, cells: pd.Series, reason: str) -> None:
-        raise UserError(f"{self.path}, line {cells.index[0]}: column {name} holds '{cells.iloc[0]}', {reason}.")
+    def refuse(self, name: str, row: int, reason: str) -> NoReturn:
+        cell = self.strings(name)[row][:60]
+        raise UserError(f"{self.path}, line {self.lines[row]}: column {name} holds '{cell}', {reason}.") from None
+
+
+def _trimmed(cell: str) -> str:
+    return cell.strip().strip("\x00")
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
     lines = [line.strip() for line in lines] if delimiter == " " else lines
-    return [
-        [cell.strip().strip("\x00") for cell in row]
-        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    ]
+    return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that gives most lines the same number of cells. Earlier ones win ties: a comma may be a decimal mark."""
+    """The first that gives most lines the same number of cells. A comma comes late: it may be a decimal mark."""
     lines = lines[:_SAMPLED_ROWS]
+    text = "".join(lines)
 
     def agreement(delimiter: str) -> float:
+        if delimiter not in text:
+            return 0
         rows = _split(lines, delimiter)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        if delimiter == "," and set(widths) == {2} and len(rows[0]) == 1 and not _NUMBER.fullmatch(rows[0][0]):
-            second_is_header = len(rows) > 1 and not _NUMBER.fullmatch(",".join(rows[1]))
+        if (
+            delimiter == ","
+            and set(widths) == {2}
+            and len(rows[0]) == 1
+            and not _NUMBER.fullmatch(_trimmed(rows[0][0]))
+        ):
+            second_is_header = len(rows) > 1 and not _NUMBER.fullmatch(",".join(map(_trimmed, rows[1])))
             return widths[2] / len(lines) if second_is_header else 0  # else one column, with decimal commas
         return max(widths.values(), default=0) / len(lines)
 
-    scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
-    return next((mark for mark in _DELIMITERS[:-1] if scores[mark] >= 0.5), " " if scores[" "] > 0.5 else "\t")
+    return next((mark for mark in _DELIMITERS[:-1] if agreement(mark) >= 0.5), None) or (
+        " " if agreement(" ") > 0.5 else "\t"
+    )
 
 
-def read_table(path: Path, encoding: str | None = None) -> TextTable:
+def _filled(row: list[str]) -> int:
+    """The number of cells up to the last one that holds something."""
+    return (
+        len(row)
+        if row and _trimmed(row[-1])
+        else max((n + 1 for n, cell in enumerate(row) if _trimmed(cell)), default=0)
+    )
+
+
+def _is_row_of_units(row: list[str]) -> bool:
+    cells = [cell for cell in (_trimmed(cell).strip("()[]") for cell in row) if cell]
+    n_units = sum(bool(known_unit(cell)) or cell.casefold() in OTHER_UNITS for cell in cells)
+    return n_units >= max(1, len(cells) / 2) and not any(map(_NUMBER.fullmatch, cells))
+
+
+def _rows_of(path: Path, encoding: str | None) -> tuple[list[str], dict[int, list[str]]]:
+    """All lines, and the cells of those that are neither empty nor comments, by line number."""
     if not path.is_file():
         raise UserError(f"The file {path} does not exist.")
+    mend = "Split it into shorter files, or save it as EDF."
+    require_memory(_BYTES_A_LETTER * path.stat().st_size, f"Reading the table {path.name}", mend)
     every_line = read_text(path, encoding).rstrip("\x1a\x00").split("\n")
     kept = {
         number: line
         for number, line in enumerate(every_line, 1)
-        if line.strip(' \t;,|"\xa0') and not _COMMENT.match(line)
+        if line[:1].isdigit() or (line.strip(' \t;,|"\xa0') and not _COMMENT.match(line))
     }
     if not kept:
         raise UserError(f"The file {path} is empty. Copy it again.")
     try:
-        split = _split(list(kept.values()), _delimiter(list(kept.values())))
-        rows = dict(zip(kept, split, strict=True))
+        return every_line, dict(zip(kept, _split(list(kept.values()), _delimiter(list(kept.values()))), strict=True))
     except (csv.Error, ValueError):
         raise UserError(f"{path} is not a table: a quotation mark is left open, or it is not text.") from None
-    filled = {
-        number: max((place + 1 for place, cell in enumerate(row) if cell), default=0) for number, row in rows.items()
-    }
-    usual = Counter(filled.values()).most_common(1)[0][0]
+
+
+def read_table(path: Path, encoding: str | None = None) -> TextTable:
+    every_line, rows = _rows_of(path, encoding)
+    sample = list(islice(rows.values(), 2 * _SAMPLED_ROWS))
+    usual = Counter(map(_filled, sample)).most_common(1)[0][0]
     # Titles above the header fill fewer cells than it does.
     first = next(
-        number for number, row in rows.items() if filled[number] >= usual and sum(map(bool, row)) >= min(usual, 2)
+        (n for n, row in rows.items() if _filled(row) >= usual and sum(map(bool, map(_trimmed, row))) >= min(usual, 2)),
+        next(iter(rows)),
     )
-    header = rows[first]
-    headless = all(_NUMBER.fullmatch(cell) for cell in header[: max(2, usual // 2)] if cell)
+    header = list(map(_trimmed, rows[first]))
+    headless = all(_NUMBER.fullmatch(cell) or cell.casefold() == "nan" for cell in header[: max(2, usual // 2)] if cell)
     names = [str(place + 1) for place in range(len(header))] if headless else header
-    width = max((place + 1 for place, name in enumerate(names) if name), default=0)
-    body = {number: row for number, row in rows.items() if number >= first + (not headless) and row != names}
+    width = _filled(names)
+    body = {number: row for number, row in rows.items() if number >= first and (headless or row != rows[first])}
+    units = {}
+    if not headless and len(body) > 1 and _is_row_of_units(body[under := next(iter(body))]):
+        units = {name: _trimmed(cell).strip("()[]") for name, cell in zip(names, body.pop(under), strict=False)}
+        body = {number: row for number, row in body.items() if row != rows[under]}
+    # Some programs leave out a last column that is mostly empty.
+    mostly_short = width > 2 and Counter(map(len, sample)).most_common(1)[0][0] == width - 1
+    least = width - 1 if mostly_short and _may_be_left_out(names[width - 1]) else width
     for number, row in body.items():
-        if len(row) < width or filled[number] > width:
+        if len(row) != width and (len(row) < least or _filled(row) > width):
             raise UserError(
                 f"{path}, line {number}: {len(row)} cells where the table has {width}. "
                 "The file may be cut off; mend or remove the line."
             )
-    if not body:
+    if not body or not width:
         raise UserError(f"{path} has a header and no rows.")
-    cells = pd.DataFrame([row[:width] for row in body.values()], list(body), names[:width], dtype=str)
-    cells = cells.loc[:, [bool(name) for name in cells.columns]]  # an unnamed column is a row counter, or empty
-    keys = [column_key(name) for name in cells.columns]
-    if twice := [name for name, count in Counter(keys).items() if count > 1 and name != "other"]:
+    keys = Counter(column_key(name) for name in names[:width] if name)
+    if twice := [name for name, count in keys.items() if count > 1 and name != "other"]:
         raise UserError(f"{path} has two columns named {twice[0]}. Rename one.")
-    cells = cells.loc[:, ~pd.Index(keys).duplicated()]  # OpenBCI calls several columns Other
-    return TextTable(path, cells, every_line[: first - 1])
+    # An unnamed column is a row counter, or empty. OpenBCI calls several columns Other.
+    columns = chain(zip_longest(*body.values(), fillvalue=""), repeat(("",) * len(body)))
+    cells = {name: column for name, column in zip(names[:width], columns, strict=False) if name}
+    return TextTable(path, cells, every_line[: first - 1], list(body), units)
+
+
+def _may_be_left_out(name: str) -> bool:
+    return column_key(name) == "elements" or kind_in_name(name) == "stim"

@@ -1,14 +1,19 @@
 """EEG-BIDS and iEEG-BIDS, through mne-bids."""
 
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from eegbench.data.ids import natural_order
-from eegbench.data.readers.any_file import with_triggers
-from eegbench.data.readers.mne_files import check_whole, from_raw, reading
+from eegbench.data.readers.any_file import settled
+from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.mne_files import from_file, options_for, reading
+from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Recording
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match
 from eegbench.errors import UserError, listing, suggest
+from eegbench.text import read_text
 
 _ENDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd")
 
@@ -43,16 +48,46 @@ class Bids(OwnData):
             if self.bids_task in (None, own["task"])
         ]
 
+    @property
+    def has_event_tables(self) -> bool:
+        return True
+
     def side_files(self, match: Match) -> list[Path]:
-        """Sidecars may stand at any level above their recording."""
+        """Sidecars may stand at any level above their recording. Those of other runs and subjects do not count."""
+        entities = set(match.path.name.split("_")[:-1])
         folders = [folder for folder in match.path.parents if folder.is_relative_to(self.root.expanduser())]
-        sidecars = [path for folder in folders for path in sorted(folder.iterdir()) if path.suffix in (".tsv", ".json")]
+        sidecars = [
+            path
+            for folder in folders
+            for path in _sidecars_in(folder, folder.stat().st_mtime_ns)
+            if {part for part in path.name.split("_")[:-1] if not part.startswith("space-")} <= entities
+        ]
         return [*super().side_files(match), *sidecars]
+
+    def _sidecar(self, match: Match, ending: str) -> Path | None:
+        """The nearest, as BIDS's inheritance has it."""
+        return next((path for path in self.side_files(match) if path.name.endswith(ending)), None)
 
     def open(self, match: Match) -> list[Recording]:
         from mne_bids import get_bids_path_from_fname, read_raw_bids
 
-        with reading(match.path):
-            raw = read_raw_bids(get_bids_path_from_fname(match.path.absolute()), verbose="warning")
-            check_whole(raw, match.path)
-            return [with_triggers(from_raw(raw, match.path.name, self), self.trigger)]
+        path, channels = match.path, self._sidecar(match, "channels.tsv")
+        with reading(path):
+            options, notes = options_for(path, self)
+            raw = read_raw_bids(get_bids_path_from_fname(path.absolute()), options, verbose="warning")
+            table = read_table(channels, self.encoding) if channels else None
+            units = table.strings("units").tolist() if table and table.find("units") else []
+            recording = from_file(raw, path, self, units)
+        recording = replace(recording, notes=(*notes, *recording.notes))
+        events = self._sidecar(match, "events.tsv")
+        if self.events_column and not events and not self.events_file:
+            raise UserError(f"dataset.events_column needs an events.tsv, and {path.name} has none.")
+        if events and not self.events_file and len(read_text(events, self.encoding).strip().splitlines()) > 1:
+            recording = with_listed_events(recording, events, self.events_column, self.encoding, bids=True)
+            recording = replace(recording, has_all_events=bool(self.events_column))
+        return settled([recording], self)
+
+
+@lru_cache(maxsize=64)
+def _sidecars_in(folder: Path, _changed: int) -> list[Path]:
+    return [path for path in sorted(folder.iterdir()) if path.suffix in (".tsv", ".json")]

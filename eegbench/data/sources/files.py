@@ -9,6 +9,10 @@ from eegbench.data.sources.pattern import Match, find_files
 class Files(OwnData):
     pattern: str
 
+    @property
+    def labelled_by_path(self) -> bool:
+        return "{label" in self.pattern
+
     def find(self) -> list[Match]:
         return find_files(self.root.expanduser(), self.pattern)
 

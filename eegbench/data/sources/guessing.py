@@ -12,7 +12,7 @@ from eegbench.errors import UserError, listing
 
 # Tables and arrays also serve as side files, so they count only where there is nothing else.
 _SUFFIXES = (
-    (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".xdf", ".cnt"),
+    (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".xdf", ".cnt", ".cdt", ".nedf"),
     array_files.SUFFIXES,
     text_table.SUFFIXES,
 )
@@ -30,6 +30,7 @@ def recordings_under(root: Path) -> list[Path]:
     """Those of the most frequent kind, relative to `root`."""
     paths = [path.relative_to(root) for path in root.rglob("*") if path.is_file()]
     paths = [path for path in paths if not any(part.startswith(".") for part in path.parts)]
+    paths = [path for path in paths if not path.stem.endswith("_events")]
     for suffixes in _SUFFIXES:
         if kinds := Counter((path.suffix, len(path.parts)) for path in paths if path.suffix.lower() in suffixes):
             kind = kinds.most_common(1)[0][0]
@@ -45,9 +46,20 @@ def guess_pattern(root: Path) -> str:
     parts = [_PART.findall(path.as_posix()) for path in paths]
     if len({len(own) for own in parts}) == 1:
         pattern = _with_fields(list(zip(*parts, strict=True)))
+        if re.findall(r"\{\w+", pattern) == ["{subject"] and _holds_two_numbers(paths):
+            pattern = pattern.replace("{subject}", "{subject:02d}{session:02d}")
         if not set("{}") & set(paths[0].as_posix()) and len(find_files(root, pattern)) == len(paths):
             return pattern
     return "/".join(["{subject}", *["*"] * (len(paths[0].parts) - 1)]) + paths[0].suffix
+
+
+def _holds_two_numbers(paths: Sequence[Path]) -> bool:
+    """Whether the names count as B0101, B0102, B0201, B0202 do: every first pair of digits with every second."""
+    numbers = [re.findall(r"\d+", path.as_posix()) for path in paths]
+    if any(len(own) != 1 or len(own[0]) != 4 for own in numbers):
+        return False
+    firsts, seconds = {own[0][:2] for own in numbers}, {own[0][2:] for own in numbers}
+    return 1 < len(seconds) < 20 and len(firsts) > 1 and len(firsts) * len(seconds) == len(paths)
 
 
 def _with_fields(columns: Sequence[tuple[str, ...]]) -> str:
@@ -59,6 +71,8 @@ def _with_fields(columns: Sequence[tuple[str, ...]]) -> str:
             word = column[0].casefold() if column[0].isalpha() else word
         elif all(map(_MOVEMENT.fullmatch, column)):
             fields[column] = "label"
+        elif {part.casefold() for part in column} == {"train", "test"} and "run" not in fields.values():
+            fields[column] = "run"
         elif column not in fields:
             named = (name for name, names in _NAMED_BY.items() if names.fullmatch(word) and name not in fields.values())
             fields[column], word = next(named, ""), ""

@@ -14,7 +14,8 @@ from unittest.mock import patch
 import mne
 
 from eegbench.data.ids import choose, natural_order
-from eegbench.data.readers.mne_files import from_raw, with_companions
+from eegbench.data.readers.headers import with_companions
+from eegbench.data.readers.mne_files import from_raw
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource
 from eegbench.errors import UserError, first_line, suggest

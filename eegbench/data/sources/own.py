@@ -1,25 +1,51 @@
 """What all of a lab's own data sets share: the task is classes or continuous targets."""
 
-import os
+import uuid
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
-import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt, PrivateAttr, model_validator
 
+from eegbench.data.breaks import is_bad
+from eegbench.data.giveaways import refusing_giveaways
 from eegbench.data.ids import choose
-from eegbench.data.readers.event_tables import read_events
-from eegbench.data.readers.mne_files import with_companions
+from eegbench.data.readers.any_file import format_of
+from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.headers import with_companions
+from eegbench.data.readers.keys import refuse_idle_keys
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Event, Recording
 from eegbench.data.source import LabelledSource
 from eegbench.data.sources.pattern import Match, side_path
-from eegbench.data.targets import check_cover, on_recordings_clock, read_side_file, targets_from_channels
+from eegbench.data.targets import (
+    as_time_of_samples,
+    check_cover,
+    on_recordings_clock,
+    read_side_file,
+    targets_from_channels,
+)
 from eegbench.data.tasks import ContinuousTask, Task
 from eegbench.errors import UserError
 from eegbench.settings import Names
+
+
+class _Found(NamedTuple):
+    labels: list[str]  # from the paths
+    by_subject: dict[str, list[Match]]
+
+
+_LAST_FOUND: dict[str, Any] = {}  # not kept in the data set itself, which travels to a worker with each job
+_ROLES = {
+    "train": "train",
+    "training": "train",
+    "test": "test",
+    "testing": "test",
+    "eval": "test",
+    "evaluation": "test",
+}
 
 
 class OwnData(LabelledSource, Reading):
@@ -39,6 +65,8 @@ class OwnData(LabelledSource, Reading):
     trial_events: Names = ()
     n_blocks: PositiveInt = 10
 
+    _token: uuid.UUID = PrivateAttr(default_factory=uuid.uuid4)
+
     @abstractmethod
     def find(self) -> list[Match]:
         """Every recording's file, in order."""
@@ -47,14 +75,58 @@ class OwnData(LabelledSource, Reading):
     def open(self, match: Match) -> Iterable[Recording]:
         """The recordings in a file: one, or one an epoch."""
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _until_the_epochs_end(cls, values: Any, handler: Callable[[Any], Self]) -> Self:
+        """`tmax: null` stands for the end of the first file's epochs."""
+        if not isinstance(values, dict) or values.get("tmax", 0) is not None:
+            return handler(values)
+        draft = cls.model_validate(values | {"tmax": 0})
+        first = next(iter(draft.open(draft.matches()[0])))
+        if first.time_zero is None:
+            raise ValueError(f"tmax can be null only for epochs, and {first.origin} holds none")
+        return handler(values | {"tmax": first.duration - first.time_zero})
+
+    def _found(self) -> "_Found":
+        """Looked up once in each process: a search for each subject would take quadratic time."""
+        if _LAST_FOUND.get("token") != self._token:
+            every = self.find()
+            sessions = set(choose("session", self.sessions, list(dict.fromkeys(match.session for match in every))))
+            runs = set(choose("run", self.runs, list(dict.fromkeys(match.run for match in every))))
+            by_subject: dict[str, list[Match]] = {}
+            for match in (own for own in every if own.session in sessions and own.run in runs):
+                by_subject.setdefault(match.subject, []).append(match)
+            _LAST_FOUND.update(token=self._token, found=_Found(sorted({own.label for own in every} - {""}), by_subject))
+        found: _Found = _LAST_FOUND["found"]
+        return found
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy._token = uuid.uuid4()
+        return copy
+
     def matches(self, subject: str | None = None) -> list[Match]:
-        matches = self.find()
-        sessions = choose("session", self.sessions, list(dict.fromkeys(match.session for match in matches)))
-        runs = choose("run", self.runs, list(dict.fromkeys(match.run for match in matches)))
-        return [m for m in matches if m.session in sessions and m.run in runs and subject in (None, m.subject)]
+        by_subject = self._found().by_subject
+        return (
+            [match for own in by_subject.values() for match in own]
+            if subject is None
+            else list(by_subject.get(subject, ()))
+        )
 
     def available_subjects(self) -> list[str]:
-        return list(dict.fromkeys(match.subject for match in self.matches()))
+        return list(self._found().by_subject)
+
+    def subject_ids(self) -> list[str]:
+        self.check_keys({match.path.suffix.lower(): match.path for match in self.matches()}.values())
+        return super().subject_ids()
+
+    def check_keys(self, paths: Collection[Path]) -> None:
+        """Refuses a key that would have no effect on these files."""
+        refuse_idle_keys(self.model_dump(exclude_defaults=True), paths, self.has_event_tables, self.labelled_by_path)
+
+    @property
+    def has_event_tables(self) -> bool:
+        return self.events_file is not None
 
     def side_files(self, match: Match) -> list[Path]:
         """Reading asks for those that are missing."""
@@ -75,7 +147,7 @@ class OwnData(LabelledSource, Reading):
         return [file for path in paths for file in with_companions(path)]
 
     def _relative(self, match: Match) -> str:
-        return Path(os.path.relpath(match.path, self.root.expanduser())).as_posix()
+        return match.path.relative_to(self.root.expanduser()).as_posix()
 
     def read_from_paths(self, subject: str) -> list[tuple[str, ...]]:
         return [(self._relative(match), match.session, match.run, match.label) for match in self.matches(subject)]
@@ -84,8 +156,7 @@ class OwnData(LabelledSource, Reading):
         return self.sorted_by_class
 
     def default_classes(self) -> dict[str, tuple[str, ...]]:
-        labels = sorted({match.label for match in self.find()} - {""})
-        return {label: (label,) for label in labels} or super().default_classes()
+        return {label: (label,) for label in self._found().labels} or super().default_classes()
 
     def task(self) -> Task:
         if not self.targets:
@@ -98,25 +169,42 @@ class OwnData(LabelledSource, Reading):
 
     def read(self, subject: str) -> Iterator[Recording]:
         for match in self.matches(subject):
+            role = _ROLES.get(match.run.casefold()) or _ROLES.get(match.session.casefold(), "")
             for recording in self.open(match):
-                recording = replace(recording, session=match.session, run=match.run, file=self._relative(match))
+                recording = replace(
+                    recording, session=match.session, run=match.run, role=role, file=self._relative(match)
+                )
                 yield self._with_targets(self._with_events(recording, match), match)
 
+    def recordings(self, subject: str) -> Iterator[Recording]:
+        return refusing_giveaways(super().recordings(subject), self.task(), subject)
+
     def _with_events(self, recording: Recording, match: Match) -> Recording:
-        events = list(recording.events)
         if self.events_file:
-            path = self.side_file("events_file", match)
-            events = read_events(path, recording.layout.sfreq, self.events_column, self.encoding)
-            if events and (last := max(events).onset) > 2 * recording.duration:
-                raise UserError(
-                    f"{path.name} has an event at {last:g} s, "
-                    f"and {recording.origin} lasts {recording.duration:.4g} s. Onsets must be seconds."
-                )
-        if match.label:  # the whole file is of one class, and is cut into trials
-            length = max(1, recording.layout.samples(self.tmax - self.tmin))
-            starts = np.arange(recording.signal.shape[1] // length) * length / recording.layout.sfreq
-            events = [Event(start - self.tmin, match.label) for start in starts.tolist()]
-        return replace(recording, events=tuple(events))
+            return with_listed_events(
+                recording, self.side_file("events_file", match), self.events_column, self.encoding
+            )
+        if not match.label:
+            return recording
+        # The whole file is of one class. An epoch is one trial; a continuous signal is cut once its breaks are known.
+        label = Event(recording.time_zero or 0.0, match.label, 0.0 if recording.is_epoch else recording.duration)
+        return replace(recording, events=(label, *filter(is_bad, recording.events)), lost=())
+
+    def pieces(self, recording: Recording) -> list[Recording]:
+        if self.targets and (self.tmin, self.tmax) != (0, 3):
+            recording = recording.noting(
+                "dataset.tmin and dataset.tmax have no effect on targets; see sampling.window."
+            )
+        pieces = super().pieces(recording)
+        if not self.labelled_by_path or recording.is_epoch or self.targets:
+            return pieces
+        name, sfreq, tiled = recording.events[0].name, recording.layout.sfreq, []
+        length = max(1, recording.layout.samples(self.tmax - self.tmin))
+        for piece in pieces:
+            starts = range(0, max(1, piece.signal.shape[1] - length + 1), length)  # one too short is counted as dropped
+            events = (Event(start / sfreq - self.tmin, name) for start in starts)
+            tiled.append(replace(piece, events=(*events, *filter(is_bad, piece.events)), lost=()))
+        return tiled
 
     def _with_targets(self, recording: Recording, match: Match) -> Recording:
         if not self.targets or recording.targets is not None:
@@ -126,8 +214,16 @@ class OwnData(LabelledSource, Reading):
         if not (spans := self.task().spans(recording)):  # such as a run that calibrates the removal of the eyes
             return recording
         path = self.side_file("target_file", match)
-        times, values = read_side_file(path, self.targets, self.target_clock, self.target_sfreq, recording)
+        times, values = read_side_file(
+            path, self.targets, self.target_clock, self.target_sfreq, recording, self.encoding
+        )
         times = times + self.target_offset
+        if self.target_clock or self.target_sfreq or format_of(path) not in ("table", "arrays"):
+            times, values = as_time_of_samples(times, values, recording)
+        if len(times) < 2:
+            raise UserError(
+                f"{path.name} has fewer than two rows within {recording.origin}. Check dataset.target_clock."
+            )
         if not self.target_partial:
             sfreq = recording.layout.sfreq
             check_cover(times, (spans[0].start / sfreq, spans[-1].stop / sfreq), recording, path.name)

@@ -22,7 +22,8 @@ class Match(NamedTuple):
 def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
     """The pattern as a glob, and as a regular expression with a group per field."""
     glob, expression, seen = "", "", set()
-    for token in _TOKEN.split(pattern):
+    tokens = [token for token in _TOKEN.split(pattern) if token]
+    for token, following in zip(tokens, [*tokens[1:], ""], strict=True):
         if not _TOKEN.fullmatch(token):
             glob += re.sub(r"[\[?]", "?", token)
             expression += re.escape(token)
@@ -36,7 +37,10 @@ def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
         elif field in seen:
             expression += f"(?P={field})"
         else:
-            expression += f"(?P<{field}>\\d+)" if form.endswith("d") else f"(?P<{field}>[^/]+?)"
+            # Between two fields of digits, only a width such as {subject:02d} shows where the first ends.
+            width = form[:-1].lstrip("0") if following.endswith("d}") and form[:-1].isdecimal() else ""
+            digits = f"\\d{{{width}}}" if width else "\\d+"
+            expression += f"(?P<{field}>{digits if form.endswith('d') else '[^/]+?'})"
             seen.add(field)
     return glob, re.compile(expression)
 

@@ -1,0 +1,111 @@
+"""Time stamps that come with the samples: where they jump, and on which sample a moment falls."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+_SURE_JUMP = 1.0  # seconds; no amplifier delivers its samples that late
+_SURE_STEP_BACK = 0.25
+_SETTLING = 2.0  # seconds within which late samples have caught up
+
+
+class Clock(NamedTuple):
+    stamps: np.ndarray  # seconds, one a sample, with the jitter taken out
+    breaks: tuple[int, ...]  # the first sample after each
+
+    @property
+    def sfreq(self) -> float:
+        steps = np.delete(np.diff(self.stamps), np.array(self.breaks, int) - 1)
+        return float(1 / steps.mean()) if len(steps) and steps.mean() > 0 else 0.0
+
+    @property
+    def rises(self) -> bool:
+        return all(self.stamps[sample] > self.stamps[sample - 1] - _SURE_STEP_BACK for sample in self.breaks)
+
+    def origin_of(self, times: np.ndarray) -> float:
+        """What to add to times from another file: they count from the first sample, or stand on this very clock."""
+        first, last = self.stamps[0], self.stamps[-1]
+        as_they_are, counted = (np.sum((times >= start) & (times <= start + last - first)) for start in (first, 0))
+        return 0.0 if as_they_are > counted else float(first)
+
+    def samples_at(self, times: np.ndarray) -> np.ndarray:
+        """The fractional sample of each time; NaN where no sample was taken."""
+        stamps, margin = np.maximum.accumulate(self.stamps), 0.75 / (self.sfreq or 1)
+        samples = np.interp(times, stamps, np.arange(len(stamps)))
+        samples[(times < stamps[0] - margin) | (times > stamps[-1] + margin)] = np.nan
+        for sample in self.breaks:
+            between = (samples > sample - 1) & (samples < sample)
+            samples[between] = np.nan
+            samples[between & (times <= stamps[sample - 1] + margin)] = sample - 1
+            samples[between & (times >= stamps[sample] - margin)] = sample
+        return np.asarray(samples)
+
+
+def usual_interval(stamps: np.ndarray) -> float:
+    """The time from one sample to the next, also where stamps are rounded, jitter or come in bursts."""
+    steps = np.diff(stamps)
+    median = float(np.median(steps))
+    regular = np.abs(steps - median) < 0.4 * median
+    if regular.mean() > 0.95:
+        return float(steps[regular].mean())
+    # Half of the time passes in steps up to `typical`: one interval, or one burst. Far longer steps are dropouts.
+    steps = steps[(steps > -_SURE_STEP_BACK) & (steps <= _SURE_JUMP)] if 0 <= median < _SURE_JUMP / 10 else steps
+    if not len(forwards := np.sort(steps[steps > 0])):
+        return 0.0
+    typical = forwards[np.searchsorted(np.cumsum(forwards), forwards.sum() / 2)]
+    return float(steps[np.abs(steps) <= 3 * typical].mean())
+
+
+def _lasting_jumps(excess: np.ndarray, interval: float, shortest: float) -> np.ndarray:
+    """A packet that comes late is followed by early ones. After a dropout, even the earliest samples stay late."""
+    delay, width = np.concatenate([[0], np.cumsum(excess)]), max(2, round(_SETTLING / interval))
+    width = min(width, len(delay))
+    before = ndimage.minimum_filter1d(delay, width, mode="nearest", origin=(width - 1) // 2)[:-1]
+    after = ndimage.minimum_filter1d(delay, width, mode="nearest", origin=-(width // 2))[1:]
+    rise = after - before
+    # Dropouts only ever add delay, so the falls show how far jitter alone moves this measure.
+    inner = rise[width:-width] if len(rise) > 3 * width else rise
+    lowest, level = np.quantile(inner, [0.01, 0.25])
+    least = max(shortest, 0.6 * interval, 4 * (level - lowest))
+    jitters = np.quantile(np.abs(excess), 0.9) > max(0.9 * interval, 0.002)
+    if jitters:  # a dropout must then stand out from the usual bursts, and the ends are too short to tell
+        least = max(least, np.quantile(excess, 0.998) / 4)
+        rise[: width // 4] = rise[-(width // 4) - 1 :] = level
+    found, last = np.zeros(len(excess), bool), -width
+    for step in np.flatnonzero((excess >= least) & (rise - level >= least)).tolist():
+        if step - last >= width or after[step] - delay[last + 1 : step + 1].min() >= least:  # not the last one again
+            found[step], last = True, step
+    return found
+
+
+def read_clock(stamps: np.ndarray, shortest_break: float) -> Clock:
+    """A dropout shorter than `shortest_break` seconds is bridged."""
+    stamps = np.asarray(stamps, float)
+    if len(stamps) < 3 or not (interval := usual_interval(stamps)) > 0:
+        return Clock(stamps, ())
+    excess = np.diff(stamps) - interval
+    sure = (excess > max(_SURE_JUMP, shortest_break, 3 * interval)) | (excess < -max(_SURE_STEP_BACK, 3 * interval))
+    breaks = np.flatnonzero(sure | _lasting_jumps(np.where(sure, 0, excess), interval, shortest_break)) + 1
+    steady = stamps.copy()
+    for start, stop in pairwise([0, *breaks.tolist(), len(stamps)]):
+        piece = stamps[start:stop] - stamps[start]
+        if len(piece) > 2 and np.quantile(np.abs(excess[start : stop - 1]), 0.9) > 0.1 * interval:
+            samples = np.arange(len(piece))
+            steady[start:stop] = stamps[start] + np.polyval(np.polyfit(samples, piece, 1), samples)
+    return Clock(steady, tuple(breaks.tolist()))
+
+
+def counter_breaks(counter: np.ndarray, sfreq: float, shortest_break: float) -> tuple[int, ...]:
+    """Where a packet counter skips. It may start again from its lowest value, as one of a byte does."""
+    steps = np.diff(counter)
+    if len(steps) < 20 or not np.isfinite(steps).all() or (step := np.median(steps)) <= 0:
+        return ()
+    if np.mean(steps == step) < 0.9:
+        return ()
+    lost = np.where(steps < 0, steps + np.ptp(counter) + step, steps) / step - 1
+    wraps = steps < 0
+    if wraps.any() and np.mean(lost[wraps] == 0) < 0.5:  # it does not wrap, but was set back
+        lost[wraps] = np.inf
+    return tuple((np.flatnonzero(lost >= max(1, shortest_break * sfreq)) + 1).tolist())

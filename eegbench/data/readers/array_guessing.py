@@ -1,0 +1,165 @@
+"""Finding the signal, labels and axes among the variables of a .mat or .npz file, where shapes and names allow it."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eegbench.data.readers.array_files import Variables
+from eegbench.data.readers.signal_arrays import is_one_hot
+
+_MOST_CLASSES, _MOST_TARGETS = 20, 32
+_LABEL_NAME = re.compile(
+    r"(^|[._])(y|labels?|class(es|labels?)?|targets?|conditions?|trialinfo|markers?)($|[._\d])", re.I
+)
+_TIME_NAME = re.compile(r"(^|\.)(t|times?|timestamps?)$", re.IGNORECASE)
+_PART = re.compile(r"train|test|valid|eval", re.IGNORECASE)
+
+
+class Guess(NamedTuple):
+    keys: dict[str, Any]  # a key that cannot be told is left out
+    hints: list[str]
+
+
+def _vectors(variables: Variables) -> dict[str, np.ndarray]:
+    shapes = variables.shapes
+    return {
+        name: np.ravel(variables[name])
+        for name, shape in shapes.items()
+        if shape and max(shape) == math.prod(shape) > 1
+    }
+
+
+def _best(candidates: list[str], data: str) -> str | None:
+    """The only candidate; or the only one of the signal's own part (train, test) or with a label's usual name."""
+    part = [word.casefold() for word in _PART.findall(data)]
+    tests = (lambda name: [word.casefold() for word in _PART.findall(name)] == part, _LABEL_NAME.search)
+    for test in tests:
+        candidates = list(filter(test, candidates)) or candidates
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def _is_like_labels(values: np.ndarray) -> bool:
+    is_whole = values.dtype.kind in "US" or (values.dtype.kind in "fiub" and not (np.nan_to_num(values) % 1).any())
+    return is_whole and 1 < len(np.unique(values)) <= min(_MOST_CLASSES, len(values) / 2)
+
+
+def _is_like_names(values: np.ndarray) -> bool:
+    return values.dtype.kind in "US" and len(set(values.tolist())) == len(values)
+
+
+def _time_axis(signal: np.ndarray, axes: list[int]) -> int | None:
+    """Of two axes: the far longer one, or else the one along which the values change far less."""
+    short, long = sorted(axes, key=lambda axis: signal.shape[axis])
+    if signal.shape[long] > max(256, 2 * signal.shape[short]) or signal.shape[long] >= 8 * signal.shape[short]:
+        return long
+    corner = np.nan_to_num(signal[tuple(slice(128) for _ in signal.shape)].astype(float))
+    smooth, rough = sorted(
+        axes, key=lambda axis: np.abs(np.diff(corner, 2, axis)).mean() if corner.shape[axis] > 2 else np.inf
+    )
+    bends = [np.abs(np.diff(corner, 2, axis)).mean() if corner.shape[axis] > 2 else np.inf for axis in (smooth, rough)]
+    return smooth if 2 * bends[0] < bends[1] and smooth == long else None
+
+
+def _axes(signal: np.ndarray, known: dict[str, int | None]) -> list[str] | None:
+    """`known` has the length of each axis that another variable shows."""
+    places: dict[str, int] = {}
+    for name, length in known.items():
+        if signal.shape.count(length) == 1 and (axis := signal.shape.index(length)) not in places.values():
+            places[name] = axis
+    if signal.ndim == 3 and "trials" not in places:
+        return None
+    rest = [axis for axis in range(signal.ndim) if axis not in places.values()]
+    if len(rest) == 2:
+        if (along := _time_axis(signal, rest)) is None:
+            return None
+        places["times"] = along
+    for name in ("channels", "times"):
+        places.setdefault(name, next((axis for axis in range(signal.ndim) if axis not in places.values()), -1))
+    return sorted(places, key=places.__getitem__)
+
+
+def _of_continuous(variables: Variables, data: str, n_times: int, vectors: dict[str, np.ndarray]) -> dict[str, Any]:
+    per_sample = [name for name, own in vectors.items() if len(own) == n_times and _is_like_labels(own)]
+    if labels := _best(per_sample, data):
+        return {"labels": labels}
+    onsets = [
+        name
+        for name, own in vectors.items()
+        if own.dtype.kind in "fiu" and len(own) < n_times / 4 and not (own % 1).any()
+        and np.diff(own.astype(float)).min() >= 0 and n_times / 4 < own[-1] <= n_times
+    ]  # fmt: skip
+    if len(onsets) == 1:
+        count = len(vectors[onsets[0]])
+        if labels := _best(_label_candidates(variables, vectors, (count,)), data):
+            return {"labels": labels, "onsets": onsets[0]}
+    targets = []
+    for name, shape in variables.shapes.items():
+        if name == data or not shape or max(shape) != n_times or _TIME_NAME.search(name) or per_sample:
+            continue
+        if (
+            variables[name].dtype.kind in "fiu"
+            and len(shape) <= 2
+            and (width := math.prod(shape) // n_times) <= _MOST_TARGETS
+        ):
+            targets += [name] if width == 1 else [f"{name}:{column}" for column in range(width)]
+    return {"targets": targets} if targets else {}
+
+
+def _label_candidates(variables: Variables, vectors: dict[str, np.ndarray], lengths: tuple[int, ...]) -> list[str]:
+    found = [name for name, own in vectors.items() if len(own) in lengths and _is_like_labels(own)]
+    matrices = (
+        name for name, shape in variables.shapes.items() if shape and len(shape) == 2 and min(shape) <= _MOST_CLASSES
+    )
+    return found + [name for name in matrices if any(is_one_hot(variables[name], length) for length in lengths)]
+
+
+def guess_keys(variables: Variables, given: dict[str, Any]) -> Guess:
+    """`given` holds the user's keys, which stand."""
+    sizes = {
+        name: math.prod(shape)
+        for name, shape in variables.shapes.items()
+        if shape and len(shape) in (2, 3) and sorted(shape)[-2] > 1 and variables[name].dtype.kind in "fiu"
+    }
+    largest = sorted(sizes, key=lambda name: (not re.search("train", name, re.IGNORECASE), -sizes[name]))
+    largest = [name for name in largest if sizes[name] > max(sizes.values()) / 10] if sizes else []
+    ties = [
+        name
+        for name in largest
+        if sizes[name] == sizes[largest[0]] and _PART.findall(name) == _PART.findall(largest[0])
+    ]
+    data = given.get("data") or (largest[0] if len(ties) == 1 else None)
+    if data not in sizes:
+        return Guess({}, [])
+    signal, vectors = variables[data], _vectors(variables)
+    keys: dict[str, Any] = {"data": data}
+    hints = [
+        f"data is a guess; {name} {variables.shapes[name]} could be a signal too."
+        for name in largest[:4]
+        if name != data
+    ]
+    names = [name for name, own in vectors.items() if len(own) in signal.shape and _is_like_names(own)]
+    times = [own for name, own in vectors.items() if len(own) in signal.shape and _TIME_NAME.search(name)]
+    known = {
+        "channels": len(vectors[names[0]]) if len(names) == 1 else None,
+        "times": len(times[0]) if len(times) == 1 else None,
+    }
+    if signal.ndim == 3 and (
+        labels := given.get("labels") or _best(_label_candidates(variables, vectors, signal.shape), data)
+    ):
+        keys["labels"] = labels
+        known = {"trials": max(variables.shapes.get(labels.partition(":")[0]) or [0]), **known}
+    if (axes := given.get("axes") or _axes(signal, known)) is None or len(axes) != signal.ndim or "times" not in axes:
+        return Guess(keys, hints)
+    keys["axes"] = list(axes)
+    if len(names) == 1 and "channels" in axes and known["channels"] == signal.shape[list(axes).index("channels")]:
+        keys["channel_names"] = names
+    if signal.ndim == 2 and not {"labels", "targets"} & set(given):
+        keys |= _of_continuous(variables, data, signal.shape[list(axes).index("times")], vectors)
+    elif signal.ndim == 3 and len(times) == 1 and times[0].dtype.kind == "f" and -30 < times[0][0] < times[0][-1] < 100:
+        keys["start"] = round(float(times[0][0]), 6)
+    if (signal >= 0).all() and not (signal % 1).any() and np.median(signal) < 10 and (signal == 0).mean() > 0.05:
+        keys["unit"] = "counts"
+        hints.append("The signal holds small whole numbers, so it is taken for counts, such as those of spikes.")
+    return Guess(keys, hints)

@@ -1,0 +1,66 @@
+"""EEGLAB's .set files: the signal file that belongs to one, and the event at time 0 of each epoch."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbench.data.readers.building import label_text
+from eegbench.data.readers.headers import own_companion
+from eegbench.data.recording import Event
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    from pymatreader import read_mat
+
+    content = read_mat(path)
+    return dict(content.get("EEG", content))
+
+
+@contextmanager
+def beside_its_own_signal(path: Path, header: dict[str, Any]) -> Iterator[tuple[Path, list[str]]]:
+    """A path for MNE, and notes. MNE prefers the .fdt file that a header names, so a stale one is read elsewhere."""
+    own, note = own_companion(path, Path(header["data"]).name) if isinstance(header["data"], str) else (path, "")
+    if not note:
+        yield path, []
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copyfile(own, Path(folder, Path(header["data"]).name))
+        yield Path(shutil.copyfile(path, Path(folder, path.name))), [note]
+
+
+def _entries(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | np.ndarray) and np.ndim(np.array(value, object)) else [value]
+
+
+def _events_by_epoch(header: dict[str, Any]) -> list[list[Event]]:
+    """With onsets in seconds from time 0."""
+    n_epochs, n_times, sfreq = int(header["trials"]), int(header["pnts"]), float(header["srate"])
+    by_epoch: list[list[Event]] = [[] for _ in range(n_epochs)]
+    epochs, events = header.get("epoch"), header.get("event")
+    if isinstance(epochs, dict) and {"eventtype", "eventlatency"} <= set(epochs):
+        for own, names, latencies in zip(by_epoch, epochs["eventtype"], epochs["eventlatency"], strict=True):
+            pairs = zip(_entries(names), _entries(latencies), strict=False)
+            own += [Event(float(np.ravel(at)[0]) / 1000, label_text(name)) for name, at in pairs if np.size(at)]
+    elif isinstance(events, dict):
+        for name, latency in zip(_entries(events["type"]), _entries(events["latency"]), strict=True):
+            epoch, sample = divmod(float(latency) - 1, n_times)
+            by_epoch[int(epoch)].append(Event(sample / sfreq + float(header["xmin"]), label_text(name)))
+    return by_epoch
+
+
+def epoch_events(header: dict[str, Any]) -> list[list[Event]]:
+    """For each epoch: the events that it was cut around, and its boundaries. Onsets count from time 0."""
+    found = []
+    for events in _events_by_epoch(header):
+        boundaries = [event for event in events if event.name == "boundary"]
+        others = [event for event in events if event.name != "boundary"]
+        at_zero = [event for event in others if abs(event.onset) * float(header["srate"]) < 1.5]
+        if not at_zero and len(others) == 1:  # some exporters give the only event a latency of their own
+            at_zero = others
+        found.append([*(Event(0.0, event.name) for event in at_zero), *boundaries])
+    return found

@@ -1,0 +1,61 @@
+"""Refusing a key of a data set that would have no effect on its files."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from eegbench.data.readers import edf
+from eegbench.data.readers.any_file import format_of
+from eegbench.errors import UserError
+
+_ARRAYS = ({"arrays"}, ".npz and .mat files")
+_FORMATS_OF = {
+    **dict.fromkeys(("data", "axes", "labels", "onsets", "start"), _ARRAYS),
+    "stream": ({"xdf"}, "XDF files"),
+    "reader_options": ({"mne"}, "the formats that MNE reads"),
+}
+_NEEDS = {
+    **dict.fromkeys(("target_clock", "target_sfreq", "target_offset", "target_partial"), "target_file"),
+    **dict.fromkeys(("trial_events", "n_blocks"), "targets"),
+}
+_SOURCES_OF_EVENTS = ("events_file", "label_column", "trigger", "labels")
+_FOR_CLASSES = ("onset", "cue", "sorted_by_class")
+
+
+def suits(key: str, path: Path) -> bool:
+    return key not in _FORMATS_OF or format_of(path) in _FORMATS_OF[key][0]
+
+
+def refuse_idle_keys(
+    given: Mapping[str, Any], paths: Collection[Path], has_event_tables: bool = False, labelled_by_path: bool = False
+) -> None:
+    """`given` holds the keys that are not at their defaults; `paths` has a file of each kind."""
+    given, example = {key: value for key, value in given.items() if value not in (None, (), [])}, min(paths).name
+    for key in given:
+        if not any(suits(key, path) for path in paths):
+            raise UserError(f"dataset.{key} is for {_FORMATS_OF[key][1]}, and has no effect on {example}. Unset it.")
+        if key in _NEEDS and _NEEDS[key] not in given:
+            raise UserError(f"dataset.{key} has no effect without dataset.{_NEEDS[key]}. Set that, or unset this.")
+        if key in _FOR_CLASSES and "targets" in given:
+            raise UserError(f"dataset.{key} is for classes, and has no effect with dataset.targets. Unset it.")
+    if "n_blocks" in given and "trial_events" in given:
+        raise UserError("dataset.n_blocks has no effect where dataset.trial_events gives the trials. Unset one.")
+    if "events_column" in given and not has_event_tables:
+        raise UserError(
+            "dataset.events_column names a column of dataset.events_file, which is not set. "
+            "For a column or channel of the recording itself, set dataset.label_column."
+        )
+    has_text = has_event_tables or "target_file" in given
+    if "encoding" in given and not has_text and not any(_holds_text(path) for path in paths):
+        raise UserError(
+            f"dataset.encoding is for tables and EDF annotations, and has no effect on {example}. Unset it."
+        )
+    sources = [f"dataset.{key}" for key in _SOURCES_OF_EVENTS if key in given]
+    sources += ["dataset.events_column"] * ("events_column" in given and "events_file" not in given)
+    sources += ["{label} in dataset.pattern"] * labelled_by_path
+    if len(sources) > 1:
+        raise UserError(f"{sources[0]} and {sources[1]} both give the events, and only one can. Keep one.")
+
+
+def _holds_text(path: Path) -> bool:
+    return format_of(path) == "table" or path.suffix.lower() in edf.SUFFIXES

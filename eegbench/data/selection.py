@@ -1,0 +1,113 @@
+"""Which events become trials, and an account of those that do not."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from eegbench.data.breaks import is_bad, stretch_of
+from eegbench.data.recording import Event, Recording
+from eegbench.data.tasks import ClassTask, ContinuousTask, Span, Task, is_named
+from eegbench.data.trials import KEPT, Tally
+
+Fates = Counter[tuple[int, str]]  # by label and fate
+PAST_THE_END = "reach past the ends of their recording"
+ACROSS_A_BREAK = "cross a break in time"
+UNDER_A_BAD_SPAN = "lie under a BAD_ span"
+OVER_THE_THRESHOLD = "pass the amplitude threshold"
+OF_TWO_CLASSES = "have two classes at the same time"
+A_REPEAT = "repeat an event and all but coincide with it"
+TOO_SHORT = "are too short a stretch between breaks"
+_SAME_MOMENT = 0.05  # seconds
+_SHORTEST_REMNANT = 2.0  # seconds, of a continuous trial
+
+
+def _bad_stretches(recording: Recording, task: Task | None) -> list[tuple[int, int]]:
+    """An event that the user has made a class is none."""
+    bad = [
+        own
+        for own in recording.events
+        if is_bad(own) and not (isinstance(task, ClassTask) and task.labels_of(own.name))
+    ]
+    return sorted(stretch_of(event, recording.layout.sfreq) for event in bad)
+
+
+def _flaw(recording: Recording, span: Span, bad: Sequence[tuple[int, int]]) -> str | None:
+    early, late = span.start < 0, span.stop > recording.signal.shape[1]
+    if (early and recording.piece.after_break) or (late and recording.piece.before_break):
+        return ACROSS_A_BREAK
+    if early or late or span.stop <= span.start:
+        return PAST_THE_END
+    if any(start < span.stop and span.start < stop for start, stop in bad):
+        return UNDER_A_BAD_SPAN
+    if recording.rejected is not None and recording.rejected[span.start : span.stop].any():
+        return OVER_THE_THRESHOLD
+    return None
+
+
+def flaw(recording: Recording, span: Span) -> str | None:
+    """Why the span cannot be a trial, if it cannot."""
+    return _flaw(recording, span, _bad_stretches(recording, None))
+
+
+def clear_of_bad_spans(recording: Recording, span: Span) -> list[Span]:
+    parts, start = [], span.start
+    for first, last in [*_bad_stretches(recording, None), (span.stop, span.stop)]:
+        if (stop := min(first, span.stop)) > start:
+            parts.append(Span(start, stop))
+        start = max(start, last)
+    return parts
+
+
+def _cued(recording: Recording, task: ClassTask) -> Iterator[tuple[Span, str]]:
+    spans, bad = task.spans(recording), _bad_stretches(recording, task)
+    near = recording.layout.sfreq * min(_SAME_MOMENT, (task.tmax - task.tmin) / 10)
+    firsts = [n for n in range(len(spans)) if not n or spans[n].start - spans[n - 1].start > near]
+    for first, stop in pairwise([*firsts, len(spans)]):
+        together = spans[first:stop]
+        if len({span.label for span in together}) > 1:
+            yield from ((span, OF_TWO_CLASSES) for span in together)
+        else:
+            yield together[0], _flaw(recording, together[0], bad) or KEPT
+            yield from ((span, A_REPEAT) for span in together[1:])
+
+
+def _continuous(recording: Recording, task: ContinuousTask) -> Iterator[tuple[Span, str]]:
+    """A long trial is not lost for a short bad span: what lies on each side of it stays."""
+    for span in task.spans(recording):
+        least = min(recording.layout.samples(_SHORTEST_REMNANT), (span.stop - span.start) / 2)
+        if not task.trial_events and recording.piece.share < 1 and recording.duration < _SHORTEST_REMNANT:
+            yield span, TOO_SHORT
+        elif reason := _flaw(recording, span, ()):
+            yield span, reason
+        elif (parts := clear_of_bad_spans(recording, span)) == [span]:
+            yield span, KEPT
+        else:
+            yield span, UNDER_A_BAD_SPAN
+            yield from ((part, KEPT) for part in parts if part.stop - part.start >= least)
+
+
+def choose_trials(recording: Recording, task: Task) -> tuple[list[Span], Fates]:
+    if isinstance(task, ClassTask):
+        judged = list(_cued(recording, task))
+        lost = [(label, own.reason) for own in recording.lost for label in task.labels_of(own.name)]
+    else:
+        judged = list(_continuous(recording, task))
+        lost = [(0, own.reason) for own in recording.lost if is_named(Event(0, own.name), task.trial_events)]
+    return [span for span, fate in judged if fate == KEPT], Counter(
+        [*((span.label, fate) for span, fate in judged), *lost]
+    )
+
+
+def account_of(fates: Fates, task: Task) -> tuple[Tally, ...]:
+    names = ["all"] if task.continuous else task.outputs
+    return tuple(Tally(names[label], fate, n) for (label, fate), n in sorted(fates.items()))
+
+
+def loss_notes(account: Sequence[Tally]) -> list[str]:
+    """A sentence for each reason for which trials were dropped."""
+    total, notes = sum(tally.n for tally in account), []
+    for fate in dict.fromkeys(tally.fate for tally in account if tally.fate != KEPT):
+        own = [tally for tally in account if tally.fate == fate]
+        by_class = "" if own[0].target == "all" else f" ({', '.join(f'{tally.target}: {tally.n}' for tally in own)})"
+        notes.append(f"dropped {sum(tally.n for tally in own)} of {total} trials that {fate}{by_class}.")
+    return notes
