@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from eegbench.errors import UserError
@@ -38,3 +39,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     raise UserError(
         f"{path} is not text in a known encoding. Save it as UTF-8, or for a recording set dataset.encoding."
     )
+
+
+@lru_cache(maxsize=4096)
+def plain_spelling(name: str) -> str:
+    """What two names of an event must share. Case, spacing, the letters' width and a final full stop do not count."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().removesuffix(".")

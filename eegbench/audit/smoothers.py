@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.covariance import ledoit_wolf
 
 Smoother = Callable[[np.ndarray], np.ndarray]  # (training rows, columns) → (test rows, columns)
 _NEAR_IN_TIME, _NEAR_IN_PLACE = 2.0, 0.7  # in trials
-_WIDTH_OF_A_TREND = 0.15
+_WIDTH_OF_A_TREND, _MOST_MOMENTS = 0.15, 400
 
 
 def shrunk_regression(train: np.ndarray, test: np.ndarray) -> Smoother:
@@ -32,7 +33,8 @@ def neighbours_in_order(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
     """
 
     def same(*columns: str) -> np.ndarray:
-        return np.all([test[name].to_numpy()[:, None] == train[name].to_numpy() for name in columns], axis=0)
+        groups = pd.concat([train[list(columns)], test[list(columns)]]).groupby(list(columns)).ngroup().to_numpy()
+        return np.asarray(groups[len(train) :, None] == groups[: len(train)])
 
     def near(column: str, reach: float) -> np.ndarray:
         return np.asarray(np.exp(-np.abs(test[column].to_numpy()[:, None] - train[column].to_numpy()) / reach))
@@ -45,9 +47,13 @@ def neighbours_in_order(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
 
 def neighbours_in_time(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
     """Votes from the trials just before and after, which share the slow changes of the recording."""
+    keys = ["subject", "segment"]
+    segments = pd.concat([train[keys], test[keys]]).groupby(keys).ngroup().to_numpy()
     distance = np.abs(test["in_subject"].to_numpy()[:, None] - train["in_subject"].to_numpy())
-    same_file = np.all([test[n].to_numpy()[:, None] == train[n].to_numpy() for n in ("subject", "segment")], axis=0)
-    votes = same_file * np.exp(-distance / _NEAR_IN_TIME)
+    rows, columns = np.nonzero(
+        (segments[len(train) :, None] == segments[: len(train)]) & (distance < 40 * _NEAR_IN_TIME)
+    )
+    votes = sparse.csr_array((np.exp(-distance[rows, columns] / _NEAR_IN_TIME), (rows, columns)), distance.shape)
     return lambda y: np.asarray(votes @ y)
 
 
@@ -56,5 +62,10 @@ def trend_in_time(train: np.ndarray, test: np.ndarray) -> Smoother:
 
     It is too smooth to follow classes that alternate, as drift is.
     """
-    votes = np.exp(-(((test[:, None] - train) / _WIDTH_OF_A_TREND) ** 2) / 2)
-    return lambda y: np.asarray(votes @ y)
+    # Thousands of trials share a few hundred moments, so that the work does not grow with the square of their number.
+    if len(train) > _MOST_MOMENTS:
+        train = np.round(train * _MOST_MOMENTS) / _MOST_MOMENTS
+    moments, places = np.unique(train, return_inverse=True)
+    totals = sparse.csr_array((np.ones(len(train)), (places, np.arange(len(train)))))
+    votes = np.exp(-(((test[:, None] - moments) / _WIDTH_OF_A_TREND) ** 2) / 2)
+    return lambda y: np.asarray(votes @ (totals @ y))

@@ -13,7 +13,7 @@ from eegbench.errors import listing
 OUTSIDE, IN_A_GAP = "lie outside the signal", "fall into a gap of the signal"
 # As EEGLAB, MNE, BrainVision and GDF write them.
 _BOUNDARY = re.compile(r"((bad|edge)[ _])?boundary|-99(\.0)?|new segment(/.*)?|32766", re.IGNORECASE)
-_BAD = re.compile(r"(.*/)?bad([^a-z].*)?", re.IGNORECASE)
+_BAD = re.compile(r"(.*/)?(BAD.*|[Bb]ad([^a-z].*)?)")
 _NOT_RECORDED = "bad_acq_skip"
 
 

@@ -1,6 +1,7 @@
 """What is wrong with a signal, or looks it."""
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -54,14 +55,17 @@ def checked_pieces(recording: Recording, keep_bad: bool = False) -> list[Recordi
 
 def amplitude_notes(recording: Recording) -> list[str]:
     rows, names = recording.layout.brain, recording.layout.names
-    spread = np.array([recording.signal[row].std(dtype=float) for row in rows])
+    signal = recording.signal
+    if signal.size < 100_000:  # one call for a small one; a row at a time spares the memory of a large one
+        spread = signal[rows].std(axis=1, dtype=float).tolist()
+    else:
+        spread = [float(signal[row].std(dtype=float)) for row in rows]
     notes = []
     if flat := [names[row] for row, value in zip(rows, spread, strict=True) if value == 0]:
         notes.append(f"flat channels: {', '.join(flat)}.")
-    if spread.any() and not 0.1 <= (typical := np.median(spread[spread > 0])) <= 1e4:
+    if any(spread) and not 0.1 <= (typical := median(value for value in spread if value > 0)) <= 1e4:
         notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
-    if len(rows) > 3 and (
-        loud := [names[row] for row, value in zip(rows, spread, strict=True) if value > 10 * np.median(spread) > 0]
-    ):
+    limit = 10 * median(spread) if len(rows) > 3 else 0
+    if loud := [names[row] for row, value in zip(rows, spread, strict=True) if value > limit > 0]:
         notes.append(f"implausibly large, at over ten times the others' amplitude: {', '.join(loud)}.")
     return notes

@@ -89,8 +89,8 @@ class Source(Settings):
         ]
         if other := next((channels[row] for row in brain if channels[row].kind not in (*BRAIN_KINDS, "eog")), None):
             raise UserError(
-                f"dataset.include names {other.name}, which is of kind {other.kind} in {recording.origin} and so cannot "
-                "reach a model. To let it, call it eeg in dataset.channel_kinds."
+                f"dataset.include names {other.name}, which is of kind {other.kind} in {recording.origin} and so "
+                "cannot reach a model. To let it, call it eeg in dataset.channel_kinds."
             )
         return replace(recording, layout=layout, unmatched=tuple(unmatched)).take(kept)
 

@@ -1,12 +1,12 @@
 """What is decoded, and which stretches of a recording become its trials."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import NamedTuple
 
 from eegbench.data.recording import Event, Recording
 from eegbench.errors import UserError, listing
 from eegbench.settings import Settings
+from eegbench.text import plain_spelling
 
 
 class Span(NamedTuple):
@@ -15,15 +15,10 @@ class Span(NamedTuple):
     label: int = 0
 
 
-@lru_cache(maxsize=4096)
-def _spelling(name: str) -> str:
-    return " ".join(name.split()).casefold()
-
-
 def is_named(event: Event, names: Iterable[str]) -> bool:
     """Case and spacing do not count. As in MNE, each part of a name such as `Stimulus/S  1` stands for the whole."""
-    forms = {_spelling(event.name), *map(_spelling, event.name.split("/"))}
-    return any(_spelling(name) in forms for name in names)
+    forms = {plain_spelling(event.name), *map(plain_spelling, event.name.split("/"))}
+    return any(plain_spelling(name) in forms for name in names)
 
 
 class ClassTask(Settings):
@@ -43,10 +38,10 @@ class ClassTask(Settings):
 
     def labels_of(self, name: str) -> list[int]:
         """The classes of an event. Its whole name counts first, then its last part, then any part."""
-        parts = [_spelling(part) for part in name.split("/")]
-        for forms in ([_spelling(name)], parts[-1:], parts):
+        parts = [plain_spelling(part) for part in name.split("/")]
+        for forms in ([plain_spelling(name)], parts[-1:], parts):
             if labels := [
-                n for n, (_, names) in enumerate(self.classes) if any(_spelling(own) in forms for own in names)
+                n for n, (_, names) in enumerate(self.classes) if any(plain_spelling(own) in forms for own in names)
             ]:
                 return labels
         return []
@@ -68,7 +63,9 @@ class ClassTask(Settings):
         if longest >= 1 and self.tmax > longest + 0.5:  # a shorter one is a trigger's pulse
             notes.append(f"Trials end at {self.tmax:g} s, and their events last only about {longest:.0f} s.")
         for name in names:
-            spellings = {_spelling(event.name): event.name for event in recording.events if is_named(event, [name])}
+            spellings = {
+                plain_spelling(event.name): event.name for event in recording.events if is_named(event, [name])
+            }
             if len(spellings) > 1:
                 notes.append(
                     f"The name {name} in dataset.classes takes in the events {listing(spellings.values(), 6)}."

@@ -61,7 +61,7 @@ def survey_page(
     drawn = files[:: -(-len(files) // draw.MOST_FILES)]
     some = "" if len(drawn) == len(files) else f" The figure shows {len(drawn)} of the files, evenly spaced."
     time_unit, frequency_unit = ("s", "Hz") if rate_known else ("samples", "cycles a sample")
-    caption = f"The likely classes in each file, from start to end. Classes that cluster in time can be mistaken for drift.{some}"
+    caption = f"The likely classes in each file, from start to end. Drift can pass for classes that cluster.{some}"
     events = Section("Events", [Plot("events", caption, partial(draw.events_over_time, drawn, classes, time_unit))])
     if any(file.counts for file in files):
         events.items.append(Listing("events", "Events by subject.", _event_table(files)))

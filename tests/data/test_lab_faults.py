@@ -310,3 +310,12 @@ def test_a_targets_clock_runs_on_through_a_gap_and_no_window_is_bad(tmp_path):
         len(trials) == 3
         and np.nanmax(np.abs(np.hstack(trials.targets)[0] - expected)[np.abs(expected - 13) > 0.05]) < 1e-3
     )
+
+
+def test_tables_that_were_joined(tmp_path):
+    halves = [
+        pd.DataFrame(EEG | {"Marker": SPARSE})[rows].to_csv(index=False) for rows in (slice(1150), slice(1150, N))
+    ]
+    (tmp_path / "a.csv").write_text("".join(halves))
+    trials = trials_in(tmp_path, pattern="a.csv", sfreq=RATE, unit="uV")
+    assert (trials.labels + 1).tolist() == CLASSES[CUES != 1100].tolist()

@@ -1,5 +1,6 @@
 """Recordings from plain arrays."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from eegbench.data.channels import describe_channels, standard_channel
 from eegbench.data.readers.options import Reading, known_unit
 from eegbench.data.recording import BRAIN_KINDS, Channel, Event, Layout, Recording
+from eegbench.text import plain_spelling
 
 VOLTAGE_KINDS = (*BRAIN_KINDS, "eog", "emg", "ecg")
 OTHER_UNITS = {
@@ -123,11 +125,9 @@ def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
     Letter case does not make a label new, and neither does 1.0 after 1.
     """
     if labels.dtype.kind in "OUS":
-        first_spellings: dict[str, str] = {}
-        texts = {own: label_text(own) for own in dict.fromkeys(labels.tolist())}
-        spelled = {
-            own: first_spellings.setdefault(" ".join(text.casefold().split()), text) for own, text in texts.items()
-        }
+        usual_spellings: dict[str, str] = {}
+        texts = {own: label_text(own) for own, _ in Counter(labels.tolist()).most_common()}
+        spelled = {own: usual_spellings.setdefault(plain_spelling(text), text) for own, text in texts.items()}
         labels = np.array([spelled[own] for own in labels.tolist()], object)
     same = (labels[1:] == labels[:-1]) | ((labels[1:] != labels[1:]) & (labels[:-1] != labels[:-1]))  # NaN too
     starts = np.flatnonzero(np.concatenate([[True], ~same]))
@@ -146,8 +146,8 @@ def as_epochs(
         replace(
             template,
             signal=np.asarray(epoch, np.float32),
-            events=(Event(-start, name),) if name else (),
-            time_zero=-start,
+            events=(Event(-float(start), name),) if name else (),
+            time_zero=-float(start),
             clock=None if onsets is None else float(onsets[number] + start),
         )
         for number, (epoch, name) in enumerate(zip(epochs, names, strict=True))

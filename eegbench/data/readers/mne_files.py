@@ -127,9 +127,10 @@ def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[lis
     found = eeglab.epoch_events(header)
     if n_nameless := sum(all(event.name == "boundary" for event in own) for own in found):
         notes.append(f"{path.name}: {n_nameless} of {n_epochs} epochs have no event at time 0, and so no class.")
-    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, start := float(epochs.tmin))
+    stretch = epochs.info["sfreq"] / template.layout.sfreq  # 1, unless dataset.sfreq corrects the file
+    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, (start := epochs.tmin) * stretch)
     return [
-        replace(recording, events=tuple(event._replace(onset=event.onset - start) for event in own))
+        replace(recording, events=tuple(event._replace(onset=(event.onset - start) * stretch) for event in own))
         for recording, own in zip(recordings, found, strict=True)
     ], notes
 

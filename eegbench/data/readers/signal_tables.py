@@ -1,5 +1,6 @@
 """Signals in CSV and text files, from amplifiers and spreadsheets: a row per sample, a column per channel."""
 
+from bisect import bisect
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,5 +41,6 @@ def read_signal_table(path: Path, how: Reading) -> list[Recording]:
     channels = [Channel(name=column.name, kind=column.kind or "misc") for column in columns]
     recording = scaled_recording(signal, channels, [column.unit for column in columns], timing.sfreq, path.name, how)
     notes = tuple(f"{path.name}: {note}" for note in (timing.note, left_out) if note)
-    recording = replace(recording, breaks=timing.breaks, stamps=timing.clock, notes=notes)
+    breaks = tuple(sorted({*timing.breaks, *(bisect(samples.lines, line) for line in table.joins)} - {0, len(samples)}))
+    recording = replace(recording, breaks=breaks, stamps=timing.clock, notes=notes)
     return [with_table_events(recording, table, markers, sampled, as_trigger=bool(how.trigger))]

@@ -12,6 +12,7 @@ from eegbench.data.readers.options import Unknown
 from eegbench.data.readers.text_table import TextTable
 from eegbench.data.recording import Event, Lost, Recording
 from eegbench.data.triggers import flicker_note, trigger_events, without_flicker
+from eegbench.text import plain_spelling
 
 _SEVERAL_CODES = re.compile(r"\d+([:;|]\d+)+")
 _MOSTLY = 0.8
@@ -49,14 +50,14 @@ def _per_trial(events: list[Event], cells: np.ndarray, starts: list[int], record
         or not all(own.duration for own in events)
     ):
         return None
-    spelling = {event.name.casefold(): event.name for event in events}
+    spelling = {plain_spelling(event.name): event.name for event in events}
     found = []
     for start, stop in pairwise([*starts, len(cells)]):
         zero = 0.0
         if recording.stamps is not None and not recording.stamps.rises:  # each epoch has a time 0 of its own
             stamps = recording.stamps.stamps[start:stop]
             zero = -stamps[0] if stamps[0] < 0 <= stamps[-1] else 0.0
-        if name := spelling.get(label_text(cells[start]).casefold()):
+        if name := spelling.get(plain_spelling(label_text(cells[start]))):
             found.append(Event(start / sfreq + zero, name, (stop - start) / sfreq - zero))
     return found
 

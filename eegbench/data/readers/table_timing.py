@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 from eegbench.data.clocks import Clock, counter_breaks, read_clock, usual_interval
 from eegbench.data.readers.devices import Device
@@ -66,8 +67,8 @@ def read_timing(table: TextTable, device: Device, how: Reading, names: dict[str,
     """`table` holds only the rows that are samples."""
     stated, file = how.sfreq or device.sfreq, table.path.name
     stamps = _seconds(table, column, names[column]) if column and len(table) > 2 else np.zeros(0)
-    if (known := np.isfinite(stamps)).sum() > 2:  # some programs stamp only the first sample of a packet
-        stamps = np.interp(np.arange(len(stamps)), np.flatnonzero(known), stamps[known])
+    if 2 < (known := np.isfinite(stamps)).sum() < len(stamps):  # some programs stamp only the first sample of a packet
+        stamps = make_interp_spline(np.flatnonzero(known), stamps[known], k=1)(np.arange(len(stamps)))
     interval = usual_interval(stamps) if known.sum() > 2 else 0.0
     if stated is None and 1 / 50_000 <= interval <= 1 / 10:  # else a counter, or in a unit that it does not state
         clock = read_clock(stamps, how.shortest_break)

@@ -46,9 +46,11 @@ class TextTable:
         preamble: list[str],
         lines: Sequence[int] = (),
         units: Mapping[str, str] | None = None,
+        joins: Sequence[int] = (),
     ) -> None:
         self.path, self.preamble = path, preamble  # the lines above the header
         self.units = dict(units or {})  # from a row under the header
+        self.joins = joins  # the lines that repeat the header, as where files were joined
         self.lines = cells.index.tolist() if isinstance(cells, pd.DataFrame) else lines
         self._raw: dict[str, Sequence[str]] = {str(name): tuple(column) for name, column in cells.items()}
         self._by_key = {column_key(name): name for name in self._raw}
@@ -71,7 +73,7 @@ class TextTable:
         if rows.all():
             return self
         cells = {name: list(compress(column, rows)) for name, column in self._raw.items()}
-        return TextTable(self.path, cells, self.preamble, list(compress(self.lines, rows)), self.units)
+        return TextTable(self.path, cells, self.preamble, list(compress(self.lines, rows)), self.units, self.joins)
 
     def find(self, *names: str) -> str | None:
         return next((self._by_key[column_key(name)] for name in names if column_key(name) in self._by_key), None)
@@ -145,6 +147,9 @@ def _delimiter(lines: list[str]) -> str:
     def agreement(delimiter: str) -> float:
         if delimiter not in text:
             return 0
+        counts = {line.count(delimiter) for line in lines}
+        if len(counts) == 1 and counts != {1} and delimiter != " " and '"' not in text:  # the usual case, and quick
+            return 1
         rows = _split(lines, delimiter)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         if (
@@ -164,17 +169,17 @@ def _delimiter(lines: list[str]) -> str:
 
 def _filled(row: list[str]) -> int:
     """The number of cells up to the last one that holds something."""
-    return (
-        len(row)
-        if row and _trimmed(row[-1])
-        else max((n + 1 for n, cell in enumerate(row) if _trimmed(cell)), default=0)
-    )
+    if row and row[-1][-1:].isalnum():
+        return len(row)
+    return next((len(row) - back for back, cell in enumerate(reversed(row)) if _trimmed(cell)), 0)
 
 
 def _is_row_of_units(row: list[str]) -> bool:
-    cells = [cell for cell in (_trimmed(cell).strip("()[]") for cell in row) if cell]
+    cells = [cell for cell in (_trimmed(cell).strip("()[]") for cell in row) if cell.casefold() not in _MISSING]
+    if not cells:
+        return set(map(_trimmed, row)) <= {"-", ""}
     n_units = sum(bool(known_unit(cell)) or cell.casefold() in OTHER_UNITS for cell in cells)
-    return n_units >= max(1, len(cells) / 2) and not any(map(_NUMBER.fullmatch, cells))
+    return n_units >= len(cells) / 2 and not any(map(_NUMBER.fullmatch, cells))
 
 
 def _rows_of(path: Path, encoding: str | None) -> tuple[list[str], dict[int, list[str]]]:
@@ -187,7 +192,7 @@ def _rows_of(path: Path, encoding: str | None) -> tuple[list[str], dict[int, lis
     kept = {
         number: line
         for number, line in enumerate(every_line, 1)
-        if line[:1].isdigit() or (line.strip(' \t;,|"\xa0') and not _COMMENT.match(line))
+        if line.lstrip("-")[:1].isdigit() or (line.strip(' \t;,|"\xa0') and not _COMMENT.match(line))
     }
     if not kept:
         raise UserError(f"The file {path} is empty. Copy it again.")
@@ -232,7 +237,12 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
     # An unnamed column is a row counter, or empty. OpenBCI calls several columns Other.
     columns = chain(zip_longest(*body.values(), fillvalue=""), repeat(("",) * len(body)))
     cells = {name: column for name, column in zip(names[:width], columns, strict=False) if name}
-    return TextTable(path, cells, every_line[: first - 1], list(body), units)
+    joins = (
+        []
+        if headless or len(body) == len(rows) - 1
+        else [n for n, row in rows.items() if n > first and row == rows[first]]
+    )
+    return TextTable(path, cells, every_line[: first - 1], list(body), units, joins)
 
 
 def _may_be_left_out(name: str) -> bool:
