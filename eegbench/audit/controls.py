@@ -100,8 +100,10 @@ def plan_controls(
     top = model.band[1]
     rim = [channel for channel in scalp if channel.position and channel.position[2] < _RIM_HEIGHT]
     sees_beta = top >= MUSCLE_EDGE + 3
-    # A decoder of the alpha band alone sees muscle only there, where the back of the head has a rhythm of its own.
-    site = [own.name for own in rim if own.name not in forehead and (sees_beta or not own.name.startswith(("O", "P")))]
+    # The temporal muscle reaches forward to F7 and F8. A decoder of the alpha band alone sees muscle only in that band,
+    # where the back of the head has a rhythm of its own.
+    not_muscle = ("Fp", "AF", "N") if sees_beta else ("Fp", "AF", "N", "O", "P")
+    site = [channel.name for channel in rim if not channel.name.startswith(not_muscle)]
     muscle = control(
         "muscle",
         [channel.name for channel in rim],

@@ -16,6 +16,7 @@ COLUMNS = ["subject", "control", "metric", "value", "chance", "threshold", "p", 
 
 # A decoder leans on a signal if it loses this much of its score without it, or this share of its lead over chance.
 LEAST_LOSS, LEAST_SHARE, _LEAST_Z = 0.07, 0.4, 2.0
+_MOST_OF_THE_LEAD = 0.75
 _INSEPARABLE = 0.9  # a score of time alone that leaves too few trials to tell it from the class
 
 
@@ -30,9 +31,10 @@ def losses_by_subject(credits: pd.DataFrame, metric: str) -> dict[str, Loss]:
 
 
 def _leans_on_source(loss: Loss, source_score: float, chance: float) -> bool:
-    """A smaller loss is enough where the source alone scores as well as the decoder, and so could explain it."""
+    """A smaller loss is enough where the source alone has most of the decoder's lead, and so could explain it."""
     lead = loss.intact - chance
-    return is_large(loss, chance) or (source_score >= loss.intact and loss.z >= 1 and loss.size >= lead / 5 > 0)
+    could_explain = source_score - chance >= _MOST_OF_THE_LEAD * lead > 0
+    return is_large(loss, chance) or (could_explain and loss.z >= 1 and loss.size >= lead / 5)
 
 
 def _subjects_that_lean(losses: Mapping[str, Loss], readers: Mapping[str, pd.DataFrame], chance: float) -> list[str]:

@@ -29,7 +29,7 @@ class IirFilter(SignalStep):
             filtered = by_rows(recording.signal, lambda rows: _running_filter(sections)(rows))
         else:
             padding = min(recording.signal.shape[1] - 1, layout.samples(3 / max(layout.band[0], 1)))
-            filtered = by_rows(recording.signal, partial(signal.sosfiltfilt, sections, padlen=padding, padtype="even"))
+            filtered = by_rows(recording.signal, partial(_forwards_and_backwards, sections, padding))
         return replace(recording, signal=filtered, layout=layout)
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
@@ -44,13 +44,25 @@ class IirFilter(SignalStep):
             )
 
 
+@lru_cache(maxsize=64)
+def _steady_state(sections: bytes) -> np.ndarray:
+    return np.asarray(signal.sosfilt_zi(np.frombuffer(sections).reshape(-1, 6)))[:, None, :]
+
+
+def _forwards_and_backwards(sections: np.ndarray, padding: int, rows: np.ndarray) -> np.ndarray:
+    """scipy's sosfiltfilt with even padding, but without solving for the steady state anew for each epoch."""
+    padded = np.hstack([rows[:, padding:0:-1], rows, rows[:, -2 : -padding - 2 : -1]])
+    forwards = _running_filter(sections)(padded)
+    return _running_filter(sections)(forwards[:, ::-1])[:, ::-1][:, padding : padding + rows.shape[1]]
+
+
 def _running_filter(sections: np.ndarray) -> Stream:
     state = None
 
     def run(chunk: np.ndarray) -> np.ndarray:
         nonlocal state
         if state is None:  # as if the first sample had always been there, so that an offset does not ring
-            state = signal.sosfilt_zi(sections)[:, None, :] * chunk[None, :, :1]
+            state = _steady_state(sections.tobytes()) * chunk[None, :, :1]
         filtered, state = signal.sosfilt(sections, chunk, zi=state)
         return np.asarray(filtered)
 

@@ -1,7 +1,7 @@
 """The audit stage of a run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from eegbench.config.schema import Study
 from eegbench.data.source import LabelledSource, Source
 from eegbench.data.tasks import ClassTask
 from eegbench.data.trials import Trials
-from eegbench.protocol.design import Design, learned_from
+from eegbench.protocol.design import learned_from
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.jobs import Job, run_jobs
@@ -30,7 +30,8 @@ from eegbench.runtime.table_entry import Named, read_tables, write_tables
 from eegbench.runtime.workers import Workers
 from eegbench.settings import digest
 from eegbench.stats.chance import INFLATION_OF_HITS, INFLATION_OF_R
-from eegbench.study.fits import Finished, Fits
+from eegbench.study.audit_inputs import AuditInputs
+from eegbench.study.fits import Fits
 from eegbench.study.leaks import LeakCheck
 from eegbench.study.planning import Plan
 from eegbench.study.results import Results
@@ -42,7 +43,7 @@ def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers
         return
     first_repeat = [done for done in fits.main if not done.fit.repeat]
     design, n_earlier_failures = fits.design(cohort), len(results.failures)
-    code = code_version("audit", "protocol", "stats/chance.py")
+    code = code_version("audit", "protocol", "stats/chance.py", "explain/swapping.py")
     stage = _Stage(study, cohort, plan, first_repeat, design, code, workers)
     leaks = LeakCheck(study, cohort, plan, first_repeat, design, code, workers)
     jobs = [stage.duplicates_job(), *stage.subject_jobs(leaks.sealed), *stage.fit_jobs()]
@@ -81,16 +82,7 @@ def _duplicates(entries: dict[str, Path]) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "duplicates", Duplicates({subject: Trials.load(entry) for subject, entry in entries.items()}).pairs()
 
 
-@dataclass(frozen=True)
-class _Stage:
-    study: Study
-    cohort: Cohort
-    plan: Plan
-    fits: Sequence[Finished]
-    design: Design
-    code: str
-    workers: Workers
-
+class _Stage(AuditInputs):
     def _job(self, label: str, work: Callable[[], Named], *identity: Any) -> Job:
         key = digest(self.code, self.study.audit, self.study.seed, self.design.metric, identity)
         return Job(self.study.store.entry("analyses", key), f"Auditing {label}", partial(write_tables, work))

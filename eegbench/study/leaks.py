@@ -5,8 +5,7 @@ also differ a little from those that they were trained on. So a large loss is on
 trained again without the leak.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -16,17 +15,14 @@ import pandas as pd
 from eegbench.audit import sealing
 from eegbench.audit.credit import mean_loss, paired_credits
 from eegbench.audit.verdict import is_large, loss_fields, losses_by_subject
-from eegbench.config.schema import Study
 from eegbench.data.recording import Recording
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
-from eegbench.protocol.design import Design
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.preparing import Cohort
-from eegbench.runtime.workers import Workers
 from eegbench.settings import digest
-from eegbench.study.fits import Finished, run_fits
-from eegbench.study.planning import Plan
+from eegbench.study.audit_inputs import AuditInputs
+from eegbench.study.fits import run_fits
 
 Remake = Callable[[Trials, Iterable[Recording]], Trials]
 
@@ -40,16 +36,7 @@ def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: I
     return sealing.sealed_windows(trials, sealing.sample_of_windows(trials, tested, length), recordings)
 
 
-@dataclass(frozen=True)
-class LeakCheck:
-    study: Study
-    cohort: Cohort
-    plan: Plan
-    fits: Sequence[Finished]
-    design: Design
-    code: str
-    workers: Workers
-
+class LeakCheck(AuditInputs):
     def _remade(self, how: Mapping[str, tuple[Remake, Any]]) -> dict[str, Path]:
         """Each subject's trials made anew by a function; what stands beside it tells the result from others."""
         entries, store = self.cohort.entries, self.study.store

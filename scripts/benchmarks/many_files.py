@@ -38,7 +38,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("overrides", nargs="*", help="for eegbench train, such as audit=none")
     overrides = parser.parse_args().overrides
-    times = {n_files: measure(n_files, overrides) for n_files in (20, 400, 4000)}
+    # What 400 files add is no larger than the spread of the start-up, so the quick runs are repeated.
+    repeats = {20: 3, 400: 3, 4000: 1}
+    times = {n_files: sorted(measure(n_files, overrides) for _ in range(n))[n // 2] for n_files, n in repeats.items()}
     for n_files, (seconds, processor_seconds) in times.items():
         print(f"{n_files:>5} files: {seconds:.1f} s, {processor_seconds:.1f} s of CPU")
     ratio = (times[4000][0] - times[20][0]) / (times[400][0] - times[20][0])

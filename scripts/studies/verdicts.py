@@ -199,12 +199,14 @@ def main() -> None:
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--null-studies", type=int, default=100, help="of each kind with labels that carry nothing")
     parser.add_argument("--studies", type=int, default=40, help="of each other kind")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first study, for new draws")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--log", type=Path, default=Path("outputs/verdicts.jsonl"), help="a line a study; resumed from")
     given = parser.parse_args()
     studies = [json.loads(line) for line in given.log.read_text().splitlines()] if given.log.exists() else []
     done = {(study["kind"], study["number"]) for study in studies}
-    wanted = [(kind, n) for kind in given.kinds for n in range(given.null_studies if kind in NULLS else given.studies)]
+    counts = {kind: given.null_studies if kind in NULLS else given.studies for kind in given.kinds}
+    wanted = [(kind, given.first + number) for kind, count in counts.items() for number in range(count)]
     todo = sorted(set(wanted) - done, key=lambda study: study[::-1])
     with ProcessPoolExecutor(given.workers) as pool, given.log.open("a") as log:
         work = partial(run_study, given.data.resolve(), given.subjects)

@@ -2,10 +2,12 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.signal
 
 from eegbench.data.tasks import ClassTask
 from eegbench.errors import UserError
 from eegbench.preprocess.cutting import make_trials
+from eegbench.preprocess.filters import Bandpass
 from eegbench.preprocess.learning import learn_steps
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from tests.helpers import recording
@@ -110,3 +112,11 @@ def test_scaling_learns_from_the_trials_it_is_given():
 def test_mistakes_in_the_steps(steps, message):
     with pytest.raises(UserError, match=message):
         trials_of(recording(tone(10), 200, [(2, "a"), (5, "b")]), *steps)
+
+
+@pytest.mark.parametrize("n_times", [1, 2, 50, 1000])
+def test_the_zero_phase_filter_is_scipys(n_times):
+    x = np.random.default_rng(0).normal(size=(2, n_times))
+    sections = scipy.signal.butter(4, (1, 30), "bandpass", fs=100, output="sos")
+    expected = scipy.signal.sosfiltfilt(sections, x, padlen=min(n_times - 1, 300), padtype="even")
+    np.testing.assert_allclose(Bandpass(low=1, high=30).apply(recording(x)).signal, expected, atol=1e-12)

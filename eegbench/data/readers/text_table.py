@@ -205,6 +205,7 @@ def _rows_of(path: Path, encoding: str | None) -> tuple[list[str], dict[int, lis
 def read_table(path: Path, encoding: str | None = None) -> TextTable:
     every_line, rows = _rows_of(path, encoding)
     sample = list(islice(rows.values(), 2 * _SAMPLED_ROWS))
+    sample = sample[:: 1 + len(sample) // 100] if len(set(map(len, sample))) == 1 else sample
     usual = Counter(map(_filled, sample)).most_common(1)[0][0]
     # Titles above the header fill fewer cells than it does.
     first = next(

@@ -1,0 +1,22 @@
+"""What each part of the audit works from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eegbench.config.schema import Study
+from eegbench.protocol.design import Design
+from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.workers import Workers
+from eegbench.study.fits import Finished
+from eegbench.study.planning import Plan
+
+
+@dataclass(frozen=True)
+class AuditInputs:
+    study: Study
+    cohort: Cohort
+    plan: Plan
+    fits: Sequence[Finished]  # of the first repeat
+    design: Design
+    code: str  # the version of the audit's code, for the store's keys
+    workers: Workers
