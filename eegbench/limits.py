@@ -28,7 +28,6 @@ MOST = {
     "dataset.n_subjects": 10_000,
     "dataset.n_sessions": 1_000,
     "dataset.n_runs": 1_000,
-    "dataset.n_trials": 100_000,
     "dataset.n_train": 100_000,
     "dataset.n_test": 100_000,
     "dataset.n_blocks": 10_000,
@@ -61,7 +60,8 @@ def check_limits(config: Mapping[str, Any]) -> None:
         is_size = built_in and key.startswith("model.") and (isinstance(value, int) or key.startswith("model.n_"))
         most = MOST.get(key, MOST_MODEL_SIZE if is_size and key not in ("model.c", "model.penalty") else None)
         if most is not None and abs(value) > most:
-            raise UserError(f"{key}={value} is over the limit of {most:,}. Lower it.")
+            mend = "Such sizes soon need many GB of memory. Lower the model's sizes." if is_size else "Lower it."
+            raise UserError(f"{key}={value} is over the limit of {most:,}. {mend}")
 
 
 def check_yaml(text: str, origin: str) -> None:

@@ -59,7 +59,7 @@ def test_what_shapes_cannot_tell_is_asked_for(tmp_path, capsys, shape, key):
         ("ds003810", [], ["model=riemann_lr"], 840),
         ("bciiv2b", ["250", "uV"], ["model=riemann_lr", "dataset.subjects=[1]"], 360),
         ("bci2_fingers", ["100", "uV"], ["model=riemann_lr"], 316),
-        ("knee_emg", [], ["model=ridge", "sampling.test_stride=0.1", "split=chronological"], 66),
+        ("knee_emg", [], ["model=ridge", "preprocess=scaled", "split=chronological", "dataset.runs=[Nsen]"], 22),
         ("m1_spikes", ["14.286"], ["model=ridge"], 20),
     ],
 )
