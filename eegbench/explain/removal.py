@@ -59,8 +59,7 @@ class _Study:
         self, feature: str, singly: Sequence[Predictions], remove: Callable[[np.ndarray], Change]
     ) -> dict[str, Any]:
         """Ranked on one half of the test trials and judged on the other, so that noise cannot favour the top."""
-        order = np.unique(self.intact.trial, return_inverse=True)[1]
-        halves = np.random.default_rng(self.view.seed + 1).permutation(order.max() + 1)[order] % 2 == 0
+        halves = np.isin(self.intact.trial, self.swaps.first_half)
         count = -(-len(singly) // 10)
         top = np.argsort([skill(predicted, halves).mean() for predicted in singly], kind="stable")[:count]
         rng = np.random.default_rng(self.view.seed)

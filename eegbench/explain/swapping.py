@@ -16,24 +16,32 @@ from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions, interpret, run_model
 
 Change = Callable[[np.ndarray], np.ndarray]  # some windows' numbers → what to add to those windows
+_FEWEST_FOR_TWO_RINGS = 4  # trials
 
 
 class Swaps:
     def __init__(self, decoder: Decoder, examples: Examples, seed: int) -> None:
         self.decoder, self.examples = decoder, examples
         self.x = examples.batch(np.arange(len(examples)))
+        self.first_half: list[int] = []  # the numbers of the trials in the first ring
         self.donors = self._draw_donors(np.random.default_rng(seed))
         self.difference = self.x[self.donors] - self.x
         # The cosine transform, unlike Fourier's, does not spread a slow drift over all frequencies.
         self.frequencies = np.arange(examples.length) * decoder.info.layout.sfreq / (2 * examples.length)
 
     def _draw_donors(self, rng: np.random.Generator) -> np.ndarray:
-        """Trials stand in a random ring, and each takes from the next."""
+        """Trials stand in two random rings, and each takes from the next in its own.
+
+        The two halves then share no signal, so one can choose features and the other judge them.
+        """
         pieces, firsts, counts = np.unique(self.examples.piece, return_index=True, return_counts=True)
         if len(pieces) == 1:
             return np.roll(np.arange(len(self.x)), len(self.x) // 2)
         ring = rng.permutation(len(pieces))
-        following = np.roll(ring, -1)[np.argsort(ring)]
+        halves = np.array_split(ring, 2)
+        self.first_half = [self.examples.owners[piece][1] for piece in pieces[halves[0]]]
+        rings = halves if len(ring) >= _FEWEST_FOR_TWO_RINGS else [ring]
+        following = np.concatenate([np.roll(own, -1) for own in rings])[np.argsort(ring)]
         own = np.searchsorted(pieces, self.examples.piece)
         return np.asarray(firsts[following[own]] + (np.arange(len(own)) - firsts[own]) % counts[following[own]])
 

@@ -1,5 +1,9 @@
+import numpy as np
 import pandas as pd
 
+from eegbench import load_decoder
+from eegbench.data.trials import Trials
+from eegbench.explain.swapping import Swaps
 from tests.helpers import summary
 
 
@@ -16,3 +20,12 @@ def test_lucky_subjects_are_not_picked_out_for_the_tests(train):
     tests = pd.read_csv(run / "stats.csv").query("metric in ['band_relevance', 'drop']")
     assert len(tests) and (tests["n"] == 30).all() and (tests["p_fdr"] > 0.05).all()
     assert not any(summary(run)["explain"]["meaningful"].values())
+
+
+def test_the_half_that_ranks_features_lends_no_signal_to_the_half_that_judges_them(train):
+    run = train("model=riemann_lr", "dataset.n_subjects=1")
+    (trials,) = map(Trials.load, (run.parent / "home/store/trials").iterdir())
+    decoder = load_decoder(next((run / "decoders").glob("*.safetensors")))
+    swaps = Swaps(decoder, decoder.examples(trials, range(5, 20)), 0)
+    in_first = np.isin(np.arange(5, 20), swaps.first_half)
+    assert in_first.sum() == 8 and (in_first[swaps.donors] == in_first).all() and (swaps.donors != np.arange(15)).all()
