@@ -52,7 +52,9 @@ def channel_amplitudes(files: Sequence[FileDigest]) -> Figure:
     step = -(-len(names) // 64)
     axis.set_xticks(range(0, len(names), step), [name[:16] for name in names[::step]], rotation=90, fontsize=6.5)
     _name_rows(axis, files)
-    figure.colorbar(image, ax=axis, label=f"Deviation, times {typical:.3g}", extend="both")
+    figure.colorbar(
+        image, ax=axis, label=f"Deviation, times {typical:.3g}", extend="both", ticks=[0.1, 1, 10], format="%g"
+    )
     return figure
 
 
@@ -62,8 +64,10 @@ def spectra(files: Sequence[FileDigest], frequency_unit: str) -> Figure:
     for file in (own for own in files if own.spectrum is not None and (own.spectrum[1] > 0).any()):
         assert file.spectrum is not None
         label = f"Subject {file.subject}" if 1 < len(subjects) <= _MOST_EVENT_NAMES else None
-        axis.semilogy(*file.spectrum, lw=0.8, alpha=0.7, color=colour(subjects.index(file.subject)), label=label)
-    axis.set(xlabel=f"Frequency ({frequency_unit})", ylabel="Power, median over channels")
+        frequencies, power = file.spectrum
+        decibels = 10 * np.log10(np.where(power > 0, power, np.nan))
+        axis.plot(frequencies, decibels, lw=0.8, alpha=0.7, color=colour(subjects.index(file.subject)), label=label)
+    axis.set(xlabel=f"Frequency ({frequency_unit})", ylabel="Power, median over channels (dB)")
     handles, labels = axis.get_legend_handles_labels()
     if by_label := dict(zip(labels, handles, strict=True)):
         figure.legend(by_label.values(), by_label, loc="outside right upper", fontsize=7.5)
