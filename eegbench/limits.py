@@ -4,6 +4,7 @@ This module imports nothing heavy, so that the message comes at once.
 """
 
 from collections.abc import Iterator, Mapping
+from math import prod
 from typing import Any
 
 import yaml
@@ -93,9 +94,7 @@ def check_yaml(text: str, origin: str) -> None:
 
 def check_sweep(sizes: list[float]) -> None:
     """`sizes` has the number of values of each key that is swept."""
-    n_runs = 1.0
-    for size in sizes:
-        n_runs *= size
+    n_runs = prod(sizes, start=1.0)
     if n_runs > MOST_RUNS:
         raise UserError(
             f"The sweep has {n_runs:,.0f} runs, which is over the limit of {MOST_RUNS:,}. Sweep fewer values."

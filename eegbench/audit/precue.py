@@ -48,6 +48,10 @@ def precue_trials(trials: Trials, recordings: Iterable[Recording], cue: float) -
     return replace(trials, table=trials.table.assign(start=stops - length, stop=stops), signals=signals)
 
 
+def trial_steps(info: TrialsInfo) -> list[TrialStep]:
+    return [step for step in parse_steps(info.steps) if isinstance(step, TrialStep)]
+
+
 def before_cue_alone(trials: Trials, before: Trials, cue: float) -> Trials:
     """Trials that the decoder can read, filled with mirror images of the signal before the cue.
 
@@ -56,7 +60,7 @@ def before_cue_alone(trials: Trials, before: Trials, cue: float) -> Trials:
     info, length = trials.info, int(trials.lengths[0])
     n_before = info.layout.samples(cue - info.task.tmin - MARGIN)
     own_start = n_before >= info.layout.samples(SHORTEST)
-    steps = [step for step in parse_steps(info.steps) if isinstance(step, TrialStep)]
+    steps = trial_steps(info)
     signals = []
     for trial in range(len(trials)):
         piece = (trials.signals[trial][:, :n_before] if own_start else before.signals[trial])[:, :length]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.precue import forwards_only
+from eegbench.audit.precue import forwards_only, trial_steps
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import Unsuited
@@ -81,10 +81,6 @@ def _on_trial(signal: np.ndarray, info: TrialsInfo, steps: Sequence[TrialStep]) 
     return signal
 
 
-def _trial_steps(info: TrialsInfo) -> list[TrialStep]:
-    return [step for step in parse_steps(info.steps) if isinstance(step, TrialStep)]
-
-
 def _with_recordings(table: pd.DataFrame, recordings: Iterable[Recording]) -> Iterator[tuple[int, Recording]]:
     rows = table.groupby("recording").indices
     for number, recording in enumerate(recordings):
@@ -94,7 +90,7 @@ def _with_recordings(table: pd.DataFrame, recordings: Iterable[Recording]) -> It
 def sealed_trials(trials: Trials, recordings: Iterable[Recording]) -> Trials:
     """For classes: each trial, with its own mirror image in place of the signal before and after it."""
     info, starts = trials.info, trials.table["start"].to_numpy()
-    sealer, steps = _Sealer(info), _trial_steps(info)
+    sealer, steps = _Sealer(info), trial_steps(info)
     signals = []
     for trial, recording in _with_recordings(trials.table, (conform(own, info.recorded) for own in recordings)):
         sealed = sealer.seal(recording, starts[trial], stored := trials.signals[trial])
@@ -119,7 +115,7 @@ def sample_of_windows(trials: Trials, tested: Sequence[int], length: int) -> Tri
 def sealed_windows(trials: Trials, windows: Trials, recordings: Iterable[Recording]) -> Trials:
     """Those of `sample_of_windows`, with nothing from after each one's last sample."""
     info, table = trials.info, windows.table
-    sealer, steps, signals = _Sealer(info), _trial_steps(info), []
+    sealer, steps, signals = _Sealer(info), trial_steps(info), []
     for row, recording in _with_recordings(table, (conform(own, info.recorded) for own in recordings)):
         trial, offset, start = (int(table[name].iloc[row]) for name in ("trial", "offset", "start"))
         so_far = _on_trial(trials.signals[trial][:, : offset + windows.signals[row].shape[1]], info, steps)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from eegbench.config.schema import Study
-from eegbench.protocol.design import Design
 from eegbench.runtime.preparing import Cohort
 from eegbench.stats.chance import against_null
 from eegbench.stats.comparison import compare_sizes
@@ -51,7 +50,7 @@ def tested_trials(fits: Fits) -> dict[str, list[int]]:
 
 def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFrame:
     """chance.csv without shuffles, for the subjects in `scores`."""
-    table = chance_tests(fits, Design(cohort, [done.fit for done in fits.main]), 0).subjects
+    table = chance_tests(fits, fits.design(cohort), 0).subjects
     return table[table["subject"].isin(scores["subject"])]
 
 

@@ -55,11 +55,8 @@ def _time_axis(signal: np.ndarray, axes: list[int]) -> int | None:
     if signal.shape[long] > max(256, 2 * signal.shape[short]) or signal.shape[long] >= 8 * signal.shape[short]:
         return long
     corner = np.nan_to_num(signal[tuple(slice(128) for _ in signal.shape)].astype(float))
-    smooth, rough = sorted(
-        axes, key=lambda axis: np.abs(np.diff(corner, 2, axis)).mean() if corner.shape[axis] > 2 else np.inf
-    )
-    bends = [np.abs(np.diff(corner, 2, axis)).mean() if corner.shape[axis] > 2 else np.inf for axis in (smooth, rough)]
-    return smooth if 2 * bends[0] < bends[1] and smooth == long else None
+    bends = {axis: np.abs(np.diff(corner, 2, axis)).mean() if corner.shape[axis] > 2 else np.inf for axis in axes}
+    return long if 2 * bends[long] < bends[short] else None
 
 
 def _axes(signal: np.ndarray, known: dict[str, int | None]) -> list[str] | None:
