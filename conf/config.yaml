@@ -6,6 +6,7 @@ defaults:
   - sampling: auto
   - training: default
   - model: sinc_shallownet
+  - select: none
   - explain: default
   - audit: default
   - stats: default

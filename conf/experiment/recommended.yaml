@@ -1,7 +1,7 @@
 # @package _global_
 # The best interpretable decoder for motor rhythms that eegbench has. Use strategy=tl_ws if there are other subjects.
 defaults:
-  - override /model: band_covariance
+  - override /model: band_committee
   - override /preprocess: smr
 training:
   balance_classes: true

@@ -1,6 +1,7 @@
 name: eegnet
 _target_: eegbench.models.eegnet.EEGNet
 reference_rate: 250
+fit_window: false
 n_kernels: 8
 kernel_length: 65
 depth: 2

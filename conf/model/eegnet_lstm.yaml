@@ -1,6 +1,7 @@
 name: eegnet_lstm
 _target_: eegbench.models.eegnet_lstm.EEGNetLstm
 reference_rate: 100
+fit_window: false
 n_kernels: 8
 kernel_length: 33
 depth: 2

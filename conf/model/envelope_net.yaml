@@ -1,6 +1,7 @@
 name: envelope_net
 _target_: eegbench.models.envelope_net.EnvelopeNet
 reference_rate: 1000
+fit_window: false
 n_branches: 4
 band_taps: 100
 low_taps: 100

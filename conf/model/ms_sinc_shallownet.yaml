@@ -2,6 +2,7 @@ name: ms_sinc_shallownet
 _target_: eegbench.models.ms_sinc_shallownet.MsSincShallowNet
 band: null
 reference_rate: 100
+fit_window: false
 n_kernels: 16
 kernel_length: 51
 depth: 2

@@ -1,6 +1,7 @@
 name: shallow_convnet
 _target_: eegbench.models.shallow_convnet.ShallowConvNet
 reference_rate: 250
+fit_window: false
 n_maps: 40
 kernel_length: 25
 pool_length: 75

@@ -2,6 +2,7 @@ name: sinc_shallownet
 _target_: eegbench.models.sinc_shallownet.SincShallowNet
 band: null
 reference_rate: 250
+fit_window: false
 n_kernels: 32
 kernel_length: 65
 depth: 2

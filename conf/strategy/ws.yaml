@@ -5,3 +5,4 @@ sizes: []
 draws: 10
 unlabelled: false
 final: false
+adapt: none

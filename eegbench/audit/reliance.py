@@ -53,7 +53,8 @@ class SubjectAudit:
             decoders = {name: entry.decoder(name) for name in {test.decoder for test in entry.record.tests}}
             own = [trial for part in fit.seen if part.subject == subject for trial in part.trials]
             for test, record in zip(fit.tests, entry.record.tests, strict=True):
-                losses = Losses(decoders[record.decoder], trials, test.trials, entry.predictions(test.fold), fit.seed)
+                decoder = decoders[record.decoder].settled(trials, test.trials)
+                losses = Losses(decoder, trials, test.trials, entry.predictions(test.fold), fit.seed)
                 subspaces = artefacts.learn(own or test.unlabelled, test.trials) if artefacts else {}
                 for name, projectors in subspaces.items():
                     yield "credits", self._credits(name, losses.intact, losses.with_swapped(projectors))

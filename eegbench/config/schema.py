@@ -26,6 +26,7 @@ from eegbench.settings import Settings, locate, parse
 from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
+from eegbench.training.selection import Select
 
 Group = dict[str, Any]
 
@@ -42,6 +43,7 @@ class _TopLevel(Settings):
     audit: Group
     stats: Group
     baseline: Group = {}  # noqa: RUF012 (pydantic copies it; the first release's configs have none)
+    select: Group = {}  # noqa: RUF012 (likewise)
     compute: Group
     tracking: Group
     seed: NonNegativeInt
@@ -82,6 +84,7 @@ class Study:
     dry_run: bool
     config: Mapping[str, Any]
     baseline: Baseline = field(default_factory=Baseline)
+    select: Select = field(default_factory=Select)
 
     @property
     def store(self) -> Store:
@@ -117,6 +120,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         audit=parse(Audit, top.audit, "audit"),
         stats=parse(Stats, top.stats, "stats"),
         baseline=parse(Baseline, top.baseline, "baseline"),
+        select=parse(Select, top.select, "select"),
         compute=parse(Compute, top.compute, "compute"),
         tracking=parse(Tracking, top.tracking, "tracking"),
         seed=top.seed,
@@ -163,6 +167,11 @@ def _check_together(study: Study) -> None:
     if study.source.task().continuous:
         if study.sampling.name != "sliding":
             raise UserError(f"Continuous targets need sampling=sliding, not sampling={study.sampling.name}.")
+        if strategy.adapt != "none":
+            raise UserError(
+                "strategy.adapt=online is for classes: it would take a slow change of a continuous target for drift. "
+                "Leave it out; the step moving_standardise follows the signal's level and size."
+            )
         if training.monitor != "loss":
             raise UserError("Continuous targets have no accuracy. Set training.monitor=loss.")
     if strategy.name in ("loso", "tl_ws") and not study.source.same_channels:
@@ -171,8 +180,12 @@ def _check_together(study: Study) -> None:
         raise UserError(f"strategy=kfold is ws with split=kfold. For split={study.split.name}, use strategy=ws.")
     if training.two_phase and not training.validation:
         raise UserError("training.two_phase needs validation trials. Set training.validation above 0.")
-    if strategy.name == "loso" and not strategy.unlabelled and (steps := adapts_to_subject(study.pipeline.in_fits)):
+    steps = adapts_to_subject(study.pipeline.in_fits)
+    steps = [step for step in steps if step != "align" or strategy.adapt == "none"]
+    if strategy.name == "loso" and not strategy.unlabelled and steps:
         raise UserError(
             f"The step {steps[0]} learns from each subject's own trials, and loso has none of the held-out "
             "subject. Set strategy.unlabelled=true to let it see that subject's training trials, without labels."
+            + " Or set strategy.adapt=online."
+            * (steps == ["align"])
         )

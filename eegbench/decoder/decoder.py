@@ -1,7 +1,7 @@
 """A model with everything around it: pre-processing, channels, rate, and the names of its outputs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.data.trials import Trials
+from eegbench.decoder.following import Follower, Reference
 from eegbench.models import Model, ModelSpec, Shape
 from eegbench.protocol.fit import Part
 from eegbench.settings import Settings
@@ -37,6 +38,7 @@ class Decoder:
     mix: np.ndarray  # (model's channels, trials' channels): all steps that were learned in the fit
     learned: Mapping[int, np.ndarray]  # those steps one by one, by their place, for transfer
     scale: TargetScale | None = None
+    reference: Reference | None = None  # with one, it follows drift
 
     @property
     def channels(self) -> list[str]:
@@ -62,6 +64,40 @@ class Decoder:
         part = Part(subject, tuple(chosen))
         return Examples([part], {subject: trials}, {subject: self.mix}, info.shape.n_times, step)
 
-    def predict_examples(self, examples: Examples, alter: Alteration | None = None) -> Predictions:
-        outputs = model_outputs(self.model, examples, alter)
+    def follower(self) -> Follower | None:
+        """The state of a decoder that follows drift, before its first window."""
+        return Follower(self.model, self.reference) if self.reference else None
+
+    def predict_examples(
+        self, examples: Examples, alter: Alteration | None = None, follower: Follower | None = None, worth: float = 1.0
+    ) -> Predictions:
+        """A decoder that follows drift goes on from `follower`, if one is given. Each trial counts for `worth`."""
+        if self.reference is None:
+            outputs = model_outputs(self.model, examples, alter)
+        else:
+            outputs = self._follow(examples, alter, follower, worth)[0]
         return interpret(self.model, examples, outputs, self.scale, self.info.shape.sfreq)
+
+    def _follow(
+        self, examples: Examples, alter: Alteration | None, follower: Follower | None, worth: float
+    ) -> tuple[np.ndarray, Follower]:
+        """It starts afresh in each session."""
+        assert self.reference is not None
+        sessions, outputs = np.array(examples.sessions)[examples.piece], []
+        follower = follower or Follower(self.model, self.reference)
+        starts = np.flatnonzero(sessions[1:] != sessions[:-1]) + 1
+        for chunk in examples.chunks():
+            for chosen in filter(len, np.split(chunk, np.flatnonzero(np.isin(chunk, starts)))):
+                follower = Follower(self.model, self.reference) if chosen[0] in starts else follower
+                x = examples.batch(chosen)
+                outputs.append(follower(alter(x) if alter else x, worth / examples.overlap))
+        return np.concatenate(outputs), follower
+
+    def settled(self, trials: Trials, tested: Sequence[int]) -> "Decoder":
+        """A fixed decoder to explain and audit: this one as it stands after it has followed all the tested trials."""
+        if self.reference is None:
+            return self
+        examples = self.examples(trials, tested)
+        examples.sessions = [""] * len(examples.sessions)
+        model, mix = self._follow(examples, None, None, 1.0)[1].as_it_stands()
+        return replace(self, model=model, mix=mix @ self.mix, reference=None)

@@ -9,12 +9,13 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from eegbench.decoder.decoder import Decoder, DecoderInfo
+from eegbench.decoder.following import Reference
 from eegbench.decoder.standalone import StandaloneDecoder
 from eegbench.errors import UserError
-from eegbench.models.estimator import Estimator
+from eegbench.models.running import load_state, state_of, under
 from eegbench.training.objective import TargetScale
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which adds candidates, and the reference of a decoder that follows drift
 SUFFIX = ".safetensors"
 
 
@@ -26,15 +27,13 @@ def _checksum(description: str, arrays: dict[str, np.ndarray]) -> str:
 
 
 def save_decoder(decoder: Decoder, path: Path) -> None:
-    model = decoder.model
-    if isinstance(model, Estimator):
-        state = model.state
-    else:
-        state = {name: value.cpu().numpy() for name, value in model.state_dict().items()}
+    state = state_of(decoder.model)
     arrays = {"mix": decoder.mix, **{f"model/{name}": value for name, value in state.items()}}
     arrays |= {f"learned/{place}": matrix for place, matrix in decoder.learned.items()}
     if decoder.scale is not None:
         arrays |= {"target/mean": decoder.scale.mean, "target/deviation": decoder.scale.deviation}
+    if decoder.reference is not None:
+        arrays |= {f"drift/{name}": value for name, value in vars(decoder.reference).items()}
     arrays = {name: np.array(value, order="C") for name, value in arrays.items()}
     description = decoder.info.model_dump_json()
     header = {"format_version": str(FORMAT_VERSION), "eegbench": description, "sha256": _checksum(description, arrays)}
@@ -65,18 +64,10 @@ def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
 def load_decoder(path: str | Path) -> StandaloneDecoder:
     """A decoder saved by a run. One built on a user's own class needs that class to be importable."""
     info, arrays = _read(Path(path))
-
-    def group(prefix: str) -> dict[str, np.ndarray]:
-        return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}
-
     with torch.random.fork_rng(devices=[]):
         model = info.model.build(info.shape)
-    if isinstance(model, Estimator):
-        model.state = group("model/")
-    else:
-        model.load_state_dict({name: torch.from_numpy(value) for name, value in group("model/").items()})
-        model.eval()
-    learned = {int(place): matrix for place, matrix in group("learned/").items()}
-    return StandaloneDecoder(
-        info, model, arrays["mix"], learned, TargetScale(**group("target/")) if info.task.continuous else None
-    )
+    load_state(model, under("model/", arrays))
+    learned = {int(place): matrix for place, matrix in under("learned/", arrays).items()}
+    scale = TargetScale(**under("target/", arrays)) if info.task.continuous else None
+    drift = under("drift/", arrays)
+    return StandaloneDecoder(info, model, arrays["mix"], learned, scale, Reference(**drift) if drift else None)

@@ -22,6 +22,7 @@ from eegbench.data.selection import Fates, account_of, choose_trials, clear_of_b
 from eegbench.data.tasks import ClassTask, Span
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.decoder import Decoder
+from eegbench.decoder.following import Follower
 from eegbench.errors import UserError, listing
 from eegbench.preprocess.conforming import conform
 from eegbench.preprocess.cutting import cut
@@ -136,32 +137,49 @@ def _prepared_pieces(decoder: Decoder, recording: Recording) -> list[Recording]:
     return [_preprocessed(decoder, piece) for piece in pieces]
 
 
-def _run(decoder: Decoder, recording: Recording, spans: list[Span], step: int) -> Predictions:
+def _run(
+    decoder: Decoder,
+    recording: Recording,
+    spans: list[Span],
+    step: int,
+    follower: Follower | None = None,
+    worth: float = 1.0,
+) -> Predictions:
     info, on_trials = decoder.info, stored_pipeline(decoder)[1].on_trials
     signals = [cut(recording, span, info.task.tmin, on_trials, copy=False) for span in spans]
     targets = [np.broadcast_to(np.nan, (len(decoder.outputs), signal.shape[1])) for signal in signals]
     about = TrialsInfo(subject="", task=info.task, layout=recording.layout, recorded=info.recorded)
-    trials = Trials(about, pd.DataFrame(spans), signals, targets if info.task.continuous else None)
-    return decoder.predict_examples(
-        Examples([Part("", tuple(range(len(spans))))], {"": trials}, {"": decoder.mix}, info.shape.n_times, step)
+    trials = Trials(
+        about, pd.DataFrame(spans).assign(session="", run=""), signals, targets if info.task.continuous else None
     )
+    examples = Examples([Part("", tuple(range(len(spans))))], {"": trials}, {"": decoder.mix}, info.shape.n_times, step)
+    return decoder.predict_examples(examples, follower=follower, worth=worth)
 
 
-def _with_classes(table: pd.DataFrame, decoder: Decoder, piece: Recording, spans: list[Span]) -> pd.DataFrame:
+def _with_classes(
+    table: pd.DataFrame,
+    decoder: Decoder,
+    piece: Recording,
+    spans: list[Span],
+    follower: Follower | None,
+    worth: float = 1.0,
+) -> pd.DataFrame:
     names, step = np.array(decoder.outputs), decoder.info.sampling.step(decoder.info.shape.sfreq, True, False)
-    values = _run(decoder, piece, spans, step).values
+    values = _run(decoder, piece, spans, step, follower, worth).values
     return table.assign(predicted=names[values.argmax(1)]).join(
         pd.DataFrame(values, columns=[f"p_{name}" for name in names])
     )
 
 
-def _trial_rows(decoder: Decoder, piece: Recording, spans: list[Span]) -> pd.DataFrame:
+def _trial_rows(decoder: Decoder, piece: Recording, spans: list[Span], follower: Follower | None) -> pd.DataFrame:
     onsets = piece.piece.start + np.array([span.start for span in spans]) / piece.layout.sfreq - decoder.info.task.tmin
     table = pd.DataFrame({"onset": onsets, "true": [decoder.outputs[span.label] for span in spans]})
-    return _with_classes(table, decoder, piece, spans)
+    return _with_classes(table, decoder, piece, spans, follower)
 
 
-def _window_rows(decoder: Decoder, piece: Recording, stride: float | None) -> Iterator[pd.DataFrame]:
+def _window_rows(
+    decoder: Decoder, piece: Recording, stride: float | None, follower: Follower | None
+) -> Iterator[pd.DataFrame]:
     info, names = decoder.info, np.array(decoder.outputs)
     sfreq, length = info.shape.sfreq, info.shape.n_times
     for start, stop, _ in clear_of_bad_spans(piece, Span(0, piece.signal.shape[1])):
@@ -175,9 +193,11 @@ def _window_rows(decoder: Decoder, piece: Recording, stride: float | None) -> It
                 {"time": time, "target": np.repeat(names, len(found.sample)), "predicted": found.values.T.ravel()}
             )
         else:
-            starts = np.arange(start, stop - length + 1, max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq)))
+            step = max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq))
+            starts = np.arange(start, stop - length + 1, step)
             table = pd.DataFrame({"time": piece.piece.start + (starts + length - 1) / sfreq})
-            yield _with_classes(table, decoder, piece, [Span(at, at + length) for at in starts.tolist()])
+            spans = [Span(at, at + length) for at in starts.tolist()]
+            yield _with_classes(table, decoder, piece, spans, follower, min(1, step / length))
 
 
 def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: float | None = None) -> pd.DataFrame:
@@ -191,16 +211,20 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
     chosen = [] if stride or task.continuous else [choose_trials(piece, task) for _, piece in pieces]
     fates: Fates = sum((own for _, own in chosen), Counter())
     notes += [f"{origin}: {note}" for note in loss_notes(account_of(fates, task))]
+    if follower := decoder.follower():
+        notes.append("This decoder follows drift, so each row also rests on the signal of the rows before it.")
     if any(spans for spans, _ in chosen):
         tables = [
-            (n, _trial_rows(decoder, piece, spans))
+            (n, _trial_rows(decoder, piece, spans, follower))
             for (n, piece), (spans, _) in zip(pieces, chosen, strict=True)
             if spans
         ]
         if len(recordings) > 1 and (others := len(recordings) - fates.total()) > 0:
             notes.append(f"{origin}: left out {others} epochs of classes that the decoder does not know.")
     else:
-        tables = [(number, table) for number, piece in pieces for table in _window_rows(decoder, piece, stride)]
+        tables = [
+            (number, table) for number, piece in pieces for table in _window_rows(decoder, piece, stride, follower)
+        ]
     if not tables:
         longest, needed = (
             max(piece.duration for _, piece in pieces),

@@ -62,7 +62,9 @@ METHODS = {
     "sensitivity": _checked(temporal_sensitivity, Case.has_bank),
     "kernel_relevance": _checked(kernel_relevance, Case.has_bank),
     "patterns": Method(patterns, Case.has_bank),
-    "band_power": Method(band_power, lambda case: hasattr(case.model, "tangents")),
+    "band_power": Method(
+        band_power, lambda case: hasattr(case.model, "local_power") and bool(getattr(case.model, "bands", ()))
+    ),
     "deeplift": _checked(partial(attribution_maps, method="deeplift"), Case.suits_deeplift),
     "saliency": _checked(partial(attribution_maps, method="saliency"), Case.is_network),
     "integrated_gradients": _checked(partial(attribution_maps, method="integrated_gradients"), Case.is_network),

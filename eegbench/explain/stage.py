@@ -33,7 +33,8 @@ def _explain(
     fit: Fit, entry: FitEntry, trials: Path, methods: Sequence[str], options: Explain
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, (fold, tested) in entry.tested_by_decoder(fit).items():
-        view = View(entry.decoder(name), Trials.load(trials), tested, options, fit.seed)
+        own = Trials.load(trials)
+        view = View(entry.decoder(name).settled(own, tested), own, tested, options, fit.seed)
         identity = {"subject": fit.subject, "fold": fold, "repeat": fit.repeat}
         first = fold == fit.repeat == 0
         for method in (name for name in methods if first or not METHODS[name].of_signal):

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,26 @@ class TrainingSet:
     borrowed: np.ndarray  # True for other subjects' windows in transfer
     weights: np.ndarray  # of each window's class
     step: float = 0.0  # seconds from a window to the next
+    runs: np.ndarray | None = None  # a number per window; no two subjects share one
+    overlap: float = 1.0  # how many windows hold a sample
+    follows_drift: bool = False  # test windows will be centred, so each run may be too
 
     def features(self, extract: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         return np.concatenate([extract(batch) for batch in self.batches()])
+
+
+class Choice(NamedTuple):
+    """One candidate of a decoder that chooses or averages."""
+
+    candidate: str
+    evidence: float
+    share: float
+
+
+class PowerWeights(NamedTuple):
+    bands: tuple[tuple[float, float], ...]
+    rows: np.ndarray
+    values: np.ndarray  # (outputs, bands, rows): the weight of the log power under each electrode
 
 
 class Estimator(ABC):
@@ -27,6 +44,7 @@ class Estimator(ABC):
 
     tasks: tuple[str, ...] = ("classification",)
     can_borrow: ClassVar[bool] = False  # whether it makes use of other subjects' trials in transfer
+    inherits: ClassVar[bool] = False  # whether in transfer it starts from a fit on the others, in place of their trials
 
     state: dict[str, np.ndarray]
 
@@ -40,6 +58,13 @@ class Estimator(ABC):
     def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         """For a decoder with memory: turns the outputs of successive windows, `step` s apart, into values."""
         return lambda outputs: outputs
+
+    def inherit(self) -> None:
+        """Makes what it has learned so far the start of all later fits."""
+        raise NotImplementedError
+
+    def choices(self) -> list[Choice]:
+        return []
 
     def caveat(self) -> str:
         """What the reader of a report must know of it."""

@@ -2,6 +2,7 @@
 
 import inspect
 from bisect import bisect_left
+from contextlib import suppress
 from typing import Any, get_type_hints
 
 import torch
@@ -11,14 +12,18 @@ from torch import nn
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, first_line
+from eegbench.models.committee import Candidate, Committee, on_excerpt
 from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.own import allowed, instantiate, targets_in
+from eegbench.models.running import Model, count_parameters
 from eegbench.models.sklearn_model import SklearnModel
 from eegbench.settings import Settings, parse
 
-Model = nn.Module | Estimator
+__all__ = ["Model", "ModelSpec", "Shape", "count_parameters"]
+
+_SHRINKING, _MOST_SHRINKINGS = 1.5, 10
 
 
 class Shape(Settings):
@@ -38,10 +43,15 @@ class ModelSpec(Settings):
     target: str
     options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     members: int = 1  # above 1, an ensemble of that many
+    candidates: tuple[Candidate, ...] = ()  # with any, a committee of them
 
     @property
     def built_in(self) -> bool:
         return self.target.startswith("eegbench.")
+
+    @property
+    def can_shrink(self) -> bool:
+        return self.built_in and "reference_rate" in inspect.signature(self.makers()[0]).parameters
 
     def makers(self) -> list[Any]:
         """The classes and functions whose code decides what the model does."""
@@ -63,20 +73,31 @@ class ModelSpec(Settings):
             for p in parameters
             if p.kind is not p.VAR_POSITIONAL and (p.name not in Shape.model_fields or p.name in self.options)
         }
+        fields |= {"fit_window": (bool, False)} if self.can_shrink else {}
         values = dict(parse(create_model("Options", __base__=Settings, **fields), self.options, "model"))
         return ModelSpec(target=self.target, options=values if self.built_in else self.options)
 
+    def _member(self, candidate: Candidate, shape: Shape) -> Model:
+        spec = ModelSpec(target=self.target, options=self.options | candidate.options, members=self.members)
+        start, stop = candidate.samples or (0, shape.n_times)
+        own = shape.model_copy(update={"n_times": stop - start, "band": candidate.band or shape.band})
+        return on_excerpt(spec.build(own), candidate, shape.sfreq)
+
     def build(self, shape: Shape) -> Model:
+        if self.candidates:
+            members = [self._member(candidate, shape) for candidate in self.candidates]
+            return Committee(members, [candidate.name for candidate in self.candidates], shape.continuous)
         try:
-            members: list[Any] = [self._construct(shape) for _ in range(self.members)]
-            return Ensemble(members) if self.members > 1 else members[0]
+            copies: list[Any] = [self._construct(shape) for _ in range(self.members)]
+            return Ensemble(copies) if self.members > 1 else copies[0]
         except WindowTooShort:
             least = self.least_window(shape)
             key = "sampling.window" if shape.continuous else "dataset.tmin to dataset.tmax, or sampling.window"
+            shrink = " Or set model.fit_window=true, which shrinks its sizes." * self.can_shrink
             raise UserError(
                 f"A window of {shape.n_times} samples ({shape.n_times / shape.sfreq:.3g} s) is too short for "
                 f"{self.target.rpartition('.')[2]}, which needs at least {least} samples "
-                f"({least / shape.sfreq:.3g} s). Lengthen the window ({key})."
+                f"({least / shape.sfreq:.3g} s). Lengthen the window ({key}).{shrink}"
             ) from None
 
     def least_window(self, shape: Shape) -> int:
@@ -95,9 +116,18 @@ class ModelSpec(Settings):
             enough *= 2
         return bisect_left(range(enough), True, shape.n_times, key=fits)
 
+    def _shrunk_to_fit(self, shape: Shape) -> Model:
+        """Sizes are given at `reference_rate`, so a higher one makes all of them last less long."""
+        entry = {key: value for key, value in self._entry.items() if key != "fit_window"}
+        for _ in range(_MOST_SHRINKINGS * bool(self.options.get("fit_window"))):
+            with suppress(WindowTooShort):
+                return instantiate(entry, dict(shape))  # type: ignore[no-any-return]
+            entry["reference_rate"] = _SHRINKING * (entry.get("reference_rate") or shape.sfreq)
+        return instantiate(entry, dict(shape))  # type: ignore[no-any-return]
+
     def _construct(self, shape: Shape) -> Model:
         try:
-            model = instantiate(self._entry, dict(shape))
+            model = self._shrunk_to_fit(shape) if self.can_shrink else instantiate(self._entry, dict(shape))
             if isinstance(model, nn.Module) and not self.built_in:
                 _try_out(model, shape)
         except (UserError, WindowTooShort):
@@ -123,9 +153,3 @@ def _try_out(model: nn.Module, shape: Shape) -> None:
     model.train()
     if given != (2, shape.n_outputs):
         raise UserError(f"The model must give (batch, {shape.n_outputs}), and gives {given} for a batch of 2.")
-
-
-def count_parameters(model: Model) -> int:
-    if isinstance(model, Estimator):
-        return model.n_parameters()
-    return sum(parameter.numel() for parameter in model.parameters())

@@ -24,6 +24,7 @@ class Strategy(Settings):
     draws: PositiveInt = 10
     unlabelled: bool = False
     final: bool = False
+    adapt: Literal["none", "online"] = "none"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from eegbench.data.trials import Removed
 from eegbench.decoder import Decoder, load_decoder
 from eegbench.decoder.file import SUFFIX
+from eegbench.models.estimator import Choice
 from eegbench.protocol.fit import Fit
 from eegbench.settings import Settings
 from eegbench.stats.metrics import Score
@@ -31,6 +32,7 @@ class FitRecord(Settings):
     n_parameters: int
     train_seconds: float
     removed: dict[str, list[Removed]]
+    choices: list[Choice] = []  # noqa: RUF012 (pydantic copies it)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,16 @@ from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.store import Store, code_version, file_hash
 from eegbench.settings import digest
 
-_DECIDES_A_FIT = ("models", "training", "preprocess", "protocol", "decoder", "stats/metrics.py", "runtime/fitting.py")
+_DECIDES_A_FIT = (
+    "models",
+    "training",
+    "preprocess",
+    "protocol",
+    "decoder",
+    "stats/metrics.py",
+    "runtime/fitting.py",
+    "runtime/selecting.py",
+)
 _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
 
 

@@ -4,18 +4,22 @@ import shutil
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import torch
+from torch import nn
 
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder, save_decoder
 from eegbench.decoder.decoder import DecoderInfo
-from eegbench.models import count_parameters
+from eegbench.decoder.following import Reference, relative
+from eegbench.models import Model, count_parameters
+from eegbench.models.committee import Committee
 from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
+from eegbench.models.run_offsets import PRIOR_TRIALS
 from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
 from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.protocol.shuffling import shuffled
@@ -23,11 +27,14 @@ from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.runtime.process import worker_device
 from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.remembering import learn_once
+from eegbench.runtime.selecting import train_committee
 from eegbench.runtime.store import Store
 from eegbench.stats.metrics import Score, confusion, score
 from eegbench.training.augmentation import Augmenter
+from eegbench.training.centring import Centred, centre_runs
 from eegbench.training.checkpoint import Checkpoint
 from eegbench.training.examples import Examples
+from eegbench.training.inference import Predictions, interpret, model_outputs, run_model
 from eegbench.training.loop import Diverged, Trainer
 from eegbench.training.objective import TargetScale
 from eegbench.training.one_go import training_set
@@ -51,7 +58,7 @@ def run_fit(
     predictions = []
     for test in fit.tests:
         # One decoder serves all folds, unless a step adapts it to each fold's unlabelled trials.
-        adapted = bool(test.unlabelled and adapts_to_subject(recipe.steps))
+        adapted = bool(recipe.unlabelled and test.unlabelled and adapts_to_subject(recipe.steps))
         decoder = fitting.decoder(test.unlabelled if adapted else ())
         name = f"decoder-{test.fold}" if adapted else "decoder"
         if adapted or not tests:
@@ -73,6 +80,7 @@ def run_fit(
         n_parameters=count_parameters(fitting.model),
         train_seconds=seconds,
         removed={subject: own for subject, own in fitting.learned.removed.items() if own},
+        choices=fitting.model.choices() if isinstance(fitting.model, Estimator) else [],
     )
     entry.write(record)
     if fit.is_main:
@@ -103,66 +111,112 @@ class _Fitting:
         training = {part.subject: [cohort[part.subject].signals[t] for t in part.trials] for part in pooled(fit.seen)}
         # Weights that transfer expect the scaling that they were trained with.
         self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None, learn)
-        self.everything = self._examples(fit.seen)
-        self.valid = self._examples(fit.valid) if fit.valid else None
+        self.centred: Centred | None = None
+        if recipe.follows_drift:
+            self.centred = centre_runs(self._examples(fit.seen), self.learned.mixes, fit.subject)
         self.scale = parent.scale if parent else None
         if own.task.continuous and self.scale is None:
-            self.scale = TargetScale.learn(self.everything.y, own.task.outputs)
+            self.scale = TargetScale.learn(self._examples(fit.seen).y, own.task.outputs)
         torch.manual_seed(fit.seed)
         np.random.seed(fit.seed)  # noqa: NPY002 (scikit-learn's estimators draw from this one)
         self.model = parent.model if parent else recipe.model.build(recipe.shape)
+        self.history: list[dict[str, float]] = []  # of an ensemble's first member, or a committee's last
+        self.best_epoch = 0
 
     def _examples(self, parts: Sequence[Part]) -> Examples:
-        shape = self.recipe.shape
+        shape, run_mixes = self.recipe.shape, self.centred.run_mixes if self.centred else None
         step = self.recipe.sampling.step(shape.sfreq, False, shape.continuous)
-        return Examples(parts, self.cohort, self.learned.mixes, shape.n_times, step)
+        return Examples(parts, self.cohort, self.learned.mixes, shape.n_times, step, run_mixes)
 
     def train(self, checkpoints: Path) -> tuple[list[dict[str, float]], int]:
-        """Gives the history and the epoch that was kept; for an ensemble, its first member's."""
-        recipe, train = self.recipe, self._examples(self.fit.train + self.fit.borrowed)
-        augmenter = Augmenter(recipe.training.augment, recipe.layout, self.info.task.outputs)
-        if isinstance(self.model, Estimator):
-            if self.valid is not None and self.fit.is_main:  # once without the validation trials, to score on them
-                self.model.fit(training_set(train, self.fit, recipe.training, augmenter, self.scale))
-                self._validate()
-            self.model.fit(training_set(self.everything, self.fit, recipe.training, augmenter, self.scale))
-            return [], 0
-        self.model.to(worker_device(recipe.device))
+        """Gives the history and the epoch that was kept."""
+        model, train = self.model, partial(self._train, checkpoints)
+        if isinstance(model, Committee):
+            held_out = train_committee(model, self.fit, self.cohort, self.recipe.select, train, self._predict)
+            self.validation = score(held_out.true, held_out.values, self.info.task.outputs)
+            window = self._examples(self.fit.seen).batch(np.arange(1))
+            for number in np.flatnonzero(model.shares):
+                model.widths[number] = run_model(model.members[number], window).shape[1]
+        else:
+            train(model, self.fit, "")
+        return self.history, self.best_epoch
+
+    def _train(self, checkpoints: Path, model: Model, fit: Fit, name: str) -> None:
+        augmenter = Augmenter(self.recipe.training.augment, self.recipe.layout, self.info.task.outputs)
+        if isinstance(model, Estimator):
+            self._fit_in_one_go(model, fit, augmenter)
+        else:
+            self._descend(model, fit, augmenter, checkpoints / name)
+
+    def _fit_in_one_go(self, model: Estimator, fit: Fit, augmenter: Augmenter) -> None:
+        def fit_on(parts: Sequence[Part]) -> None:
+            options, follows = self.recipe.training, self.recipe.follows_drift
+            model.fit(training_set(self._examples(parts), fit, options, augmenter, self.scale, follows))
+
+        if fit.parent is not None:
+            model.inherit()
+        if fit.valid and fit.is_main:  # once without the validation trials, to score on them
+            fit_on(fit.train + fit.borrowed)
+            self._validate(model, fit)
+        fit_on(fit.seen)
+
+    def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path) -> None:
+        recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
+        valid = self._examples(fit.valid) if fit.valid else None
+        model.to(worker_device(recipe.device))
         trainers = [
             Trainer(
                 member,
                 recipe.training,
-                self.fit.seed + number,
+                fit.seed + number,
                 recipe.shape.n_outputs,
                 self.scale,
                 n_crops=len(train) // len(train.owners) if recipe.sampling.name == "cropped" else 1,
                 tied_weight=recipe.sampling.tied_weight,
-                transfer=self.fit.parent is not None,
+                transfer=fit.parent is not None,
                 augmenter=augmenter,
                 checkpoint=Checkpoint(checkpoints / str(number)),
             )
-            for number, member in enumerate(self.model if isinstance(self.model, Ensemble) else [self.model])
+            for number, member in enumerate(model if isinstance(model, Ensemble) else [model])
         ]
         for trainer in trainers:
-            trainer.train(train, self.valid)
-        if self.valid is not None:
-            self._validate()
+            trainer.train(train, valid)
+        if valid is not None:
+            self._validate(model, fit)
             for trainer in trainers if recipe.training.two_phase else ():
-                trainer.second_phase(train, self.valid, self.everything)
-        return trainers[0].history, trainers[0].best.epoch if self.valid else len(trainers[0].history)
+                trainer.second_phase(train, valid, self._examples(fit.seen))
+        self.history = trainers[0].history
+        self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
+
+    @cached_property
+    def _reference(self) -> Reference | None:
+        """A subject that the model has not met soon outweighs it."""
+        if self.centred is None:
+            return None
+        own = [part for part in self.fit.seen if part.subject == self.fit.subject]
+        logits = np.zeros((1, self.recipe.shape.n_outputs))
+        if isinstance(self.model, Estimator):
+            logits = relative(model_outputs(self.model, self._examples(own or self.fit.seen)))
+        outputs, weight = np.array([logits.mean(0), logits.std(0)]), np.array([PRIOR_TRIALS if own else 1.0])
+        return Reference(self.centred.base, self.centred.centre, outputs, weight)
 
     def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
         mixes, trials = self.learned.mixes, self.cohort[self.fit.subject]
         mix = mixes.get(self.fit.subject, next(iter(mixes.values())))
-        decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale)
+        if self.fit.subject not in mixes and self.centred:  # where steps differ by subject, it starts from their mean
+            mix = np.mean(list(mixes.values()), axis=0)
+        decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference)
         if not unlabelled:
             return decoder
         own = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
         adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared, self.learn)
         return replace(decoder, mix=adapted.mixes[self.fit.subject])
 
-    def _validate(self) -> None:
+    def _predict(self, model: Model, parts: Sequence[Part]) -> Predictions:
+        examples = self._examples(parts)
+        return interpret(model, examples, model_outputs(model, examples), self.scale, self.recipe.shape.sfreq)
+
+    def _validate(self, model: Model, fit: Fit) -> None:
         """Must run before the model has trained on the validation trials."""
-        assert self.valid is not None
-        predicted = self.decoder().predict_examples(self.valid)
+        predicted = self._predict(model, fit.valid)
         self.validation = score(predicted.true, predicted.values, self.info.task.outputs)

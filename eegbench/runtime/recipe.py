@@ -1,6 +1,6 @@
 """All settings that reach a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eegbench.data.recording import Layout
@@ -9,6 +9,7 @@ from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import LearnedStep, SpatialStep
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
+from eegbench.training.selection import Select
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Recipe:
     is_network: bool
     device: str = "cpu"
     threads: int = 1
+    follows_drift: bool = False
+    unlabelled: bool = True  # in `loso`, whether steps may adapt to the held-out subject's training trials
+    select: Select = field(default_factory=Select)
 
     def for_trials(self, layout: Layout) -> "Recipe":
         """The recipe for a subject whose trials have `layout`; ECoG grids differ."""
@@ -32,9 +36,10 @@ class Recipe:
 
     def identity(self) -> list[Any]:
         """What decides a fit's result. A classical decoder ignores most of how networks are trained."""
-        how = (
+        how: list[Any] = (
             [self.training, self.device.partition(":")[0]]
             if self.is_network
             else [self.training.balance_classes, self.training.augment]
         )
+        how += [self.follows_drift, self.unlabelled, self.select]
         return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, how]

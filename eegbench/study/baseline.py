@@ -21,6 +21,7 @@ from eegbench.study.results import Results
 from eegbench.study.sizing import check_memory
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
+from eegbench.training.selection import Select
 
 
 def _recipe(decoder: Recipe, name: str, cohort: Cohort, balanced: bool) -> Recipe:
@@ -32,6 +33,7 @@ def _recipe(decoder: Recipe, name: str, cohort: Cohort, balanced: bool) -> Recip
         training=Training(validation=0, balance_classes=balanced),
         is_network=False,
         device="cpu",
+        select=Select(),
     )
     if not decoder.shape.continuous:
         whole_trials = decoder.shape.model_copy(update={"n_times": int(cohort.first.lengths[0])})

@@ -108,6 +108,10 @@ class Fits:
             if fit.tests and not fit.shuffle
         )
 
+    def choices(self) -> pd.DataFrame:
+        rows = (_identity(fit) | choice._asdict() for fit, entry, _ in self.main for choice in entry.record.choices)
+        return pd.DataFrame(rows)
+
     def histories(self) -> pd.DataFrame:
         return pd.DataFrame(_identity(fit) | epoch for fit, entry, _ in self.main for epoch in entry.record.history)
 

@@ -32,6 +32,7 @@ RUN_FILES = [
     "fits.csv",
     "history.csv",
     "confusion.csv",
+    "candidates.csv",
     "explain",
     "decoders",
     "figures",

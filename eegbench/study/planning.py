@@ -12,6 +12,7 @@ from eegbench.explain.methods import Case, choose_methods
 from eegbench.limits import MOST_FITS
 from eegbench.models import Shape
 from eegbench.models.estimator import Estimator
+from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
 from eegbench.runtime.preparing import Cohort
@@ -41,9 +42,15 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         _check_estimator(study, model, shape.continuous)
     elif study.training.freeze:
         named_layers(model, study.training.freeze)
-    explanations = choose_methods(study.explain, Case(model, shape, info.task, study.sampling.name == "trialwise"))
+    whole_trials = study.sampling.name == "trialwise"
+    start = info.task.tmin if whole_trials else -shape.n_times / shape.sfreq
+    spec = study.model.model_copy(update={"candidates": study.select.candidates(study.model, shape, start)})
+    if spec.candidates and study.training.freeze:
+        raise UserError("training.freeze names the layers of one network, and select makes several. Leave one out.")
+    explained = spec.build(shape) if spec.candidates else model
+    explanations = choose_methods(study.explain, Case(explained, shape, info.task, whole_trials))
     recipe = Recipe(
-        model=study.model.model_copy(update={"members": study.training.ensemble}),
+        model=spec.model_copy(update={"members": study.training.ensemble}),
         shape=shape,
         layout=layout,
         steps=study.pipeline.in_fits,
@@ -52,23 +59,42 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         is_network=isinstance(model, nn.Module),
         device=compute.device_of_fits(),
         threads=compute.threads,
+        follows_drift=study.strategy.adapt == "online",
+        unlabelled=study.strategy.adapt == "none" or study.strategy.unlabelled,
+        select=study.select,
     )
-    fits = _fits(study, cohort, recipe)
+    fits = _fits(study, cohort, recipe, borrow=isinstance(model, Estimator) and not model.inherits)
     check_memory(model, recipe, fits, cohort, compute.n_workers())
     short = sum(int((trials.lengths < shape.n_times).sum()) for trials in cohort.values())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
     caveats = [
         model.caveat() if isinstance(model, Estimator) else "",
         *(step.caveat() for step in study.pipeline.steps),
+        _drift_caveat(cohort) if recipe.follows_drift else "",
     ]
     return Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
 
 
-def _fits(study: Study, cohort: Cohort, recipe: Recipe) -> list[Fit]:
+def _drift_caveat(cohort: Cohort) -> str:
+    if cohort.first.info.sorted_by_class:
+        raise UserError(
+            "strategy.adapt=online follows the trials in the order of recording, which dataset.sorted_by_class says "
+            "is lost. Leave it out."
+        )
+    text = (
+        "Online adaptation was on (strategy.adapt=online): the decoder followed drift from the unlabelled test trials "
+        "seen so far, in their order."
+    )
+    if any(Blocks.of(trials).blocked for trials in cohort.values()):
+        text += " The classes come in blocks, so it takes part of each class for drift. Compare with adapt=none."
+    return text
+
+
+def _fits(study: Study, cohort: Cohort, recipe: Recipe, borrow: bool) -> list[Fit]:
     shape, share = recipe.shape, study.training.validation
     usual = np.median(np.concatenate([trials.lengths for trials in cohort.values()]))
     within = bool(shape.continuous and share * usual >= 1.5 * shape.n_times)
-    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow=not recipe.is_network)
+    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow)
     _check_number_of_fits(study, cohort)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)

@@ -68,7 +68,7 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
 def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, folder: Path) -> None:
     task, results = cohort.first.info.task, Results(failures=list(fits.outcome.failed.values()))
     results.tables |= {"scores": fits.scores(study.identity), "fits": fits.details(), "history": fits.histories()}
-    results.tables |= cleaning_tables(cohort, fits) | {"trials": trial_account(cohort)}
+    results.tables |= cleaning_tables(cohort, fits) | {"trials": trial_account(cohort), "candidates": fits.choices()}
     if not task.continuous:
         results.tables["confusion"] = confusion_table(fits, task.outputs)
     if study.stats.enabled:

@@ -39,15 +39,20 @@ class Examples:
         mixes: Mapping[str, np.ndarray],
         length: int,
         step: int,
+        run_mixes: Mapping[tuple[str, int], np.ndarray] | None = None,
     ) -> None:
+        """`run_mixes`, by subject and run, stand in for the subjects' `mixes`."""
         self.length, self.step = length, step
         self.n_chans = len(mixes[parts[0].subject])
         self.continuous = cohort[parts[0].subject].info.task.continuous
         self._pieces: list[tuple[np.ndarray, ChannelMix]] = []
-        starts, ys, owners = [], [], []
+        starts, ys, owners, self.runs, self.sessions = [], [], [], [], []
         for part in parts:
             trials, mix = cohort[part.subject], ChannelMix(mixes[part.subject])
-            labels = trials.labels
+            labels, runs, sessions = trials.labels, trials.runs.tolist(), trials.table["session"].tolist()
+            by_run = {
+                run: ChannelMix(own) for (subject, run), own in (run_mixes or {}).items() if subject == part.subject
+            }
             for trial in part.trials:
                 signal = trials.signals[trial]
                 at = window_starts(signal.shape[1], part.span, length, step)
@@ -55,7 +60,9 @@ class Examples:
                     ys.append(np.full(len(at), labels[trial]))
                 else:  # a window predicts the targets at its last sample
                     ys.append(trials.targets[trial][:, at + length - 1].T)
-                self._pieces.append((signal, mix))
+                self._pieces.append((signal, by_run.get(runs[trial], mix)))
+                self.runs.append((part.subject, runs[trial]))
+                self.sessions.append(sessions[trial])
                 starts.append(at)
                 owners.append((part.subject, trial))
         counts = [len(at) for at in starts]
@@ -67,6 +74,17 @@ class Examples:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @property
+    def run(self) -> np.ndarray:
+        """A number for each window's run; no two subjects share one."""
+        numbers = {run: number for number, run in enumerate(sorted(set(self.runs)))}
+        return np.array([numbers[run] for run in self.runs])[self.piece]
+
+    @property
+    def overlap(self) -> float:
+        """How many windows count as one independent example: a trial's, or for targets those that hold a sample."""
+        return max(1.0, self.length / self.step if self.continuous else len(self) / len(self.owners))
 
     def batch(self, chosen: np.ndarray, stretch: tuple[int, int] | None = None) -> np.ndarray:
         """(batch, channels, times), as the model takes it; or of each window the `stretch` (offset, length)."""

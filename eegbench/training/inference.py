@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from scipy.special import softmax
-from torch import nn
 
 from eegbench.models import Model
 from eegbench.models.estimator import Estimator
+from eegbench.models.running import device_of, run_model
 from eegbench.training.examples import Examples
 from eegbench.training.objective import TargetScale
+
+__all__ = ["Alteration", "Predictions", "device_of", "interpret", "model_outputs", "run_model"]
 
 Alteration = Callable[[np.ndarray], np.ndarray]  # windows in, windows out
 
@@ -24,19 +25,6 @@ class Predictions:
     sample: np.ndarray  # the window's last, counted from the start of the trial
     true: np.ndarray  # (entries,) class numbers, or (entries, targets)
     values: np.ndarray  # (entries, outputs): probabilities, or targets in their own units
-
-
-def device_of(model: nn.Module) -> torch.device:
-    return next((parameter.device for parameter in model.parameters()), torch.device("cpu"))
-
-
-def run_model(model: Model, x: np.ndarray) -> np.ndarray:
-    if isinstance(model, Estimator):
-        return model(x)
-    if model.training:
-        model.eval()
-    with torch.no_grad():
-        return np.asarray(model(torch.from_numpy(x).to(device_of(model))).cpu().numpy())
 
 
 def model_outputs(model: Model, examples: Examples, alter: Alteration | None = None) -> np.ndarray:

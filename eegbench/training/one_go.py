@@ -13,7 +13,12 @@ from eegbench.training.options import Training
 
 
 def training_set(
-    examples: Examples, fit: Fit, options: Training, augmenter: Augmenter, scale: TargetScale | None
+    examples: Examples,
+    fit: Fit,
+    options: Training,
+    augmenter: Augmenter,
+    scale: TargetScale | None,
+    follows_drift: bool = False,
 ) -> TrainingSet:
     """The windows as they are, then their augmented copies, of which every other one is mirrored."""
     y = examples.y if scale is None else scale.apply(examples.y)
@@ -41,4 +46,7 @@ def training_set(
         borrowed=np.tile(borrowed, 1 + n_copies),
         weights=class_weights(labels, len(augmenter.outputs))[labels] if balance else np.ones(len(labels)),
         step=examples.step / augmenter.layout.sfreq,
+        runs=np.tile(examples.run, 1 + n_copies),
+        overlap=examples.overlap,
+        follows_drift=follows_drift,
     )

@@ -1,0 +1,4 @@
+name: slow_lda
+_target_: eegbench.models.slow_lda.SlowLda
+shortest_bin: 0.05
+most_bins: 12

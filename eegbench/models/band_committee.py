@@ -1,0 +1,257 @@
+"""Many small linear decoders, one for each band, part of the window and prior, averaged by how well they do."""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from scipy import fft
+from scipy.special import log_softmax
+
+from eegbench.data.recording import Layout
+from eegbench.errors import UserError
+from eegbench.models.estimator import Choice, Estimator, PowerWeights, TrainingSet
+from eegbench.models.feature_spaces import Arrays, Potentials, Range, Rhythms, Space
+from eegbench.models.layers import spd
+from eegbench.models.layers.sizes import WindowTooShort
+from eegbench.models.motor_prior import MotorPrior
+from eegbench.models.run_offsets import without_run_offsets
+from eegbench.models.running import under
+from eegbench.models.weighing import Combination, evidence, inner_folds, ridge_by_folds, shares
+from eegbench.settings import Fraction
+
+_SHORTEST_WINDOW, _SHORTEST_PART = 0.25, 0.5  # seconds
+_SLOW = 4.0  # Hz; slow potentials are candidates if the filters let lower frequencies through
+_WINDOWS_FOR_ALL, _MOST_LENDERS = 400, 24
+_GAINS = np.geomspace(0.5, 16, 21)
+
+
+class _Member(NamedTuple):
+    space: str
+    view: int
+    prior: MotorPrior | None
+    name: str
+
+
+class _Targets(NamedTuple):
+    """Of some training windows."""
+
+    y: np.ndarray  # (windows, outputs), centred
+    weights: np.ndarray
+    folds: np.ndarray
+    n_independent: float
+
+
+class BandCommittee(Estimator):
+    """Each member is a ridge regression on one view of the window. Its share of the output follows from
+    cross-validation on the training trials, and in transfer also from how it did within the other subjects. There a
+    member's weights are the others' pooled ones plus a correction.
+    """
+
+    tasks = ("classification", "regression")
+    can_borrow = inherits = True
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        band: Range | None = None,
+        continuous: bool = False,
+        layout: Layout | None = None,
+        outputs: tuple[str, ...] = (),
+        bands: tuple[Range, ...] = ((8, 32), (8, 14), (14, 32)),
+        parts: tuple[Range, ...] = ((0, 1), (0, 0.5), (0.25, 0.75), (0.5, 1)),
+        priors: tuple[Literal["none", "motor", "mirror"], ...] = ("none", "motor", "mirror"),
+        slow: bool = True,
+        combine: Combination = "weigh",
+        n_components: PositiveInt = 24,
+        reach: PositiveFloat = 0.04,
+        symmetry: Fraction = 0.7,
+        shrinkage: PositiveFloat = 0.003,
+        penalty: PositiveFloat = 1.0,
+        borrowed_weight: NonNegativeFloat = 0.05,
+    ) -> None:
+        if n_times < _SHORTEST_WINDOW * sfreq:
+            raise WindowTooShort
+        if not (parts and priors and all(0 <= start < stop <= 1 for start, stop in parts)):
+            raise UserError("model.priors needs a prior, and model.parts rising pairs within 0 to 1, such as [0,0.5].")
+        self.n_outputs, self.continuous, self.combine = n_outputs, continuous, combine
+        self.penalty, self.borrowed_weight = penalty, borrowed_weight
+        self._frequencies, (lowest, highest) = fft.rfftfreq(n_times, 1 / sfreq), band or (0, sfreq / 2)
+        passed = self._frequencies[(self._frequencies >= lowest) & (self._frequencies <= highest)]
+        self.bands = tuple((low, high) for low, high in bands if ((passed >= low) & (passed < high)).any())
+        parts = tuple(part for part in parts if np.ptp(part) * n_times >= _SHORTEST_PART * sfreq) or ((0, 1),)
+        self._prior = MotorPrior.of(layout, n_chans, () if continuous else outputs, reach, symmetry)
+        self._spaces: dict[str, Space] = {
+            "all": Rhythms(np.arange(n_chans), self._frequencies, self.bands, parts, shrinkage, n_components),
+            "motor": Rhythms(self._prior.rows, self._frequencies, self.bands, parts, shrinkage),
+            "slow": Potentials(sfreq),
+        }
+        self._n_chans, self._n_parts, self._inherited = n_chans, len(parts), Arrays()
+        self._members = self._list_members(priors, slow and lowest < _SLOW)
+        if not self._members:
+            raise UserError(f"model.bands must hold a frequency of the window, which has {lowest:g}–{highest:g} Hz.")
+        self._spaces = {member.space: self._spaces[member.space] for member in self._members}
+
+    def _list_members(self, priors: tuple[str, ...], slow: bool) -> list[_Member]:
+        """A prior that cannot apply is left out; with none left, the members have none."""
+        kinds: list[tuple[str, MotorPrior | None, str]] = []
+        if "motor" in priors and self._prior.favours_sites:
+            kinds.append(("motor", replace(self._prior, twin_rows=None), ", motor prior"))
+        if "mirror" in priors and self._prior.mirrors:
+            kinds.append(("motor", self._prior, ", mirror prior"))
+        if "none" in priors or not kinds:
+            kinds.insert(0, ("all", None, ", no prior"))
+        return [
+            _Member(space, view, prior, name + ending)
+            for space, prior, ending in [*kinds, *([("slow", None, "")] * slow)]
+            for view, name in enumerate(self._spaces[space].views)
+        ]
+
+    def caveat(self) -> str:
+        sentences = []
+        if "motor" in self._spaces and self._prior.favours_sites:
+            sentences.append(
+                f"Some of this decoder's candidates favour the electrodes near {', '.join(self._prior.sites)}, so a "
+                "relevance there is partly built in."
+            )
+        if any(member.prior and member.prior.mirrors for member in self._members):
+            sentences.append("Some take the classes named left and right to mirror each other.")
+        elif not self.continuous and self._prior.twin_classes is None:
+            sentences.append(
+                "It would try the symmetry of classes with left and right in their names; these have none."
+            )
+        return " ".join(sentences)
+
+    def inherit(self) -> None:
+        self._inherited = self.state
+
+    def _of_space(self, name: str) -> Arrays:
+        return under(f"{name}/", self.state)
+
+    def _training_features(self, name: str, data: TrainingSet, runs: np.ndarray) -> np.ndarray:
+        """Each subject is centred. What centres a new window is kept: the mean over subjects, if there are several."""
+        space, every = self._spaces[name], -(-len(data.y) // _WINDOWS_FOR_ALL)
+        self.state |= {key: value for key, value in self._inherited.items() if key.startswith(f"{name}/")}
+        if not (shared := self._of_space(name)):
+            shared = space.learn_for_all(data.features(lambda x: x[::every].copy()))
+        views = np.arange(len(space.views))
+        features = data.features(lambda x: space.measure(x, shared, views).astype(np.float32))
+        kept = space.learn_for_subject(features[::every])
+        kept["centre"] = space.features(features[::every], kept, views).mean(0)
+        subjects = np.unique(data.subjects)
+        for rows in (data.subjects == subject for subject in subjects):
+            learned = kept if len(subjects) == 1 else space.learn_for_subject(features[rows])
+            own = space.features(features[rows], learned, views)
+            own = without_run_offsets(own, runs[rows], data.y[rows], data.overlap) if data.follows_drift else own
+            features[rows] = own - own.mean(0)
+            kept |= {"centre": own.mean(0)} if len(subjects) == 1 else {}
+        self.state |= {f"{name}/{key}": value for key, value in (shared | kept).items()}
+        return features
+
+    def _read(self, member: _Member, x: np.ndarray, targets: _Targets, penalty: float) -> tuple[np.ndarray, np.ndarray]:
+        """The member's weights (outputs, rows, columns), and its held-out outputs."""
+        space, prior = self._spaces[member.space], member.prior
+        weights, held_out = np.zeros((self.n_outputs, *x.shape[1:])), np.zeros(targets.y.shape)
+        for sign, y in (prior.by_sign(targets.y) if prior else {1: targets.y}).items():
+            vectors = space.flattened(prior.shaped(x, sign) if prior else x.astype(float))
+            size = max(np.mean(np.sum(vectors**2, axis=1)), 1e-30)
+            found, outputs = ridge_by_folds(vectors, y, targets.weights, targets.folds, penalty * size)
+            found = space.restored(found.T, x.shape[1:])
+            weights, held_out = weights + (prior.shaped(found, sign) if prior else found), held_out + outputs
+        return weights, held_out
+
+    def _targets(self, data: TrainingSet, y: np.ndarray, groups: np.ndarray, rows: np.ndarray) -> _Targets:
+        labels = np.zeros(len(y), int) if self.continuous else data.y
+        folds = inner_folds(labels[rows], groups[rows], data.trials[rows])
+        centred = y[rows] - np.average(y[rows], 0, data.weights[rows])
+        return _Targets(centred, data.weights[rows], folds, len(centred) / data.overlap)
+
+    def fit(self, data: TrainingSet) -> None:
+        self.state = {}
+        runs, subjects = data.subjects if data.runs is None else data.runs, np.unique(data.subjects)
+        features = {name: self._training_features(name, data, runs) for name in self._spaces}
+        y = np.nan_to_num(data.y) if self.continuous else 2.0 * np.eye(self.n_outputs)[data.y] - 1
+        pooled = len(subjects) > 1
+        targets = self._targets(data, y, data.subjects if pooled else runs, np.arange(len(y)))
+        lenders = [np.flatnonzero(data.subjects == subject) for subject in subjects[: _MOST_LENDERS * pooled]]
+        within = [(rows, self._targets(data, y, runs, rows)) for rows in lenders]
+        penalty = self.penalty * data.overlap
+        held_outs, evidences, lent = [], [], np.zeros(len(self._members))
+        for number, member in enumerate(self._members):
+            x = features[member.space][:, member.view]
+            start = np.zeros((self.n_outputs, *x.shape[1:]))
+            start = self._inherited.get(f"weights/{number}", start) if self.borrowed_weight else start
+            expected = np.tensordot(x, start, ([1, 2], [1, 2]))
+            strength = penalty / (self.borrowed_weight or 1) if pooled else penalty
+            weights, held_out = self._read(member, x, targets._replace(y=targets.y - expected), strength)
+            self.state[f"weights/{number}"] = (start + weights).astype(np.float32)
+            held_outs.append(expected + held_out)
+            evidences.append(evidence(held_outs[-1], targets.y, targets.n_independent))
+            for rows, own in within:
+                outputs = self._read(member, x[rows], own, penalty)[1]
+                lent[number] += evidence(outputs, own.y, own.n_independent) / len(within)
+        total = np.array(evidences) + self._inherited.get("lent", 0)
+        self.state |= {"evidence": total, "lent": lent, "shares": shares(total, self.combine)}
+        self.state["biases"] = np.average(y, 0, data.weights)
+        self.state["gain"] = self._gain(np.tensordot(self.state["shares"], held_outs, 1), data)
+
+    def _gain(self, held_out: np.ndarray, data: TrainingSet) -> np.ndarray:
+        """What makes the held-out outputs honest log odds, or values of the right size."""
+        if self.continuous:
+            slope = np.sum(held_out * np.nan_to_num(data.y), 0) / np.maximum(np.sum(held_out**2, 0), 1e-30)
+            return np.asarray(np.clip(slope, _GAINS[0], 4))
+        logits = _GAINS[:, None, None] * (held_out + self.state["biases"])
+        fit = log_softmax(logits, -1)[:, np.arange(len(held_out)), data.y] @ data.weights / data.overlap
+        return np.array([_GAINS[np.argmax(fit - np.log(_GAINS / 2) ** 2)]])  # few trials leave it near 2
+
+    def _combined(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The views of a space that have a share, and their weights (views, outputs, rows, columns)."""
+        weights: dict[int, np.ndarray] = {}
+        for number, (member, share) in enumerate(zip(self._members, self.state["shares"], strict=True)):
+            if member.space == name and share:
+                weights[member.view] = weights.get(member.view, 0) + share * self.state[f"weights/{number}"]
+        return np.array(sorted(weights), int), np.array([weights[view] for view in sorted(weights)])
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        x, outputs = np.asarray(x, np.float32), np.zeros((len(x), self.n_outputs))
+        for name, space in self._spaces.items():
+            (views, weights), learned = self._combined(name), self._of_space(name)
+            if len(views):
+                features = space.features(space.measure(x, learned, views), learned, views) - learned["centre"][views]
+                outputs += np.tensordot(features, weights, ([1, 2, 3], [0, 2, 3]))
+        gain, biases = self.state["gain"], self.state["biases"]
+        return np.asarray(gain * outputs + biases if self.continuous else gain * (outputs + biases))
+
+    def choices(self) -> list[Choice]:
+        found = zip(self._members, self.state["evidence"].tolist(), self.state["shares"].tolist(), strict=True)
+        return [Choice(member.name, evidence, share) for member, evidence, share in found]
+
+    def power_weights(self) -> PowerWeights:
+        """Summed over the parts of the window and the priors."""
+        values = np.zeros((self.n_outputs, len(self.bands), self._n_chans))
+        for name, space in self._spaces.items():
+            for view, weights in zip(*self._combined(name), strict=True) if isinstance(space, Rhythms) else ():
+                assert isinstance(space, Rhythms)
+                band, basis = view // self._n_parts, self.state.get(f"{name}/basis")
+                weights = weights if basis is None else basis[band].T @ weights @ basis[band]
+                values[:, band, space.rows] += weights.diagonal(axis1=1, axis2=2)
+        return PowerWeights(self.bands, np.arange(self._n_chans), values)
+
+    def local_power(self, x: np.ndarray) -> np.ndarray:
+        """(batch, bands, channels): log power, after whitening that takes out what neighbouring electrodes share."""
+        whole = Rhythms(np.arange(self._n_chans), self._frequencies, self.bands, ((0, 1),), 0.003)
+        covariances = whole.measure(np.asarray(x, np.float32), {}, np.arange(len(self.bands)))
+        whitener = whole.learn_for_subject(covariances)["whitener"]
+        tangents = spd.log(whitener @ covariances @ whitener).diagonal(axis1=2, axis2=3)
+        return np.asarray(tangents - tangents.mean(0))
+
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        rhythms = (space for space in self._spaces.values() if isinstance(space, Rhythms))
+        return 24 * n_chans + 2 * sum(len(space.views) * space.size**2 for space in rhythms)
+
+    def n_parameters(self) -> int:
+        sizes = (space.flattened(own).size for name, space in self._spaces.items() for own in self._combined(name)[1])
+        return sum(sizes) + self.n_outputs

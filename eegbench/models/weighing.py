@@ -1,0 +1,70 @@
+"""Choosing or averaging candidates by cross-validation inside the training trials."""
+
+from typing import Literal
+
+import numpy as np
+
+Combination = Literal["weigh", "average", "best"]
+N_FOLDS = 5
+# Trials are not independent, and a few dozen cannot rank candidates, so evidence counts for a tenth.
+TEMPERATURE = 10.0
+_LEAST_SHARE = 0.02  # of the largest
+
+
+def inner_folds(labels: np.ndarray, groups: np.ndarray, trials: np.ndarray, n_folds: int = N_FOLDS) -> np.ndarray:
+    """A fold for each window: whole groups (runs or subjects) if each has every class, else consecutive trials of
+    each class. For continuous targets all `labels` are equal.
+    """
+    names, numbers = np.unique(groups, return_inverse=True)
+    classes = np.unique(labels)
+    if len(names) > 1 and all(len(np.unique(labels[groups == name])) == len(classes) for name in names):
+        return np.asarray(numbers * min(n_folds, len(names)) // len(names))
+    folds = np.zeros(len(labels), int)
+    for label in classes:
+        own, ranks = np.unique(trials[labels == label], return_inverse=True)
+        folds[labels == label] = ranks * n_folds // len(own)
+    return folds
+
+
+def evidence(held_out: np.ndarray, targets: np.ndarray, n_independent: float) -> float:
+    """The log likelihood ratio of held-out outputs (windows, outputs) against a constant. Their scale and level are
+    free, so neither boldness nor a shift between runs counts against a candidate.
+    """
+    known = np.isfinite(targets).all(1)
+    if known.sum() < 2:
+        return 0.0
+    given, wanted = (values[known] - values[known].mean(0) for values in (held_out, targets))
+    r = np.sum(given * wanted) / max(np.sqrt(np.sum(given**2) * np.sum(wanted**2)), 1e-30)
+    return float(-n_independent / 2 * np.log1p(-(np.clip(r, 0, 0.9999) ** 2)))
+
+
+def shares(evidences: np.ndarray, how: Combination = "weigh") -> np.ndarray:
+    """They sum to one. A candidate whose share would be negligible gets none, and need not be computed."""
+    if how == "best":
+        return np.asarray(np.arange(len(evidences)) == evidences.argmax(), float)
+    weights = np.exp((evidences - evidences.max()) / TEMPERATURE) if how == "weigh" else np.ones(len(evidences))
+    weights[weights < _LEAST_SHARE] = 0
+    return np.asarray(weights / weights.sum())
+
+
+def ridge_by_folds(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, folds: np.ndarray, penalty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients (features, outputs) from all windows, and each window's output from the other folds alone.
+
+    One product of the features serves all folds, where scikit-learn would fit each anew.
+    """
+    root = np.sqrt(weights)[:, None]
+    x, y, members = x * root, y * root, [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
+    held_out = np.empty(y.shape)
+    if len(x) <= x.shape[1]:
+        inverse = np.linalg.inv(x @ x.T + penalty * np.eye(len(x)))
+        dual = inverse @ y
+        for rows in members:
+            held_out[rows] = y[rows] - np.linalg.solve(inverse[np.ix_(rows, rows)], dual[rows])
+        return x.T @ dual, held_out / root
+    grams = [x[rows].T @ x[rows] for rows in members]
+    gram, cross = sum(grams) + penalty * np.eye(x.shape[1]), x.T @ y
+    for rows, own in zip(members, grams, strict=True):
+        held_out[rows] = x[rows] @ np.linalg.solve(gram - own, cross - x[rows].T @ y[rows])
+    return np.linalg.solve(gram, cross), held_out / root
