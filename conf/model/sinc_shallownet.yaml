@@ -13,3 +13,4 @@ norm: true
 dropout: 0.5
 spatial_max_norm: 1.0
 dense_max_norm: 0.5
+even_bands: false

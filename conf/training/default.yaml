@@ -1,8 +1,12 @@
 lr: 1.0e-3
 transfer_lr: null
+cutoff_lr_share: 1.0
 weight_decay: 0.0
 batch_size: 32
 max_epochs: 150
+steps: null
+transfer_steps: null
+min_epochs: 10
 max_steps_per_epoch: null
 schedule: constant
 warmup_epochs: 0

@@ -37,6 +37,11 @@ def export_onnx(decoder: Decoder, path: Path) -> list[str]:
         raise UserError(
             f"Only networks go to ONNX, and this is a {type(decoder.model).__name__}. Use eegbench.load_decoder."
         )
+    if decoder.reference is not None:
+        raise UserError(
+            "This decoder follows drift, which a fixed ONNX graph cannot. Use eegbench.load_decoder, or train it with "
+            "strategy.adapt=none."
+        )
     used = np.flatnonzero(decoder.mix.any(0))
     channels = [decoder.info.trial_channels[row] for row in used]
     example = torch.zeros(2, len(used), decoder.info.shape.n_times)

@@ -15,7 +15,7 @@ from eegbench.data.recording import Channel
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
 from eegbench.decoder.recordings import open_recordings, predict_file
-from eegbench.decoder.streaming import Stream
+from eegbench.decoder.streaming import CuedStream, Stream
 from eegbench.errors import UserError
 
 
@@ -52,6 +52,9 @@ class StandaloneDecoder(Decoder):
     def stream(self, channels: Sequence[str] | None = None, stride: float | None = None) -> Stream:
         """`channels` names the rows of the chunks, if they are not `self.channels`."""
         return Stream(self, channels, stride)
+
+    def cued_stream(self, channels: Sequence[str] | None = None) -> CuedStream:
+        return CuedStream(self, channels)
 
     def export_onnx(self, path: str | Path) -> list[str]:
         return export_onnx(self, Path(path))

@@ -1,18 +1,22 @@
 """A decoder on a signal that arrives in chunks."""
 
+from bisect import insort
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
+from eegbench.data.tasks import ClassTask
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import STRIDE_FOR_CLASSES, selected, selection, stored_pipeline
 from eegbench.errors import UserError
 from eegbench.models.estimator import Estimator
 from eegbench.training.inference import run_model
+from eegbench.training.sampling import window_starts
 
 _WINDOWS_AT_ONCE = 64
+_LATEST_CUE = 10.0  # seconds after the end of its trial
 
 
 class Outputs(NamedTuple):
@@ -20,15 +24,14 @@ class Outputs(NamedTuple):
     values: np.ndarray  # (windows, outputs): probabilities, or targets in their own units
 
 
-class Stream:
-    """Gives what `Decoder.predict(recording, stride=...)` gives, however the signal is cut into chunks."""
+class _Buffer:
+    """The latest signal, after the decoder's causal steps and its mix."""
 
-    def __init__(self, decoder: Decoder, channels: Sequence[str] | None = None, stride: float | None = None) -> None:
-        self._decoder, info = decoder, decoder.info
+    def __init__(self, decoder: Decoder, channels: Sequence[str] | None) -> None:
         self._names = list(channels or decoder.channels)
         self._rows = selection(decoder, self._names, "The stream")
         steps, pipeline = stored_pipeline(decoder)
-        self._on_windows, self._steps, layout = pipeline.on_trials, [], info.recorded
+        self._on_windows, self._steps, layout = pipeline.on_trials, [], decoder.info.recorded
         for step in steps:
             if (causal := step.stream(layout)) is None:
                 raise UserError(
@@ -37,19 +40,15 @@ class Stream:
                 )
             self._steps.append(causal[0])
             layout = causal[1]
-        self._sfreq, self._length = info.shape.sfreq, info.shape.n_times
-        usual = (
-            info.sampling.step(self._sfreq, True, True) / self._sfreq if info.task.continuous else STRIDE_FOR_CLASSES
-        )
-        self._step = max(1, round((stride or usual) * self._sfreq))
-        model = decoder.model
-        self._track = model.tracker(self._step / self._sfreq) if isinstance(model, Estimator) else None
-        self._mix = decoder.mix.astype(np.float32)
+        self._mix, self._tmin, self._sfreq = decoder.mix.astype(np.float32), decoder.info.task.tmin, layout.sfreq
         self._kept = np.empty((len(self._mix), 0), np.float32)
-        self._n_seen, self._next_stop = 0, self._length
+        self.n_seen = 0
 
-    def push(self, chunk: np.ndarray) -> Outputs:
-        """`chunk` is (channels, samples) in µV at `Decoder.sfreq`. Gives the windows that it completes, if any."""
+    @property
+    def oldest(self) -> int:
+        return self.n_seen - self._kept.shape[1]
+
+    def take(self, chunk: np.ndarray) -> None:
         chunk = np.asarray(chunk, float)
         if chunk.ndim != 2 or len(chunk) != len(self._names):
             raise UserError(f"A chunk must be ({len(self._names)} channels, samples), and this one is {chunk.shape}.")
@@ -60,22 +59,90 @@ class Stream:
             for step in self._steps:
                 chunk = step(chunk)
             self._kept = np.hstack([self._kept, self._mix @ chunk.astype(np.float32)])
-            self._n_seen += chunk.shape[1]
-        stops = np.arange(self._next_stop, self._n_seen + 1, self._step)
+            self.n_seen += chunk.shape[1]
+
+    def window(self, stop: int, length: int) -> np.ndarray:
+        window = self._kept[:, stop - length - self.oldest : stop - self.oldest]
+        for step in self._on_windows:
+            window = step.apply(window, self._tmin + np.arange(length) / self._sfreq)
+        return window
+
+    def keep_last(self, n_samples: int) -> None:
+        self._kept = self._kept[:, -n_samples:]
+
+
+class Stream:
+    """Gives what `Decoder.predict(recording, stride=...)` gives, however the signal is cut into chunks."""
+
+    def __init__(self, decoder: Decoder, channels: Sequence[str] | None = None, stride: float | None = None) -> None:
+        self._decoder, info = decoder, decoder.info
+        self._buffer, self._follower = _Buffer(decoder, channels), decoder.follower()
+        self._sfreq, self._length = info.shape.sfreq, info.shape.n_times
+        usual = (
+            info.sampling.step(self._sfreq, True, True) / self._sfreq if info.task.continuous else STRIDE_FOR_CLASSES
+        )
+        self._step = max(1, round((stride or usual) * self._sfreq))
+        model = decoder.model
+        self._track = model.tracker(self._step / self._sfreq) if isinstance(model, Estimator) else None
+        self._next_stop = self._length
+
+    def push(self, chunk: np.ndarray) -> Outputs:
+        """`chunk` is (channels, samples) in µV at `Decoder.sfreq`. Gives the windows that it completes, if any."""
+        self._buffer.take(chunk)
+        stops = np.arange(self._next_stop, self._buffer.n_seen + 1, self._step)
         values = [
             self._decode(stops[first : first + _WINDOWS_AT_ONCE]) for first in range(0, len(stops), _WINDOWS_AT_ONCE)
         ]
         self._next_stop += self._step * len(stops)
-        self._kept = self._kept[:, -self._length :]
+        self._buffer.keep_last(self._length)
+        return self._outputs(stops, values)
+
+    def _outputs(self, stops: np.ndarray, values: Sequence[np.ndarray]) -> Outputs:
         return Outputs((stops - 1) / self._sfreq, np.vstack([np.empty((0, len(self._decoder.outputs))), *values]))
 
     def _decode(self, stops: np.ndarray) -> np.ndarray:
-        decoder, ends = self._decoder, stops - self._n_seen + self._kept.shape[1]
-        windows = [self._kept[:, end - self._length : end] for end in ends]
-        for step in self._on_windows:
-            times = decoder.info.task.tmin + np.arange(self._length) / self._sfreq
-            windows = [step.apply(window, times) for window in windows]
-        outputs = run_model(decoder.model, np.array(windows, np.float32))
+        windows = np.array([self._buffer.window(stop, self._length) for stop in stops], np.float32)
+        return self._values(windows, min(1, self._step / self._length))
+
+    def _values(self, windows: np.ndarray, worth: float) -> np.ndarray:
+        decoder = self._decoder
+        outputs = self._follower(windows, worth) if self._follower else run_model(decoder.model, windows)
         if decoder.scale is None:
             return np.asarray(softmax(outputs.astype(float), axis=1))
         return decoder.scale.undo(self._track(outputs) if self._track else outputs)
+
+
+class CuedStream(Stream):
+    """Decodes only the trials that `cue` announces, and so gives what the run gave for its test trials."""
+
+    def __init__(self, decoder: Decoder, channels: Sequence[str] | None = None) -> None:
+        if not isinstance(task := decoder.info.task, ClassTask):
+            raise UserError("Continuous targets have no cues. Use stream.")
+        super().__init__(decoder, channels)
+        self._layout = decoder.info.layout
+        self._n_trial, self._waiting = self._layout.samples(task.tmax - task.tmin), list[int]()
+
+    def cue(self, time: float) -> None:
+        """A trial's event, in seconds from the first sample that was pushed."""
+        start = self._layout.samples(time + self._decoder.info.task.tmin)
+        if start < self._buffer.oldest:
+            raise UserError(f"The trial of the cue at {time:g} s starts before the signal that the stream holds.")
+        insort(self._waiting, start + self._n_trial)
+
+    def push(self, chunk: np.ndarray) -> Outputs:
+        """Gives the trials that the chunk completes, if any."""
+        self._buffer.take(chunk)
+        stops = [stop for stop in self._waiting if stop <= self._buffer.n_seen]
+        del self._waiting[: len(stops)]
+        values = [self._decode_trial(stop) for stop in stops]
+        self._buffer.keep_last(self._n_trial + self._layout.samples(_LATEST_CUE))
+        return self._outputs(np.array(stops), values)
+
+    def _decode_trial(self, stop: int) -> np.ndarray:
+        trial, step = (
+            self._buffer.window(stop, self._n_trial),
+            self._decoder.info.sampling.step(self._sfreq, True, False),
+        )
+        starts = window_starts(self._n_trial, (0, 1), self._length, step)
+        crops = np.array([trial[:, start : start + self._length] for start in starts], np.float32)
+        return np.asarray(self._values(crops, 1 / len(crops)).mean(0))

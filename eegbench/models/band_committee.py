@@ -49,7 +49,7 @@ class BandCommittee(Estimator):
     """
 
     tasks = ("classification", "regression")
-    can_borrow = inherits = True
+    can_borrow = inherits = cross_validates = True
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class BandCommittee(Estimator):
         continuous: bool = False,
         layout: Layout | None = None,
         outputs: tuple[str, ...] = (),
-        bands: tuple[Range, ...] = ((8, 32), (8, 14), (14, 32)),
+        bands: tuple[Range, ...] = ((8, 32), (8, 14), (14, 32), (8, 11), (11, 14), (14, 20), (20, 32)),
         parts: tuple[Range, ...] = ((0, 1), (0, 0.5), (0.25, 0.75), (0.5, 1)),
         priors: tuple[Literal["none", "motor", "mirror"], ...] = ("none", "motor", "mirror"),
         slow: bool = True,
@@ -118,7 +118,9 @@ class BandCommittee(Estimator):
                 "relevance there is partly built in."
             )
         if any(member.prior and member.prior.mirrors for member in self._members):
-            sentences.append("Some take the classes named left and right to mirror each other.")
+            sentences.append(
+                "Some of the decoder's candidates take the classes named left and right to mirror each other."
+            )
         elif not self.continuous and self._prior.twin_classes is None:
             sentences.append(
                 "It would try the symmetry of classes with left and right in their names; these have none."
@@ -194,9 +196,13 @@ class BandCommittee(Estimator):
                 outputs = self._read(member, x[rows], own, penalty)[1]
                 lent[number] += evidence(outputs, own.y, own.n_independent) / len(within)
         total = np.array(evidences) + self._inherited.get("lent", 0)
-        self.state |= {"evidence": total, "lent": lent, "shares": shares(total, self.combine)}
+        is_slow = np.array([member.space == "slow" for member in self._members], int)
+        prior = 1 / np.bincount(is_slow)[is_slow]  # rhythms and slow potentials start level, however many each has
+        self.state |= {"evidence": total, "lent": lent, "shares": shares(total, self.combine, prior)}
         self.state["biases"] = np.average(y, 0, data.weights)
-        self.state["gain"] = self._gain(np.tensordot(self.state["shares"], held_outs, 1), data)
+        held_out = np.tensordot(self.state["shares"], held_outs, 1)
+        self.state["gain"] = self._gain(held_out, data)
+        self.held_out = self._calibrated(held_out)
 
     def _gain(self, held_out: np.ndarray, data: TrainingSet) -> np.ndarray:
         """What makes the held-out outputs honest log odds, or values of the right size."""
@@ -222,6 +228,9 @@ class BandCommittee(Estimator):
             if len(views):
                 features = space.features(space.measure(x, learned, views), learned, views) - learned["centre"][views]
                 outputs += np.tensordot(features, weights, ([1, 2, 3], [0, 2, 3]))
+        return self._calibrated(outputs)
+
+    def _calibrated(self, outputs: np.ndarray) -> np.ndarray:
         gain, biases = self.state["gain"], self.state["biases"]
         return np.asarray(gain * outputs + biases if self.continuous else gain * (outputs + biases))
 

@@ -45,8 +45,10 @@ class Estimator(ABC):
     tasks: tuple[str, ...] = ("classification",)
     can_borrow: ClassVar[bool] = False  # whether it makes use of other subjects' trials in transfer
     inherits: ClassVar[bool] = False  # whether in transfer it starts from a fit on the others, in place of their trials
+    cross_validates: ClassVar[bool] = False  # whether `fit` leaves `held_out`
 
     state: dict[str, np.ndarray]
+    held_out: np.ndarray  # the outputs for each training window, from the other inner folds
 
     @abstractmethod
     def fit(self, data: TrainingSet) -> None: ...

@@ -39,7 +39,7 @@ class Space(ABC):
 
 
 class Rhythms(Space):
-    """The covariance in each band and part of the window, in the tangent space at the subject's typical one.
+    """The covariance in each band and part of the window, whitened by the subject's typical one, as a bounded log.
 
     More than `most` channels are first reduced to that many principal components.
     """
@@ -85,7 +85,7 @@ class Rhythms(Space):
 
     def features(self, measured: np.ndarray, learned: Arrays, views: np.ndarray) -> np.ndarray:
         whitener = learned["whitener"][views]
-        return spd.log(whitener @ measured @ whitener)
+        return spd.bounded_log(whitener @ measured @ whitener)
 
     def flattened(self, matrices: np.ndarray) -> np.ndarray:
         rows, columns = np.triu_indices(self.size)

@@ -36,10 +36,13 @@ class SincShallowNet(nn.Sequential):
         dropout: Fraction = 0.5,
         spatial_max_norm: PositiveFloat | None = 1.0,
         dense_max_norm: PositiveFloat | None = 0.5,
+        even_bands: bool = False,
     ) -> None:
         super().__init__()
         clock, n_maps = Clock(n_times, sfreq, reference_rate), n_kernels * depth
         kernels = SincKernels(n_kernels, clock.consume(clock.odd_size(kernel_length)), sfreq, band)
+        if even_bands:
+            kernels.spread_evenly()
         self.bank = FilterBank(n_chans, kernels, depth, norm=norm, bias=not norm, max_norm=spatial_max_norm)
         if pointwise:
             self.recombine = Pointwise(n_maps, n_maps)

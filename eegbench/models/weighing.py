@@ -6,8 +6,8 @@ import numpy as np
 
 Combination = Literal["weigh", "average", "best"]
 N_FOLDS = 5
-# Trials are not independent, and a few dozen cannot rank candidates, so evidence counts for a tenth.
-TEMPERATURE = 10.0
+# Trials are not independent, and the next run differs from the last, so evidence is divided by this.
+TEMPERATURE = 30.0
 _LEAST_SHARE = 0.02  # of the largest
 
 
@@ -38,12 +38,14 @@ def evidence(held_out: np.ndarray, targets: np.ndarray, n_independent: float) ->
     return float(-n_independent / 2 * np.log1p(-(np.clip(r, 0, 0.9999) ** 2)))
 
 
-def shares(evidences: np.ndarray, how: Combination = "weigh") -> np.ndarray:
-    """They sum to one. A candidate whose share would be negligible gets none, and need not be computed."""
+def shares(evidences: np.ndarray, how: Combination = "weigh", prior: np.ndarray | float = 1.0) -> np.ndarray:
+    """They sum to one. A candidate without evidence gets none, nor does one whose share would be negligible."""
     if how == "best":
         return np.asarray(np.arange(len(evidences)) == evidences.argmax(), float)
-    weights = np.exp((evidences - evidences.max()) / TEMPERATURE) if how == "weigh" else np.ones(len(evidences))
-    weights[weights < _LEAST_SHARE] = 0
+    weights = np.ones(len(evidences))
+    if how == "weigh" and evidences.max() > 0:
+        weights = np.exp((evidences - evidences.max()) / TEMPERATURE) * -np.expm1(-evidences / TEMPERATURE)
+    weights = weights * prior * (weights >= _LEAST_SHARE * weights.max())
     return np.asarray(weights / weights.sum())
 
 

@@ -62,11 +62,20 @@ def methods_paragraph(run: RunFolder) -> str:
             f"The model saw windows of {summary['window']:.3g} s, every {sampling['stride']:g} s in training."
         )
     sentences.append(f"The decoder {summary['model']} ({summary['n_parameters']:,} parameters) was {protocol(run)}.")
+    if (candidates := run.table("candidates")) is not None:
+        sentences.append(
+            f"Each fit combined {candidates['candidate'].nunique()} candidates, which it cross-validated on its own "
+            "training trials."
+        )
     sentences += summary["caveats"]
     if (run.path / "history.csv").exists():
+        steps = training.get("steps")
+        budget = f"about {steps} steps and " if steps else ""
+        if steps and summary["strategy"] == "tl_ws":
+            budget = f"about {steps} steps on the others, {training['transfer_steps'] or steps} on the subject, and "
         sentences.append(
             f"Training used Adam (rate {training['lr']:g}, {training['schedule']}; batches of up to "
-            f"{training['batch_size']}) for at most {training['max_epochs']} epochs."
+            f"{training['batch_size']}) for {budget}at most {training['max_epochs']} epochs."
         )
         if training["validation"]:
             sentences.append(

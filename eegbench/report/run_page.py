@@ -7,6 +7,7 @@ import pandas as pd
 from eegbench.audit.wording import metric_name
 from eegbench.report.account import account_table
 from eegbench.report.audit_section import audit_section
+from eegbench.report.candidates_section import candidates_section
 from eegbench.report.cleaning_section import cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
@@ -31,6 +32,7 @@ def run_page(run: RunFolder) -> Page:
         audit_section(run),
         curve,
         *explanation_sections(run),
+        candidates_section(run),
         cleaning_section(run),
         _training(run),
         _statistics(run),

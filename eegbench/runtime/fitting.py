@@ -155,10 +155,14 @@ class _Fitting:
 
         if fit.parent is not None:
             model.inherit()
-        if fit.valid and fit.is_main:  # once without the validation trials, to score on them
+        if fit.valid and fit.is_main and not model.cross_validates:  # once without the validation trials
             fit_on(fit.train + fit.borrowed)
             self._validate(model, fit)
         fit_on(fit.seen)
+        if model.cross_validates:
+            examples = self._examples(fit.seen)
+            found = interpret(model, examples, model.held_out[: len(examples)], self.scale, self.recipe.shape.sfreq)
+            self.validation = score(found.true, found.values, self.info.task.outputs)
 
     def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path) -> None:
         recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)

@@ -18,7 +18,7 @@ from eegbench.study.sizing import n_windows
 _TRIAL_EPOCHS = 2
 
 
-def _seconds_a_window(fit: Fit, plan: Plan, cohort: Cohort) -> float:
+def _seconds_a_window_and_epoch(fit: Fit, plan: Plan, cohort: Cohort) -> float:
     """From a trial of the fit, cut short and thrown away."""
     training = plan.recipe.training
     short = training.model_copy(update={"max_epochs": _TRIAL_EPOCHS, "two_phase": False})
@@ -28,8 +28,15 @@ def _seconds_a_window(fit: Fit, plan: Plan, cohort: Cohort) -> float:
         )
         job.run()
         seconds = FitEntry(job.entry).record.train_seconds
-    epochs = training.max_epochs * (1 + training.two_phase) / _TRIAL_EPOCHS if plan.recipe.is_network else 1
-    return seconds * epochs / n_windows(fit, cohort, plan.recipe)
+    return seconds / (_TRIAL_EPOCHS if plan.recipe.is_network else 1) / n_windows(fit, cohort, plan.recipe)
+
+
+def _windows_in_all_epochs(fit: Fit, plan: Plan, cohort: Cohort) -> int:
+    training, windows = plan.recipe.training, n_windows(fit, cohort, plan.recipe)
+    if not plan.recipe.is_network:
+        return windows
+    n_steps = min(-(-windows // training.batch_size), training.max_steps_per_epoch or windows)
+    return windows * training.n_epochs(n_steps, fit.parent is not None) * (1 + training.two_phase)
 
 
 def dry_run(study: Study, cohort: Cohort, plan: Plan) -> timedelta:
@@ -47,8 +54,8 @@ def dry_run(study: Study, cohort: Cohort, plan: Plan) -> timedelta:
         print(text)
         return timedelta()
     rates = {fit.strategy: fit for fit in reversed(todo)}
-    rate = {strategy: _seconds_a_window(fit, plan, cohort) for strategy, fit in rates.items()}
-    seconds = sum(rate[fit.strategy] * n_windows(fit, cohort, plan.recipe) for fit in todo)
+    rate = {strategy: _seconds_a_window_and_epoch(fit, plan, cohort) for strategy, fit in rates.items()}
+    seconds = sum(rate[fit.strategy] * _windows_in_all_epochs(fit, plan, cohort) for fit in todo)
     workers = min(len(todo), study.compute.n_workers())
     bound = "up to about" if plan.recipe.is_network and plan.recipe.training.patience else "about"
     duration = timedelta(seconds=max(1, round(seconds / workers)))

@@ -37,7 +37,8 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     shape = _shape(study, cohort, layout)
     check_model_size(study.model, shape)
     model = study.model.build(shape)
-    Augmenter(study.training.augment, layout, info.task.outputs).check(shape.continuous, isinstance(model, nn.Module))
+    augment = study.training.augment.settled(layout, info.task.outputs)
+    Augmenter(augment, layout, info.task.outputs).check(shape.continuous, isinstance(model, nn.Module))
     if isinstance(model, Estimator):
         _check_estimator(study, model, shape.continuous)
     elif study.training.freeze:
@@ -55,7 +56,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         layout=layout,
         steps=study.pipeline.in_fits,
         sampling=study.sampling,
-        training=study.training,
+        training=study.training.model_copy(update={"augment": augment}),
         is_network=isinstance(model, nn.Module),
         device=compute.device_of_fits(),
         threads=compute.threads,

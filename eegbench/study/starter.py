@@ -44,7 +44,8 @@ def _window_and_classes(
     classes = {name: name for name in sorted(labels or likely_classes(events))}
     if classes:
         hints.append("classes maps your names to events, as in {left: T1, right: T2}. Keep only those to decode.")
-        hints.append("Put left and right in the names where they apply: experiment=recommended makes use of that.")
+        hints.append("Put left and right in the names where they apply: the recipes make use of that.")
+        hints.append("For motor rhythms, add experiment=recommended or experiment=recommended_network to the command.")
     else:
         hints.append("There are no events: see events_file, {label} or targets in the manual.")
     return window | {"classes": classes or "???"}, hints

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
@@ -19,12 +20,17 @@ class Augment(Settings):
     shift: NonNegativeFloat = 0.0  # seconds, either way
     noise: NonNegativeFloat = 0.0  # in deviations of the window
     channel_dropout: Fraction = 0.0
-    mirror: bool = False
+    mirror: bool | Literal["auto"] = False  # auto: where the classes and the electrodes have twins
     copies: PositiveInt = 1  # of the training set, for a decoder that is fitted in one go
 
     @property
     def is_on(self) -> bool:
         return any(value for name, value in self if name != "copies")
+
+    def settled(self, layout: Layout, outputs: Sequence[str]) -> "Augment":
+        if self.mirror != "auto":
+            return self
+        return self.model_copy(update={"mirror": None not in (mirrored_classes(outputs), mirrored_rows(layout))})
 
 
 @dataclass(frozen=True)

@@ -49,12 +49,13 @@ class Trainer:
         """Leaves the model with its best weights, in eval mode."""
         self._set_up(train)
         feed = self._feed(train)
+        self._n_epochs = self.options.n_epochs(feed.n_steps, self.transfer)
         if self.transfer and self.options.reestimate_norms:
             reestimate_norms(self.model, train, self.seed)
         if self.transfer and valid is not None:  # fine-tuning has to beat the weights that it starts from
             self._offer(self._validate(valid), 0)
         self._resume()
-        while len(self.history) < self.options.max_epochs and not any("phase" in record for record in self.history):
+        while len(self.history) < self._n_epochs and not any("phase" in record for record in self.history):
             if valid is not None and self.best.out_of_patience(len(self.history), self.options.patience):
                 break
             record = self._epoch(feed, self._rate(len(self.history) + 1))
@@ -76,7 +77,7 @@ class Trainer:
         if "phase" in self.history[-1]:
             self._resume()
         while (done := [r["valid_loss"] for r in self.history if "phase" in r]) == [] or done[-1] > goal:
-            if len(done) == self.options.max_epochs:
+            if len(done) == self._n_epochs:
                 break
             self._note(self._epoch(feed, self._rate(max(1, self.best.epoch))) | self._validate(valid) | {"phase": 2})
         self._finish(both)
@@ -87,7 +88,7 @@ class Trainer:
             layer.requires_grad_(False)
         self._constrained = [layer for layer in self.model.modules() if isinstance(layer, Constrained)]
         self._momenta = {norm: norm.momentum for norm in norms_of(self.model) if norm.momentum}
-        self._optimiser = Adam(self.model.named_parameters(), self.options.weight_decay)
+        self._optimiser = Adam(self.model.named_parameters(), self.options.weight_decay, self.options.cutoff_lr_share)
         self._average = Average(self.model, self.options.average) if self.options.average else None
         self._weights = None
         if self.options.balance_classes and self.scale is None:
@@ -132,7 +133,7 @@ class Trainer:
         rate = options.transfer_lr if self.transfer and options.transfer_lr else options.lr
         if epoch <= options.warmup_epochs:
             return rate * epoch / (options.warmup_epochs + 1)
-        done = (epoch - 1 - options.warmup_epochs) / (options.max_epochs - options.warmup_epochs)
+        done = (epoch - 1 - options.warmup_epochs) / (self._n_epochs - options.warmup_epochs)
         factors = {"constant": 1, "cosine": (1 + math.cos(math.pi * done)) / 2, "halving": 0.5 ** int(3 * done)}
         return rate * factors[options.schedule]
 

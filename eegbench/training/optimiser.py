@@ -10,10 +10,15 @@ from torch.optim.adamw import adamw
 class Adam:
     """Weight decay spares biases, norms and cut-offs."""
 
-    def __init__(self, parameters: Iterable[tuple[str, nn.Parameter]], weight_decay: float) -> None:
+    def __init__(
+        self, parameters: Iterable[tuple[str, nn.Parameter]], weight_decay: float, cutoff_share: float = 1.0
+    ) -> None:
         trained = [(name, parameter) for name, parameter in parameters if parameter.requires_grad]
         self._parameters = [parameter for _, parameter in trained]
-        self._decays = [weight_decay * (p.ndim > 1 and not name.endswith("cutoffs")) for name, p in trained]
+        self._groups = [  # each parameter's decay, and its share of the rate
+            (0.0, cutoff_share) if name.endswith("cutoffs") else (weight_decay * (p.ndim > 1), 1.0)
+            for name, p in trained
+        ]
         self.reset()
 
     def reset(self) -> None:
@@ -24,18 +29,18 @@ class Adam:
     @torch.no_grad()
     def step(self, rate: float) -> None:
         """Uses up the gradients."""
-        for decay in dict.fromkeys(self._decays):
+        for decay, share in dict.fromkeys(self._groups):
             rows = [
                 # The fused kernel needs a gradient laid out as its parameter is.
                 (p, p.grad if p.grad.stride() == p.stride() else torch.empty_like(p).copy_(p.grad), *state)
-                for p, own, state in zip(self._parameters, self._decays, self.state, strict=True)
-                if own == decay and p.grad is not None
+                for p, own, state in zip(self._parameters, self._groups, self.state, strict=True)
+                if own == (decay, share) and p.grad is not None
             ]
             if rows:
                 parameters, gradients, means, squares, steps = map(list, zip(*rows, strict=True))
                 adamw(
                     parameters, gradients, means, squares, [], steps, fused=True, amsgrad=False, maximize=False,
-                    lr=rate, beta1=0.9, beta2=0.999, eps=1e-8, weight_decay=decay,
+                    lr=rate * share, beta1=0.9, beta2=0.999, eps=1e-8, weight_decay=decay,
                 )  # fmt: skip
         for parameter in self._parameters:
             parameter.grad = None

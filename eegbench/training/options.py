@@ -11,9 +11,13 @@ from eegbench.training.augmentation import Augment
 class Training(Settings):
     lr: PositiveFloat = 1e-3
     transfer_lr: PositiveFloat | None = None
+    cutoff_lr_share: PositiveFloat = 1.0
     weight_decay: NonNegativeFloat = 0.0
     batch_size: PositiveInt = 32
     max_epochs: PositiveInt = 150
+    steps: PositiveInt | None = None
+    transfer_steps: PositiveInt | None = None
+    min_epochs: PositiveInt = 10
     max_steps_per_epoch: PositiveInt | None = None
     schedule: Literal["constant", "cosine", "halving"] = "constant"
     warmup_epochs: NonNegativeInt = 0
@@ -27,3 +31,8 @@ class Training(Settings):
     freeze: Names = ()
     reestimate_norms: bool = False
     augment: Augment = Augment()
+
+    def n_epochs(self, steps_per_epoch: int, transfer: bool) -> int:
+        """With a budget of steps, few trials get many epochs."""
+        steps = self.transfer_steps or self.steps if transfer else self.steps
+        return min(self.max_epochs, max(self.min_epochs, -(-steps // steps_per_epoch))) if steps else self.max_epochs

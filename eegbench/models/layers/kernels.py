@@ -1,5 +1,7 @@
 """Temporal kernels: free ones, and band-passes of which only the cut-offs are learned."""
 
+import math
+
 import torch
 from torch import nn
 
@@ -34,6 +36,14 @@ class SincKernels(Constrained):
         self.cutoffs = nn.Parameter(torch.empty(n_kernels, 2).uniform_(self.low, self.high).sort().values)
         self.register_buffer("taps", torch.arange(length) - (length - 1) / 2, persistent=False)
         self.register_buffer("window", torch.hamming_window(length, periodic=False), persistent=False)
+        self.constrain()
+
+    @torch.no_grad()
+    def spread_evenly(self) -> None:
+        """Bands of half an octave, at equal ratios from each other. Random ones are mostly far wider."""
+        lowest, reach = max(self.low, self.high / 32), 2**0.25
+        centres = torch.logspace(math.log2(lowest * reach), math.log2(self.high / reach), len(self.cutoffs), base=2)
+        self.cutoffs.copy_(torch.stack([centres / reach, centres * reach], 1))
         self.constrain()
 
     def _bounded(self) -> torch.Tensor:

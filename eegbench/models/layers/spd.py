@@ -14,6 +14,12 @@ def log(matrices: np.ndarray) -> np.ndarray:
     return of_eigenvalues(matrices, lambda values: np.log(np.maximum(values, 1e-30)))
 
 
+def bounded_log(matrices: np.ndarray) -> np.ndarray:
+    """2 tanh(log / 2): the log near the identity, and never beyond ±2. It needs an inverse, and no eigenvectors."""
+    identity = np.eye(matrices.shape[-1])
+    return np.asarray(2 * identity - 4 * np.linalg.inv(matrices + identity))
+
+
 def power(matrices: np.ndarray, exponent: float) -> np.ndarray:
     return of_eigenvalues(matrices, lambda values: values**exponent)
 
