@@ -3,3 +3,5 @@ name: sliding
 window: null
 stride: 0.1
 test_stride: null
+least_windows: 2000
+longest_window: null

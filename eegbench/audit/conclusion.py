@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eegbench.audit import wording
+from eegbench.audit.controls import NO_SENSE
 from eegbench.errors import listing
 
 SUPPORTED, CONFOUNDED, UNPROVEN = "supported", "confounded", "unproven"
@@ -66,8 +67,12 @@ def _observations(evidence: Evidence, causes: list[str]) -> Iterator[str]:
             clear.append(wording.CHECKS[name])
     if clear:
         yield f"Tested, with nothing found: {listing(clear)}."
-    if skipped := [f"{name}, as {own['skipped']}" for name, own in evidence.controls.items() if "skipped" in own]:
-        yield f"Not tested, and so not ruled out: {'; '.join(skipped)}."
+    skipped = {name: own["skipped"] for name, own in evidence.controls.items() if "skipped" in own}
+    if senseless := [name for name, why in skipped.items() if why.startswith(NO_SENSE)]:
+        inputs = skipped[senseless[0]].removeprefix(NO_SENSE)
+        yield f"The controls for {' and '.join(senseless)} make no sense for {inputs}, and did not run."
+    if untested := [f"{name}, as {why}" for name, why in skipped.items() if name not in senseless]:
+        yield f"Not tested, and so not ruled out: {'; '.join(untested)}."
 
 
 def conclude(evidence: Evidence) -> dict[str, Any]:

@@ -17,6 +17,8 @@ CONTROLS = ("eyes", "muscle", "precue", "order")
 ELECTRODES = "electrodes"  # the reader that takes a control's channels as they are
 SEQUENCE = "sequence"  # the reader of `order` that also knows patterns, such as alternation, which drift cannot make
 OTHER_CHANNELS = "the subjects' channels differ"
+NO_SENSE = "it makes no sense for "
+_NOT_FROM_THE_SCALP = {"emg": "EMG", "spikes": "spike counts"}
 EYE_SIDE = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")
 _FOREHEAD = re.compile(r"(Fp|AFp|AF|N)(\d+h?|z)|FT(9|10)")
 _FRONT_ROW = re.compile(r"F[1-6z]")  # where a blink peaks on a cap that has nothing further forward
@@ -78,6 +80,10 @@ def plan_controls(
     order = Control("order", skipped="continuous targets have no order of classes" if task.continuous else "")
     if not same_channels:
         return [*(Control(name, skipped=OTHER_CHANNELS) for name in CONTROLS[:-1]), order]
+    if (kinds := {channel.kind for channel in model.channels}) <= set(_NOT_FROM_THE_SCALP):
+        reason = NO_SENSE + " and ".join(_NOT_FROM_THE_SCALP[kind] for kind in sorted(kinds))
+        precue = Control("precue", tuple(model.names), skipped=no_precue)
+        return [Control("eyes", skipped=reason), Control("muscle", skipped=reason), precue, order]
 
     # A model on sources has no electrodes, so then the controls read those that the sources come from.
     on_scalp = bool(model.rows_of_kind("eeg"))

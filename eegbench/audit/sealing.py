@@ -9,14 +9,16 @@ import pandas as pd
 
 from eegbench.audit.precue import forwards_only, trial_steps
 from eegbench.data.recording import Recording
-from eegbench.data.trials import Trials, TrialsInfo
+from eegbench.data.trials import Trials, TrialsInfo, before_trial
 from eegbench.errors import Unsuited
 from eegbench.preprocess.amplitude import MovingStandardise
 from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.filters import IirFilter
 from eegbench.preprocess.pipeline import parse_steps
 from eegbench.preprocess.resampling import Resample
 from eegbench.preprocess.step import SpatialStep, TrialStep
+from eegbench.training.sampling import window_starts
 
 _SHORTEST_REACH, _LONGEST_REACH = 1.0, 8.0  # seconds
 _MOST_WINDOWS = 300
@@ -26,7 +28,8 @@ def reaches_outside(info: TrialsInfo) -> bool:
     """Whether a step can bring other times into a window. A continuous decoder's window may lean on its past."""
     return any(
         (isinstance(step, IirFilter) and not (step.causal and info.task.continuous))
-        or (isinstance(step, Resample) and step.sfreq != info.recorded.sfreq)
+        or (isinstance(step, Resample) and step.sfreq != info.recorded.sfreq and not step.causal)
+        or (isinstance(step, Envelope) and not info.task.continuous)
         or (isinstance(step, TrialStep) and info.task.continuous)
         for step in parse_steps(info.steps)
     )
@@ -40,13 +43,14 @@ class _Sealer:
     def __init__(self, info: TrialsInfo) -> None:
         steps, (low, high) = parse_steps(info.steps), info.layout.band
         self._info, self._ratio = info, info.recorded.sfreq / info.layout.sfreq
-        self._linear = [step for step in steps if isinstance(step, IirFilter | Resample | SpatialStep)]
+        self._filters = [step for step in steps if isinstance(step, IirFilter | Resample | SpatialStep | Envelope)]
+        self._is_linear = not any(isinstance(step, Envelope) for step in steps)
         self._standardised = any(isinstance(step, MovingStandardise) for step in steps)
         self._reach = info.layout.samples(np.clip(2 / min(low or high, high - low), _SHORTEST_REACH, _LONGEST_REACH))
 
     def _filtered(self, recording: Recording, signal: np.ndarray, window: slice) -> np.ndarray:
         piece = Recording(signal, recording.layout)
-        for step in self._linear:
+        for step in self._filters:
             piece = step.apply(piece)
         return np.asarray(piece.signal.take(np.arange(window.start, window.stop), axis=1, mode="clip"))
 
@@ -67,7 +71,10 @@ class _Sealer:
         if not difference.any():
             return stored
         window = slice(start - earliest, stop - earliest)
-        change = self._filtered(recording, difference, window)
+        if self._is_linear:
+            change = self._filtered(recording, difference, window)
+        else:
+            change = self._filtered(recording, real + difference, window) - self._filtered(recording, real, window)
         if self._standardised:
             spread = self._filtered(recording, real, window).std(1, keepdims=True)
             change *= stored.std(1, keepdims=True) / np.maximum(spread, 1e-30)
@@ -101,13 +108,21 @@ def sealed_trials(trials: Trials, recordings: Iterable[Recording]) -> Trials:
 def sample_of_windows(trials: Trials, tested: Sequence[int], length: int) -> Trials:
     """For continuous targets: evenly spaced test windows, each as a trial. The column `trial` has its origin."""
     step = max(1, int(trials.lengths[list(tested)].sum()) // _MOST_WINDOWS)
-    places = [(trial, at) for trial in tested for at in range(0, trials.lengths[trial] - length + 1, step)]
+    places = [
+        (trial, at)
+        for trial, lead in zip(tested, trials.lead_ins(tested).tolist(), strict=True)
+        for at in window_starts(trials.lengths[trial], (0, 1), length, step, lead).tolist()
+    ]
     owners, offsets = np.array(places, int).reshape(-1, 2).T
     table = trials.table.iloc[owners].reset_index(drop=True).assign(trial=owners, offset=offsets)
     table = table.assign(start=table["start"] + offsets, stop=table["start"] + offsets + length)
     assert trials.targets is not None
     signals, targets = (
-        [arrays[trial][:, at : at + length] for trial, at in places] for arrays in (trials.signals, trials.targets)
+        [
+            np.hstack([before_trial(arrays, trial, -at), arrays[trial][:, max(at, 0) : at + length]])
+            for trial, at in places
+        ]
+        for arrays in (trials.signals, trials.targets)
     )
     return replace(trials, table=table, signals=signals, targets=targets)
 
@@ -118,8 +133,10 @@ def sealed_windows(trials: Trials, windows: Trials, recordings: Iterable[Recordi
     sealer, steps, signals = _Sealer(info), trial_steps(info), []
     for row, recording in _with_recordings(table, (conform(own, info.recorded) for own in recordings)):
         trial, offset, start = (int(table[name].iloc[row]) for name in ("trial", "offset", "start"))
-        so_far = _on_trial(trials.signals[trial][:, : offset + windows.signals[row].shape[1]], info, steps)
-        signals.append(sealer.seal(recording, start, so_far[:, offset:]).astype(np.float32))
+        window = windows.signals[row]
+        if steps:
+            window = _on_trial(trials.signals[trial][:, : offset + window.shape[1]], info, steps)[:, offset:]
+        signals.append(sealer.seal(recording, start, window).astype(np.float32))
     return replace(windows, signals=signals)
 
 

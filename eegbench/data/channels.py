@@ -37,6 +37,11 @@ _KIND_IN_NAME = {
         re.IGNORECASE,
     ),
 }
+_MUSCLE = re.compile(
+    r"^([lr][ _.-]?)?(rf|bf|vm|vl|st|ta|gm|gl|mg|lg|sol|ecr|ecu|fcr|fcu|fds|fdp|edc|fdi|apb)([ _.-]?[lr\d])?$"
+    r"|femor|vast[uo]|[bt]r?iceps|tibial|gastroc|soleus|semitend|deltoid|(flex|extens)or|brachi|pector|glute|trapez",
+    re.IGNORECASE,
+)
 
 
 @cache
@@ -70,6 +75,16 @@ def clean_name(name: str) -> str:
 def kind_in_name(name: str) -> str | None:
     """What a channel's name says that it is, if that is not EEG."""
     return next((kind for kind, pattern in _KIND_IN_NAME.items() if pattern.search(name.strip())), None)
+
+
+def kind_of_unplaced(names: Sequence[str], signal: np.ndarray, in_counts: bool) -> str:
+    """What a recording's channels are, if none is a scalp electrode and nothing states their kind.
+
+    An amplifier's counts may be whole and positive too, but they do not keep returning to zero.
+    """
+    if all(_MUSCLE.search(name) for name in names):
+        return "emg"
+    return "spikes" if in_counts and not (signal < 0).any() and (signal == 0).any() else "eeg"
 
 
 def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:

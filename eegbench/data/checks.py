@@ -14,7 +14,7 @@ def _refuse_what_is_no_signal(recording: Recording) -> None:
     layout, origin = recording.layout, recording.origin
     if not layout.brain:
         raise UserError(
-            f"{origin} has no EEG or ECoG channel among {listing(layout.names, 12)}. "
+            f"{origin} has no EEG or ECoG channel, and no EMG or spikes, among {listing(layout.names, 12)}. "
             "Name the kinds in dataset.channel_kinds."
         )
     with np.errstate(invalid="ignore"):
@@ -63,6 +63,8 @@ def amplitude_notes(recording: Recording) -> list[str]:
     notes = []
     if flat := [names[row] for row, value in zip(rows, spread, strict=True) if value == 0]:
         notes.append(f"flat channels: {', '.join(flat)}.")
+    if recording.layout.rows_of_kind("spikes", "emg") == rows:  # a muscle or a neuron may be all but silent
+        return notes
     if any(spread) and not 0.1 <= (typical := median(value for value in spread if value > 0)) <= 1e4:
         notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
     limit = 10 * median(spread) if len(rows) > 3 else 0

@@ -10,7 +10,7 @@ from eegbench.data.clocks import Clock
 from eegbench.errors import UserError, suggest
 from eegbench.settings import Settings
 
-BRAIN_KINDS = ("eeg", "ecog", "seeg", "dbs", "source")
+BRAIN_KINDS = ("eeg", "ecog", "seeg", "dbs", "source", "spikes", "feature")
 
 
 class Channel(Settings):
@@ -32,8 +32,8 @@ class Layout(Settings):
 
     @property
     def brain(self) -> list[int]:
-        """Rows that a model may see."""
-        return self.rows_of_kind(*BRAIN_KINDS)
+        """Rows that a model may see. EMG is its input only where there is no other."""
+        return self.rows_of_kind(*BRAIN_KINDS) or self.rows_of_kind("emg")
 
     def rows_of_kind(self, *kinds: str) -> list[int]:
         return [row for row, channel in enumerate(self.channels) if channel.kind in kinds]

@@ -1,17 +1,19 @@
 """What every data set offers."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from eegbench.data.channels import clean_name, rows_named
+import numpy as np
+
+from eegbench.data.channels import clean_name, kind_of_unplaced, rows_named
 from eegbench.data.checks import checked_pieces
 from eegbench.data.ids import choose
 from eegbench.data.onsets import Onset
 from eegbench.data.readers.options import ChannelKind, Reading
-from eegbench.data.recording import BRAIN_KINDS, Recording
+from eegbench.data.recording import BRAIN_KINDS, Layout, Recording
 from eegbench.data.tasks import ClassTask, Task
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
@@ -72,6 +74,17 @@ class Source(Settings):
     def pieces(self, recording: Recording) -> list[Recording]:
         return checked_pieces(recording, self.keep_bad)
 
+    def _with_guessed_kinds(self, layout: Layout, signal: np.ndarray, given: Collection[str]) -> Layout:
+        """Most formats call any channel EEG, muscles and neurons too."""
+        rows, channels = layout.rows_of_kind("eeg"), list(layout.channels)
+        if not rows or any(channels[row].position or layout.names[row].casefold() in given for row in rows):
+            return layout
+        in_counts = isinstance(self, Reading) and self.unit == "counts"
+        kind = kind_of_unplaced(layout.take(rows).names, signal[rows] if in_counts else signal, in_counts)
+        for row in rows:
+            channels[row] = channels[row].model_copy(update={"kind": kind})
+        return layout.model_copy(update={"channels": tuple(channels)})
+
     def _select_channels(self, recording: Recording) -> Recording:
         kinds = {clean_name(name).casefold(): kind for name, kind in (self.channel_kinds or {}).items()}
         channels = tuple(
@@ -79,6 +92,8 @@ class Source(Settings):
             for channel in recording.layout.channels
         )
         layout = recording.layout.model_copy(update={"channels": channels})
+        layout = self._with_guessed_kinds(layout, recording.signal, kinds)
+        channels = layout.channels
         excluded = {clean_name(name).casefold() for name in self.exclude}
         brain = layout.brain if self.include is None else rows_named(layout, self.include)
         rows = sorted({*brain, *layout.rows_of_kind("eog")})
@@ -87,7 +102,8 @@ class Source(Settings):
         unmatched = [
             name for name in (*self.exclude, *(self.channel_kinds or ())) if clean_name(name).casefold() not in present
         ]
-        if other := next((channels[row] for row in brain if channels[row].kind not in (*BRAIN_KINDS, "eog")), None):
+        allowed = (*BRAIN_KINDS, "eog", *(() if layout.take(kept).rows_of_kind(*BRAIN_KINDS) else ("emg",)))
+        if other := next((channels[row] for row in brain if channels[row].kind not in allowed), None):
             raise UserError(
                 f"dataset.include names {other.name}, which is of kind {other.kind} in {recording.origin} and so "
                 "cannot reach a model. To let it, call it eeg in dataset.channel_kinds."

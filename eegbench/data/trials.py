@@ -87,6 +87,27 @@ class Trials:
         keys = [name for name in ("session", "run", "file") if name in self.table]
         return self.table.groupby(keys, sort=False).ngroup().to_numpy()
 
+    def lead_ins(self, numbers: Sequence[int]) -> np.ndarray:
+        """For each of these trials, the samples of unbroken signal that the ones before it in the list hold.
+
+        A window for continuous targets may reach that far back, so a recording loses nothing by being cut into blocks.
+        """
+        leads, chosen = np.zeros(len(numbers), int), np.array(numbers, int)
+        is_each_changed = any(step["step"] == "baseline" for step in self.info.steps)
+        if not self.info.task.continuous or is_each_changed or "recording" not in self.table:
+            return leads
+        recording, start, stop = (self.table[name].to_numpy()[chosen] for name in ("recording", "start", "stop"))
+        follows = (np.diff(chosen) == 1) & (np.diff(recording) == 0) & (start[1:] == stop[:-1])
+        if "offset" in self.table:  # a sample of single windows
+            return leads
+        for place in np.flatnonzero(follows):
+            leads[place + 1] = leads[place] + stop[place] - start[place]
+        return leads
+
+    def reaches(self, numbers: Sequence[int]) -> np.ndarray:
+        """The longest window that ends in each of these trials."""
+        return np.asarray(self.lengths[list(numbers)] + self.lead_ins(numbers))
+
     def file_of(self, trial: int) -> str:
         if not self.info.files:
             return f"run {self.table['run'].iloc[trial]}"
@@ -118,6 +139,16 @@ class Trials:
         if not info.task.continuous:
             return cls(info, table, signals)
         return cls(info, table, signals, _MappedTrials(folder / "targets.f32", len(info.task.outputs), lengths))
+
+
+def before_trial(arrays: Sequence[np.ndarray], trial: int, n_samples: int) -> np.ndarray:
+    """The last samples of the trials before this one."""
+    pieces = [arrays[trial][:, :0]]
+    while n_samples > 0:
+        trial -= 1
+        pieces.insert(0, arrays[trial][:, -n_samples:])
+        n_samples -= pieces[0].shape[1]
+    return np.hstack(pieces)
 
 
 class _MappedTrials(Sequence[np.ndarray]):

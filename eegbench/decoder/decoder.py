@@ -59,7 +59,7 @@ class Decoder:
         step = info.sampling.step(info.shape.sfreq, True, info.task.continuous)
         if most is not None:
             chosen = np.array(chosen)[np.unique(np.linspace(0, len(chosen) - 1, most).round().astype(int))].tolist()
-            room = int(np.maximum(trials.lengths[list(chosen)] - info.shape.n_times, 0).sum())
+            room = int(np.clip(trials.reaches(chosen) - info.shape.n_times, 0, trials.lengths[list(chosen)]).sum())
             step = max(step, -(-room // most))
         part = Part(subject, tuple(chosen))
         return Examples([part], {subject: trials}, {subject: self.mix}, info.shape.n_times, step)

@@ -82,7 +82,7 @@ def _as_in_training(decoder: Decoder, path: Path, keys: dict[str, Any]) -> Readi
     kinds = {
         channel.name: channel.kind
         for channel in decoder.info.recorded.channels
-        if channel.kind in ("eeg", "ecog", "eog")
+        if channel.kind in ("eeg", "ecog", "eog", "emg", "spikes")
     }
     kinds = stored.get("channel_kinds", {}) | kinds
     how = parse(Reading, stored | {"channel_kinds": kinds, "targets": None} | keys, "")

@@ -11,6 +11,7 @@ from eegbench.data.tasks import ClassTask
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import STRIDE_FOR_CLASSES, selected, selection, stored_pipeline
 from eegbench.errors import UserError
+from eegbench.models.along import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
 from eegbench.training.inference import run_model
 from eegbench.training.sampling import window_starts
@@ -55,9 +56,9 @@ class _Buffer:
         chunk = selected(chunk, self._rows)
         if not np.isfinite(chunk).all():
             raise UserError("The chunk holds NaN or infinite values. It was not taken, and the stream can go on.")
+        for step in self._steps:
+            chunk = step(chunk) if chunk.shape[1] else chunk
         if chunk.shape[1]:
-            for step in self._steps:
-                chunk = step(chunk)
             self._kept = np.hstack([self._kept, self._mix @ chunk.astype(np.float32)])
             self.n_seen += chunk.shape[1]
 
@@ -85,14 +86,15 @@ class Stream:
         model = decoder.model
         self._track = model.tracker(self._step / self._sfreq) if isinstance(model, Estimator) else None
         self._next_stop = self._length
+        self._runs_along = not self._follower and is_cheaper_along(model, self._length, self._step)
+        self._runs_along &= not stored_pipeline(decoder)[1].on_trials  # those change each window on its own
 
     def push(self, chunk: np.ndarray) -> Outputs:
         """`chunk` is (channels, samples) in µV at `Decoder.sfreq`. Gives the windows that it completes, if any."""
         self._buffer.take(chunk)
         stops = np.arange(self._next_stop, self._buffer.n_seen + 1, self._step)
-        values = [
-            self._decode(stops[first : first + _WINDOWS_AT_ONCE]) for first in range(0, len(stops), _WINDOWS_AT_ONCE)
-        ]
+        size = _WINDOWS_AT_ONCE * (self._length // (2 * self._step) if self._runs_along else 1)
+        values = [self._decode(stops[first : first + size]) for first in range(0, len(stops), size)]
         self._next_stop += self._step * len(stops)
         self._buffer.keep_last(self._length)
         return self._outputs(stops, values)
@@ -101,12 +103,18 @@ class Stream:
         return Outputs((stops - 1) / self._sfreq, np.vstack([np.empty((0, len(self._decoder.outputs))), *values]))
 
     def _decode(self, stops: np.ndarray) -> np.ndarray:
+        if self._runs_along and len(stops) > 1:
+            start = stops[0] - self._length
+            signal = np.ascontiguousarray(self._buffer.window(stops[-1], stops[-1] - start))
+            return self._values(run_along(self._decoder.model, signal, stops - start, self._length))
         windows = np.array([self._buffer.window(stop, self._length) for stop in stops], np.float32)
-        return self._values(windows, min(1, self._step / self._length))
+        return self._values(self._run(windows, min(1, self._step / self._length)))
 
-    def _values(self, windows: np.ndarray, worth: float) -> np.ndarray:
+    def _run(self, windows: np.ndarray, worth: float) -> np.ndarray:
+        return self._follower(windows, worth) if self._follower else run_model(self._decoder.model, windows)
+
+    def _values(self, outputs: np.ndarray) -> np.ndarray:
         decoder = self._decoder
-        outputs = self._follower(windows, worth) if self._follower else run_model(decoder.model, windows)
         if decoder.scale is None:
             return np.asarray(softmax(outputs.astype(float), axis=1))
         return decoder.scale.undo(self._track(outputs) if self._track else outputs)
@@ -145,4 +153,4 @@ class CuedStream(Stream):
         )
         starts = window_starts(self._n_trial, (0, 1), self._length, step)
         crops = np.array([trial[:, start : start + self._length] for start in starts], np.float32)
-        return np.asarray(self._values(crops, 1 / len(crops)).mean(0))
+        return np.asarray(self._values(self._run(crops, 1 / len(crops))).mean(0))

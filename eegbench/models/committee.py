@@ -1,6 +1,6 @@
 """Several versions of any one model, each with its own band, window or options, and its share of the output."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -50,7 +50,10 @@ class OnExcerpt(Estimator):
         self.inner.state = arrays
 
     def fit(self, data: TrainingSet) -> None:
-        self.inner.fit(replace(data, batches=lambda: (run_model(self._excerpt, x) for x in data.batches())))
+        def batches() -> Iterator[np.ndarray]:
+            return (run_model(self._excerpt, x) for x in data.batches())
+
+        self.inner.fit(replace(data, batches=batches, stretches=None))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.inner(run_model(self._excerpt, x))

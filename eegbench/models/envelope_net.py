@@ -1,6 +1,5 @@
 """The envelope network."""
 
-import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
@@ -9,18 +8,9 @@ from eegbench.models.layers.base import Dense
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.kernels import FreeKernels
 from eegbench.models.layers.sizes import Clock
-from eegbench.models.layers.temporal import Depthwise
+from eegbench.models.layers.temporal import Depthwise, Lags
 
-
-class Lags(nn.Module):
-    """The last sample, and `count` − 1 earlier ones, `stride` apart."""
-
-    def __init__(self, count: int, stride: int) -> None:
-        super().__init__()
-        self.count, self.stride = count, stride
-
-    def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return x[..., -(self.count - 1) * self.stride - 1 :: self.stride]
+__all__ = ["EnvelopeNet", "Lags"]
 
 
 class EnvelopeNet(nn.Sequential):
@@ -30,6 +20,8 @@ class EnvelopeNet(nn.Sequential):
     sample rests on earlier samples alone. Sizes are in samples at `reference_rate`; `n_lags=None` takes all
     that the window holds.
     """
+
+    runs_along = True
 
     def __init__(
         self,

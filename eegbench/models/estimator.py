@@ -18,8 +18,12 @@ class TrainingSet:
     weights: np.ndarray  # of each window's class
     step: float = 0.0  # seconds from a window to the next
     runs: np.ndarray | None = None  # a number per window; no two subjects share one
+    unbroken: np.ndarray | None = None  # a number per window; trials that go on from each other share one
     overlap: float = 1.0  # how many windows hold a sample
     follows_drift: bool = False  # test windows will be centred, so each run may be too
+
+    # The same windows with each sample once: a signal (channels, times), and where in it each window stops.
+    stretches: Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]] | None = None
 
     def features(self, extract: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         return np.concatenate([extract(batch) for batch in self.batches()])
@@ -45,6 +49,7 @@ class Estimator(ABC):
     tasks: tuple[str, ...] = ("classification",)
     can_borrow: ClassVar[bool] = False  # whether it makes use of other subjects' trials in transfer
     inherits: ClassVar[bool] = False  # whether in transfer it starts from a fit on the others, in place of their trials
+    runs_along: ClassVar[bool] = False  # whether it has `along`
     cross_validates: ClassVar[bool] = False  # whether `fit` leaves `held_out`
 
     state: dict[str, np.ndarray]
@@ -56,6 +61,10 @@ class Estimator(ABC):
     @abstractmethod
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Logits or values (batch, outputs) for windows (batch, channels, times)."""
+
+    def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """The outputs for the windows of a signal (channels, times) that end before `stops`."""
+        raise NotImplementedError
 
     def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         """For a decoder with memory: turns the outputs of successive windows, `step` s apart, into values."""

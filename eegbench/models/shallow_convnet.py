@@ -16,6 +16,8 @@ class ShallowConvNet(nn.Sequential):
     Schirrmeister et al. (2017), Hum. Brain Mapp. 38. Sizes are in samples at `reference_rate`.
     """
 
+    runs_along = True
+
     def __init__(
         self,
         n_chans: int,

@@ -18,6 +18,8 @@ class SincShallowNet(nn.Sequential):
     Borra, Fantozzi and Magosso (2020), Neural Networks 129. Sizes are in samples at `reference_rate`.
     """
 
+    runs_along = True
+
     def __init__(
         self,
         n_chans: int,

@@ -26,7 +26,7 @@ class IirFilter(SignalStep):
     def apply(self, recording: Recording) -> Recording:
         sections, layout = self.design(recording.layout)
         if self.causal:
-            filtered = by_rows(recording.signal, lambda rows: _running_filter(sections)(rows))
+            filtered = by_rows(recording.signal, lambda rows: running_filter(sections)(rows))
         else:
             padding = min(recording.signal.shape[1] - 1, layout.samples(3 / max(layout.band[0], 1)))
             filtered = by_rows(recording.signal, partial(_forwards_and_backwards, sections, padding))
@@ -34,7 +34,7 @@ class IirFilter(SignalStep):
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
         sections, after = self.design(layout)
-        return (_running_filter(sections), after) if self.causal else None
+        return (running_filter(sections), after) if self.causal else None
 
     def check_frequency(self, frequency: float, layout: Layout) -> None:
         if frequency >= layout.sfreq / 2:
@@ -52,11 +52,11 @@ def _steady_state(sections: bytes) -> np.ndarray:
 def _forwards_and_backwards(sections: np.ndarray, padding: int, rows: np.ndarray) -> np.ndarray:
     """scipy's sosfiltfilt with even padding, but without solving for the steady state anew for each epoch."""
     padded = np.hstack([rows[:, padding:0:-1], rows, rows[:, -2 : -padding - 2 : -1]])
-    forwards = _running_filter(sections)(padded)
-    return _running_filter(sections)(forwards[:, ::-1])[:, ::-1][:, padding : padding + rows.shape[1]]
+    forwards = running_filter(sections)(padded)
+    return running_filter(sections)(forwards[:, ::-1])[:, ::-1][:, padding : padding + rows.shape[1]]
 
 
-def _running_filter(sections: np.ndarray) -> Stream:
+def running_filter(sections: np.ndarray) -> Stream:
     state = None
 
     def run(chunk: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from eegbench.preprocess.cleaning.channels import Ransac, Repair
 from eegbench.preprocess.cleaning.eyes import EogRegression, Sgeyesub
 from eegbench.preprocess.cleaning.hear import Hear
 from eegbench.preprocess.cleaning.ica import Ica
+from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.filters import Bandpass, Detrend, Notch, SmoothTargets
 from eegbench.preprocess.resampling import Resample
 from eegbench.preprocess.sources.lcmv import Lcmv
@@ -22,7 +23,7 @@ from eegbench.settings import parse
 
 _KINDS: tuple[type[Step], ...] = (
     Bandpass, Notch, Resample, MovingStandardise, Pick, Reference, Reject, Baseline, Scale, Detrend, SmoothTargets,
-    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv, Align,
+    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv, Align, Envelope,
 )  # fmt: skip
 STEPS = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["step"].annotation)}
 

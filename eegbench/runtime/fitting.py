@@ -158,9 +158,10 @@ class _Fitting:
         if fit.valid and fit.is_main and not model.cross_validates:  # once without the validation trials
             fit_on(fit.train + fit.borrowed)
             self._validate(model, fit)
-        fit_on(fit.seen)
+        seen = pooled(fit.seen) if self.info.task.continuous else fit.seen  # which joins the blocks again
+        fit_on(seen)
         if model.cross_validates:
-            examples = self._examples(fit.seen)
+            examples = self._examples(seen)
             found = interpret(model, examples, model.held_out[: len(examples)], self.scale, self.recipe.shape.sfreq)
             self.validation = score(found.true, found.values, self.info.task.outputs)
 

@@ -1,12 +1,13 @@
 """From the settings and the trials to a recipe and a plan of fits. What cannot work is refused here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from torch import nn
 
 from eegbench.config.schema import Study
 from eegbench.data.recording import Layout
+from eegbench.data.trials import Trials
 from eegbench.errors import UserError
 from eegbench.explain.methods import Case, choose_methods
 from eegbench.limits import MOST_FITS
@@ -19,6 +20,7 @@ from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.recipe import Recipe
 from eegbench.study.sizing import check_memory, check_model_size
 from eegbench.training.augmentation import Augmenter
+from eegbench.training.sampling import Sampling
 from eegbench.training.weights import named_layers
 
 
@@ -34,6 +36,7 @@ class Plan:
 def make_plan(study: Study, cohort: Cohort) -> Plan:
     info, compute = cohort.first.info, study.compute
     layout = study.pipeline.model_layout(info.layout)
+    study = replace(study, sampling=_sampling(study, cohort))
     shape = _shape(study, cohort, layout)
     check_model_size(study.model, shape)
     model = study.model.build(shape)
@@ -66,7 +69,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     )
     fits = _fits(study, cohort, recipe, borrow=isinstance(model, Estimator) and not model.inherits)
     check_memory(model, recipe, fits, cohort, compute.n_workers())
-    short = sum(int((trials.lengths < shape.n_times).sum()) for trials in cohort.values())
+    short = sum(int((_unbroken_lengths(trials) < shape.n_times).sum()) for trials in cohort.values())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
     caveats = [
         model.caveat() if isinstance(model, Estimator) else "",
@@ -74,6 +77,20 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         _drift_caveat(cohort) if recipe.follows_drift else "",
     ]
     return Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
+
+
+def _unbroken_lengths(trials: Trials) -> np.ndarray:
+    """Of each trial that stands alone, and of each run of blocks that follow each other."""
+    everything = range(len(trials))
+    return np.asarray(trials.reaches(everything)[np.append(trials.lead_ins(everything)[1:] == 0, True)])
+
+
+def _sampling(study: Study, cohort: Cohort) -> Sampling:
+    if not cohort.first.info.task.continuous:
+        return study.sampling
+    sfreq, lengths = cohort.first.info.layout.sfreq, [_unbroken_lengths(trials) for trials in cohort.values()]
+    usual, total = np.median(np.concatenate(lengths)), np.median([own.sum() for own in lengths])
+    return study.sampling.for_duration(float(total / sfreq), float(usual / sfreq))
 
 
 def _drift_caveat(cohort: Cohort) -> str:
@@ -118,11 +135,16 @@ def _check_number_of_fits(study: Study, cohort: Cohort) -> None:
 
 
 def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
-    lengths = {subject: trials.lengths for subject, trials in cohort.items()}
+    def longest_in(part: Part) -> float:
+        trials, share = cohort[part.subject], part.span[1] - part.span[0]
+        return float(
+            trials.reaches(part.trials).max() if share == 1 else share * trials.lengths[list(part.trials)].max()
+        )
+
     for fit in fits:
         tests = [(Part(fit.subject, test.trials),) for test in fit.tests]
         for parts in filter(None, (fit.train, fit.valid, *tests)):
-            longest = max(lengths[p.subject][list(p.trials)].max() * (p.span[1] - p.span[0]) for p in parts)
+            longest = max(map(longest_in, parts))
             if longest < shape.n_times:
                 raise UserError(
                     f"The window of {shape.n_times / shape.sfreq:.3g} s is longer than a trial of subject "

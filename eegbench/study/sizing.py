@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import nn
 
@@ -19,8 +20,12 @@ _SURELY_SMALL = 256
 def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
     shape = recipe.shape
     step = recipe.sampling.step(shape.sfreq, False, shape.continuous)
-    spans = (cohort[p.subject].lengths[list(p.trials)] * (p.span[1] - p.span[0]) for p in fit.seen)
-    return int(sum(((lengths - shape.n_times) // step + 1).clip(0).sum() for lengths in spans))
+    total = 0
+    for subject, trials, (start, stop) in fit.seen:
+        leads = np.minimum(cohort[subject].lead_ins(trials), shape.n_times - 1) * (stop - start == 1)
+        lengths = cohort[subject].lengths[list(trials)] * (stop - start) + leads
+        total += int(((lengths - shape.n_times) // step + 1).clip(0).sum())
+    return total
 
 
 def check_model_size(spec: ModelSpec, shape: Shape) -> None:

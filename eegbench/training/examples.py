@@ -1,14 +1,16 @@
 """The windows that a model trains or is tested on. They are cut on demand, never all copied out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from eegbench.data.trials import Trials
+from eegbench.data.trials import Trials, before_trial
 from eegbench.protocol.fit import Part
 from eegbench.training.sampling import window_starts
 
 VALUES_A_BATCH = 2_000_000
+_WINDOWS_A_STRETCH = 4096
 
 
 class ChannelMix:
@@ -46,16 +48,21 @@ class Examples:
         self.n_chans = len(mixes[parts[0].subject])
         self.continuous = cohort[parts[0].subject].info.task.continuous
         self._pieces: list[tuple[np.ndarray, ChannelMix]] = []
-        starts, ys, owners, self.runs, self.sessions = [], [], [], [], []
+        self._lead_ins: dict[int, np.ndarray] = {}
+        starts, ys, owners, self.runs, self.sessions, goes_on = [], [], [], [], [], []
         for part in parts:
             trials, mix = cohort[part.subject], ChannelMix(mixes[part.subject])
             labels, runs, sessions = trials.labels, trials.runs.tolist(), trials.table["session"].tolist()
             by_run = {
                 run: ChannelMix(own) for (subject, run), own in (run_mixes or {}).items() if subject == part.subject
             }
-            for trial in part.trials:
+            leads = trials.lead_ins(part.trials) * (part.span == (0, 1))
+            for trial, lead in zip(part.trials, leads.tolist(), strict=True):
                 signal = trials.signals[trial]
-                at = window_starts(signal.shape[1], part.span, length, step)
+                at = window_starts(signal.shape[1], part.span, length, step, lead)
+                if lead:
+                    self._lead_ins[len(owners)] = before_trial(trials.signals, trial, min(lead, length - 1))
+                goes_on.append(lead > 0)
                 if trials.targets is None:
                     ys.append(np.full(len(at), labels[trial]))
                 else:  # a window predicts the targets at its last sample
@@ -69,7 +76,8 @@ class Examples:
         self.piece = np.repeat(np.arange(len(counts)), counts)
         self.owners = owners  # subject and trial number of each piece
         self.subject = np.unique([subject for subject, _ in owners], return_inverse=True)[1][self.piece]  # a number
-        self.start = np.concatenate(starts)
+        self.unbroken = np.cumsum(np.logical_not(goes_on))[self.piece]  # a number for each run of joined pieces
+        self.start = np.concatenate(starts)  # below zero, the window begins in the trial before
         self.y = np.concatenate(ys)
 
     def __len__(self) -> int:
@@ -93,9 +101,24 @@ class Examples:
         for out, piece, start in zip(
             x, self.piece[chosen].tolist(), (self.start[chosen] + offset).tolist(), strict=True
         ):
-            signal, mix = self._pieces[piece]
-            mix(signal[:, start : start + length], out)
+            self._cut(piece, start, out)
         return x
+
+    def _cut(self, piece: int, start: int, out: np.ndarray) -> None:
+        signal, mix = self._pieces[piece]
+        own = signal[:, max(start, 0) : start + out.shape[1]]
+        mix(own if start >= 0 else np.hstack([self._lead_ins[piece][:, start:], own]), out)
+
+    def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The same windows with each sample once: a signal (channels, times), and where in it each window stops."""
+        size = int(np.clip(VALUES_A_BATCH // (self.n_chans * self.step), 8, _WINDOWS_A_STRETCH))
+        edges = np.flatnonzero(np.diff(self.piece, prepend=-1, append=-1))
+        for first, last in pairwise(edges.tolist()):
+            for chosen in (slice(at, min(at + size, last)) for at in range(first, last, size)):
+                starts = self.start[chosen]
+                signal = np.empty((self.n_chans, starts[-1] - starts[0] + self.length), np.float32)
+                self._cut(self.piece[first], starts[0], signal)
+                yield signal, starts - starts[0] + self.length
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
         """The windows' numbers, in order, in groups small enough to keep memory flat."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from eegbench.models import Model
+from eegbench.models.along import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
 from eegbench.models.running import device_of, run_model
 from eegbench.training.examples import Examples
@@ -28,6 +29,8 @@ class Predictions:
 
 
 def model_outputs(model: Model, examples: Examples, alter: Alteration | None = None) -> np.ndarray:
+    if alter is None and is_cheaper_along(model, examples.length, examples.step):
+        return np.concatenate([run_along(model, *stretch, examples.length) for stretch in examples.stretches()])
     return np.concatenate([run_model(model, alter(x) if alter else x) for x in examples.batches()])
 
 
@@ -42,6 +45,7 @@ def interpret(
         totals = np.add.reduceat(softmax(outputs.astype(np.float64), axis=1), firsts)
         return Predictions(trial[firsts], sample[firsts], examples.y[firsts], totals / totals.sum(1, keepdims=True))
     if isinstance(model, Estimator):
-        tracked = [model.tracker(examples.step / sfreq)(piece) for piece in np.split(outputs, firsts[1:])]
+        breaks = np.flatnonzero(np.diff(examples.unbroken)) + 1
+        tracked = [model.tracker(examples.step / sfreq)(piece) for piece in np.split(outputs, breaks)]
         outputs = np.concatenate(tracked)
     return Predictions(trial, sample, examples.y, scale.undo(outputs))

@@ -47,6 +47,8 @@ def training_set(
         weights=class_weights(labels, len(augmenter.outputs))[labels] if balance else np.ones(len(labels)),
         step=examples.step / augmenter.layout.sfreq,
         runs=np.tile(examples.run, 1 + n_copies),
+        unbroken=np.tile(examples.unbroken, 1 + n_copies) + copy * len(examples.owners),
         overlap=examples.overlap,
         follows_drift=follows_drift,
+        stretches=None if n_copies else examples.stretches,
     )

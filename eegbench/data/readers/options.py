@@ -10,7 +10,7 @@ from eegbench.data.channels import clean_name
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
 
-ChannelKind = Literal["eeg", "ecog", "seeg", "eog", "emg", "ecg", "stim", "misc"]
+ChannelKind = Literal["eeg", "ecog", "seeg", "spikes", "eog", "emg", "ecg", "stim", "misc"]
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3, "counts": 1.0}
 # A µ may be the Greek letter, or come mangled from UTF-8 or Shift JIS.
 _PREFIXES = {"V": "", "mV": "m|milli", "uV": "u|µ|μ|mu|mc|micro|mikro|âµ|î¼|\x83ê|\ufffd", "nV": "n|nano"}

@@ -56,5 +56,16 @@ class Depthwise(TwoForms):
         )
 
 
+class Lags(nn.Module):
+    """The last sample, and `count` − 1 earlier ones, `stride` apart."""
+
+    def __init__(self, count: int, stride: int) -> None:
+        super().__init__()
+        self.count, self.stride = count, stride
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return x[..., -(self.count - 1) * self.stride - 1 :: self.stride]
+
+
 def separable(n_maps: int, n_out: int, length: int, bias: bool = False) -> nn.Sequential:
     return nn.Sequential(Depthwise(n_maps, length, bias), Pointwise(n_maps, n_out, bias))

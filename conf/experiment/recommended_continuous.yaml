@@ -1,0 +1,8 @@
+# @package _global_
+# One causal recipe for continuous targets, from EMG, ECoG, EEG or binned spikes.
+defaults:
+  - override /model: lag_committee
+  - override /preprocess: scaled
+  - override /sampling: sliding
+sampling:
+  longest_window: 2.0

@@ -1,0 +1,6 @@
+name: lag_committee
+_target_: eegbench.models.lag_committee.LagCommittee
+features: [level, amplitude, bands, sources]
+decoders: [wiener, kernel, kalman]
+combine: stack
+order: 2

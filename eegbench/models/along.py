@@ -1,0 +1,56 @@
+"""Running a model once along a signal, where that gives what each overlapping window would."""
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from eegbench.models.ensemble import Ensemble
+from eegbench.models.estimator import Estimator
+from eegbench.models.layers.activation import NormActivatePool
+from eegbench.models.layers.base import Dense
+from eegbench.models.layers.temporal import Lags
+from eegbench.models.running import Model, device_of
+
+
+def is_cheaper_along(model: Model, length: int, step: int) -> bool:
+    """A model says `runs_along` if it pads nothing, so that no output depends on where its window starts.
+
+    A user's subclass may have changed that, so a network's own class must say it.
+    """
+    if isinstance(model, Estimator):
+        return model.runs_along and 2 * step <= length
+    members = model if isinstance(model, Ensemble) else [model]
+    return 2 * step <= length and all(vars(type(member)).get("runs_along") for member in members)
+
+
+def run_along(model: Model, signal: np.ndarray, stops: np.ndarray, length: int) -> np.ndarray:
+    """The outputs (windows, outputs) for the windows of a signal (channels, times) that end before `stops`."""
+    if isinstance(model, Estimator):
+        return model.along(signal, stops)
+    x, starts = (torch.from_numpy(own).to(device_of(model)) for own in (signal, stops - length))
+    with torch.no_grad():
+        members = model.eval() if isinstance(model, Ensemble) else [model.eval()]
+        return np.asarray(torch.stack([_network_along(own, x, starts, length) for own in members]).mean(0).cpu())
+
+
+def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tensor, length: int) -> torch.Tensor:
+    """Pooling and lags keep every sample here. The dense layer then takes those that its window would have kept."""
+    x, stride, from_end = signal[None], 1, False
+    *layers, dense = network.children()
+    assert isinstance(dense, Dense)
+    for layer in layers:
+        if isinstance(layer, NormActivatePool):
+            activity = layer.activation(x if layer.norm is None else layer.norm(x))
+            x, stride = functional.avg_pool1d(activity, layer.pool.length, 1), layer.pool.stride
+        elif isinstance(layer, Lags):
+            stride, from_end = layer.stride, True
+        else:
+            x = layer(x)
+    weight = dense.weight.unflatten(1, (x.shape[1], -1))
+    n_kept = length - (signal.shape[1] - x.shape[2])
+    first = n_kept - 1 - (weight.shape[2] - 1) * stride if from_end else 0
+    columns, outputs = x[0].T.contiguous(), dense.bias
+    for place in range(weight.shape[2]):
+        outputs = outputs + columns[starts + first + place * stride] @ weight[..., place].T
+    return outputs

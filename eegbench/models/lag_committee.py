@@ -1,0 +1,293 @@
+"""Decoders of continuous targets on lagged features, chosen and weighed inside the training data."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import NonNegativeInt
+from scipy.optimize import nnls
+
+from eegbench.errors import UserError
+from eegbench.models import lag_decoders
+from eegbench.models.estimator import Choice, Estimator, TrainingSet
+from eegbench.models.lag_decoders import Fold
+from eegbench.models.lag_features import Band, Kind, Measure, measures, source_filters
+from eegbench.models.running import under
+from eegbench.models.weighing import N_FOLDS, evidence
+
+Arrays = dict[str, np.ndarray]
+Form = Literal["wiener", "kernel", "kalman"]
+_MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
+_MEMORIES = (0.15, 0.5, np.inf)  # in windows; a bin's prior weight falls by e over that time
+_N_FINALISTS, _LEAST_WEIGHT, _SPREADING = 3, 0.02, 0.02
+_FLOOR = 0.05  # of a row's mean amplitude: a silent bin has no logarithm
+
+
+class _Member(NamedTuple):
+    name: str
+    measure: int
+    arrays: Arrays  # all that `_outputs` needs
+    held_out: np.ndarray  # at the judged windows
+
+
+class _Windows:
+    """The training windows that have all targets, at most `_MOST_WINDOWS` of them, in consecutive folds."""
+
+    def __init__(self, data: TrainingSet, n_times: int) -> None:
+        self.data, self._n_times = data, n_times
+        known = np.flatnonzero(np.isfinite(data.y).all(1))
+        if len(known) < 4 * N_FOLDS:
+            raise UserError(f"Only {len(known)} training windows have all targets. Lower sampling.stride.")
+        self.rows = known[:: -(-len(known) // _MOST_WINDOWS)]
+        self.y = data.y[self.rows].astype(float)
+        self.judged = np.arange(0, len(self.rows), -(-len(self.rows) // _MOST_FOR_KERNEL))
+        gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []
+        for own in np.array_split(self.rows, N_FOLDS):
+            far = (self.rows < own[0] - gap) | (self.rows > own[-1] + gap)
+            self.folds.append(Fold(far, np.isin(self.rows, own)))
+        self.everything = Fold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
+
+    def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0
+        if self.data.stretches is None:
+            for x in self.data.batches():
+                if (kept := is_kept[first : (first := first + len(x))]).any():
+                    yield x[kept], np.array([self._n_times])
+            return
+        for x, stops in self.data.stretches():
+            if (kept := is_kept[first : (first := first + len(stops))]).any():
+                yield x, stops[kept]
+
+    def courses(self, seconds: float, n_ahead: int, n_back: int) -> np.ndarray:
+        """(windows, bins, targets): the targets at steps of `seconds` around each window's end; NaN where unknown."""
+        data, n_windows = self.data, len(self.data.y)
+        places = self.rows[:, None] + np.arange(n_ahead, -n_back - 2, -1) * seconds / data.step
+        before, after = (np.clip(own(places), 0, n_windows - 1).astype(int) for own in (np.floor, np.ceil))
+        courses = data.y[before] + (places - before)[..., None] * (data.y[after] - data.y[before])
+        joined = data.trials if data.unbroken is None else data.unbroken
+        inside = (places >= 0) & (places < n_windows - 1) & (joined[before] == joined[after])
+        return np.where((inside & (joined[before] == joined[self.rows, None]))[..., None], courses, np.nan)
+
+
+class _Features:
+    """One measure on the training windows. Spatial filters learn from the targets, so each fold has its own."""
+
+    def __init__(self, measure: Measure, windows: _Windows, sfreq: float) -> None:
+        self.measure, self._windows = measure, windows
+        self.filters: list[np.ndarray] = self._learn_filters(sfreq) if measure.n_sources else []
+        together = np.concatenate(self.filters, 1) if self.filters else None
+        means = np.concatenate([measure(x, stops, together) for x, stops in windows.stretches()])
+        if self.filters:
+            means = means.reshape(len(means), len(measure.kernels), len(self.filters), -1, measure.n_bins)
+        self.by_fold = (
+            [own.reshape(len(own), -1, measure.n_bins) for own in np.moveaxis(means, 2, 0)] if self.filters else [means]
+        )
+
+    def _learn_filters(self, sfreq: float) -> list[np.ndarray]:
+        windows, n_targets = self._windows, self._windows.y.shape[1]
+        columns = [
+            np.column_stack([train, (windows.y - windows.y[train].mean(0)) * train[:, None]])
+            for train, _ in (*windows.folds, windows.everything)
+        ]
+        sums = self.measure.covariance_sums(windows.stretches, np.hstack(columns), sfreq)
+        sums = sums.reshape(len(sums), len(columns), 1 + n_targets, *sums.shape[-2:]).swapaxes(0, 1)
+        return [
+            np.array([source_filters(own[0], own[1:], self.measure.n_sources) for own in bands], np.float32)
+            for bands in sums / len(windows.y)
+        ]
+
+
+def _standardised(means: np.ndarray, arrays: Arrays) -> np.ndarray:
+    values = np.log(means + arrays["floor"]) if "floor" in arrays else means
+    return np.asarray(((values - arrays["centre"]) * arrays["gain"]).reshape(len(means), -1), np.float32)
+
+
+def _outputs(means: np.ndarray, arrays: Arrays) -> np.ndarray:
+    x = _standardised(means, arrays).astype(float)
+    x = lag_decoders.gaussian_kernel(x, arrays["support"].astype(float)) if "support" in arrays else x
+    return np.asarray(x @ arrays["weights"] + arrays["biases"])
+
+
+class _Reading:
+    """A measure, as it is or as its logarithm, with the members that can be made of it."""
+
+    def __init__(self, number: int, features: _Features, logarithm: bool, windows: _Windows, sfreq: float) -> None:
+        self._number, self._features, self._logarithm, self._windows = number, features, logarithm, windows
+        self._name = "log " * logarithm + features.measure.name
+        self._bin, self._n_bins = features.measure.width / sfreq, features.measure.n_bins
+
+    def _scaled(self, fold: int, memory: float) -> tuple[np.ndarray, Arrays]:
+        means = self._features.by_fold[min(fold, len(self._features.by_fold) - 1)]
+        arrays = {"floor": _FLOOR * means.mean((0, 2))[:, None] + 1e-20} if self._logarithm else {}
+        values = np.log(means + arrays["floor"]) if arrays else means
+        centre, spread = values.mean((0, 2), dtype=float)[:, None], values.std((0, 2), dtype=float)[:, None]
+        fading = np.exp(-np.arange(self._n_bins) / (memory * self._n_bins))
+        gain = fading / np.sqrt(np.mean(fading**2)) / np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
+        arrays |= {"centre": centre.astype(np.float32), "gain": gain.astype(np.float32)}
+        arrays |= {"filters": self._features.filters[fold]} if self._features.filters else {}
+        return _standardised(means, arrays), arrays
+
+    def _by_fold(self, memory: float) -> Iterator[tuple[Fold, np.ndarray, Arrays]]:
+        """The last is the fold of all windows."""
+        for number, fold in enumerate((*self._windows.folds, self._windows.everything)):
+            if number < len(self._features.by_fold):
+                x, arrays = self._scaled(number, memory)
+            yield fold, x, arrays
+
+    def _member(self, form: str, memory: float, arrays: Arrays, held_out: np.ndarray) -> _Member:
+        lags = (
+            "all lags alike" if memory == np.inf else f"lags that fade over {memory * self._n_bins * self._bin:.2g} s"
+        )
+        return _Member(f"{self._name}, {form}, {lags}", self._number, arrays, held_out)
+
+    def error(self, member: _Member) -> float:
+        return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
+
+    def _wiener(self, memory: float) -> _Member:
+        y, last = self._windows.y, None
+        held_out = np.zeros((len(lag_decoders.PENALTIES), *y.shape))
+        for (train, held), x, _ in (folds := list(self._by_fold(memory))):
+            if x is not last:
+                gram, last = (x.T @ x).astype(float), x
+            weights, biases = lag_decoders.wiener_weights(x, y, gram, train)
+            held_out[:, held] = x[held] @ weights.astype(np.float32) + biases[:, None]
+        best, targets = np.mean((held_out - y) ** 2, 1).argmin(0), np.arange(y.shape[1])
+        arrays = folds[-1][2] | {"weights": weights[best, :, targets].T, "biases": biases[best, targets]}
+        return self._member("Wiener filter", memory, arrays, held_out[best, :, targets].T[self._windows.judged])
+
+    @cached_property
+    def plain(self) -> _Member:
+        return self._wiener(_MEMORIES[1])
+
+    @cached_property
+    def wieners(self) -> dict[float, _Member]:
+        return {memory: self.plain if memory == _MEMORIES[1] else self._wiener(memory) for memory in _MEMORIES}
+
+    def kernel(self) -> list[_Member]:
+        """None on sources, whose folds could not share one kernel."""
+        if self._features.filters:
+            return []
+        judged, memory = self._windows.judged, min(self.wieners, key=lambda own: self.error(self.wieners[own]))
+        x, arrays = self._scaled(0, memory)
+        size = np.sqrt(x.shape[1], dtype=np.float32)
+        folds = [Fold(train[judged], held[judged]) for train, held in self._windows.folds]
+        level = self._windows.y.mean(0)
+        dual, held_out = lag_decoders.kernel_ridge(x[judged] / size, self._windows.y[judged] - level, folds)
+        arrays |= {"gain": arrays["gain"] / size, "support": x[judged] / size, "weights": dual, "biases": level}
+        return [self._member("kernel ridge", memory, arrays, held_out + level)]
+
+    def kalman(self, order: int) -> list[_Member]:
+        """None if the trials are too short to show how the targets move."""
+        courses, y = self._windows.courses(self._bin, order, order), self._windows.y
+        known, held_out = np.isfinite(courses).all((1, 2)), np.zeros(y.shape)
+        for (train, held), x, _ in (folds := list(self._by_fold(np.inf))):
+            if (rows := train & known).sum() <= courses[0].size:
+                return []
+            centre, level = x[rows].mean(0), y[rows].mean(0)
+            latest = (x[rows] - centre)[:, :: self._n_bins]
+            model = lag_decoders.state_space(latest, courses[rows] - level, order)
+            weights = lag_decoders.kalman_weights(model, self._n_bins)
+            held_out[held] = (x[held] - centre) @ weights + level
+        arrays = folds[-1][2] | {"weights": weights, "biases": level - centre @ weights}
+        return [self._member("Kalman filter", np.inf, arrays, held_out[self._windows.judged])]
+
+
+class LagCommittee(Estimator):
+    """A Wiener filter screens each kind of feature. The best few get each decoder and length of memory, and the
+    held-out outputs of all these are stacked with positive weights, or the best one is taken.
+    """
+
+    tasks = ("regression",)
+    runs_along = cross_validates = True
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        band: Band | None = None,
+        features: tuple[Kind, ...] = ("level", "amplitude", "bands", "sources"),
+        decoders: tuple[Form, ...] = ("wiener", "kernel", "kalman"),
+        combine: Literal["stack", "best"] = "stack",
+        order: NonNegativeInt = 2,
+    ) -> None:
+        self._measures = measures(features, n_chans, n_times, n_outputs, sfreq, band or (0, sfreq / 2))
+        if not (self._measures and decoders):
+            raise UserError(
+                "model.decoders needs a decoder, and model.features a kind that this signal has. Add level."
+            )
+        self._n_times, self._n_outputs, self._sfreq = n_times, n_outputs, sfreq
+        self._decoders, self._combine, self._order, self._choices = decoders, combine, order, list[Choice]()
+
+    def _members(self, windows: _Windows) -> list[_Member]:
+        finalists: list[_Reading] = []
+        members = []
+        for number, measure in enumerate(self._measures):
+            features = _Features(measure, windows, self._sfreq)
+            own = [
+                _Reading(number, features, log, windows, self._sfreq)
+                for log in (False, True)[: 1 + bool(measure.kernels)]
+            ]
+            members += [reading.plain for reading in own] * ("wiener" in self._decoders)
+            finalists = sorted(finalists + own, key=lambda reading: reading.error(reading.plain))[:_N_FINALISTS]
+        for reading in finalists:
+            if "wiener" in self._decoders:
+                members += [member for member in reading.wieners.values() if member is not reading.plain]
+            members += reading.kernel() if "kernel" in self._decoders else []
+            members += reading.kalman(self._order) if "kalman" in self._decoders else []
+        if not members:
+            raise UserError("The trials are too short to learn how the targets move. Use model=wiener.")
+        return members
+
+    def _weights(self, outputs: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Members that read different signals add up, so weights need not sum to one. A penalty spreads them."""
+        errors = np.mean((outputs - y) ** 2, (1, 2))
+        best = np.asarray(np.arange(len(errors)) == errors.argmin(), float)
+        if self._combine == "best":
+            return best
+        design = outputs.reshape(len(outputs), -1).T / np.sqrt(y.size)
+        design = np.vstack([design, np.sqrt(_SPREADING) * np.eye(len(outputs))])
+        weights = nnls(design, np.append(y.ravel() / np.sqrt(y.size), np.zeros(len(outputs))), maxiter=10_000)[0]
+        kept = weights * (weights >= _LEAST_WEIGHT * weights.sum())
+        return np.asarray(kept * weights.sum() / kept.sum() if kept.any() else best)
+
+    def fit(self, data: TrainingSet) -> None:
+        windows = _Windows(data, self._n_times)
+        members, y, level = self._members(windows), windows.y[windows.judged], windows.y.mean(0)
+        outputs = np.array([member.held_out for member in members]) - level
+        weights = self._weights(outputs, y - level)
+        seated = [(member, weight) for member, weight in zip(members, weights, strict=True) if weight]
+        self.state = {"level": level, "weights": weights[weights > 0]}
+        self.state["measures"] = np.array([member.measure for member, _ in seated])
+        for place, (member, _) in enumerate(seated):
+            self.state |= {f"{place}/{name}": value for name, value in member.arrays.items()}
+        stacked, at = level + np.tensordot(weights, outputs, 1), windows.rows[windows.judged]
+        self.held_out = np.column_stack([np.interp(np.arange(len(data.y)), at, own) for own in stacked.T])
+        self._choices = [
+            Choice(member.name, evidence(member.held_out, y, len(data.y) / data.overlap), float(weight / weights.sum()))
+            for member, weight in zip(members, weights, strict=True)
+        ]
+
+    def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        level, means = self.state["level"], {}
+        total = level
+        for place, (number, weight) in enumerate(zip(self.state["measures"], self.state["weights"], strict=True)):
+            arrays = under(f"{place}/", self.state)
+            if number not in means:
+                means[number] = self._measures[number](signal, stops, arrays.get("filters"))
+            total = total + weight * (_outputs(means[number], arrays) - level)
+        return total
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.along(x, np.array([self._n_times]))
+
+    def choices(self) -> list[Choice]:
+        return self._choices
+
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        return 64
+
+    def n_parameters(self) -> int:
+        return sum(value.size for name, value in self.state.items() if name.endswith(("weights", "filters")))

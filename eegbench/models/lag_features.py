@@ -1,0 +1,117 @@
+"""The features of `lag_committee`: a causal measure of the signal, averaged in equal bins back from a window's end.
+
+Nothing is padded, so a feature is the same whether it is computed in one window or along a whole recording.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import linalg, signal
+
+from eegbench.models.layers import spd
+
+Band = tuple[float, float]
+Kind = Literal["level", "amplitude", "bands", "sources"]
+Stretches = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]  # signals (..., channels, times), windows' stops
+
+_WIDE_BANDS = ((8, 14), (14, 32), (32, 70), (70, 200), (200, 450))
+_NARROW_BANDS = tuple((0.75 * centre, 1.25 * centre) for centre in 10 * 2 ** (np.arange(11) / 2))
+_BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
+_LOWEST_RATE = 50.0  # Hz; a slower signal holds counts or features, and no rhythm
+_MOST_SOURCES, _SOURCE_SECONDS = 6, 0.3
+
+
+def analytic_kernel(band: Band, sfreq: float) -> np.ndarray:
+    """A complex wave under a Hann window, which halves the amplitude at the band's edges and passes no offset."""
+    window = signal.windows.hann(max(3, round(2 * sfreq / (band[1] - band[0]))) + 1)[1:-1]
+    wave = np.exp(1j * np.pi * (band[0] + band[1]) / sfreq * np.arange(len(window)))
+    return np.asarray(window * (wave - np.average(wave, weights=window)) / window.sum(), np.complex64)
+
+
+def filtered(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    return np.asarray(signal.oaconvolve(x, kernel.reshape(*[1] * (x.ndim - 1), -1), "valid", axes=-1))
+
+
+def bin_means(values: np.ndarray, stops: np.ndarray, width: int, count: int) -> np.ndarray:
+    """(windows, rows, bins), the latest bin first. `stops` count from the end of `values`, so none is above 0."""
+    sums = np.cumsum(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 0)]), -1, dtype=float)
+    edges = sums[..., values.shape[-1] + stops[:, None] - width * np.arange(count + 1)]
+    means = np.moveaxis(-np.diff(edges) / width, -2, -3)
+    return np.asarray(means.reshape(-1, *means.shape[-2:]), np.float32)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The signal's level, or its amplitude after each of `kernels`: under each channel, or in each spatial filter."""
+
+    name: str
+    width: int  # of a bin, in samples
+    n_bins: int
+    kernels: tuple[np.ndarray, ...] = ()
+    n_sources: int = 0
+
+    def __call__(self, x: np.ndarray, stops: np.ndarray, filters: np.ndarray | None = None) -> np.ndarray:
+        """`filters` is (kernels, sources, channels)."""
+        parts = [
+            np.abs(filtered(x if filters is None else filters[number] @ x, kernel))
+            for number, kernel in enumerate(self.kernels)
+        ]
+        return np.hstack([bin_means(own, stops - x.shape[-1], self.width, self.n_bins) for own in parts or [x]])
+
+    def covariance_sums(self, stretches: Stretches, weights: np.ndarray, sfreq: float) -> np.ndarray:
+        """(kernels, columns of `weights`, channels, channels): weighted sums over the ends of the windows."""
+        sums, first = [np.zeros(())] * len(self.kernels), 0
+        back = np.linspace(1, min(_SOURCE_SECONDS * sfreq, self.width * self.n_bins), 8).astype(int)
+        for x, stops in stretches():
+            own = weights[first : (first := first + len(stops) * int(np.prod(x.shape[:-2])))].astype(np.float32)
+            for number, kernel in enumerate(self.kernels):
+                ends = np.moveaxis(filtered(x, kernel)[..., stops[:, None] - x.shape[-1] - back], -2, -3)
+                ends = np.ascontiguousarray(ends).reshape(len(own), *ends.shape[-2:]).view(np.float32)
+                sums[number] = sums[number] + np.tensordot(own.T, ends @ ends.mT, 1)
+        return np.array(sums)
+
+
+def source_filters(plain: np.ndarray, by_target: np.ndarray, n_sources: int) -> np.ndarray:
+    """The filters whose power goes most with the targets: SPoC (Dähne et al. 2014), for all targets at once.
+
+    `plain` is a band's covariance, and `by_target` the same with each centred target as the weight.
+    """
+    whitener = spd.power(spd.shrunk(plain, 1e-4), -0.5)
+    whitened = whitener @ by_target @ whitener
+    return np.asarray(linalg.eigh((whitened @ whitened).sum(0))[1][:, ::-1][:, :n_sources].T @ whitener)
+
+
+def measures(
+    kinds: Sequence[Kind], n_chans: int, n_times: int, n_targets: int, sfreq: float, band: Band
+) -> list[Measure]:
+    """Those of the kinds that the rate, the filters and the window allow."""
+
+    def measure(name: str, kernels: Sequence[np.ndarray] = (), n_sources: int = 0) -> Measure:
+        room = n_times + 1 - max(map(len, kernels), default=1)
+        n_rows = max(1, len(kernels)) * (n_sources or n_chans)
+        count = min(
+            np.clip(round(room / sfreq / _BIN), _FEWEST_BINS, _MOST_BINS), max(2, _MOST_FEATURES // n_rows), room
+        )
+        width = max(1, round(room / count))
+        return Measure(name, width, room // width, tuple(kernels), n_sources)
+
+    def usable(bands: Sequence[Band]) -> dict[str, np.ndarray]:
+        inside = [(max(low, band[0]), min(high, band[1])) for low, high in bands]
+        kept = [own for own, whole in zip(inside, bands, strict=True) if own[1] - own[0] >= (whole[1] - whole[0]) / 3]
+        kernels = {f"{low:.3g}–{high:.3g} Hz": analytic_kernel((low, high), sfreq) for low, high in kept}
+        return {name: kernel for name, kernel in kernels.items() if len(kernel) <= n_times / 2}
+
+    found = [measure("level")] * ("level" in kinds)
+    if sfreq < _LOWEST_RATE:
+        return found
+    if "amplitude" in kinds and n_times > 2:
+        found += [measure("amplitude", [np.ones(1, np.float32)])] * (band[0] >= _WIDE_BANDS[0][0] / 2)
+        found.append(measure("amplitude of the slope", [np.array([1, -1], np.float32)]))
+    if "bands" in kinds:
+        found += [measure(f"amplitude at {name}", [kernel]) for name, kernel in usable(_WIDE_BANDS).items()]
+    if "sources" in kinds and n_chans > 1 and (narrow := usable(_NARROW_BANDS)):
+        n_sources = min(n_chans, n_targets + 1, _MOST_SOURCES)
+        found.append(measure("amplitude of sources in narrow bands", list(narrow.values()), n_sources))
+    return found
