@@ -11,6 +11,7 @@ defaults:
   - audit: default
   - stats: default
   - baseline: default
+  - live: none
   - compute: local
   - dataset: sim_imagery
   - strategy: ws

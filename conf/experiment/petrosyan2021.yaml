@@ -5,6 +5,8 @@ defaults:
   - override /preprocess: ecog
   - override /model: envelope_net
   - override /training: petrosyan2021
+model:
+  start: random
 explain:
   methods: [patterns]
 runs:

@@ -4,5 +4,6 @@ defaults:
   - override /model: lag_committee
   - override /preprocess: scaled
   - override /sampling: sliding
+  - override /live: replay
 sampling:
   longest_window: 2.0

@@ -7,3 +7,4 @@ band_taps: 100
 low_taps: 100
 n_lags: null
 lag_stride: 20
+start: data

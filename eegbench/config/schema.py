@@ -13,6 +13,7 @@ from eegbench.data.source import LabelledSource, Source
 from eegbench.errors import UserError, suggest
 from eegbench.explain.options import Explain
 from eegbench.limits import check_limits
+from eegbench.live.options import Live
 from eegbench.models import ModelSpec
 from eegbench.preprocess.learning import adapts_to_subject
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
@@ -44,6 +45,7 @@ class _TopLevel(Settings):
     stats: Group
     baseline: Group = {}  # noqa: RUF012 (pydantic copies it; the first release's configs have none)
     select: Group = {}  # noqa: RUF012 (likewise)
+    live: Group = {"enabled": False}  # noqa: RUF012 (likewise)
     compute: Group
     tracking: Group
     seed: NonNegativeInt
@@ -85,6 +87,7 @@ class Study:
     config: Mapping[str, Any]
     baseline: Baseline = field(default_factory=Baseline)
     select: Select = field(default_factory=Select)
+    live: Live = field(default_factory=lambda: Live(enabled=False))
 
     @property
     def store(self) -> Store:
@@ -121,6 +124,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         stats=parse(Stats, top.stats, "stats"),
         baseline=parse(Baseline, top.baseline, "baseline"),
         select=parse(Select, top.select, "select"),
+        live=parse(Live, top.live, "live"),
         compute=parse(Compute, top.compute, "compute"),
         tracking=parse(Tracking, top.tracking, "tracking"),
         seed=top.seed,
@@ -174,6 +178,8 @@ def _check_together(study: Study) -> None:
             )
         if training.monitor != "loss":
             raise UserError("Continuous targets have no accuracy. Set training.monitor=loss.")
+    else:
+        study.live.idle_label(study.source.task().outputs)
     if strategy.name in ("loso", "tl_ws") and not study.source.same_channels:
         raise UserError(f"strategy={strategy.name} needs the same electrodes, but dataset.same_channels is false.")
     if strategy.name == "kfold" and study.split.name != "kfold":

@@ -16,6 +16,8 @@ _GROUPS = {
     "audit": "whether the decoder leans on eyes, muscle, drift, a leaking filter or copies of trials",
     "stats": "chance level and tests",
     "baseline": "a plain decoder on the same splits, to compare with",
+    "select": "candidates that each fit weighs by cross-validation on its own training trials",
+    "live": "replay the test recordings as a stream, and score that",
     "compute": "where the fits run",
     "experiment": "a whole study in one word",
 }

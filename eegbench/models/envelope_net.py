@@ -1,8 +1,16 @@
 """The envelope network."""
 
+from typing import Literal
+
+import numpy as np
+import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
+from eegbench.models.envelope_start import choose_branches
+from eegbench.models.estimator import TrainingSet
+from eegbench.models.lag_decoders import cross_validated_wiener
+from eegbench.models.lag_windows import Windows
 from eegbench.models.layers.activation import Abs
 from eegbench.models.layers.base import Dense
 from eegbench.models.layers.filter_bank import FilterBank
@@ -18,7 +26,8 @@ class EnvelopeNet(nn.Sequential):
 
     Petrosyan, Sinkin, Lebedev and Ossadtchi (2021), J. Neural Eng. 18. No layer is padded, so each envelope
     sample rests on earlier samples alone. Sizes are in samples at `reference_rate`; `n_lags=None` takes all
-    that the window holds.
+    that the window holds. `start="random"` is the paper's; with `"data"`, training on continuous targets begins
+    with `start_from`.
     """
 
     runs_along = True
@@ -35,8 +44,12 @@ class EnvelopeNet(nn.Sequential):
         low_taps: PositiveInt = 100,
         n_lags: PositiveInt | None = None,
         lag_stride: PositiveInt = 20,
+        start: Literal["data", "random"] = "data",
+        band: tuple[float, float] | None = None,
     ) -> None:
         super().__init__()
+        self.starts_from_data = start == "data"
+        self._n_times, self._sfreq, self._band = n_times, sfreq, band or (0, sfreq / 2)
         clock = Clock(n_times, sfreq, reference_rate)
         kernels = FreeKernels(n_branches, clock.consume(clock.size(band_taps)))
         self.bank = FilterBank(n_chans, kernels, 1, norm=False, max_norm=None)
@@ -49,3 +62,36 @@ class EnvelopeNet(nn.Sequential):
         clock.consume((count - 1) * stride + 1)
         self.lags = Lags(count, stride)
         self.dense = Dense(n_branches * count, n_outputs)
+
+    @torch.no_grad()
+    def start_from(self, data: TrainingSet) -> None:
+        """Sets the branches to envelopes that follow the targets, and the dense layer by ridge regression on them."""
+        windows, taps, spatial = Windows(data, self._n_times), self.bank.kernels(), self.bank.spatial
+        branches = choose_branches(windows, *spatial.shape, taps.shape[1], self._sfreq, self._band)
+        for number, branch in enumerate(branches):
+            kernel = np.pad(branch.kernel.real, (0, taps.shape[1] - len(branch.kernel)))[::-1]
+            taps[number] = torch.from_numpy(kernel / np.linalg.norm(kernel))
+            spatial[number] = torch.from_numpy(branch.spatial)
+        self.eval()
+        sums, n_samples = torch.zeros(2, len(spatial), dtype=torch.float64), 0
+        for x, _ in windows.stretches():
+            filtered = self.bank(torch.from_numpy(x).reshape(-1, *x.shape[-2:])).double()
+            sums += torch.stack([filtered.sum((0, 2)), filtered.square().sum((0, 2))])
+            n_samples += filtered[:, 0].numel()
+        mean, square = sums / n_samples
+        self.norm.load_state_dict({"running_mean": mean, "running_var": square - mean**2}, strict=False)
+        lagged = np.concatenate([self._lagged(x, stops) for x, stops in windows.stretches()])
+        centre, spread = lagged.mean(0), lagged.std((0, 2), keepdims=True)[0] + np.zeros_like(lagged[0]) + 1e-6
+        x = ((lagged - centre) / spread).reshape(len(lagged), -1)
+        folds = [(fold, x) for fold in (*windows.folds, windows.everything)]
+        weights, biases, _ = cross_validated_wiener(folds, windows.y)
+        weights = weights / spread.reshape(-1, 1)
+        self.dense.weight.copy_(torch.from_numpy(weights.T))
+        self.dense.bias.copy_(torch.from_numpy(biases - centre.ravel() @ weights))
+
+    def _lagged(self, x: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """The dense layer's input (windows, branches, lags) for the windows of `x` that end before `stops`."""
+        signal = torch.from_numpy(x).reshape(-1, *x.shape[-2:])
+        envelopes = self.low_pass(self.rectify(self.norm(self.bank(signal)))).numpy()
+        places = stops[:, None] - x.shape[-1] - 1 - self.lags.stride * np.arange(self.lags.count)[::-1]
+        return np.asarray(np.moveaxis(envelopes[..., places], 2, 1).reshape(-1, envelopes.shape[1], self.lags.count))

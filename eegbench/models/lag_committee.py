@@ -13,12 +13,12 @@ from eegbench.models import lag_decoders
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
 from eegbench.models.lag_decoders import Fold
 from eegbench.models.lag_features import Band, Kind, Measure, measures, source_filters
+from eegbench.models.lag_windows import Windows
 from eegbench.models.running import under
-from eegbench.models.weighing import N_FOLDS, evidence
+from eegbench.models.weighing import evidence
 
 Arrays = dict[str, np.ndarray]
 Form = Literal["wiener", "kernel", "kalman"]
-_MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
 _MEMORIES = (0.15, 0.5, np.inf)  # in windows; a bin's prior weight falls by e over that time
 _N_FINALISTS, _LEAST_WEIGHT, _SPREADING = 3, 0.02, 0.02
 _FLOOR = 0.05  # of a row's mean amplitude: a silent bin has no logarithm
@@ -31,49 +31,10 @@ class _Member(NamedTuple):
     held_out: np.ndarray  # at the judged windows
 
 
-class _Windows:
-    """The training windows that have all targets, at most `_MOST_WINDOWS` of them, in consecutive folds."""
-
-    def __init__(self, data: TrainingSet, n_times: int) -> None:
-        self.data, self._n_times = data, n_times
-        known = np.flatnonzero(np.isfinite(data.y).all(1))
-        if len(known) < 4 * N_FOLDS:
-            raise UserError(f"Only {len(known)} training windows have all targets. Lower sampling.stride.")
-        self.rows = known[:: -(-len(known) // _MOST_WINDOWS)]
-        self.y = data.y[self.rows].astype(float)
-        self.judged = np.arange(0, len(self.rows), -(-len(self.rows) // _MOST_FOR_KERNEL))
-        gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []
-        for own in np.array_split(self.rows, N_FOLDS):
-            far = (self.rows < own[0] - gap) | (self.rows > own[-1] + gap)
-            self.folds.append(Fold(far, np.isin(self.rows, own)))
-        self.everything = Fold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
-
-    def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0
-        if self.data.stretches is None:
-            for x in self.data.batches():
-                if (kept := is_kept[first : (first := first + len(x))]).any():
-                    yield x[kept], np.array([self._n_times])
-            return
-        for x, stops in self.data.stretches():
-            if (kept := is_kept[first : (first := first + len(stops))]).any():
-                yield x, stops[kept]
-
-    def courses(self, seconds: float, n_ahead: int, n_back: int) -> np.ndarray:
-        """(windows, bins, targets): the targets at steps of `seconds` around each window's end; NaN where unknown."""
-        data, n_windows = self.data, len(self.data.y)
-        places = self.rows[:, None] + np.arange(n_ahead, -n_back - 2, -1) * seconds / data.step
-        before, after = (np.clip(own(places), 0, n_windows - 1).astype(int) for own in (np.floor, np.ceil))
-        courses = data.y[before] + (places - before)[..., None] * (data.y[after] - data.y[before])
-        joined = data.trials if data.unbroken is None else data.unbroken
-        inside = (places >= 0) & (places < n_windows - 1) & (joined[before] == joined[after])
-        return np.where((inside & (joined[before] == joined[self.rows, None]))[..., None], courses, np.nan)
-
-
 class _Features:
     """One measure on the training windows. Spatial filters learn from the targets, so each fold has its own."""
 
-    def __init__(self, measure: Measure, windows: _Windows, sfreq: float) -> None:
+    def __init__(self, measure: Measure, windows: Windows, sfreq: float) -> None:
         self.measure, self._windows = measure, windows
         self.filters: list[np.ndarray] = self._learn_filters(sfreq) if measure.n_sources else []
         together = np.concatenate(self.filters, 1) if self.filters else None
@@ -112,7 +73,7 @@ def _outputs(means: np.ndarray, arrays: Arrays) -> np.ndarray:
 class _Reading:
     """A measure, as it is or as its logarithm, with the members that can be made of it."""
 
-    def __init__(self, number: int, features: _Features, logarithm: bool, windows: _Windows, sfreq: float) -> None:
+    def __init__(self, number: int, features: _Features, logarithm: bool, windows: Windows, sfreq: float) -> None:
         self._number, self._features, self._logarithm, self._windows = number, features, logarithm, windows
         self._name = "log " * logarithm + features.measure.name
         self._bin, self._n_bins = features.measure.width / sfreq, features.measure.n_bins
@@ -145,16 +106,10 @@ class _Reading:
         return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
 
     def _wiener(self, memory: float) -> _Member:
-        y, last = self._windows.y, None
-        held_out = np.zeros((len(lag_decoders.PENALTIES), *y.shape))
-        for (train, held), x, _ in (folds := list(self._by_fold(memory))):
-            if x is not last:
-                gram, last = (x.T @ x).astype(float), x
-            weights, biases = lag_decoders.wiener_weights(x, y, gram, train)
-            held_out[:, held] = x[held] @ weights.astype(np.float32) + biases[:, None]
-        best, targets = np.mean((held_out - y) ** 2, 1).argmin(0), np.arange(y.shape[1])
-        arrays = folds[-1][2] | {"weights": weights[best, :, targets].T, "biases": biases[best, targets]}
-        return self._member("Wiener filter", memory, arrays, held_out[best, :, targets].T[self._windows.judged])
+        folds = list(self._by_fold(memory))
+        weights, biases, held_out = lag_decoders.cross_validated_wiener((own[:2] for own in folds), self._windows.y)
+        arrays = folds[-1][2] | {"weights": weights, "biases": biases}
+        return self._member("Wiener filter", memory, arrays, held_out[self._windows.judged])
 
     @cached_property
     def plain(self) -> _Member:
@@ -221,7 +176,7 @@ class LagCommittee(Estimator):
         self._n_times, self._n_outputs, self._sfreq = n_times, n_outputs, sfreq
         self._decoders, self._combine, self._order, self._choices = decoders, combine, order, list[Choice]()
 
-    def _members(self, windows: _Windows) -> list[_Member]:
+    def _members(self, windows: Windows) -> list[_Member]:
         finalists: list[_Reading] = []
         members = []
         for number, measure in enumerate(self._measures):
@@ -254,7 +209,7 @@ class LagCommittee(Estimator):
         return np.asarray(kept * weights.sum() / kept.sum() if kept.any() else best)
 
     def fit(self, data: TrainingSet) -> None:
-        windows = _Windows(data, self._n_times)
+        windows = Windows(data, self._n_times)
         members, y, level = self._members(windows), windows.y[windows.judged], windows.y.mean(0)
         outputs = np.array([member.held_out for member in members]) - level
         weights = self._weights(outputs, y - level)

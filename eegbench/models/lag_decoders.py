@@ -1,5 +1,6 @@
 """The decoders of `lag_committee`. Each reads standardised features (windows, rows, bins), the latest bin first."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,23 @@ def wiener_weights(x: np.ndarray, y: np.ndarray, gram: np.ndarray, train: np.nda
     cross = vectors.T @ (x.T @ ((y - level) * train[:, None]).astype(np.float32))
     weights = np.tensordot(cross / (values.clip(0) + n_windows * PENALTIES[:, None])[..., None], vectors, (1, 1)).mT
     return weights, level - centre @ weights
+
+
+def cross_validated_wiener(
+    folds: Iterable[tuple[Fold, np.ndarray]], y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Weights (features, targets), biases and held-out outputs, at each target's best penalty.
+
+    Each fold comes with its features. The last is the fold of all windows, and gives the weights.
+    """
+    held_out, last = np.zeros((len(PENALTIES), *y.shape)), None
+    for (train, held), x in folds:
+        if x is not last:
+            gram, last = (x.T @ x).astype(float), x
+        weights, biases = wiener_weights(x, y, gram, train)
+        held_out[:, held] = x[held] @ weights.astype(np.float32) + biases[:, None]
+    best, targets = np.mean((held_out - y) ** 2, 1).argmin(0), np.arange(y.shape[1])
+    return weights[best, :, targets].T, biases[best, targets], held_out[best, :, targets].T
 
 
 def gaussian_kernel(x: np.ndarray, support: np.ndarray) -> np.ndarray:

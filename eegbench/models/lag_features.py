@@ -5,6 +5,7 @@ Nothing is padded, so a feature is the same whether it is computed in one window
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -16,8 +17,8 @@ Band = tuple[float, float]
 Kind = Literal["level", "amplitude", "bands", "sources"]
 Stretches = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]  # signals (..., channels, times), windows' stops
 
-_WIDE_BANDS = ((8, 14), (14, 32), (32, 70), (70, 200), (200, 450))
-_NARROW_BANDS = tuple((0.75 * centre, 1.25 * centre) for centre in 10 * 2 ** (np.arange(11) / 2))
+WIDE_BANDS = ((8, 14), (14, 32), (32, 70), (70, 200), (200, 450))
+NARROW_BANDS = tuple((0.75 * centre, 1.25 * centre) for centre in 10 * 2 ** (np.arange(11) / 2))
 _BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
 _LOWEST_RATE = 50.0  # Hz; a slower signal holds counts or features, and no rhythm
 _MOST_SOURCES, _SOURCE_SECONDS = 6, 0.3
@@ -83,6 +84,14 @@ def source_filters(plain: np.ndarray, by_target: np.ndarray, n_sources: int) -> 
     return np.asarray(linalg.eigh((whitened @ whitened).sum(0))[1][:, ::-1][:, :n_sources].T @ whitener)
 
 
+def kernels_within(bands: Sequence[Band], passed: Band, sfreq: float, longest: float) -> dict[str, np.ndarray]:
+    """By name, the analytic kernels of those bands of which the filters let a third or more through."""
+    inside = [(max(low, passed[0]), min(high, passed[1])) for low, high in bands]
+    kept = [own for own, whole in zip(inside, bands, strict=True) if own[1] - own[0] >= (whole[1] - whole[0]) / 3]
+    kernels = {f"{low:.3g}–{high:.3g} Hz": analytic_kernel((low, high), sfreq) for low, high in kept}
+    return {name: kernel for name, kernel in kernels.items() if len(kernel) <= longest}
+
+
 def measures(
     kinds: Sequence[Kind], n_chans: int, n_times: int, n_targets: int, sfreq: float, band: Band
 ) -> list[Measure]:
@@ -97,21 +106,16 @@ def measures(
         width = max(1, round(room / count))
         return Measure(name, width, room // width, tuple(kernels), n_sources)
 
-    def usable(bands: Sequence[Band]) -> dict[str, np.ndarray]:
-        inside = [(max(low, band[0]), min(high, band[1])) for low, high in bands]
-        kept = [own for own, whole in zip(inside, bands, strict=True) if own[1] - own[0] >= (whole[1] - whole[0]) / 3]
-        kernels = {f"{low:.3g}–{high:.3g} Hz": analytic_kernel((low, high), sfreq) for low, high in kept}
-        return {name: kernel for name, kernel in kernels.items() if len(kernel) <= n_times / 2}
-
+    usable = partial(kernels_within, passed=band, sfreq=sfreq, longest=n_times / 2)
     found = [measure("level")] * ("level" in kinds)
     if sfreq < _LOWEST_RATE:
         return found
     if "amplitude" in kinds and n_times > 2:
-        found += [measure("amplitude", [np.ones(1, np.float32)])] * (band[0] >= _WIDE_BANDS[0][0] / 2)
+        found += [measure("amplitude", [np.ones(1, np.float32)])] * (band[0] >= WIDE_BANDS[0][0] / 2)
         found.append(measure("amplitude of the slope", [np.array([1, -1], np.float32)]))
     if "bands" in kinds:
-        found += [measure(f"amplitude at {name}", [kernel]) for name, kernel in usable(_WIDE_BANDS).items()]
-    if "sources" in kinds and n_chans > 1 and (narrow := usable(_NARROW_BANDS)):
+        found += [measure(f"amplitude at {name}", [kernel]) for name, kernel in usable(WIDE_BANDS).items()]
+    if "sources" in kinds and n_chans > 1 and (narrow := usable(NARROW_BANDS)):
         n_sources = min(n_chans, n_targets + 1, _MOST_SOURCES)
         found.append(measure("amplitude of sources in narrow bands", list(narrow.values()), n_sources))
     return found

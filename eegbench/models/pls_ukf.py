@@ -1,9 +1,10 @@
 """Partial least squares, followed by an unscented Kalman filter."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 from pyriemann.geometry.base import invsqrtm
 from sklearn.covariance import shrunk_covariance
 from sklearn.cross_decomposition import PLSRegression
@@ -12,6 +13,9 @@ from sklearn.linear_model import LinearRegression
 from eegbench.models.estimator import Estimator, TrainingSet
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.layers.unscented import unscented_step
+
+_INFLATIONS = 2.0 ** np.arange(-3, 6)
+_MOST_HELD_OUT, _FEWEST_TO_VALIDATE = 1500, 100
 
 
 def _covariance(rows: np.ndarray) -> np.ndarray:
@@ -24,16 +28,25 @@ class PlsUkf(Estimator):
 
     Kobler et al. (2020), as Borra, Mondini, Magosso and Müller-Putz (2023) compare it. The sizes are ours: the
     means of `n_lags` equal parts of the window are the slow, lagged EEG.
+
+    Overlapping windows repeat their errors, so the filter may be too sure of them. `inflation` multiplies their
+    covariance: the paper has 1, `"autocorrelation"` reckons it from the errors, and `"validated"` takes the factor
+    that tracks held-out training windows best.
     """
 
     tasks = ("regression",)
 
     def __init__(
-        self, n_times: int, n_lags: PositiveInt = 8, n_components: PositiveInt = 12, pairs: bool = True
+        self,
+        n_times: int,
+        n_lags: PositiveInt = 8,
+        n_components: PositiveInt = 12,
+        pairs: bool = True,
+        inflation: Literal["validated", "autocorrelation"] | PositiveFloat = "validated",
     ) -> None:
         if n_times < n_lags:
             raise WindowTooShort
-        self.n_lags, self.n_components, self.pairs = n_lags, n_components, pairs
+        self.n_lags, self.n_components, self.pairs, self.inflation = n_lags, n_components, pairs, inflation
 
     def _lagged(self, x: np.ndarray) -> np.ndarray:
         recent = x[..., x.shape[-1] % self.n_lags :]
@@ -47,6 +60,37 @@ class PlsUkf(Estimator):
     def fit(self, data: TrainingSet) -> None:
         known = np.isfinite(data.y).all(axis=1)
         x, y = data.features(self._lagged)[known], data.y[known].astype(float)
+        joined = data.trials if data.unbroken is None else data.unbroken
+        follows = (np.diff(joined[known]) == 0) & (np.diff(np.flatnonzero(known)) == 1)
+        inflation = self.inflation
+        if inflation == "validated" and len(x) >= _FEWEST_TO_VALIDATE:
+            inflation = self._best_inflation(x, y, follows)
+        from_errors = self._learn(x, y, follows)
+        self.state["noise"] = self.state["noise"] * (from_errors if isinstance(inflation, str) else inflation)
+        self.state["step"] = np.array(data.step)
+
+    def _best_inflation(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> float:
+        """The first and the last quarter are held out in turn, and tracked with all the factors at once."""
+        n_held, errors = min(len(x) // 4, _MOST_HELD_OUT), np.zeros(len(_INFLATIONS))
+        for held, first, stop in (
+            (range(n_held), n_held, len(x)),
+            (range(len(x) - n_held, len(x)), 0, len(x) - n_held),
+        ):
+            self._learn(x[first:stop], y[first:stop], follows[first : stop - 1])
+            own = self.state
+            noise = _INFLATIONS[:, None, None] * own["noise"]
+            for row in held:
+                if row == held[0] or not follows[row - 1]:
+                    means, covariances = np.zeros((len(noise), y.shape[1])), np.tile(own["prior"], (len(noise), 1, 1))
+                observed = (x[row, None] - own["centre"]) @ own["rotation"]
+                means, covariances = unscented_step(
+                    means, covariances, observed, (own["transition"], own["drift"]), self._observe, noise
+                )
+                errors += np.sum((means - y[row]) ** 2, 1)
+        return float(_INFLATIONS[errors.argmin()])
+
+    def _learn(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> float:
+        """Sets the filter, and gives the inflation that the autocorrelation of its errors suggests."""
         # PLS goes for variance, so the channels are whitened first; else it spends its components on the background.
         by_channel = x.reshape(len(x), -1, self.n_lags).swapaxes(1, 2)
         across = shrunk_covariance(_covariance(np.vstack(list(by_channel))), 1e-4)
@@ -54,7 +98,6 @@ class PlsUkf(Estimator):
         pls = PLSRegression(min(self.n_components, x.shape[1], len(x) - 1), scale=False).fit(x @ whitener, y)
         components = pls.transform(x @ whitener)
         observation = LinearRegression().fit(self._expanded(y), components)
-        follows = (np.diff(data.trials[known]) == 0) & (np.diff(np.flatnonzero(known)) == 1)
         before, after = y[:-1][follows], y[1:][follows]
         if len(before) <= y.shape[1]:  # windows that stand alone: each starts afresh
             matrix, drift = np.zeros((y.shape[1],) * 2), _covariance(y)
@@ -62,19 +105,18 @@ class PlsUkf(Estimator):
             matrix = LinearRegression(fit_intercept=False).fit(before, after).coef_
             drift = _covariance(after - before @ matrix.T)
         residuals = components - observation.predict(self._expanded(y))
-        # Overlapping windows repeat their errors, which would make the filter too sure of itself.
         kept = np.clip(np.sum(residuals[:-1][follows] * residuals[1:][follows]) / np.sum(residuals**2), 0, 0.95)
         self.state = {
             "centre": x.mean(0),
             "rotation": whitener @ pls.x_rotations_,
             "observation": observation.coef_,
             "level": observation.intercept_,
-            "noise": _covariance(residuals) * (1 + kept) / (1 - kept),
+            "noise": _covariance(residuals),
             "transition": matrix,
             "drift": drift,
             "prior": _covariance(y),
-            "step": np.array(data.step),
         }
+        return float((1 + kept) / (1 - kept))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """The components; `tracker` turns them into values."""

@@ -10,6 +10,7 @@ from eegbench.audit.wording import metric_name
 from eegbench.report.account import account_findings
 from eegbench.report.audit_section import audit_findings
 from eegbench.report.explaining.sections import explanation_findings
+from eegbench.report.live_section import live_findings
 from eegbench.report.methods_text import protocol
 from eegbench.report.page import Finding
 from eegbench.report.phrases import count, with_interval
@@ -29,6 +30,7 @@ def run_findings(run: RunFolder) -> list[Finding]:
         score_finding(run),
         *baseline_findings(run),
         Finding("note", f"The decoder was {protocol(run)}."),
+        *live_findings(run),
         *account_findings(run),
         *([] if run.reasons else audit_findings(run)),
         *explanation_findings(run),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from eegbench.report.live_section import causality_sentence
 from eegbench.report.phrases import count
 from eegbench.report.run_folder import RunFolder
 
@@ -56,11 +57,11 @@ def methods_paragraph(run: RunFolder) -> str:
         if summary["continuous"]
         else f"The classes were {outputs}, from {dataset['tmin']:g} to {dataset['tmax']:g} s after the event.",
         f"Pre-processing, in order: {'; '.join(map(_step, config['preprocess']['steps'])) or 'none'}.",
+        *filter(None, [causality_sentence(run)]),
     ]
     if sampling["name"] != "trialwise":
-        sentences.append(
-            f"The model saw windows of {summary['window']:.3g} s, every {sampling['stride']:g} s in training."
-        )
+        stride = summary.get("stride", sampling["stride"])
+        sentences.append(f"The model saw windows of {summary['window']:.3g} s, every {stride:.3g} s in training.")
     sentences.append(f"The decoder {summary['model']} ({summary['n_parameters']:,} parameters) was {protocol(run)}.")
     if (candidates := run.table("candidates")) is not None:
         sentences.append(

@@ -96,6 +96,21 @@ class RunFolder:
         fold, trial = first.to_pylist()[0].values()
         return pd.read_parquet(path, filters=[*own, ("fold", "==", fold), ("trial", "==", trial)], use_threads=False)
 
+    def first_stretch(self, subject: str, seconds: float = 30.0) -> pd.DataFrame:
+        """The first test trial of continuous targets, and the blocks that go on from it. `time` runs through them."""
+        first = self.first_trial(subject)
+        fold, trial, blocks = first["fold"].iloc[0], first["trial"].iloc[0], [first]
+        same = [("subject", "==", subject), ("repeat", "==", 0), ("fold", "==", fold)]
+        step = first["time"].diff().median()
+        while blocks[-1]["time"].max() < seconds:
+            filters = [*same, ("trial", "==", trial + len(blocks))]
+            block = pd.read_parquet(self.path / "predictions.parquet", filters=filters, use_threads=False)
+            if block.empty or not block["time"].min() <= step:  # after a break, the first window ends much later
+                break
+            blocks.append(block.assign(time=block["time"] - block["time"].min() + blocks[-1]["time"].max() + step))
+        stretch = pd.concat(blocks)
+        return stretch[stretch["time"] <= stretch["time"].min() + seconds]
+
     @property
     def simulated(self) -> bool:
         return bool(self.summary["simulated"])

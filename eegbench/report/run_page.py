@@ -13,6 +13,7 @@ from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
 from eegbench.report.figures.trajectories import trajectories
 from eegbench.report.findings import run_findings
+from eegbench.report.live_section import live_section
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
@@ -30,6 +31,7 @@ def run_page(run: RunFolder) -> Page:
         _scores(run),
         published_section([(run.summary["model"], run)]),
         audit_section(run),
+        live_section(run),
         curve,
         *explanation_sections(run),
         candidates_section(run),
@@ -70,10 +72,8 @@ def _scores(run: RunFolder) -> Section:
     if run.summary["continuous"]:
         ranked = means[means["metric"] == metric].groupby("subject")["value"].mean().sort_values()
         median = ranked.index[(len(ranked) - 1) // 2]
-        caption = (
-            f"The first test trial of subject {median}, whose score is the median. Targets are in their own units."
-        )
-        section.items.append(Plot("trajectories", caption, partial(trajectories, run.first_trial(median))))
+        caption = f"The first unbroken test stretch of subject {median}, whose score is the median. Targets are in their own units."
+        section.items.append(Plot("trajectories", caption, partial(trajectories, run.first_stretch(median))))
     if (confusion := run.table("confusion")) is not None:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
         section.items.append(Plot("confusion", "Confusion, averaged over subjects.", plot))

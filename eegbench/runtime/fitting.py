@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,6 +20,7 @@ from eegbench.models import Model, count_parameters
 from eegbench.models.committee import Committee
 from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
+from eegbench.models.lag_windows import has_folds
 from eegbench.models.run_offsets import PRIOR_TRIALS
 from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
 from eegbench.protocol.fit import Fit, Part, pooled
@@ -38,6 +40,7 @@ from eegbench.training.inference import Predictions, interpret, model_outputs, r
 from eegbench.training.loop import Diverged, Trainer
 from eegbench.training.objective import TargetScale
 from eegbench.training.one_go import training_set
+from eegbench.training.options import Training
 
 
 def run_fit(
@@ -168,6 +171,8 @@ class _Fitting:
     def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path) -> None:
         recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
         valid = self._examples(fit.valid) if fit.valid else None
+        members = list(model) if isinstance(model, Ensemble) else [model]
+        is_started = fit.parent is None and self._start_from_data(members, train, fit)
         model.to(worker_device(recipe.device))
         trainers = [
             Trainer(
@@ -179,10 +184,11 @@ class _Fitting:
                 n_crops=len(train) // len(train.owners) if recipe.sampling.name == "cropped" else 1,
                 tied_weight=recipe.sampling.tied_weight,
                 transfer=fit.parent is not None,
+                is_started=is_started,
                 augmenter=augmenter,
                 checkpoint=Checkpoint(checkpoints / str(number)),
             )
-            for number, member in enumerate(model if isinstance(model, Ensemble) else [model])
+            for number, member in enumerate(members)
         ]
         for trainer in trainers:
             trainer.train(train, valid)
@@ -192,6 +198,17 @@ class _Fitting:
                 trainer.second_phase(train, valid, self._examples(fit.seen))
         self.history = trainers[0].history
         self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
+
+    def _start_from_data(self, members: Sequence[Any], train: Examples, fit: Fit) -> bool:
+        if self.scale is None or not getattr(members[0], "starts_from_data", False):
+            return False
+        plain = Training()
+        data = training_set(train, fit, plain, Augmenter(plain.augment, self.recipe.layout, []), self.scale)
+        if not has_folds(data):
+            return False
+        for member in members:
+            member.start_from(data)
+        return True
 
     @cached_property
     def _reference(self) -> Reference | None:

@@ -33,6 +33,8 @@ RUN_FILES = [
     "history.csv",
     "confusion.csv",
     "candidates.csv",
+    "live.csv",
+    "live_curves.csv",
     "explain",
     "decoders",
     "figures",

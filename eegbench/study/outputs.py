@@ -94,6 +94,7 @@ def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Res
         "caveats": plan.caveats,
         "same_channels": study.source.same_channels,
         "window": plan.recipe.shape.n_times / plan.recipe.shape.sfreq,
+        "stride": plan.recipe.sampling.step(info.layout.sfreq, False, info.task.continuous) / info.layout.sfreq,
         "device": plan.recipe.device,
         "data_hashes": {subject: trials.info.content for subject, trials in cohort.items()},
         "test_trial_hashes": _test_trial_hashes(fits, cohort),

@@ -29,6 +29,7 @@ from eegbench.study.mlflow_runs import track_run
 from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
 from eegbench.study.planning import Plan, make_plan
 from eegbench.study.predictions import confusion_table, write_predictions
+from eegbench.study.replaying import replay_live
 from eegbench.study.results import Results
 from eegbench.study.statistics import judge_scores
 from eegbench.tables import write_csv
@@ -75,6 +76,7 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
         judge_scores(study, cohort, fits, results)
     baseline(study, cohort, plan, fits, workers, results)
     audit(study, cohort, plan, fits, workers, results)
+    replay_live(study, cohort, fits, workers, results)
     give_verdict(study, cohort, plan, fits, results)
     explain(study, cohort, plan, fits, workers, results)
     if study.stats.enabled:

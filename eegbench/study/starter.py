@@ -82,6 +82,7 @@ def starter_yaml(
             content.setdefault("n_blocks", n_blocks)
             lines.append("Each file is cut into n_blocks trials. The shortest file has no room for more.")
         lines.append("There are no events, so targets names the continuous values to decode. Keep those that you want.")
+        lines.append("Add experiment=recommended_continuous to the command: it chooses features, lags and decoder.")
     else:
         task, about = _window_and_classes(found, first[0], events, keys.get("sfreq") != "???")
         content |= {key: value for key, value in task.items() if key not in keys}

@@ -44,6 +44,7 @@ class Trainer:
     checkpoint: Checkpoint | None = None
     history: list[dict[str, float]] = field(default_factory=list)
     best: BestEpoch = field(default_factory=BestEpoch)
+    is_started: bool = False  # the weights were computed from the training windows
 
     def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
@@ -52,7 +53,9 @@ class Trainer:
         self._n_epochs = self.options.n_epochs(feed.n_steps, self.transfer)
         if self.transfer and self.options.reestimate_norms:
             reestimate_norms(self.model, train, self.seed)
-        if self.transfer and valid is not None:  # fine-tuning has to beat the weights that it starts from
+        if (
+            self.transfer or self.is_started
+        ) and valid is not None:  # training has to beat the weights that it starts from
             self._offer(self._validate(valid), 0)
         self._resume()
         while len(self.history) < self._n_epochs and not any("phase" in record for record in self.history):
@@ -88,7 +91,8 @@ class Trainer:
             layer.requires_grad_(False)
         self._constrained = [layer for layer in self.model.modules() if isinstance(layer, Constrained)]
         self._momenta = {norm: norm.momentum for norm in norms_of(self.model) if norm.momentum}
-        self._optimiser = Adam(self.model.named_parameters(), self.options.weight_decay, self.options.cutoff_lr_share)
+        decay, cutoff_share = self.options.weight_decay, self.options.cutoff_lr_share
+        self._optimiser = Adam(self.model.named_parameters(), decay, cutoff_share, relative=self.is_started)
         self._average = Average(self.model, self.options.average) if self.options.average else None
         self._weights = None
         if self.options.balance_classes and self.scale is None:

@@ -6,17 +6,33 @@ import torch
 from torch import nn
 from torch.optim.adamw import adamw
 
+_USUAL_WEIGHT = 0.3  # root mean square; a layer with larger weights gets the full rate
+
+
+def _share(parameter: nn.Parameter) -> float:
+    return min(1.0, parameter.detach().square().mean().sqrt().item() / _USUAL_WEIGHT) or 1.0
+
 
 class Adam:
-    """Weight decay spares biases, norms and cut-offs."""
+    """Weight decay spares biases, norms and cut-offs.
+
+    Adam moves every weight by about the rate at each step, which soon wipes out small ones. With `relative`, a layer
+    of small weights gets a lower rate.
+    """
 
     def __init__(
-        self, parameters: Iterable[tuple[str, nn.Parameter]], weight_decay: float, cutoff_share: float = 1.0
+        self,
+        parameters: Iterable[tuple[str, nn.Parameter]],
+        weight_decay: float,
+        cutoff_share: float = 1.0,
+        relative: bool = False,
     ) -> None:
         trained = [(name, parameter) for name, parameter in parameters if parameter.requires_grad]
         self._parameters = [parameter for _, parameter in trained]
         self._groups = [  # each parameter's decay, and its share of the rate
-            (0.0, cutoff_share) if name.endswith("cutoffs") else (weight_decay * (p.ndim > 1), 1.0)
+            (0.0, cutoff_share)
+            if name.endswith("cutoffs")
+            else (weight_decay * (p.ndim > 1), _share(p) if relative else 1.0)
             for name, p in trained
         ]
         self.reset()

@@ -39,7 +39,29 @@ def _definitions(root: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]
         "tmax": 0.5,
         "classes": {"left": "0", "right": "1"},
     }
+    knee = {
+        "root": str(root / "knee_emg"),
+        "subjects": [1, *range(3, 12)],  # the files of subject 2 repeat those of subject 1
+        "sfreq": 1000,
+        "channel_names": ["RF", "BF", "VM", "ST", "FX"],
+        "targets": ["FX"],
+    }
+    spikes = {
+        "root": str(root / "m1_spikes"),
+        "pattern": "midterm_{run}.mat",
+        "data": "rate",
+        "axes": ["times", "channels"],
+        "targets": [f"kin:{column}" for column in range(4)],
+        "unit": "counts",
+        "sfreq": 1 / 0.07,
+    }
+    muscle_band = "preprocess.steps=[{step:bandpass,low:20,high:450,causal:true},scale]"
+    last_part = ["split=chronological", "split.test_fraction=0.4", muscle_band]
     return {
+        "knee_sitting": ("files", knee | {"pattern": "{subject}Nsen.txt"}, last_part),
+        "knee_standing": ("files", knee | {"pattern": "{subject}Npie.txt"}, last_part),
+        "knee_walking": ("files", knee | {"pattern": "{subject}Nmar.txt"}, last_part),
+        "m1_spikes": ("arrays", spikes, ["split=given", "preprocess=scaled"]),
         "physionet": ("physionet_mi", physionet, []),
         "ds003810": ("bids", grasp, ["split=by_run"]),
         "bciiv2b": ("arrays", days, ["split=given", "split.test_sessions=[3]"]),

@@ -49,7 +49,7 @@ def test_a_target_from_a_channel_is_scored_in_its_own_units(train, tmp_path):
     predicted = predictions(run)
     assert [channel["name"] for channel in summary(run)["layout"]["channels"]] == ["C3", "Cz", "C4"]
     np.testing.assert_allclose(predicted["true"], movement(12 * predicted["trial"] + predicted["time"]), atol=1e-3)
-    assert len(predicted) == 3 * (1200 - 99)
+    assert len(predicted) == 3 * 1200 - 99
     error = np.sqrt(np.mean((predicted["true"] - predicted["predicted"]) ** 2))
     assert scores(run, "rmse")["value"][0] == pytest.approx(error, rel=1e-4) and 0.5 < error < 15
     assert scores(run, "r")["value"][0] > 0.9 and (run / "figures/trajectories.png").exists()

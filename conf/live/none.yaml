@@ -1,0 +1,2 @@
+defaults: [replay, _self_]
+enabled: false

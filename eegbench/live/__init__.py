@@ -1,0 +1,1 @@
+"""Live evaluation: the test recordings, replayed through a causal decoder as a stream."""

@@ -1,0 +1,32 @@
+"""The config group `live`."""
+
+import re
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from eegbench.errors import UserError, suggest
+from eegbench.settings import Names, Settings, Share
+
+_IDLE_NAME = re.compile(r"(?i)rest(ing)?|idle|relax|none|baseline|no[ _-]?movement")
+
+
+class Live(Settings):
+    """Times are in seconds."""
+
+    enabled: bool = True
+    stride: PositiveFloat | None = None  # between outputs
+    threshold: Share = 0.75  # a class is activated when its probability stays this high for `dwell`
+    dwell: NonNegativeFloat = 0.5
+    refractory: NonNegativeFloat = 2.0  # after an activation at rest, no other is counted for this long
+    idle_class: str | None = None  # its activation is no command
+    rest_events: Names = ()  # unset, rest is all the time outside the trials
+    max_lag: PositiveFloat = 1.0
+
+    def idle_label(self, classes: list[str]) -> int | None:
+        if self.idle_class is None:
+            return next((label for label, name in enumerate(classes) if _IDLE_NAME.fullmatch(name)), None)
+        if self.idle_class not in classes:
+            raise UserError(
+                f"live.idle_class: there is no class {self.idle_class}. {suggest(self.idle_class, classes)}"
+            )
+        return classes.index(self.idle_class)

@@ -1,0 +1,33 @@
+"""From the replays' tables to a row of measures for each subject, and the curves."""
+
+import numpy as np
+import pandas as pd
+
+from eegbench.live.measures import bits_a_decision
+
+
+def _mean_hit(table: pd.DataFrame, by: list[str], balanced: bool) -> pd.Series:
+    return table.groupby(by + ["true"] * balanced, sort=False)["hit"].mean().groupby(by, sort=False).mean()
+
+
+def of_classes(tables: dict[str, pd.DataFrame], n_classes: int, balanced: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    decisions = tables["decisions"].assign(hit=lambda own: own["true"] == own["decided"])
+    by_subject, accuracy = decisions.groupby("subject", sort=False), _mean_hit(decisions, ["subject"], balanced)
+    minutes = by_subject["rest_seconds"].sum() / 60
+    measures = {
+        "live": accuracy,
+        "delay": by_subject["delay"].median(),
+        "timed_out": by_subject["timed_out"].mean(),
+        "false_activations_a_minute": by_subject["false_activations"].sum() / minutes.replace(0, np.nan),
+        "minutes_at_rest": minutes,
+        "bits_a_minute": accuracy.apply(bits_a_decision, n_classes=n_classes) * 60 / by_subject["pace"].median(),
+    }
+    curves = _mean_hit(tables["courses"], ["subject", "time"], balanced).rename("value").reset_index()
+    return pd.DataFrame(measures), curves.assign(target="all")[["subject", "target", "time", "value"]]
+
+
+def of_targets(tables: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    curves = tables["lags"].groupby(["subject", "target", "time"], sort=False, as_index=False)["value"].mean()
+    by_lag = curves.pivot_table("value", "subject", "time", sort=False)
+    measures = {"live": by_lag[0.0], "best_lag": by_lag.idxmax(axis=1), "at_best_lag": by_lag.max(axis=1)}
+    return pd.DataFrame(measures), curves

@@ -1,0 +1,74 @@
+"""A start for the envelope network that is computed from its training windows.
+
+From random weights, its hundreds of filter taps fit the noise of a short recording before they find an envelope.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eegbench.models import lag_features
+from eegbench.models.lag_features import NARROW_BANDS, WIDE_BANDS, Band, Measure
+from eegbench.models.lag_windows import Windows
+
+_N_BINS, _MOST_CHANNELS, _PENALTY = 6, 16, 1e-2
+_SLOPE = np.array([1, -1], np.float32)
+
+
+class Branch(NamedTuple):
+    spatial: np.ndarray  # (channels,)
+    kernel: np.ndarray  # (taps,), the latest sample's first
+
+
+def _candidates(windows: Windows, n_chans: int, n_taps: int, sfreq: float, band: Band) -> list[Branch]:
+    """With few channels, each one in wide bands; and in each band the sources whose power follows the targets."""
+    wide, narrow = (
+        list(lag_features.kernels_within(bands, band, sfreq, n_taps).values()) for bands in (WIDE_BANDS, NARROW_BANDS)
+    )
+    plain = [np.ones(1, np.float32), _SLOPE][:n_taps]
+    channels = np.eye(n_chans, dtype=np.float32) if n_chans <= _MOST_CHANNELS else []
+    found = [Branch(own, kernel) for kernel in (*plain, *wide) for own in channels]
+    kernels = tuple(kernel.astype(np.complex64) for kernel in (*plain, *wide, *narrow))
+    weights = np.column_stack([np.ones(len(windows.y)), windows.y - windows.y.mean(0)]) / len(windows.y)
+    measure = Measure("", windows.n_times + 1 - n_taps, 1, kernels)
+    n_sources = min(n_chans, windows.y.shape[1] + 1)
+    for kernel, sums in zip(kernels, measure.covariance_sums(windows.stretches, weights, sfreq), strict=True):
+        filters = lag_features.source_filters(sums[0], sums[1:], n_sources).astype(np.float32)
+        found += [Branch(own / np.linalg.norm(own), kernel) for own in filters]
+    return found
+
+
+def _envelopes(branches: list[Branch], windows: Windows, n_taps: int) -> np.ndarray:
+    """(windows, branches, bins), standardised."""
+    room = windows.n_times + 1 - n_taps
+    count = min(_N_BINS, room)
+    measure = Measure("", room // count, count, tuple(branch.kernel for branch in branches))
+    filters = np.array([branch.spatial[None] for branch in branches])
+    means = np.concatenate([measure(x, stops, filters) for x, stops in windows.stretches()])
+    return np.asarray((means - means.mean(0)) / (means.std((0, 2), keepdims=True) + 1e-20))
+
+
+def choose_branches(
+    windows: Windows, n_branches: int, n_chans: int, n_taps: int, sfreq: float, band: Band
+) -> list[Branch]:
+    """One at a time, the candidate whose envelope most lowers the error of a ridge regression on held-out folds."""
+    candidates = _candidates(windows, n_chans, n_taps, sfreq, band)
+    envelopes, y = _envelopes(candidates, windows, n_taps), windows.y - windows.y.mean(0)
+    both = np.hstack([envelopes.reshape(len(y), -1), y]).astype(float)
+    moments = [[both[rows].T @ both[rows] / len(y) for rows in fold] for fold in windows.folds]
+    columns, targets = np.arange(envelopes[0].size).reshape(len(candidates), -1), np.arange(-y.shape[1], 0)
+
+    def error(numbers: list[int]) -> float:
+        own, total = columns[numbers].ravel(), 0.0
+        for train, held in moments:
+            weights = np.linalg.solve(
+                train[np.ix_(own, own)] + _PENALTY * np.eye(len(own)), train[np.ix_(own, targets)]
+            )
+            total += np.sum(weights * (held[np.ix_(own, own)] @ weights - 2 * held[np.ix_(own, targets)]))
+        return total
+
+    chosen: list[int] = []
+    for _ in range(min(n_branches, len(candidates))):
+        others = [number for number in range(len(candidates)) if number not in chosen]
+        chosen.append(min(others, key=lambda number: error([*chosen, number])))
+    return [candidates[number] for number in chosen]

@@ -1,0 +1,55 @@
+"""The training windows of a decoder of continuous targets, in inner folds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eegbench.errors import UserError
+from eegbench.models.estimator import TrainingSet
+from eegbench.models.lag_decoders import Fold
+from eegbench.models.weighing import N_FOLDS
+
+_MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
+
+
+def has_folds(data: TrainingSet) -> bool:
+    return bool(np.isfinite(data.y).all(1).sum() >= 4 * N_FOLDS)
+
+
+class Windows:
+    """The training windows that have all targets, at most `_MOST_WINDOWS` of them, in consecutive folds."""
+
+    def __init__(self, data: TrainingSet, n_times: int) -> None:
+        self.data, self.n_times = data, n_times
+        known = np.flatnonzero(np.isfinite(data.y).all(1))
+        if not has_folds(data):
+            raise UserError(f"Only {len(known)} training windows have all targets. Lower sampling.stride.")
+        self.rows = known[:: -(-len(known) // _MOST_WINDOWS)]
+        self.y = data.y[self.rows].astype(float)
+        self.judged = np.arange(0, len(self.rows), -(-len(self.rows) // _MOST_FOR_KERNEL))
+        gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []
+        for own in np.array_split(self.rows, N_FOLDS):
+            far = (self.rows < own[0] - gap) | (self.rows > own[-1] + gap)
+            self.folds.append(Fold(far, np.isin(self.rows, own)))
+        self.everything = Fold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
+
+    def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0
+        if self.data.stretches is None:
+            for x in self.data.batches():
+                if (kept := is_kept[first : (first := first + len(x))]).any():
+                    yield x[kept], np.array([self.n_times])
+            return
+        for x, stops in self.data.stretches():
+            if (kept := is_kept[first : (first := first + len(stops))]).any():
+                yield x, stops[kept]
+
+    def courses(self, seconds: float, n_ahead: int, n_back: int) -> np.ndarray:
+        """(windows, bins, targets): the targets at steps of `seconds` around each window's end; NaN where unknown."""
+        data, n_windows = self.data, len(self.data.y)
+        places = self.rows[:, None] + np.arange(n_ahead, -n_back - 2, -1) * seconds / data.step
+        before, after = (np.clip(own(places), 0, n_windows - 1).astype(int) for own in (np.floor, np.ceil))
+        courses = data.y[before] + (places - before)[..., None] * (data.y[after] - data.y[before])
+        joined = data.trials if data.unbroken is None else data.unbroken
+        inside = (places >= 0) & (places < n_windows - 1) & (joined[before] == joined[after])
+        return np.where((inside & (joined[before] == joined[self.rows, None]))[..., None], courses, np.nan)
