@@ -6,6 +6,7 @@ batch_size: 32
 max_epochs: 150
 steps: null
 transfer_steps: null
+rehearsal: 0.0
 min_epochs: 10
 max_steps_per_epoch: null
 schedule: constant

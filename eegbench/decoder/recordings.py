@@ -26,6 +26,7 @@ from eegbench.decoder.following import Follower
 from eegbench.errors import UserError, listing
 from eegbench.preprocess.conforming import conform
 from eegbench.preprocess.cutting import cut
+from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from eegbench.preprocess.step import SignalStep, SpatialStep
 from eegbench.protocol.fit import Part
@@ -49,6 +50,10 @@ def needed_channels(decoder: Decoder) -> list[str]:
         if isinstance(step, SpatialStep):
             mix = step.map(layout)
             reach, layout = (mix.matrix != 0) @ reach, mix.layout
+        elif isinstance(step, Envelope):
+            others, after = [row for row in range(len(reach)) if row not in layout.brain], step.stream(layout)[1]
+            n_measures = (len(after.channels) - len(others)) // len(layout.brain)
+            reach, layout = reach[layout.brain * n_measures + others], after
         elif step.step == "hear":
             reach[layout.brain] = reach[layout.brain].any(0)
     return [name for name, used in zip(decoder.channels, ((decoder.mix != 0) @ reach).any(0), strict=True) if used]

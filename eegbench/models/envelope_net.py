@@ -67,7 +67,8 @@ class EnvelopeNet(nn.Sequential):
     def start_from(self, data: TrainingSet) -> None:
         """Sets the branches to envelopes that follow the targets, and the dense layer by ridge regression on them."""
         windows, taps, spatial = Windows(data, self._n_times), self.bank.kernels(), self.bank.spatial
-        branches = choose_branches(windows, *spatial.shape, taps.shape[1], self._sfreq, self._band)
+        n_branches, n_chans = spatial.shape
+        branches = choose_branches(windows, n_branches, n_chans, taps.shape[1], self._sfreq, self._band)
         for number, branch in enumerate(branches):
             kernel = np.pad(branch.kernel.real, (0, taps.shape[1] - len(branch.kernel)))[::-1]
             taps[number] = torch.from_numpy(kernel / np.linalg.norm(kernel))

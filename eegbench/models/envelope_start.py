@@ -26,7 +26,7 @@ def _candidates(windows: Windows, n_chans: int, n_taps: int, sfreq: float, band:
         list(lag_features.kernels_within(bands, band, sfreq, n_taps).values()) for bands in (WIDE_BANDS, NARROW_BANDS)
     )
     plain = [np.ones(1, np.float32), _SLOPE][:n_taps]
-    channels = np.eye(n_chans, dtype=np.float32) if n_chans <= _MOST_CHANNELS else []
+    channels = list(np.eye(n_chans, dtype=np.float32)) if n_chans <= _MOST_CHANNELS else []
     found = [Branch(own, kernel) for kernel in (*plain, *wide) for own in channels]
     kernels = tuple(kernel.astype(np.complex64) for kernel in (*plain, *wide, *narrow))
     weights = np.column_stack([np.ones(len(windows.y)), windows.y - windows.y.mean(0)]) / len(windows.y)

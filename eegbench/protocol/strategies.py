@@ -37,6 +37,7 @@ class Planner:
     validate_within_trials: bool = False  # the start of each trial validates, not whole trials
     borrow: bool = False  # transfer by pooling others' trials, not from their weights
     shuffle: Shuffle | None = None
+    rehearse: bool = False  # transfer from the others' weights, and with their trials too
 
     def plan(self) -> list[Fit]:
         """The fits whose scores are reported. Those that they start from hang on as parents."""
@@ -99,7 +100,7 @@ class Planner:
             self._across(subject, repeat) if transfer and not self.borrow else None
             for repeat in range(self.strategy.repeats)
         ]
-        others = self._others(subject) if transfer and self.borrow else ()
+        others = self._others(subject) if transfer and (self.borrow or self.rehearse) else ()
         borrowed = tuple(Part(other, _ids(pool)) for other, pool in others)
         points: list[tuple[int | None, int]] = [(None, repeat) for repeat in range(self.strategy.repeats)]
         points += [(size, draw) for size in sorted(set(self.strategy.sizes)) for draw in range(self.strategy.draws)]

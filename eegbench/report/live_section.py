@@ -33,7 +33,7 @@ def live_findings(run: RunFolder) -> list[Finding]:
             text += f" At rest there are {rate:.1f} false activations a minute."
     findings = [Finding("warning" if gap >= _NOTABLE_GAP else "note", text)]
     if sentence := causality_sentence(run):
-        again = f" For the replay it was trained again with causal steps, and then scores {live['offline_causal']:.3f} offline."
+        again = f" The replay trained it again with causal steps, which score {live['offline_causal']:.3f} offline."
         findings.append(Finding("note", sentence + again))
     return findings
 
@@ -64,7 +64,7 @@ def live_section(run: RunFolder) -> Section:
             Plot("live_curves", caption, partial(draw.live_curves, curves, live["metric"], live["offline"], chance)),
             Plot(
                 "live_scores",
-                "Thin lines are subjects, and the thick one is their mean. A fall is what the offline score overstates.",
+                "Thin lines are subjects, and the thick one their mean. A fall is what the offline score overstates.",
                 partial(draw.offline_against_live, table[ways].rename(columns=_WAYS), live["metric"]),
             ),
             Listing("live", "Live measures per subject. Times are in seconds.", table, folded=len(table) > 12),

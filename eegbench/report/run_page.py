@@ -72,7 +72,7 @@ def _scores(run: RunFolder) -> Section:
     if run.summary["continuous"]:
         ranked = means[means["metric"] == metric].groupby("subject")["value"].mean().sort_values()
         median = ranked.index[(len(ranked) - 1) // 2]
-        caption = f"The first unbroken test stretch of subject {median}, whose score is the median. Targets are in their own units."
+        caption = f"The start of the test data of subject {median}, whose score is the median, in the targets' units."
         section.items.append(Plot("trajectories", caption, partial(trajectories, run.first_stretch(median))))
     if (confusion := run.table("confusion")) is not None:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})

@@ -185,6 +185,7 @@ class _Fitting:
                 tied_weight=recipe.sampling.tied_weight,
                 transfer=fit.parent is not None,
                 is_started=is_started,
+                lenders=tuple(part.subject for part in fit.borrowed),
                 augmenter=augmenter,
                 checkpoint=Checkpoint(checkpoints / str(number)),
             )

@@ -112,7 +112,8 @@ def _fits(study: Study, cohort: Cohort, recipe: Recipe, borrow: bool) -> list[Fi
     shape, share = recipe.shape, study.training.validation
     usual = np.median(np.concatenate([trials.lengths for trials in cohort.values()]))
     within = bool(shape.continuous and share * usual >= 1.5 * shape.n_times)
-    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow)
+    rehearse = recipe.is_network and study.training.rehearsal > 0
+    planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow, rehearse=rehearse)
     _check_number_of_fits(study, cohort)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)

@@ -49,7 +49,8 @@ class Examples:
         self.continuous = cohort[parts[0].subject].info.task.continuous
         self._pieces: list[tuple[np.ndarray, ChannelMix]] = []
         self._lead_ins: dict[int, np.ndarray] = {}
-        starts, ys, owners, self.runs, self.sessions, goes_on = [], [], [], [], [], []
+        owners: list[tuple[str, int]] = []
+        starts, ys, self.runs, self.sessions, goes_on = [], [], [], [], []
         for part in parts:
             trials, mix = cohort[part.subject], ChannelMix(mixes[part.subject])
             labels, runs, sessions = trials.labels, trials.runs.tolist(), trials.table["session"].tolist()

@@ -1,6 +1,6 @@
 """Shuffled training batches, as tensors on the model's device."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import torch
@@ -24,7 +24,9 @@ class Feed:
         options: Training,
         n_crops: int,
         augmenter: Augmenter | None,
+        lenders: Collection[str] = (),
     ) -> None:
+        """Of the trials of `lenders`, each epoch draws only as many as `options.rehearsal` asks for."""
         self._examples, self._device = examples, device_of(model)
         self._y, self._n_crops = y, n_crops
         self._augmenter = augmenter if augmenter and augmenter.options.is_on else None
@@ -32,9 +34,13 @@ class Feed:
         self._groups = np.arange(len(examples)).reshape(-1, n_crops)
         if examples.continuous:
             self._groups = self._groups[np.isfinite(y).any(axis=1)]
+        is_lent = np.array([subject in lenders for subject, _ in examples.owners])[examples.piece[self._groups[:, 0]]]
+        self._groups, self._lent = self._groups[~is_lent], self._groups[is_lent]
+        self._n_lent = min(len(self._lent), round(options.rehearsal * len(self._groups)))
+        n_groups = len(self._groups) + self._n_lent
         # Batches of equal size: a small last one would throw the norms' statistics off.
-        self._n_batches = -(-len(self._groups) // max(2, options.batch_size // n_crops))
-        self._n_batches = max(1, min(self._n_batches, len(self._groups) // 2))
+        self._n_batches = -(-n_groups // max(2, options.batch_size // n_crops))
+        self._n_batches = max(1, min(self._n_batches, n_groups // 2))
         self.n_steps = min(self._n_batches, options.max_steps_per_epoch or self._n_batches)
         self._bank, self._moments = self._keep_moments(model)
 
@@ -49,7 +55,8 @@ class Feed:
         return bank, torch.cat([bank.trial_moments(x) for x in batches])
 
     def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
-        for groups in np.array_split(rng.permutation(self._groups), self._n_batches)[: self.n_steps]:
+        drawn = np.vstack([self._groups, rng.permutation(self._lent)[: self._n_lent]]) if self._n_lent else self._groups
+        for groups in np.array_split(rng.permutation(drawn), self._n_batches)[: self.n_steps]:
             chosen = groups.ravel()
             if self._bank is not None and self._moments is not None:
                 self._bank.known_moments = self._moments[chosen].mean(0)

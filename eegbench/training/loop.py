@@ -45,6 +45,7 @@ class Trainer:
     history: list[dict[str, float]] = field(default_factory=list)
     best: BestEpoch = field(default_factory=BestEpoch)
     is_started: bool = False  # the weights were computed from the training windows
+    lenders: tuple[str, ...] = ()  # other subjects, whose trials are rehearsed
 
     def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
@@ -130,7 +131,9 @@ class Trainer:
         return examples.y if self.scale is None else self.scale.apply(examples.y)
 
     def _feed(self, examples: Examples) -> Feed:
-        return Feed(self.model, examples, self._targets(examples), self.options, self.n_crops, self.augmenter)
+        return Feed(
+            self.model, examples, self._targets(examples), self.options, self.n_crops, self.augmenter, self.lenders
+        )
 
     def _rate(self, epoch: int) -> float:
         options = self.options

@@ -17,6 +17,7 @@ class Training(Settings):
     max_epochs: PositiveInt = 150
     steps: PositiveInt | None = None
     transfer_steps: PositiveInt | None = None
+    rehearsal: NonNegativeFloat = 0.0  # in fine-tuning, others' trials for each of the subject's own
     min_epochs: PositiveInt = 10
     max_steps_per_epoch: PositiveInt | None = None
     schedule: Literal["constant", "cosine", "halving"] = "constant"

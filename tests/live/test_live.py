@@ -47,7 +47,7 @@ def test_classes_rise_from_the_cue_and_stray_bursts_are_false_activations(train,
     keys = [*LIVE, "live.threshold=0.7"]
     quiet = train(*spaced_files(tmp_path / "quiet"), *keys, "figures=true")
     curve = pd.read_csv(quiet / "live_curves.csv").set_index("time")["value"]
-    assert curve[2.0] == 1 and curve[:0].mean() < 0.75
+    assert curve[2.0] == 1 and curve.loc[:0].mean() < 0.75
     live, stray = summary(quiet)["live"], summary(train(*spaced_files(tmp_path / "stray", True), *keys))["live"]
     assert live["live"] > 0.9 and 0.5 < live["delay"] <= 2.25
     assert live["bits_a_minute"] == pytest.approx(bits_a_decision(live["live"], 2) * 60 / 8)
