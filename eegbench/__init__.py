@@ -17,10 +17,32 @@ for _name, _value in {
     os.environ.setdefault(_name, _value)
 
 
+_HOMES = {
+    "run": "api.running",
+    "load_run": "api.results",
+    "Run": "api.results",
+    "Sweep": "api.results",
+    "Arrays": "api.arrays",
+    "Classifier": "api.estimators",
+    "Regressor": "api.estimators",
+    "load_decoder": "decoder",
+    "UserError": "errors",
+    "RunFailed": "errors",
+}
+__all__ = [
+    "Arrays", "Classifier", "Regressor", "Run", "RunFailed", "Sweep", "UserError", "load_decoder", "load_run", "models",
+    "run",
+]  # fmt: skip
+
+
 def __getattr__(name: str) -> Any:
     # Late imports keep `eegbench --help` clear of torch.
-    if name == "load_decoder":
-        return importlib.import_module("eegbench.decoder").load_decoder
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"eegbench.{_HOMES[name]}"), name)
     if name == "models":
         return importlib.import_module("eegbench.models")
     raise AttributeError(f"module 'eegbench' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

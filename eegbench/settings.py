@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
+import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from eegbench.errors import UserError, first_line, suggest
@@ -53,6 +54,35 @@ def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
             raise UserError(f"{path} must be set.") from None
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         raise UserError(f"{path}={problem['input']!r} is not valid: {reason}.") from None
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with the changes, also in the mappings inside it."""
+    return dict(base) | {
+        key: merged(base[key], value) if isinstance(value, Mapping) and isinstance(base.get(key), Mapping) else value
+        for key, value in changes.items()
+    }
+
+
+def read_choice(group: str, name: str) -> dict[str, Any]:
+    """The keys of a built-in choice, without Hydra. What an experiment takes from other groups is under `choices`."""
+    if name not in (names := sorted(path.stem for path in (CONF / group).glob("*.yaml"))):
+        raise UserError(f"There is no {group} {name}. {suggest(name, names)}")
+    own, inherited = yaml.safe_load((CONF / group / f"{name}.yaml").read_text("utf-8")), dict[str, Any]()
+    for entry in own.pop("defaults", []):
+        if isinstance(entry, Mapping):
+            choices = {key.removeprefix("override /"): choice for key, choice in entry.items()}
+            inherited = merged(inherited, {"choices": choices})
+        elif entry != "_self_":
+            inherited = merged(inherited, read_choice(group, entry))
+    return merged(inherited, own)
+
+
+def braindecode_choice(name: str) -> dict[str, Any] | None:
+    """The keys of a model that is named as in `braindecode.ATCNet`."""
+    library, _, network = name.partition(".")
+    target = "eegbench.models.braindecode_network.BraindecodeNetwork"
+    return {"name": name, "_target_": target, "network": network} if library == "braindecode" else None
 
 
 def digest(*parts: Any) -> str:

@@ -11,7 +11,8 @@ from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed
 from eegbench.launch.adapting import as_far_as_the_data_allow
-from eegbench.launch.composing import given_keys, in_sweep, plain_config
+from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_name
+from eegbench.launch.jobs import Finished
 from eegbench.launch.running import launch
 from eegbench.limits import check_limits
 from eegbench.runtime import courier
@@ -32,6 +33,11 @@ def quick_imports() -> Iterator[None]:
 
 def train(config: DictConfig) -> float | timedelta | None:
     """One run. Gives its score on the validation trials, which a sweeper may optimise; or a dry run's time."""
+    done = _run_once(config)
+    return done if isinstance(done, timedelta) else done.score
+
+
+def _run_once(config: DictConfig) -> Finished | timedelta:
     settings = plain_config(config)
     check_limits(settings)
     tracking = settings.get("tracking")
@@ -41,13 +47,14 @@ def train(config: DictConfig) -> float | timedelta | None:
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
-    run = as_far_as_the_data_allow(lambda own: run_study(check_config(own), brief=in_sweep()), settings, given_keys())
+    run = as_far_as_the_data_allow(
+        lambda own: run_study(check_config(own, sweep_name()), brief=in_sweep()), settings, given_keys()
+    )
     if isinstance(run, timedelta):
         return run
     if failures := run.summary["failures"]:
         raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
-    score: float | None = run.summary["validation_score"]
-    return score
+    return Finished(run.path, run.summary["validation_score"])
 
 
 def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -> None:
@@ -57,5 +64,6 @@ def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -
     track_comparison(compare(runs, folder, failures), folder)
 
 
-def main(arguments: Sequence[str]) -> None:
-    launch(arguments, train, compare_sweep)
+def main(arguments: Sequence[str]) -> Path | timedelta | None:
+    """Gives the folder of the run or sweep, or the time that a dry run foresees."""
+    return launch(arguments, _run_once, compare_sweep)

@@ -88,6 +88,7 @@ class Study:
     baseline: Baseline = field(default_factory=Baseline)
     select: Select = field(default_factory=Select)
     live: Live = field(default_factory=lambda: Live(enabled=False))
+    sweep: str = ""  # the name of the sweep that it is a job of
 
     @property
     def store(self) -> Store:
@@ -98,7 +99,7 @@ class Study:
         return {"dataset": self.source.name, "model": self.model_name, "strategy": self.strategy.name}
 
 
-def check_config(config: Mapping[str, Any]) -> Study:
+def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
     check_limits(config)
     top = parse(_TopLevel, config, "")
     model_name, model = _model(top.model)
@@ -133,6 +134,7 @@ def check_config(config: Mapping[str, Any]) -> Study:
         figures=top.figures,
         dry_run=top.dry_run,
         config={**config, "sampling": sampling, "runs": None},
+        sweep=sweep,
     )
     _check_together(study)
     return study

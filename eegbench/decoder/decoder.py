@@ -18,6 +18,8 @@ from eegbench.training.inference import Alteration, Predictions, interpret, mode
 from eegbench.training.objective import TargetScale
 from eegbench.training.sampling import Sampling
 
+_MOST_OVERLAP, _FEWEST_WINDOWS = 12, 64
+
 
 class DecoderInfo(Settings):
     model: ModelSpec
@@ -61,6 +63,8 @@ class Decoder:
             chosen = np.array(chosen)[np.unique(np.linspace(0, len(chosen) - 1, most).round().astype(int))].tolist()
             room = int(np.clip(trials.reaches(chosen) - info.shape.n_times, 0, trials.lengths[list(chosen)]).sum())
             step = max(step, -(-room // most))
+            if info.task.continuous:  # windows that overlap more would only repeat each other
+                step = max(step, min(info.shape.n_times // _MOST_OVERLAP, room // _FEWEST_WINDOWS))
         part = Part(subject, tuple(chosen))
         return Examples([part], {subject: trials}, {subject: self.mix}, info.shape.n_times, step)
 

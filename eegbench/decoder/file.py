@@ -62,7 +62,24 @@ def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
 
 
 def load_decoder(path: str | Path) -> StandaloneDecoder:
-    """A decoder saved by a run. One built on a user's own class needs that class to be importable."""
+    """Open a decoder that a run has saved.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file that the run's `decoders/index.csv` lists. A decoder of your own model needs its class to be importable.
+
+    Returns
+    -------
+    StandaloneDecoder
+
+    Examples
+    --------
+    >>> import eegbench
+    >>> run = eegbench.run({"model": "riemann_lr", "dataset.n_subjects": 2, "figures": False}, verbose=False)
+    >>> eegbench.load_decoder(run.decoders["path"][0]).sfreq
+    250.0
+    """
     info, arrays = _read(Path(path))
     with torch.random.fork_rng(devices=[]):
         model = info.model.build(info.shape)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from eegbench.data.readers.any_file import settled
 from eegbench.data.readers.building import build_recording
-from eegbench.data.readers.mne_files import from_raw
+from eegbench.data.readers.mne_files import from_epochs, from_raw
 from eegbench.data.recording import Channel
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
@@ -20,18 +20,32 @@ from eegbench.errors import UserError
 
 
 class StandaloneDecoder(Decoder):
+    """A trained decoder with its pre-processing. `channels`, `sfreq` and `outputs` say what it takes and gives."""
+
     def predict(
         self,
-        recording: str | Path | mne.io.BaseRaw | np.ndarray,
+        recording: str | Path | mne.io.BaseRaw | mne.BaseEpochs | np.ndarray,
         stride: float | None = None,
         events: Path | None = None,
         **keys: Any,
     ) -> pd.DataFrame:
-        """A row per trial, or with `stride` (seconds) or without events a row per window.
+        """Decode a recording.
 
-        `recording` is a file, MNE's Raw, or (channels, samples) in µV like `channels` at `sfreq`. `events` is a table
-        of them, and `keys` are those of a data set that say how to read a file. The table's `attrs["notes"]` lists
-        what looked wrong in the recording.
+        Parameters
+        ----------
+        recording : path, Raw, Epochs, or ndarray of shape (channels, samples)
+            An array is in µV, with the rows of `channels` at `sfreq`.
+        stride : float, optional
+            Seconds between windows. With it, or where there are no events, each window is decoded and not each trial.
+        events : path, optional
+            A table of events to use in place of the recording's own.
+        **keys
+            Keys of a data set that say how to read a file, such as `sfreq`.
+
+        Returns
+        -------
+        DataFrame
+            A row per trial or window, with `predicted`. Its `attrs["notes"]` lists what looked wrong in the recording.
         """
         if stride is not None and not stride > 0:
             raise UserError(f"The stride must be above 0 seconds, not {stride}.")
@@ -45,16 +59,54 @@ class StandaloneDecoder(Decoder):
             ]
         elif isinstance(recording, mne.io.BaseRaw):
             recordings = settled([from_raw(recording, "The recording")])
+        elif isinstance(recording, mne.BaseEpochs):
+            recordings = settled(from_epochs(recording.copy().load_data(), "The epochs"))
         else:
             recordings = open_recordings(self, Path(recording), events, keys)
         return predict_file(self, recordings, stride)
 
     def stream(self, channels: Sequence[str] | None = None, stride: float | None = None) -> Stream:
-        """`channels` names the rows of the chunks, if they are not `self.channels`."""
+        """Decode a signal that arrives in chunks.
+
+        Parameters
+        ----------
+        channels : sequence of str, optional
+            The names of the chunks' rows, if they are not the decoder's `channels`.
+        stride : float, optional
+            Seconds between outputs.
+
+        Returns
+        -------
+        Stream
+            Its `push(chunk)` takes (channels, samples) in µV, and gives times (windows,) and values (windows, outputs).
+        """
         return Stream(self, channels, stride)
 
     def cued_stream(self, channels: Sequence[str] | None = None) -> CuedStream:
+        """Decode announced trials of a signal that arrives in chunks.
+
+        Parameters
+        ----------
+        channels : sequence of str, optional
+            The names of the chunks' rows, if they are not the decoder's `channels`.
+
+        Returns
+        -------
+        CuedStream
+            `cue(time)` announces a trial, and `push(chunk)` gives the trials that the chunk completes.
+        """
         return CuedStream(self, channels)
 
     def export_onnx(self, path: str | Path) -> list[str]:
+        """Write a network as ONNX.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Returns
+        -------
+        list of str
+            The channels of the graph's input (batch, channels, times).
+        """
         return export_onnx(self, Path(path))

@@ -1,6 +1,7 @@
 """The command line, made fit for Hydra: paths with spaces, YAML files by their path, a run's own config."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ from hydra.errors import HydraException
 from eegbench.errors import UserError
 from eegbench.launch.yaml_files import let_import_from, register, whole_config
 from eegbench.limits import check_sweep, check_yaml
-from eegbench.settings import CONF
+from eegbench.settings import CONF, braindecode_choice
 
 _YAML = (".yaml", ".yml")
 _FOLDER_OPTIONS = ("--config-dir", "-cd", "--config-path", "-cp")
@@ -79,9 +80,8 @@ def _override(argument: str) -> str:
     if (CONF / key.lstrip("+")).is_dir() and equals:
         key = key.lstrip("+")  # every group already has its place in the defaults
         value = f"'{value}'" if value.isdecimal() else value  # Hydra takes no number as a choice
-        value = ",".join(
-            register(key, Path(name)) if name.lower().endswith(_YAML) else name for name in value.split(",")
-        )
+        is_one_file = os.path.isfile(value)  # noqa: PTH113 (Path raises an error for a long list)
+        value = ",".join(_choice(key, name) for name in ([value] if is_one_file else value.split(",")))
     try:
         parsed = OverridesParser.create().parse_override(f"{key}{equals}{value}")
         if (
@@ -94,6 +94,14 @@ def _override(argument: str) -> str:
         if value.startswith(("[", "{")) and key not in _PATH_KEYS:
             return f"{key}={_requoted(key, value)}"
     return f"{key}={_quoted(value)}"
+
+
+def _choice(group: str, name: str) -> str:
+    if name.lower().endswith(_YAML):
+        return register(group, Path(name))
+    if group == "model" and (keys := braindecode_choice(name)):
+        ConfigStore.instance().store(f"{name}.yaml", keys, group=group)
+    return name
 
 
 def _quoted(text: str) -> str:

@@ -33,6 +33,11 @@ def in_sweep() -> bool:
     return bool(HydraConfig.get().mode == RunMode.MULTIRUN)
 
 
+def sweep_name() -> str:
+    """That of the sweep's folder; empty for a single run."""
+    return Path(HydraConfig.get().sweep.dir).name if in_sweep() else ""
+
+
 def explain_error(error: BaseException) -> UserError:
     if isinstance(error, MissingMandatoryValue):
         return UserError(f"{error.full_key} must be set. Add {error.full_key}=... to the command.")

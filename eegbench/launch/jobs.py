@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -16,10 +16,18 @@ from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed, UserError, first_line
 
-Task = Callable[[DictConfig], float | timedelta | None]  # gives a score, or the time that a dry run foresees
+
+class Finished(NamedTuple):
+    folder: Path
+    score: float | None  # on the validation trials
+
+
+Task = Callable[[DictConfig], Finished | float | timedelta | None]  # a time is what a dry run foresees
 Compare = Callable[[Path, list[Path], list[str]], None]  # the sweep's folder, its finished runs, its failures
 
 JOB_RECORD = "job.json"
+SEARCH_SWEEPER = "hydra_plugins.eegbench_search.OptunaSweeper"
+EARLIER_JOBS = "earlier_jobs.json"  # the folders of the trials that a search had finished before it was started again
 _WORST_SCORE = -1.0  # what a search is told of a job that failed
 
 
@@ -35,6 +43,7 @@ class Job:
     error: Exception | None = None
     given_up: bool = False
     foreseen: timedelta = timedelta()
+    folder: Path | None = None  # of the run that it last finished
 
     def __call__(self, config: DictConfig) -> float | None:
         sys.path += [path for path in self.import_paths if path not in sys.path]
@@ -65,7 +74,7 @@ class Job:
         if config.compute.workers is None and (cores := _cores_a_job(launch.launcher)):
             config.compute.workers = max(1, cores // config.compute.threads)
         score = self._attempt(config)
-        if "optuna" in launch.sweeper._target_ and score is None and self.error is None:
+        if launch.sweeper._target_ == SEARCH_SWEEPER and score is None and self.error is None:
             self.error = UserError("A search needs validation scores. Set training.validation above 0.")
         self.given_up = self.of_experiment and int(launch.job.num) == 0 and isinstance(self.error, UserError)
         if self.error is not None and not self.given_up:
@@ -88,6 +97,8 @@ class Job:
         if isinstance(result, timedelta):
             self.foreseen = result
             return None
+        if isinstance(result, Finished):
+            self.folder, result = result
         return result
 
 
@@ -107,13 +118,15 @@ def _finished_at(folder: Path) -> int | None:
     return summary.stat().st_mtime_ns if summary.exists() else None
 
 
-def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> None:
+def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> Path | timedelta:
     found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
     jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
     failures = [f"job {job['number']} ({job['label']}): {job['error']}" for _, job in jobs if job["error"]]
     if seconds := sum(job["seconds"] for _, job in jobs):
         print(f"\nTraining for all {len(jobs)} jobs takes up to about {timedelta(seconds=seconds)}.")
-    if runs := [path for path, job in jobs if job["complete"]]:
+    earlier = json.loads(listed.read_bytes()) if (listed := folder / EARLIER_JOBS).exists() else []
+    listed.unlink(missing_ok=True)
+    if runs := [*map(Path, earlier), *(path for path, job in jobs if job["complete"])]:
         compare(folder, runs, failures)
     else:
         _remove_records(folder, [path for path, _ in jobs])
@@ -121,6 +134,7 @@ def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> None:
         raise UserError(jobs[0][1]["error"])
     if failures:
         raise RunFailed(f"{len(failures)} of {len(jobs)} jobs failed:\n" + "\n".join(f"  {line}" for line in failures))
+    return folder if runs else timedelta(seconds=seconds)
 
 
 def _remove_records(sweep: Path, folders: list[Path]) -> None:

@@ -4,7 +4,7 @@ import os
 import sys
 import uuid
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, ClassVar
 from unittest.mock import patch
@@ -22,6 +22,7 @@ from eegbench.launch.help import help_template
 from eegbench.launch.jobs import Compare, Job, Task, finish_sweep
 from eegbench.launch.labels import Labeller
 from eegbench.launch.runs import sweep_of_runs
+from eegbench.launch.search_config import register_search, search_overrides
 from eegbench.settings import CONF
 
 
@@ -38,7 +39,8 @@ def _sweep_folder(out: object, home: object, stamp: str) -> str:
     return str(Path(str(out)).expanduser() if out is not None else Path(str(home)).expanduser() / "sweeps" / stamp)
 
 
-def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
+def launch(arguments: Sequence[str], task: Task, compare: Compare) -> Path | timedelta | None:
+    register_search()
     options, overrides = split_arguments(arguments)
     if runs := sweep_of_runs(overrides):
         shown = bool(
@@ -58,7 +60,7 @@ def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
         f"hydra.sweep.dir='${{sweep_folder:${{out}},${{home}},{sweep_id}}}'",
         f"+hydra.callbacks.folder._target_={__name__}.SweepFolder",
     ]
-    fixed += ["hydra.sweeper.direction=maximize"] if "hydra/sweeper=optuna" in overrides else []
+    fixed += search_overrides(overrides)
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
     SweepFolder.path = None
@@ -72,6 +74,7 @@ def launch(arguments: Sequence[str], task: Task, compare: Compare) -> None:
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise explain_error(error) from None
     if SweepFolder.path is not None:
-        finish_sweep(SweepFolder.path, sweep_id, compare)
-    elif job.error is not None:
+        return finish_sweep(SweepFolder.path, sweep_id, compare)
+    if job.error is not None:
         raise job.error
+    return job.folder or job.foreseen

@@ -2,12 +2,9 @@
 
 from typing import Any
 
-import yaml
-
-from eegbench.errors import UserError, suggest
 from eegbench.models.layers.base import literal_twin
 from eegbench.models.spec import Model, ModelSpec, Shape, count_parameters
-from eegbench.settings import CONF
+from eegbench.settings import CONF, braindecode_choice, read_choice
 
 __all__ = ["Model", "ModelSpec", "Shape", "build", "count_parameters", "literal_twin", "names", "spec_of"]
 
@@ -16,21 +13,37 @@ def names() -> list[str]:
     return sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
 
 
-def _read(name: str) -> dict[str, Any]:
-    own = yaml.safe_load((CONF / "model" / f"{name}.yaml").read_text(encoding="utf-8"))
-    inherited = [_read(base) for base in own.pop("defaults", []) if base != "_self_"]
-    return {key: value for layer in (*inherited, own) for key, value in layer.items()}
-
-
 def spec_of(name: str, **options: Any) -> ModelSpec:
-    if name not in names():
-        raise UserError(f"There is no model {name}. {suggest(name, names())}")
-    values = _read(name) | options
+    values = (braindecode_choice(name) or read_choice("model", name)) | options
     del values["name"]
     return ModelSpec(target=values.pop("_target_"), options=values).checked()
 
 
 def build(name: str, *, n_chans: int, n_times: int, n_outputs: int, sfreq: float, **options: Any) -> Model:
-    """A module from (batch, channels, times) to logits or values; for a classical decoder, an `Estimator`."""
+    """Make an untrained model.
+
+    Parameters
+    ----------
+    name : str
+        A choice of the group `model`. `names()` lists them.
+    n_chans, n_times, n_outputs : int
+        The channels and samples of a window, and the number of classes or targets.
+    sfreq : float
+        The sampling rate in Hz.
+    **options
+        Keys of the model, such as `dropout`.
+
+    Returns
+    -------
+    torch.nn.Module
+        From (batch, channels, times) to logits or values (batch, outputs). A classical decoder is an `Estimator`.
+
+    Examples
+    --------
+    >>> import torch, eegbench
+    >>> network = eegbench.models.build("eegnet", n_chans=22, n_times=500, n_outputs=4, sfreq=250)
+    >>> network(torch.randn(8, 22, 500)).shape
+    torch.Size([8, 4])
+    """
     shape = Shape(n_chans=n_chans, n_times=n_times, n_outputs=n_outputs, sfreq=sfreq)
     return spec_of(name, **options).build(shape)

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from torch import nn
 
 from eegbench.data.recording import Layout
+from eegbench.data.tasks import Task
 from eegbench.errors import UserError, first_line
 from eegbench.models.committee import Candidate, Committee, on_excerpt
 from eegbench.models.ensemble import Ensemble
@@ -37,6 +38,12 @@ class Shape(Settings):
     continuous: bool = False
     layout: Layout | None = None
     outputs: tuple[str, ...] = ()  # the names of the classes or targets
+
+    @classmethod
+    def of(cls, layout: Layout, n_times: int, task: Task) -> "Shape":
+        sizes = {"n_chans": len(layout.channels), "n_times": n_times, "n_outputs": len(task.outputs)}
+        about = {"sfreq": layout.sfreq, "band": layout.band, "continuous": task.continuous, "outputs": task.outputs}
+        return cls.model_validate(sizes | about | {"layout": layout})
 
 
 class ModelSpec(Settings):

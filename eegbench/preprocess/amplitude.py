@@ -58,6 +58,8 @@ class Scale(LearnedStep):
     per: Literal["all", "channel"] = "all"
 
     def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+        if trials[0].shape[1] == 1:  # a single sample varies only from trial to trial
+            trials = [np.hstack(list(trials))]
         variance = np.mean([trial.var(axis=1, dtype=np.float64) for trial in trials], axis=0)
         typical = variance[layout.brain].mean()
         if typical == 0:

@@ -38,6 +38,7 @@ class Planner:
     borrow: bool = False  # transfer by pooling others' trials, not from their weights
     shuffle: Shuffle | None = None
     rehearse: bool = False  # transfer from the others' weights, and with their trials too
+    least_validated: int = 0  # samples; where continuous trials are shorter, the last few validate together
 
     def plan(self) -> list[Fit]:
         """The fits whose scores are reported. Those that they start from hang on as parents."""
@@ -53,6 +54,14 @@ class Planner:
         if name == "loso":
             return [self._across(subject, repeat) for subject in self.cohort for repeat in repeats]
         return [fit for subject in self.cohort for fit in self._within(subject)]
+
+    def on_all_trials(self, subject: str) -> Fit:
+        """One fit that tests nothing."""
+        pool = np.arange(len(self.cohort[subject]))
+        if self.validation:
+            self._check_classes((Part(subject, _ids(pool)),), "There are")
+        train, valid = self._hold_back(subject, pool, ())
+        return self._fit("ws", subject, (), train=(train,), valid=(valid,) if valid.trials else (), tests=())
 
     def plan_shuffled(self, shuffle: Shuffle) -> list[Fit]:
         """The whole study again, its stratified splits included, as if the shuffled labels were the real ones."""
@@ -146,6 +155,12 @@ class Planner:
             return Part(subject, _ids(pool)), Part(subject, ())
         if self.validate_within_trials:
             return Part(subject, _ids(pool), (share, 1.0)), Part(subject, _ids(pool), (0.0, share))
+        if len(pool) and np.median(lengths := self.cohort[subject].lengths[pool]) < self.least_validated:
+            n_valid = 1 + int(
+                np.searchsorted(np.cumsum(lengths[::-1]), max(share * lengths.sum(), self.least_validated))
+            )
+            n_train = len(pool) - n_valid if 2 * n_valid <= len(pool) else len(pool)
+            return Part(subject, _ids(pool[:n_train])), Part(subject, _ids(pool[n_train:]))
         rng = np.random.default_rng(derive_seed(self.seed, subject, "valid", *identity))
         blocks = self._blocks[subject].take(pool)
         if len(pool) and blocks.blocked and blocks.fewest_in_a_class > 2:

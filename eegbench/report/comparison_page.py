@@ -15,6 +15,7 @@ from eegbench.report.page import Listing, Page, Plot, Section
 from eegbench.report.paper_sections import paper_sections
 from eegbench.report.phrases import count
 from eegbench.report.published import paper_of, published_section
+from eegbench.report.search_section import search_section
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.hypothesis import ALPHA
 
@@ -30,6 +31,7 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
         _scores(comparison),
         published_section(comparison.runs),
         calibration_section(comparison.scores, comparison.stats),
+        search_section(out),
         _cost(comparison),
         _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),

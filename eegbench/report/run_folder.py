@@ -1,6 +1,7 @@
 """Reading a run's folder."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -121,8 +122,9 @@ class RunFolder:
 
     @property
     def title(self) -> str:
-        summary = self.summary
-        cropped = ", cropped" if self.config["sampling"]["name"] == "cropped" else ""
-        return f"{summary['model']}{cropped}, {summary['strategy']}, on {summary['dataset']}" + (
-            " (simulated)" if self.simulated else ""
-        )
+        return title_of(self.summary, self.config["sampling"]["name"], self.simulated)
+
+
+def title_of(identity: Mapping[str, str], sampling: str, simulated: bool) -> str:
+    model = identity["model"] + ", cropped" * (sampling == "cropped")
+    return f"{model}, {identity['strategy']}, on {identity['dataset']}" + " (simulated)" * simulated

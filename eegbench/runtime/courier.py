@@ -1,16 +1,66 @@
-"""Logging to MLflow from a process of its own, which loads MLflow while the run is still busy with other things."""
+"""Logging to MLflow from a process of its own. The run does not wait for it, and it outlives a run that is killed."""
 
 import os
 import pickle
+import queue
 import subprocess
 import sys
+import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from eegbench.errors import first_line
 from eegbench.runtime import tracking
-from eegbench.runtime.tracking import LoggedRun
+from eegbench.runtime.fit_watching import WatchedFit, WatchedRun
+from eegbench.runtime.tracking import Experiment, LoggedRun
+
+_SECONDS_BETWEEN_LOOKS = 2.0
+Place = tuple[str, Path, str]  # the tracking URI, the home, and the experiment's name
+Request = tuple[Any, ...]  # the name of a method of `_Logger`, and its arguments
+
+
+class _Logger:
+    """Keeps the one run that is open."""
+
+    def __init__(self) -> None:
+        self._opening: tuple[LoggedRun, Sequence[WatchedFit]] | None = None
+        self._open: WatchedRun | None = None
+
+    def begin(self, place: Place, run: LoggedRun, fits: Sequence[WatchedFit]) -> None:
+        self.abandon("FAILED")
+        self._opening = run, fits
+        self._open = WatchedRun(Experiment(*place), run, fits)
+
+    def look(self) -> None:
+        if self._open:
+            self._open.look()
+
+    def finish(self, place: Place, run: LoggedRun) -> None:
+        opening, self._opening = self._opening, None
+        if opening is None:
+            tracking.log_run(run, *place)
+            return
+        self._open = self._open or WatchedRun(Experiment(*place), *opening)  # the server may be back by now
+        self._open.finish(run)
+        self._open = None
+
+    def abandon(self, status: str) -> None:
+        watched, self._open, self._opening = self._open, None, None
+        if watched:
+            watched.abandon(status)
+
+    def attempt(self, request: Request) -> str | None:
+        try:
+            getattr(self, request[0])(*request[1:])
+        except Exception as error:  # whatever the server or the database did, the results stand
+            return first_line(error)
+        return None
+
+
+_logger_here = cache(_Logger)
 
 
 @cache
@@ -21,34 +71,60 @@ def start() -> "subprocess.Popen[bytes] | None":
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
 
 
-def _attempt(run: LoggedRun, uri: str, home: Path, experiment: str) -> str | None:
-    try:
-        tracking.log_run(run, uri, home, experiment)
-    except Exception as error:  # whatever the server or the database did, the results stand
-        return first_line(error)
-    return None
-
-
-def deliver(run: LoggedRun, home: Path, experiment: str) -> str | None:
-    """Gives what went wrong, if anything did."""
-    request = (run, tracking.tracking_uri(home), home.resolve(), experiment)
+def _send(*request: Any) -> str | None:
+    """Waits for the answer only to `finish`."""
     if (courier := start()) and courier.stdin and courier.stdout:
         with suppress(OSError, EOFError):
             pickle.dump(request, courier.stdin)
             courier.stdin.flush()
-            problem: str | None = pickle.load(courier.stdout)
+            problem: str | None = pickle.load(courier.stdout) if request[0] == "finish" else None
             return problem
-    return _attempt(*request)
+    return _logger_here().attempt(request)
+
+
+def _place(home: Path, experiment: str) -> Place:
+    return tracking.tracking_uri(home), home.resolve(), experiment
+
+
+def begin(run: LoggedRun, fits: Sequence[WatchedFit], home: Path, experiment: str) -> None:
+    """Opens a run, which `deliver` or `abandon` ends."""
+    _send("begin", _place(home, experiment), run, fits)
+
+
+def deliver(run: LoggedRun, home: Path, experiment: str) -> str | None:
+    """Completes the open run, or else logs a new one. Gives what went wrong, if anything did."""
+    return _send("finish", _place(home, experiment), run)
+
+
+def abandon(status: str) -> None:
+    _send("abandon", status)
 
 
 def _serve() -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    requests: queue.Queue[Request | None] = queue.Queue()
+
+    def read() -> None:
+        with suppress(EOFError, pickle.UnpicklingError):  # the run has ended, or was killed
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        requests.put(None)
+
+    threading.Thread(target=read, daemon=True).start()
     tracking.load()
-    with suppress(EOFError):  # the run has ended
-        while True:
-            pickle.dump(_attempt(*pickle.load(sys.stdin.buffer)), answers)
-            answers.flush()
-    os._exit(0)
+    logger = _Logger()
+    while True:
+        try:
+            request = requests.get(timeout=_SECONDS_BETWEEN_LOOKS)
+        except queue.Empty:
+            request = ("look",)
+        problem = logger.attempt(request or ("abandon", "KILLED"))
+        if request is None:
+            os._exit(0)
+        if request[0] == "finish":
+            with suppress(OSError):
+                pickle.dump(problem, answers)
+                answers.flush()
 
 
 if __name__ == "__main__":

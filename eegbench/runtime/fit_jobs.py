@@ -31,7 +31,8 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, 
     """A job per fit, in the plan's order. Its key hashes all that decides the result."""
     own_code = [file_hash(Path(inspect.getfile(maker))) for maker in recipe.model.makers()]
     own_code += [file_hash(path) for step in recipe.steps for path in step.files()]
-    code = code_version(*_DECIDES_A_FIT, libraries=_LIBRARIES)
+    of_model = [name for maker in recipe.model.makers() for name in getattr(maker, "libraries", ())]
+    code = code_version(*_DECIDES_A_FIT, libraries=(*_LIBRARIES, *of_model))
     recipes = {subject: recipe.for_trials(trials.info.layout) for subject, trials in cohort.items()}
     settings = {subject: digest(code, own_code, own.identity()) for subject, own in recipes.items()}
     parents: dict[int, Job] = {}

@@ -26,6 +26,7 @@ from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
 from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.protocol.shuffling import shuffled
 from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
+from eegbench.runtime.fit_watching import CURVE
 from eegbench.runtime.process import worker_device
 from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.remembering import learn_once
@@ -91,6 +92,13 @@ def run_fit(
     shutil.rmtree(store.entry("checkpoints", key), ignore_errors=True)
 
 
+def train_decoder(fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials]) -> tuple[Decoder, list[dict[str, float]]]:
+    """A fit's decoder and learning curve, with nothing written to a store."""
+    fitting = _Fitting(fit, recipe, cohort, None, lambda step, trials, layout: step.learn(trials, layout))
+    history, _ = fitting.train(None)
+    return fitting.decoder(), history
+
+
 class _Fitting:
     """Sees the fit's training and validation trials; test trials never come here."""
 
@@ -131,7 +139,7 @@ class _Fitting:
         step = self.recipe.sampling.step(shape.sfreq, False, shape.continuous)
         return Examples(parts, self.cohort, self.learned.mixes, shape.n_times, step, run_mixes)
 
-    def train(self, checkpoints: Path) -> tuple[list[dict[str, float]], int]:
+    def train(self, checkpoints: Path | None) -> tuple[list[dict[str, float]], int]:
         """Gives the history and the epoch that was kept."""
         model, train = self.model, partial(self._train, checkpoints)
         if isinstance(model, Committee):
@@ -144,12 +152,12 @@ class _Fitting:
             train(model, self.fit, "")
         return self.history, self.best_epoch
 
-    def _train(self, checkpoints: Path, model: Model, fit: Fit, name: str) -> None:
+    def _train(self, checkpoints: Path | None, model: Model, fit: Fit, name: str) -> None:
         augmenter = Augmenter(self.recipe.training.augment, self.recipe.layout, self.info.task.outputs)
         if isinstance(model, Estimator):
             self._fit_in_one_go(model, fit, augmenter)
         else:
-            self._descend(model, fit, augmenter, checkpoints / name)
+            self._descend(model, fit, augmenter, checkpoints and checkpoints / name)
 
     def _fit_in_one_go(self, model: Estimator, fit: Fit, augmenter: Augmenter) -> None:
         def fit_on(parts: Sequence[Part]) -> None:
@@ -168,7 +176,7 @@ class _Fitting:
             found = interpret(model, examples, model.held_out[: len(examples)], self.scale, self.recipe.shape.sfreq)
             self.validation = score(found.true, found.values, self.info.task.outputs)
 
-    def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path) -> None:
+    def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path | None) -> None:
         recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
         valid = self._examples(fit.valid) if fit.valid else None
         members = list(model) if isinstance(model, Ensemble) else [model]
@@ -187,7 +195,8 @@ class _Fitting:
                 is_started=is_started,
                 lenders=tuple(part.subject for part in fit.borrowed),
                 augmenter=augmenter,
-                checkpoint=Checkpoint(checkpoints / str(number)),
+                checkpoint=Checkpoint(checkpoints / str(number)) if checkpoints else None,
+                curve=checkpoints / CURVE if checkpoints and not number else None,
             )
             for number, member in enumerate(members)
         ]

@@ -1,19 +1,22 @@
-"""MLflow. A run is logged after its folder is complete, so no trouble here can lose a result."""
+"""MLflow. All results are in the run's folder first, so no trouble here can lose one."""
 
+import json
 import logging
 import os
+import platform
 import re
 import shutil
 import socket
+import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import psutil
 from filelock import FileLock
 
 from eegbench.errors import UserError, first_line
@@ -21,6 +24,13 @@ from eegbench.runtime.store import file_hash
 from eegbench.settings import Settings
 
 _METRICS_A_BATCH, _PARAMETERS_A_BATCH, _LONGEST_VALUE = 1000, 100, 6000
+_PARENT, _LOGGER, _HEARTBEAT = "mlflow.parentRunId", "eegbench.logger", "eegbench.heartbeat"
+_SECONDS_A_HEARTBEAT, _SECONDS_UNTIL_DEAD = 60, 600
+_VIEW = "eegbench"
+_COLUMNS = (
+    "metrics.`score`", "metrics.`baseline_score`", "metrics.`progress`", "tags.`verdict`", "tags.`sweep`",
+    "params.`model`", "params.`strategy`", "params.`dataset`",
+)  # fmt: skip
 
 
 class Tracking(Settings):
@@ -48,9 +58,12 @@ def tracking_uri(home: Path) -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or _local_uri(home)
 
 
+def sqlite_uri(path: Path) -> str:
+    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
 def _local_uri(home: Path) -> str:
-    path = (home.resolve() / "mlflow.db").as_posix()
-    return "sqlite:///" + path.replace("%", "%25").replace("?", "%3F")
+    return sqlite_uri(home.resolve() / "mlflow.db")
 
 
 def load() -> Any:
@@ -80,57 +93,113 @@ def _connect(uri: str, home: Path) -> Any:
     return connect(uri)
 
 
-def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
-    # Processes that create the database at once crash, and SQLite takes one writer.
-    with FileLock(home / "mlflow.lock"):
-        client = _connect(uri, home)
-        if (found := client.get_experiment_by_name(experiment)) is None:
-            artifacts = None if uri.startswith("http") else (home.resolve() / "mlartifacts").as_uri()
-            experiment_id = client.create_experiment(
-                experiment, artifacts, {"mlflow.experimentKind": "custom_model_development"}
-            )
-        else:
-            experiment_id = found.experiment_id
-            if found.lifecycle_stage == "deleted":
-                client.restore_experiment(experiment_id)
-        return _log(client, experiment_id, run, {})
+class Experiment:
+    """Where runs are logged. Making one marks the runs there whose logger has died as killed."""
+
+    def __init__(self, uri: str, home: Path, name: str) -> None:
+        # Processes that create the database at once crash, and SQLite takes one writer.
+        self.lock = FileLock(home / "mlflow.lock")
+        with self.lock:
+            self.client = client = _connect(uri, home)
+            if (found := client.get_experiment_by_name(name)) is None:
+                artifacts = None if uri.startswith("http") else (home.resolve() / "mlartifacts").as_uri()
+                self.id = client.create_experiment(
+                    name, artifacts, {"mlflow.experimentKind": "custom_model_development"}
+                )
+            else:
+                self.id = found.experiment_id
+                if found.lifecycle_stage == "deleted":
+                    client.restore_experiment(self.id)
+            _add_view(client, self.id)
+            _end_dead_runs(client, [self.id])
 
 
-@contextmanager
-def _open_run(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str]) -> Iterator[str]:
-    started = int(1000 * (time.time() - run.seconds))
-    run_id = client.create_run(experiment_id, started, run_name=run.name, tags={**run.tags, **tags}).info.run_id
-    client.set_terminated(run_id, "KILLED")  # what stands if this process dies before the end
-    yield run_id
-    client.set_terminated(run_id, "FAILED" if run.failed else "FINISHED")
+class OpenRun:
+    """A run that MLflow shows as running, until `end`."""
 
+    def __init__(self, experiment: Experiment, run: LoggedRun, parent: "OpenRun | None" = None) -> None:
+        self._experiment, self._client, self._beaten = experiment, experiment.client, time.time()
+        tags = (
+            {_PARENT: parent.id}
+            if parent
+            else {_LOGGER: f"{os.getpid()} {platform.node()}", _HEARTBEAT: str(time.time())}
+        )
+        started = int(1000 * (time.time() - run.seconds))
+        with experiment.lock:
+            self.id = self._client.create_run(experiment.id, started, {**run.tags, **tags}, run.name).info.run_id
 
-def _log(client: Any, experiment_id: str, run: LoggedRun, tags: Mapping[str, str]) -> str:
-    from mlflow.entities import Dataset, DatasetInput, Metric, Param
+    def add(self, run: LoggedRun, step: int = 0) -> None:
+        """Logs what `run` holds, with its metrics at `step`."""
+        from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
 
-    now = int(time.time() * 1000)
-    parameters = [Param(_key(name), str(value)[:_LONGEST_VALUE]) for name, value in run.parameters.items()]
-    metrics = [Metric(_key(name), value, now, 0) for name, value in run.metrics.items()]
-    metrics += [
-        Metric(name, value, now, int(record["epoch"]))
-        for record in run.curves
-        for name, value in record.items()
-        if name != "epoch"
-    ]
-    with _open_run(client, experiment_id, run, tags) as run_id:
-        for first in range(0, len(parameters), _PARAMETERS_A_BATCH):
-            client.log_batch(run_id, params=parameters[first : first + _PARAMETERS_A_BATCH])
-        for first in range(0, len(metrics), _METRICS_A_BATCH):
-            client.log_batch(run_id, metrics=metrics[first : first + _METRICS_A_BATCH])
-        if run.dataset:
-            client.log_inputs(run_id, [DatasetInput(Dataset(*run.dataset, "code", "{}"), [])])
-        for path in run.files:
-            client.log_artifact(run_id, str(path))
-        for name, path in run.decoders.items():
-            _log_model(client, run_id, _key(name), path)
+        client, now = self._client, int(time.time() * 1000)
+        parameters = [Param(_key(name), str(value)[:_LONGEST_VALUE]) for name, value in run.parameters.items()]
+        metrics = [Metric(_key(name), value, now, step) for name, value in run.metrics.items()]
+        metrics += [
+            Metric(name, value, now, int(record["epoch"]))
+            for record in run.curves
+            for name, value in record.items()
+            if name != "epoch"
+        ]
+        with self._experiment.lock:
+            if run.tags:
+                client.log_batch(self.id, tags=[RunTag(*pair) for pair in run.tags.items()])
+            for first in range(0, len(parameters), _PARAMETERS_A_BATCH):
+                client.log_batch(self.id, params=parameters[first : first + _PARAMETERS_A_BATCH])
+            for first in range(0, len(metrics), _METRICS_A_BATCH):
+                client.log_batch(self.id, metrics=metrics[first : first + _METRICS_A_BATCH])
+            if run.dataset:
+                client.log_inputs(self.id, [DatasetInput(Dataset(*run.dataset, "code", "{}"), [])])
+            for path in run.files:
+                client.log_artifact(self.id, str(path))
+            for name, path in run.decoders.items():
+                _log_model(client, self.id, _key(name), path)
         for child in run.children:
-            _log(client, experiment_id, child, {"mlflow.parentRunId": run_id})
-    return run_id
+            OpenRun(self._experiment, child, self).finish(child)
+
+    def beat(self) -> None:
+        """Shows other machines that the logger is alive."""
+        if time.time() - self._beaten > _SECONDS_A_HEARTBEAT:
+            self._beaten = time.time()
+            self.add(LoggedRun("", tags={_HEARTBEAT: str(self._beaten)}))
+
+    def finish(self, run: LoggedRun) -> None:
+        try:
+            self.add(run)
+        except BaseException:
+            self.end("KILLED")
+            raise
+        self.end("FAILED" if run.failed else "FINISHED")
+
+    def end(self, status: str) -> None:
+        with self._experiment.lock:
+            self._client.set_terminated(self.id, status)
+
+
+def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
+    """Logs a finished run in one go, and gives its id."""
+    opened = OpenRun(Experiment(uri, home, experiment), run)
+    opened.finish(run)
+    return str(opened.id)
+
+
+def _end_dead_runs(client: Any, experiments: list[str]) -> None:
+    running = client.search_runs(experiments, "attributes.status = 'RUNNING'")
+    dead = set()
+    for run in (own for own in running if _LOGGER in own.data.tags):
+        process, _, host = run.data.tags[_LOGGER].partition(" ")
+        is_gone = host == platform.node() and not psutil.pid_exists(int(process))
+        if is_gone or time.time() - float(run.data.tags[_HEARTBEAT]) > _SECONDS_UNTIL_DEAD:
+            dead.add(run.info.run_id)
+    for run in running:
+        if {run.info.run_id, run.data.tags.get(_PARENT)} & dead:
+            client.set_terminated(run.info.run_id, "KILLED")
+
+
+def _add_view(client: Any, experiment_id: str) -> None:
+    """The UI takes its columns and filter from a tag of the experiment. The filter hides fits: they have no model."""
+    view = {"searchFilter": "params.model LIKE '%'", "selectedColumns": _COLUMNS, "columnOrder": _COLUMNS}
+    client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{_VIEW}", json.dumps(view))
 
 
 def _log_model(client: Any, run_id: str, name: str, decoder: Path) -> None:
@@ -149,8 +218,12 @@ def _key(name: str) -> str:
 
 def _page_of_runs(client: Any) -> str:
     """Of the latest run's experiment. MLflow's first page is about language models, and shows no runs."""
-    latest = client.search_runs([experiment.experiment_id for experiment in client.search_experiments()], max_results=1)
-    return f"/#/experiments/{latest[0].info.experiment_id}/runs?workflowType=machine_learning" if latest else ""
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    _end_dead_runs(client, experiments)
+    if not (latest := client.search_runs(experiments, max_results=1)):
+        return ""
+    _add_view(client, experiment_id := latest[0].info.experiment_id)
+    return f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning&viewStateShareKey={_VIEW}"
 
 
 def serve_ui(home: Path, port: int) -> None:
@@ -171,9 +244,12 @@ def serve_ui(home: Path, port: int) -> None:
         except (OSError, OverflowError) as error:
             raise UserError(f"Port {port} cannot be used: {first_line(error)}. Choose another with --port.") from None
     print(
-        f"In a few seconds your runs are here; Columns adds the scores. Ctrl-C ends it.\nhttp://127.0.0.1:{port}{page}",
+        f"In a few seconds your runs are here. Ctrl-C ends it.\nhttp://127.0.0.1:{port}{page}",
         flush=True,
     )
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PYTHONWARNINGS": "ignore"}
-    os.execve(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options], environment)
+    command = [sys.executable, "-m", "mlflow", "ui", *options]
+    if sys.platform == "win32":  # there execve starts a new process, and the shell goes on without it
+        sys.exit(subprocess.call(command, env=environment))
+    os.execve(sys.executable, command, environment)

@@ -4,14 +4,13 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from eegbench.runtime.compute import Compute
+from eegbench.runtime.parent import leave_with_parent
 from eegbench.runtime.process import set_up_worker
 
 
@@ -57,10 +56,4 @@ def _start_worker(threads: int, counter: Any, parent: int) -> None:
     with counter.get_lock():
         number, counter.value = counter.value, counter.value + 1
     set_up_worker(threads, number)
-
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
+    leave_with_parent(parent)

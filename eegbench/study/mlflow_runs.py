@@ -1,56 +1,70 @@
 """What goes to MLflow: a parent run, with a child per fit."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from eegbench.config.schema import Study
 from eegbench.decoder.index import main_decoders
 from eegbench.report.comparison import Comparison
-from eegbench.report.run_folder import RunFolder
-from eegbench.runtime.courier import deliver
+from eegbench.report.run_folder import RunFolder, title_of
+from eegbench.runtime import courier
+from eegbench.runtime.fit_jobs import fit_jobs
+from eegbench.runtime.fit_watching import WatchedFit, metric_name
+from eegbench.runtime.preparing import Cohort
 from eegbench.runtime.tracking import LoggedRun, Tracking
 from eegbench.settings import digest
 from eegbench.stats.conditions import flatten
 from eegbench.stats.scores import subject_means
-from eegbench.study.fits import Finished, Fits
+from eegbench.study.planning import Plan
 
 _LONGEST_TAG = 5000
 
 
-def _metric_name(target: str, metric: str) -> str:
-    return metric if target == "all" else f"{metric}.{target}"
+def _watched_fits(study: Study, cohort: Cohort, plan: Plan) -> list[WatchedFit]:
+    watched = {}
+    for fit, job in zip(plan.fits, fit_jobs(plan.fits, plan.recipe, cohort, study.store), strict=True):
+        if job.after:
+            watched[job.after.entry] = WatchedFit(job.after.entry, job.after.label, {}, False)
+        parameters = {"subject": fit.subject, "n_train": fit.n_train, "key": job.entry.name}
+        watched[job.entry] = WatchedFit(job.entry, fit.label, parameters, fit.is_main)
+    return list(watched.values())
 
 
-def _child(done: Finished) -> LoggedRun:
-    fit, record = done.fit, done.entry.record
-    values: dict[str, list[float]] = {}
-    for test in record.tests:
-        for target, metric, value in test.scores:
-            values.setdefault(_metric_name(target, metric), []).append(value)
-    return LoggedRun(
-        name=fit.label,
-        parameters={"subject": fit.subject, "n_train": fit.n_train, "key": done.entry.folder.name},
-        metrics={name: sum(own) / len(own) for name, own in values.items()} | {"best_epoch": record.best_epoch},
-        curves=record.history,
-        seconds=record.train_seconds,
-    )
+@contextmanager
+def tracked(study: Study, cohort: Cohort, plan: Plan, out: Path) -> Iterator[None]:
+    """The run shows in MLflow from here on. Unless `track_run` has completed it, it ends as failed or killed."""
+    if not study.tracking.enabled:
+        yield
+        return
+    config, simulated = {**study.config, "out": None}, study.source.simulated
+    groups = {name: group["name"] for name, group in config.items() if isinstance(group, dict) and "name" in group}
+    name = title_of(study.identity, study.sampling.name, simulated)
+    tags = {"simulated": str(simulated).lower(), "folder": str(out)} | ({"sweep": study.sweep} if study.sweep else {})
+    opening = LoggedRun(name, flatten(config) | groups | study.identity, tags=tags)
+    study.home.mkdir(parents=True, exist_ok=True)
+    courier.begin(opening, _watched_fits(study, cohort, plan), study.home, study.tracking.experiment)
+    try:
+        yield
+    except BaseException as error:
+        courier.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
+        raise
 
 
-def track_run(study: Study, run: RunFolder, fits: Fits, seconds: float) -> None:
+def track_run(study: Study, run: RunFolder) -> None:
     summary = run.summary
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
-    metrics = summary["scores"] | {_metric_name(*key): value for key, value in means.items()}
+    metrics = summary["scores"] | {metric_name(*key): value for key, value in means.items()}
+    metrics |= {"score": summary["headline"]["value"]} if summary["headline"] else {}
     metrics |= {key: summary[key] for key in ("validation_score", "n_parameters", "train_seconds") if summary[key]}
     if "score" in (baseline := summary.get("baseline", {})):
         metrics |= {f"baseline_{baseline['metric']}": baseline["score"], "baseline_difference": baseline["difference"]}
-    groups = {name: group["name"] for name, group in run.config.items() if isinstance(group, dict) and "name" in group}
+        metrics["baseline_score"] = baseline["score"]
     logged = LoggedRun(
         name=run.title,
-        parameters=flatten(run.config) | groups | study.identity,
         metrics=metrics,
         tags={
-            "simulated": str(run.simulated).lower(),
-            "folder": str(run.path),
             "audit.flags": ", ".join(summary["audit"]["flags"]) or "none",
             "verdict": run.verdict,
             "verdict.level": run.verdict,
@@ -60,9 +74,7 @@ def track_run(study: Study, run: RunFolder, fits: Fits, seconds: float) -> None:
         decoders={f"subject-{name}": path for name, path in main_decoders(run.path).items()}
         if study.tracking.models
         else {},
-        children=[_child(done) for done in fits.main],
         failed=bool(summary["failures"]),
-        seconds=seconds,
         dataset=(summary["dataset"], digest(summary["data_hashes"])[:8]),
     )
     track(logged, study.home, study.tracking)
@@ -72,7 +84,7 @@ def track_comparison(comparison: Comparison, folder: Path) -> None:
     config, name = comparison.runs[0][1].config, f"Comparison of {len(comparison.by_condition)} conditions"
     logged = LoggedRun(
         name + (" (simulated)" if comparison.simulated else ""),
-        tags={"folder": str(folder)},
+        tags={"folder": str(folder), "sweep": folder.name},
         files=[folder / "report.html", folder / "stats.csv"],
         failed=bool(comparison.failures),
     )
@@ -80,7 +92,7 @@ def track_comparison(comparison: Comparison, folder: Path) -> None:
 
 
 def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
-    if tracking.enabled and (problem := deliver(run, home, tracking.experiment)):
+    if tracking.enabled and (problem := courier.deliver(run, home, tracking.experiment)):
         print(
             f"Warning: MLflow did not take this run: {problem}. The results are complete in their folder. "
             "The same command logs them without training again.",

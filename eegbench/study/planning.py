@@ -114,6 +114,8 @@ def _fits(study: Study, cohort: Cohort, recipe: Recipe, borrow: bool) -> list[Fi
     within = bool(shape.continuous and share * usual >= 1.5 * shape.n_times)
     rehearse = recipe.is_network and study.training.rehearsal > 0
     planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow, rehearse=rehearse)
+    if shape.continuous and cohort.first.lead_ins(range(len(cohort.first))).any():
+        planner = replace(planner, least_validated=round(1.25 * shape.n_times))
     _check_number_of_fits(study, cohort)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)
@@ -169,16 +171,8 @@ def _check_estimator(study: Study, model: Estimator, continuous: bool) -> None:
 def _shape(study: Study, cohort: Cohort, layout: Layout) -> Shape:
     task, window = cohort.first.info.task, study.sampling.window
     shortest = min(int(trials.lengths.min()) for trials in cohort.values())
-    shape = Shape(
-        n_chans=len(layout.channels),
-        n_times=shortest if study.sampling.name == "trialwise" else max(1, layout.samples(window or 1.0)),
-        n_outputs=len(task.outputs),
-        sfreq=layout.sfreq,
-        band=layout.band,
-        continuous=task.continuous,
-        layout=layout,
-        outputs=task.outputs,
-    )
+    n_times = shortest if study.sampling.name == "trialwise" else max(1, layout.samples(window or 1.0))
+    shape = Shape.of(layout, n_times, task)
     if window is None and study.sampling.name != "trialwise":
         shape = shape.model_copy(update={"n_times": study.model.least_window(shape)})
     return shape

@@ -1,6 +1,5 @@
 """One run: config → trials → plan of fits → fits → scores → audit, verdict and explanations → report and MLflow."""
 
-import time
 from contextlib import closing
 from datetime import timedelta
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 from eegbench.config.schema import Study
 from eegbench.errors import RunFailed
 from eegbench.report.drawing import draw_with_store
-from eegbench.report.page import write_page
+from eegbench.report.page import Page, write_page
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
 from eegbench.runtime.preparing import Cohort, prepare_cohort
@@ -25,7 +24,7 @@ from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
 from eegbench.study.judging import give_verdict
-from eegbench.study.mlflow_runs import track_run
+from eegbench.study.mlflow_runs import track_run, tracked
 from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
 from eegbench.study.planning import Plan, make_plan
 from eegbench.study.predictions import confusion_table, write_predictions
@@ -37,7 +36,6 @@ from eegbench.tables import write_csv
 
 def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
     """A dry run gives the time that training would take. `brief` prints the result and the warnings alone."""
-    started = time.time()
     out = study.out or new_folder(study.home / "runs", *study.identity.values())
     check_writable(study.home, "home")
     check_writable(out, "out", RUN_FILES)
@@ -46,24 +44,26 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
         plan = make_plan(study, cohort)
         if study.dry_run:
             return dry_run(study, cohort, plan)
-        fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
-        if not fits.main:
-            raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
-        with staged(out, study.home / "runs") as folder:
-            _write_results(study, cohort, plan, fits, workers, folder)
-            page = run_page(RunFolder(folder))
-            write_page(
-                page if study.figures else page.without_figures(),
-                folder,
-                partial(draw_with_store, study.store, workers),
-            )
-    run = RunFolder(out)
+        with tracked(study, cohort, plan, out):
+            page = _train_and_report(study, cohort, plan, workers, out)
+            track_run(study, run := RunFolder(out))
     if brief:
         terminal.show_briefly(page.findings, page.verdict)
     else:
         terminal.show(page.title, score_table(run), page.findings, out, page.verdict)
-    track_run(study, run, fits, time.time() - started)
     return run
+
+
+def _train_and_report(study: Study, cohort: Cohort, plan: Plan, workers: Workers, out: Path) -> Page:
+    fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
+    if not fits.main:
+        raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
+    with staged(out, study.home / "runs") as folder:
+        _write_results(study, cohort, plan, fits, workers, folder)
+        page = run_page(RunFolder(folder))
+        draw = partial(draw_with_store, study.store, workers)
+        write_page(page if study.figures else page.without_figures(), folder, draw)
+    return page
 
 
 def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, folder: Path) -> None:

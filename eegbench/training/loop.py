@@ -1,8 +1,10 @@
 """Gradient descent with early stopping."""
 
+import json
 import math
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,6 +48,7 @@ class Trainer:
     best: BestEpoch = field(default_factory=BestEpoch)
     is_started: bool = False  # the weights were computed from the training windows
     lenders: tuple[str, ...] = ()  # other subjects, whose trials are rehearsed
+    curve: Path | None = None  # gets a line of JSON for each epoch, for whoever watches
 
     def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
@@ -109,6 +112,10 @@ class Trainer:
 
     def _note(self, record: dict[str, float]) -> None:
         self.history.append(record)
+        if self.curve is not None:
+            self.curve.parent.mkdir(parents=True, exist_ok=True)
+            with self.curve.open("a") as file:
+                print(json.dumps(record), file=file)
         if self.checkpoint is not None:
             self.checkpoint.offer(self._state)
 

@@ -15,6 +15,7 @@ import pytest
 
 from eegbench.cli import main
 from eegbench.runtime import tracking
+from tests.helpers import TINY_SIMULATION
 
 
 def logged(home, name):
@@ -73,3 +74,43 @@ def test_the_ui_serves_the_runs_on_loopback(tmp_path):
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGKILL)
         server.communicate()
+
+
+def soon(look):
+    for _ in range(600):
+        if found := look():
+            return found
+        time.sleep(0.2)
+    pytest.fail("it did not happen")
+
+
+@pytest.mark.slow
+def test_a_run_shows_while_it_trains_and_ends_as_killed(tmp_path):
+    client = logged(tmp_path, "earlier")[0]
+    endless = ["training.max_epochs=100000", "training.patience=null", "compute.workers=2", f"home={tmp_path}"]
+
+    def runs():
+        return [run for run in client.search_runs(["1"]) if run.info.run_name != "earlier"]
+
+    def n_epochs():
+        main = [run for run in runs() if "model" in run.data.params]
+        return len(client.get_metric_history(main[0].info.run_id, "train_loss")) if main else 0
+
+    with subprocess.Popen([sys.executable, "-m", "eegbench", "train", *TINY_SIMULATION, *endless]) as training:
+        try:
+            first = soon(n_epochs)
+            soon(lambda: n_epochs() > first and len(runs()) == 3)
+            assert {run.info.status for run in runs()} == {"RUNNING"}
+        finally:
+            training.kill()
+    assert soon(lambda: {run.info.status for run in runs()} == {"KILLED"})
+
+
+def test_a_run_whose_logger_died_too_is_marked_by_the_next(tmp_path):
+    client = logged(tmp_path, "first")[0]
+    beats = {"dead": str(time.time() - 3600), "alive": str(time.time())}
+    for name, beat in beats.items():
+        client.create_run("1", tags={"eegbench.logger": "1 another-machine", "eegbench.heartbeat": beat}, run_name=name)
+    client.create_run("1", run_name="someone else's")
+    found = {name: run.info.status for name, run in logged(tmp_path, "next")[1].items()}
+    assert [found[name] for name in (*beats, "someone else's")] == ["KILLED", "RUNNING", "RUNNING"]

@@ -104,14 +104,14 @@ def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
         if path.suffix.lower() == ".set":
             recordings, notes = _read_eeglab(path, how, options)
         elif re.search(r"[-_]epo\.fif(\.gz)?$", path.name):
-            recordings = _from_epochs(mne.read_epochs(path, **options), path.name, how)
+            recordings = from_epochs(mne.read_epochs(path, **options), path.name, how)
         else:
             try:
                 recordings = [from_file(_reader_of(path)(path, **options), path, how)]
             except ValueError as error:
                 if "No raw data" not in str(error):
                     raise
-                recordings = _from_epochs(mne.read_epochs(path), path.name, how)
+                recordings = from_epochs(mne.read_epochs(path), path.name, how)
     return [replace(own, notes=(*notes, *own.notes)) for own in recordings]
 
 
@@ -257,7 +257,7 @@ def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: 
     return with_breaks(replace(recording, signal=signal, events=events))
 
 
-def _from_epochs(epochs: mne.BaseEpochs, origin: str, how: Reading) -> list[Recording]:
+def from_epochs(epochs: mne.BaseEpochs, origin: str, how: Reading = AS_STATED) -> list[Recording]:
     template, gains = _describe(epochs.info, None, origin, how.model_copy(update={"label_column": None}))
     name_of = {code: name for name, code in epochs.event_id.items()}
     onsets = epochs.events[:, 0] / float(np.ravel(epochs._raw_sfreq)[0])

@@ -1,0 +1,136 @@
+"""One fit on trials in memory, by the code that runs a study's fits."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.utils import check_random_state
+
+from eegbench.data.channels import describe_channels
+from eegbench.data.recording import Channel, Layout, Recording
+from eegbench.data.tasks import ClassTask, ContinuousTask, Span, Task
+from eegbench.data.trials import Trials, TrialsInfo
+from eegbench.errors import UserError
+from eegbench.models import Shape, spec_of
+from eegbench.models.estimator import Estimator
+from eegbench.preprocess.amplitude import Reject
+from eegbench.preprocess.cutting import cut
+from eegbench.preprocess.pipeline import Pipeline, parse_steps
+from eegbench.preprocess.step import SignalStep
+from eegbench.protocol.splits import SPLITS
+from eegbench.protocol.strategies import Planner, Strategy
+from eegbench.runtime.compute import Compute
+from eegbench.runtime.fitting import train_decoder
+from eegbench.runtime.recipe import Recipe
+from eegbench.settings import merged, parse, read_choice
+from eegbench.training.augmentation import Augmenter
+from eegbench.training.options import Training
+from eegbench.training.sampling import Sampling
+
+_SUBJECT = "1"
+
+
+def layout_of(n_chans: int, names: Sequence[str] | None, kinds: Sequence[str] | None, sfreq: float) -> Layout:
+    names = [f"ch{row + 1}" for row in range(n_chans)] if names is None else names
+    channels = [Channel(name=name, kind=kind) for name, kind in zip(names, kinds or ["eeg"] * n_chans, strict=True)]
+    return Layout(channels=describe_channels(channels), sfreq=sfreq, band=(0, sfreq / 2))
+
+
+@contextmanager
+def _own_random_state() -> Iterator[None]:
+    state = np.random.get_state()  # noqa: NPY002 (a fit seeds the global generator for scikit-learn)
+    try:
+        with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+            yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+class ArrayFit:
+    """`given` holds an estimator's parameters."""
+
+    def __init__(self, given: Mapping[str, Any], layout: Layout, tmin: float, outputs: Sequence[str]) -> None:
+        self._layout, self._tmin, self._outputs = layout, tmin, tuple(outputs)
+        recipe = read_choice("experiment", given["model"]) if str(given["model"]).startswith("recommended") else {}
+        choices = {"model": given["model"], "training": "default", "preprocess": "scaled"} | recipe.get("choices", {})
+        self._model = spec_of(choices["model"], **merged(recipe.get("model", {}), given["model_options"] or {}))
+        options = merged(read_choice("training", given["training"] or choices["training"]), recipe.get("training", {}))
+        options |= {"max_epochs": given["max_epochs"]} if given["max_epochs"] else {}
+        self._training = parse(Training, merged(options, given["training_options"] or {}), "training")
+        steps = choices["preprocess"] if given["preprocess"] is None else given["preprocess"]
+        self._pipeline = Pipeline.of(
+            parse_steps(read_choice("preprocess", steps)["steps"] if isinstance(steps, str) else steps)
+        )
+        for step in self._pipeline.on_recordings:
+            if step.needs_calibration or isinstance(step, Reject):
+                raise UserError(f"The step {step.step} needs whole recordings. Use eegbench.run, or leave it out.")
+        self._device = Compute(device=given["device"]).resolved_device()
+        self._seed = int(
+            check_random_state(
+                given["random_state"] if given["random_state"] is not None else np.random.RandomState()
+            ).randint(2**31)
+        )
+
+    def _trials(self, x: np.ndarray, y: np.ndarray, task: Task) -> Trials:
+        signals, layout = [], self._layout
+        for trial in x:
+            recording = Recording(np.array(trial, np.float32), self._layout)
+            for step in self._pipeline.on_recordings:
+                assert isinstance(step, SignalStep)
+                recording = step.apply(recording)
+            whole, layout = Span(0, recording.signal.shape[1]), recording.layout
+            signals.append(cut(recording, whole, self._tmin, self._pipeline.on_trials, copy=False))
+        numbers, length = np.arange(len(x)), signals[0].shape[1]
+        table = pd.DataFrame({"session": "1", "run": "1", "role": "", "recording": numbers, "start": 0, "stop": length})
+        table = table.assign(label=0 if task.continuous else y, clock=numbers, at=0)
+        targets = [np.broadcast_to(own[:, None], (len(own), length)) for own in y] if task.continuous else None
+        # Arrays are often sorted by class, so their order must not be read as blocks.
+        info = TrialsInfo(subject=_SUBJECT, task=task, layout=layout, recorded=self._layout, sorted_by_class=True)
+        return Trials(info, table, signals, targets)
+
+    def train(self, x: np.ndarray, y: np.ndarray) -> list[dict[str, float]]:
+        """`y` is class numbers (trials,), or targets (trials, targets). Gives the learning curve."""
+        classes, tmax = tuple((name, (name,)) for name in self._outputs), self._tmin + x.shape[2] / self._layout.sfreq
+        task = (
+            ContinuousTask(targets=self._outputs)
+            if y.ndim == 2
+            else ClassTask(classes=classes, tmin=self._tmin, tmax=tmax)
+        )
+        trials = self._trials(x, y.astype(np.float32) if task.continuous else y, task)
+        layout, training = self._pipeline.model_layout(trials.info.layout), self._training
+        if not layout.channels:
+            raise UserError("No channel is of a kind that a model may see, such as eeg, ecog or emg.")
+        shape = Shape.of(layout, int(trials.lengths[0]), task)
+        with _own_random_state():
+            model = self._model.build(shape)
+            is_network, augment = not isinstance(model, Estimator), training.augment.settled(layout, self._outputs)
+            if (
+                isinstance(model, Estimator)
+                and ("regression" if task.continuous else "classification") not in model.tasks
+            ):
+                raise UserError(f"This model is for {model.tasks[0]} alone. Choose another.")
+            Augmenter(augment, layout, self._outputs).check(task.continuous, is_network)
+            recipe = Recipe(
+                model=self._model.model_copy(update={"members": training.ensemble if is_network else 1}),
+                shape=shape,
+                layout=layout,
+                steps=self._pipeline.in_fits,
+                sampling=Sampling(name="sliding" if task.continuous else "trialwise"),
+                training=training.model_copy(update={"augment": augment}),
+                is_network=is_network,
+                device=self._device,
+            )
+            cohort, held_back = {_SUBJECT: trials}, training.validation * is_network
+            planner = Planner(cohort, Strategy(), SPLITS["kfold"](name="kfold"), self._seed, held_back)
+            self.decoder, history = train_decoder(planner.on_all_trials(_SUBJECT), recipe, cohort)
+        return history
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        task = self.decoder.info.task
+        unknown = np.full((len(x), len(self._outputs)), np.nan) if task.continuous else np.zeros(len(x), int)
+        return self.decoder.predict_examples(
+            self.decoder.examples(self._trials(x, unknown, task), range(len(x)))
+        ).values

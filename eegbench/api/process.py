@@ -1,0 +1,28 @@
+"""The process in which `eegbench.run` works. It reads its request from the standard input."""
+
+import json
+import os
+import pickle
+import sys
+from datetime import timedelta
+from pathlib import Path
+
+from eegbench import train
+from eegbench.errors import RunFailed, UserError
+from eegbench.runtime.parent import leave_with_parent
+
+
+def main() -> None:
+    request = json.load(sys.stdin)
+    sys.path += [path for path in request["path"] if path not in sys.path]
+    leave_with_parent(os.getppid())
+    result: Path | timedelta | Exception | None
+    try:
+        result = train.main(request["arguments"])
+    except (UserError, RunFailed, OSError, MemoryError) as error:
+        result = error
+    Path(request["answer"]).write_bytes(pickle.dumps(result))
+
+
+if __name__ == "__main__":
+    main()

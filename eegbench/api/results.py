@@ -1,0 +1,231 @@
+"""A finished run or sweep, as an object."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from eegbench.data.channels import scalp_info
+from eegbench.data.ids import same_id
+from eegbench.errors import UserError, listing, suggest
+from eegbench.report.run_folder import RunFolder
+from eegbench.tables import read_csv
+
+if TYPE_CHECKING:
+    from eegbench.decoder.standalone import StandaloneDecoder
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure of a report. A notebook shows it; `png` and `pdf` are its files."""
+
+    png: Path
+    pdf: Path
+
+    def _repr_png_(self) -> bytes:
+        return self.png.read_bytes()
+
+
+def _pictures(folder: Path) -> dict[str, Picture]:
+    return {path.stem: Picture(path, path.with_suffix(".pdf")) for path in sorted(folder.glob("figures/*.png"))}
+
+
+class Run(RunFolder):
+    """A finished run. `eegbench.run` and `eegbench.load_run` give one.
+
+    Attributes
+    ----------
+    path : Path
+        Its folder.
+    scores, predictions : DataFrame
+        `scores.csv` and `predictions.parquet`. `table(name)` gives any other CSV file, such as "audit".
+    summary, config : dict
+        `summary.json` and `config.yaml`.
+    headline : (str, float)
+        The main metric, and its mean over subjects.
+    verdict : str
+        "supported", "confounded" or "unproven". `reasons` says why.
+    explanations : dict of DataFrame
+        The tables of `explain/`, by name.
+    figures : dict of Picture
+        The report's figures, by name.
+    decoders : DataFrame
+        The `subject`, `fold` and `path` of each saved decoder.
+    """
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        return pd.read_parquet(self.path / "predictions.parquet")
+
+    @cached_property
+    def explanations(self) -> dict[str, pd.DataFrame]:
+        return {path.stem: read_csv(path) for path in sorted(self.path.glob("explain/*.csv"))}
+
+    @property
+    def figures(self) -> dict[str, Picture]:
+        return _pictures(self.path)
+
+    @cached_property
+    def decoders(self) -> pd.DataFrame:
+        index = read_csv(self.path / "decoders" / "index.csv")
+        return index.assign(path=[self.path / path for path in index["path"]])
+
+    def decoder(self, subject: str | int | None = None, fold: str | int | None = None) -> "StandaloneDecoder":
+        """Load a saved decoder.
+
+        Parameters
+        ----------
+        subject : str or int, optional
+            Needed if the run has several.
+        fold : int or "all", optional
+            By default the decoder that trained on all trials (`strategy.final`), or else the first fold's.
+
+        Returns
+        -------
+        StandaloneDecoder
+        """
+        from eegbench.decoder import load_decoder
+        from eegbench.decoder.index import decoder_file
+
+        path = decoder_file(self.path, None if subject is None else str(subject))
+        if fold is not None:
+            index = self.decoders
+            own = index[index["subject"] == index["subject"][index["path"] == path].iloc[0]]
+            if not len(chosen := own[own["fold"].astype(str) == str(fold)]):
+                raise UserError(f"There is no decoder of fold {fold}. {suggest(fold, own['fold'].unique())}")
+            path = chosen["path"].iloc[0]
+        return load_decoder(path)
+
+    def _relevance(self, kind: str, by: str, subject: str | int | None, target: str | None) -> pd.Series:
+        if (table := self.explanations.get(f"{kind}_relevance")) is None:
+            raise UserError(f"This run has no {kind} relevance. Its explanations are: {listing(self.explanations)}.")
+        for column, wanted in (("subject", subject), ("target", target)):
+            if wanted is not None:
+                chosen = table[column].map(lambda own, wanted=wanted: same_id(str(own), str(wanted)))
+                if not chosen.any():
+                    raise UserError(f"There is no {column} {wanted}. {suggest(wanted, table[column].unique())}")
+                table = table[chosen]
+        return table.groupby(by, sort=False)["relevance"].mean()
+
+    def spatial_relevance(self, subject: str | int | None = None, target: str | None = None) -> Any:
+        """The relevance of each channel, for MNE's scalp maps.
+
+        Parameters
+        ----------
+        subject, target : optional
+            One subject, and one class or continuous target. By default, the mean over all.
+
+        Returns
+        -------
+        mne.EvokedArray
+            With data of shape (channels, 1). Draw it with `mne.viz.plot_topomap(evoked.data[:, 0], evoked.info)`.
+        """
+        values = self._relevance("spatial", "channel", subject, target)
+        channels = [channel for channel in self.layout.channels if channel.name in values]
+        names = [channel.name for channel in channels]
+        placed = all(channel.position for channel in channels)
+        info = scalp_info(channels, self.layout.sfreq) if placed else mne.create_info(names, self.layout.sfreq, "misc")
+        return mne.EvokedArray(values[names].to_numpy()[:, None], info, comment="relevance", verbose="error")
+
+    def spectral_relevance(self, subject: str | int | None = None, target: str | None = None) -> pd.Series:
+        """The relevance of each frequency.
+
+        Parameters
+        ----------
+        subject, target : optional
+            One subject, and one class or continuous target. By default, the mean over all.
+
+        Returns
+        -------
+        Series
+            Indexed by the frequency in Hz.
+        """
+        return self._relevance("spectral", "frequency", subject, target).sort_index()
+
+    def __repr__(self) -> str:
+        metric, value = self.headline
+        return f"<Run: {self.title}; {metric} {value:.3f}; {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        metric, value = self.headline
+        facts = {
+            metric.replace("_", " "): value,
+            "chance": self.summary.get("chance_test", {}).get("chance"),
+            "plain baseline": self.summary.get("baseline", {}).get("score"),
+        }
+        numbers = ", ".join(f"{name} {own:.3f}" for name, own in facts.items() if own is not None)
+        reasons = "".join(f"<li>{escape(reason)}</li>" for reason in self.reasons)
+        return (
+            f"<div><b>{escape(self.title)}</b><p>{escape(numbers)}</p><p>Verdict: <b>{escape(self.verdict)}</b></p>"
+            f"<ul>{reasons}</ul><p>Report: <code>{escape(str(self.path / 'report.html'))}</code></p></div>"
+        )
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Several runs with their comparison.
+
+    Attributes
+    ----------
+    path : Path
+        Its folder.
+    runs : list of Run
+    scores, stats : DataFrame
+        All the runs' scores with a column `condition`, and the tests between the conditions.
+    figures : dict of Picture
+    """
+
+    path: Path
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return dict(json.loads((self.path / "summary.json").read_bytes()))
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [Run((self.path / name).resolve()) for name in self.summary["runs"]]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return read_csv(self.path / "conditions.csv")
+
+    @cached_property
+    def stats(self) -> pd.DataFrame:
+        return read_csv(self.path / "stats.csv")
+
+    @property
+    def figures(self) -> dict[str, Picture]:
+        return _pictures(self.path)
+
+    def _repr_html_(self) -> str:
+        rows = [(run.title, run.headline[0], np.round(run.headline[1], 3), run.verdict) for run in self.runs]
+        return str(pd.DataFrame(rows, columns=["run", "metric", "value", "verdict"]).to_html())
+
+
+def load_run(folder: str | Path) -> Run | Sweep:
+    """Open the folder of a finished run, of this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : str or Path
+
+    Returns
+    -------
+    Run
+        Or a `Sweep`, for the folder of a sweep or a comparison.
+
+    Examples
+    --------
+    >>> import eegbench
+    >>> _ = eegbench.run(["model=riemann_lr", "dataset.n_subjects=2", "figures=false", "out=first"], verbose=False)
+    >>> eegbench.load_run("first").headline[0]
+    'accuracy'
+    """
+    run = Run(Path(folder).expanduser().resolve())
+    return Sweep(run.path) if "runs" in run.summary else run

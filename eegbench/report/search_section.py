@@ -1,0 +1,48 @@
+"""What a search found."""
+
+import json
+from functools import partial
+from pathlib import Path
+
+from eegbench.report.figures import search as draw
+from eegbench.report.page import Finding, Listing, Plot, Section
+from eegbench.tables import read_csv
+
+SEARCH_TRIALS, SEARCH_SUMMARY = "search_trials.csv", "search.json"
+_FEWEST_TO_RANK = 20
+
+
+def search_findings(folder: Path) -> list[Finding]:
+    found, n_trials = json.loads((folder / SEARCH_SUMMARY).read_bytes()), len(read_csv(folder / SEARCH_TRIALS))
+    values = ", ".join(
+        f"{key}={own:.3g}" if isinstance(own, float) else f"{key}={own}" for key, own in found["best_params"].items()
+    )
+    caution = "The best of many validation scores is too high. Confirm the choice on other subjects or a given split."
+    if n_trials < _FEWEST_TO_RANK:
+        caution += f" With {n_trials} trials, the order of importance is mostly chance."
+    best = f"The best validation score is {found['best_value']:.3f}, in trial {found['best_trial']}: {values}."
+    return [Finding("note", best), Finding("note", caution)]
+
+
+def search_section(folder: Path) -> Section:
+    if not (folder / SEARCH_SUMMARY).exists():
+        return Section("Search")
+    found, trials = json.loads((folder / SEARCH_SUMMARY).read_bytes()), read_csv(folder / SEARCH_TRIALS)
+    trials, importances = trials.drop(columns="folder"), found["importances"]
+    return Section(
+        "Search",
+        [
+            Plot(
+                "search_history",
+                "Left: each trial's validation score, in order. Right: Optuna's estimate of how much each key matters.",
+                partial(draw.history_and_importance, trials, found["best_trial"], importances),
+            ),
+            Plot(
+                "search_values",
+                "Each trial's score against the value of each key. The ring is the best trial. Where the dots gather "
+                "is where the search found good scores.",
+                partial(draw.score_by_value, trials, found["best_trial"]),
+            ),
+            Listing("search_trials", "All finished trials.", trials.sort_values("score", ascending=False), folded=True),
+        ],
+    )
