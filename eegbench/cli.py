@@ -85,6 +85,12 @@ def _store(given: argparse.Namespace) -> None:
     print(describe_store(given.home, given.prune))
 
 
+def _doctor(_: argparse.Namespace) -> None:
+    from eegbench.study.doctor import doctor
+
+    doctor()
+
+
 def _ui(given: argparse.Namespace) -> None:
     from eegbench.runtime.tracking import serve_ui
 
@@ -149,6 +155,9 @@ def _parser() -> argparse.ArgumentParser:
         "--prune", type=float, nargs="?", const=30, metavar="DAYS", help="remove what was unused that long (30)"
     )
     verb.set_defaults(run=_store)
+
+    verb = verbs.add_parser("doctor", help="versions and devices, and a check of every network on each device")
+    verb.set_defaults(run=_doctor)
 
     verb = verbs.add_parser("ui", help="the MLflow UI, on loopback")
     verb.add_argument("--home", type=Path, default=Path("outputs"), help="as home= of train (outputs)")

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from eegbench.config.first_checks import check_plain_groups
 from eegbench.errors import RunFailed
 from eegbench.launch.adapting import as_far_as_the_data_allow
 from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_name
 from eegbench.launch.jobs import Finished
 from eegbench.launch.running import launch
-from eegbench.limits import check_limits
 from eegbench.runtime import courier
 
 
@@ -39,7 +39,7 @@ def train(config: DictConfig) -> float | timedelta | None:
 
 def _run_once(config: DictConfig) -> Finished | timedelta:
     settings = plain_config(config)
-    check_limits(settings)
+    check_plain_groups(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
         courier.start()

@@ -4,8 +4,9 @@ lr: 5.0e-3
 transfer_lr: 2.0e-3
 cutoff_lr_share: 0.1
 max_epochs: 300
-steps: 500
-transfer_steps: 120
+steps: 400
+transfer_steps: 200
+rehearsal: 1.0
 schedule: cosine
 validation: 0
 balance_classes: true

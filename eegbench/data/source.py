@@ -126,6 +126,9 @@ class LabelledSource(Source):
         classes = self.classes or self.default_classes()
         return self.onset.align(recording, [name for names in classes.values() for name in names])
 
+    def is_timed_by_cue(self) -> bool:
+        return self.onset is None
+
     def default_classes(self) -> dict[str, tuple[str, ...]]:
         raise UserError("Set dataset.classes to class names and their events, as in {left:T1,right:T2}.")
 

@@ -1,5 +1,6 @@
 """Starting Hydra for one job or a sweep."""
 
+import argparse
 import os
 import sys
 import uuid
@@ -67,6 +68,8 @@ def launch(arguments: Sequence[str], task: Task, compare: Compare) -> Path | tim
     with (
         patch.object(sys, "argv", ["eegbench train", *options, *fixed, *overrides]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        # From Python 3.14, argparse refuses a help text that is not a string, and Hydra 1.3 has one.
+        patch.object(argparse.ArgumentParser, "_check_help", lambda *_: None, create=True),
     ):
         try:
             job = Job(task, sweep_id, list(sys.path), Labeller.of(overrides), bool(runs))

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 from typing import Literal
 
 import torch
@@ -10,6 +11,8 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from eegbench.errors import UserError
 from eegbench.settings import Settings
+
+_MOST_ON_WINDOWS = 61  # processes in a pool
 
 
 class Compute(Settings):
@@ -47,12 +50,13 @@ class Compute(Settings):
             raise UserError(f"compute.device={self.device}: torch finds no such device. Use compute.device=auto.")
         return self.device
 
-    def n_workers(self) -> int:
+    def n_workers(self, on_gpu: bool = True) -> int:
+        """For networks, which train on a GPU where there is one; or without `on_gpu`, for all other work."""
         if self.workers:
             return self.workers
-        cores = max(1, cpu_count() // self.threads)
+        cores = min(max(1, cpu_count() // self.threads), _MOST_ON_WINDOWS if sys.platform == "win32" else sys.maxsize)
         if self.name == "slurm":
             return min(cores, 4)  # a login node is shared
-        device = self.resolved_device()
+        device = self.resolved_device() if on_gpu else "cpu"
         n_gpus = torch.cuda.device_count() if device == "cuda" else 1
         return cores if device == "cpu" else min(cores, 2 * n_gpus)

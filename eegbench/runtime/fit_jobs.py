@@ -46,6 +46,6 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, 
         key = digest(settings[fit.subject], identity, contents, parent and parent.entry.name)
         entries = {subject: cohort.entries[subject] for subject in fit.subjects}
         fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None, store, key)
-        return Job(store.entry(kind, key), fit.label, fill, parent)
+        return Job(store.entry(kind, key), fit.label, fill, parent, recipe.n_bytes)
 
     return [job_of(fit) for fit in plan]

@@ -10,12 +10,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegbench.errors import UserError, first_line
+from eegbench.memory import total_memory
 from eegbench.runtime.process import release_memory
 from eegbench.runtime.progress import progress
 from eegbench.runtime.store import is_whole, write_entry
 from eegbench.runtime.workers import Workers
 
 _SECONDS_OF_A_LARGE_JOB = 1.0
+_SHARE_OF_MEMORY = 0.7  # that the running jobs may need together
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Job:
     label: str
     fill: Callable[[Path], None]  # writes the entry's files into the folder that it is given
     after: "Job | None" = None
+    n_bytes: float = 0.0  # about how much memory it needs
 
     def run(self) -> None:
         if not is_whole(self.entry):  # a run that shares the home may have done it meanwhile
@@ -66,12 +69,15 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
         return outcome
     running: dict[Future[None], Job] = {}
     suspects: set[Path] = set()  # were running when a worker died; each gets one more try, alone
+    memory = _SHARE_OF_MEMORY * total_memory()
     with progress(title, len(queue)) as show:
         while queue or running:
             busy = {job.entry for job in running.values()}
             while queue and len(running) < workers.size and not busy & suspects:
                 job = queue[0]
                 if (job.after and job.after.entry in busy) or (job.entry in suspects and running):
+                    break
+                if running and job.n_bytes + sum(own.n_bytes for own in running.values()) > memory:
                     break
                 queue.popleft()
                 if job.after and job.after.entry in outcome.failed:

@@ -14,6 +14,7 @@ from eegbench.errors import UserError, suggest
 from eegbench.preprocess.conforming import common_layouts
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
+from eegbench.runtime.fingerprints import bytes_to_read, fingerprint
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.remembering import calibrate_once
 from eegbench.runtime.store import Store, code_version, file_hash
@@ -27,6 +28,7 @@ class Cohort(Mapping[str, Trials]):
 
     entries: dict[str, Path]
     trials: dict[str, Trials]
+    bytes_to_read: float = 0.0  # the memory that one subject's recordings may need
 
     def __getitem__(self, subject: str) -> Trials:
         return self.trials[subject]
@@ -63,13 +65,15 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
     steps = [*pipeline.on_recordings, *pipeline.on_trials]
     own_files = [*_code_of(source), *(path for step in steps for path in step.files())]
     shared = digest(code, type(source).__name__, settings, source.task(), steps, list(map(file_hash, own_files)))
+    files = {subject: [path for path in source.files(subject) if path.exists()] for subject in source.subject_ids()}
     contents = {
         subject: (
             source.read_from_paths(subject),
-            [(path.name, file_hash(path)) for path in source.files(subject) if path.is_file()],
+            [(path.name, fingerprint(path, store)) for path in paths],
         )
-        for subject in source.subject_ids()
+        for subject, paths in files.items()
     }
+    n_bytes = {subject: bytes_to_read(paths) for subject, paths in files.items()}
 
     def prepare(layouts: Mapping[str, Layout | None]) -> dict[str, Path]:
         jobs = {
@@ -77,6 +81,7 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
                 store.entry("trials", digest(shared, subject, contents[subject], layout)),
                 f"subject {subject}",
                 partial(_fill, source, subject, pipeline, layout, store),
+                n_bytes=n_bytes[subject],
             )
             for subject, layout in layouts.items()
         }
@@ -101,4 +106,4 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
             next(iter(trials.values())).info.recorded.names,
         )
         raise UserError(f"dataset.{key}: no recording has a channel {name}. {suggest(name, names)}")
-    return Cohort(entries, trials | {subject: Trials.load(entries[subject]) for subject in odd})
+    return Cohort(entries, trials | {subject: Trials.load(entries[subject]) for subject in odd}, max(n_bytes.values()))

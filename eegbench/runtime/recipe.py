@@ -26,6 +26,7 @@ class Recipe:
     follows_drift: bool = False
     unlabelled: bool = True  # in `loso`, whether steps may adapt to the held-out subject's training trials
     select: Select = field(default_factory=Select)
+    n_bytes: float = 0.0  # about how much memory a fit needs
 
     def for_trials(self, layout: Layout) -> "Recipe":
         """The recipe for a subject whose trials have `layout`; ECoG grids differ."""

@@ -4,29 +4,36 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from eegbench.errors import UserError, first_line
 from eegbench.runtime.compute import Compute
+from eegbench.runtime.fit_watching import CURVE
 from eegbench.runtime.jobs import Job, Outcome, pending
 from eegbench.runtime.process import set_up_worker
 from eegbench.runtime.progress import progress
 from eegbench.runtime.store import MANIFEST, is_whole
+from eegbench.training import checkpoint
 
 _SECONDS_BETWEEN_LOOKS = 5
+_CHECKPOINTS_A_TRY = 20
 _MOST_TASKS = 1000  # Slurm's usual limit on an array
 
 
-def _run_task(jobs: Sequence[Job], threads: int, import_paths: list[str]) -> dict[Path, str]:
+def _run_task(jobs: Sequence[Job], threads: int, import_paths: list[str], minutes: int = 60) -> dict[Path, str]:
     """Gives the failures that another try would only repeat."""
+    from submitit.core.utils import UncompletedJobError
+
+    checkpoint.SECONDS_BETWEEN = min(checkpoint.SECONDS_BETWEEN, 60 * minutes / _CHECKPOINTS_A_TRY)
     sys.path += [path for path in import_paths if path not in sys.path]
     set_up_worker(threads)
     outcome = Outcome()
     for job in jobs:
         try:
             job.run()
-        except (OSError, MemoryError):
+        except (OSError, MemoryError, UncompletedJobError):  # the last is how submitit ends a task at its time limit
             raise
         except Exception as error:
             outcome.fail(job, error)
@@ -44,12 +51,15 @@ def _submit(jobs: list[Job], compute: Compute, logs: Path) -> list[tuple[Any, li
             "partition": compute.partition,
             "array_parallelism": compute.max_tasks,
             "additional_parameters": compute.sbatch,
+            "signal_delay_s": min(90, 5 * compute.minutes),  # of warning; the usual 90 would leave a short task no time
         }
         executor.update_parameters(
             name="eegbench", timeout_min=compute.minutes, mem_gb=compute.memory_gb, cpus_per_task=compute.threads,
             gpus_per_node=compute.gpus or None, **{f"slurm_{key}": value for key, value in options.items() if value},
         )  # fmt: skip
-        tasks = executor.map_array(_run_task, shares, [compute.threads] * len(shares), [sys.path] * len(shares))
+        tasks = executor.map_array(
+            partial(_run_task, threads=compute.threads, import_paths=sys.path, minutes=compute.minutes), shares
+        )
     except (RuntimeError, ValueError) as error:
         raise UserError(
             f"Slurm did not take the jobs: {first_line(error)} Check the keys of compute, or use compute=local."
@@ -68,8 +78,18 @@ def _have_ended(tasks: list[Any], compute: Compute) -> bool:
     return not queue.stdout.strip() and (queue.returncode == 0 or "Invalid job id" in queue.stderr)
 
 
+def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
+    """The jobs' checkpoints and finished entries, with their times."""
+    files = [file for job in jobs for file in (job.entry.parents[1] / "checkpoints" / job.entry.name).rglob("*")]
+    files += [job.entry / MANIFEST for job in jobs]
+    return sorted((file, file.stat().st_mtime_ns) for file in files if file.is_file() and file.name != CURVE)
+
+
 def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) -> Outcome:
-    """One array for the fits that others start from, then one for the rest. Tasks that die are tried again."""
+    """One array for the fits that others start from, then one for the rest. Tasks that die are tried again.
+
+    A try that got further than the one before does not count, so a fit may outlive many time limits.
+    """
     outcome = Outcome()
     todo = pending(jobs, outcome)
     if not todo:
@@ -79,11 +99,13 @@ def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) 
             for job in wave:
                 if job.after and job.after.entry in outcome.failed:
                     outcome.fail(job, "the fit that it starts from failed")
-            for _ in range(1 + compute.retries):
+            n_in_vain = 0
+            while n_in_vain <= compute.retries:
                 if not (
                     wave := [job for job in wave if job.entry not in outcome.done and job.entry not in outcome.failed]
                 ):
                     break
+                before = _saved_so_far(wave)
                 tasks = _submit(wave, compute, logs)
                 try:
                     while not _have_ended([task for task, _ in tasks], compute):
@@ -97,6 +119,7 @@ def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) 
                     if task.paths.result_pickle.exists() and task.exception() is None:
                         outcome.failed |= task.result()
                 outcome.done |= {job.entry for job in wave if is_whole(job.entry)}
+                n_in_vain += _saved_so_far(wave) == before
             for job in wave:
                 if job.entry not in outcome.done and job.entry not in outcome.failed:
                     outcome.fail(job, f"its task died {1 + compute.retries} times; the logs are in {logs}")

@@ -28,7 +28,7 @@ _PARENT, _LOGGER, _HEARTBEAT = "mlflow.parentRunId", "eegbench.logger", "eegbenc
 _SECONDS_A_HEARTBEAT, _SECONDS_UNTIL_DEAD = 60, 600
 _VIEW = "eegbench"
 _COLUMNS = (
-    "metrics.`score`", "metrics.`baseline_score`", "metrics.`progress`", "tags.`verdict`", "tags.`sweep`",
+    "metrics.`score`", "metrics.`baseline_score`", "tags.`verdict`", "metrics.`progress`",
     "params.`model`", "params.`strategy`", "params.`dataset`",
 )  # fmt: skip
 
@@ -199,6 +199,8 @@ def _end_dead_runs(client: Any, experiments: list[str]) -> None:
 def _add_view(client: Any, experiment_id: str) -> None:
     """The UI takes its columns and filter from a tag of the experiment. The filter hides fits: they have no model."""
     view = {"searchFilter": "params.model LIKE '%'", "selectedColumns": _COLUMNS, "columnOrder": _COLUMNS}
+    view |= {"groupBy": "tag.average.sweep", "groupsExpanded": {"tag.sweep": True}}  # also the runs of no sweep
+    view |= {"columnWidths": {"attributes.`Run Name`": 290, "metrics.`score`": 70, "metrics.`progress`": 80}}
     client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{_VIEW}", json.dumps(view))
 
 

@@ -17,13 +17,21 @@ from eegbench.runtime.process import set_up_worker
 class Workers:
     """They start at the first use. One worker is this process itself."""
 
-    def __init__(self, compute: Compute) -> None:
-        self.compute, self.size, self._threads = compute, compute.n_workers(), compute.threads
+    def __init__(self, compute: Compute, on_gpu: bool = False) -> None:
+        self.compute, self.size, self._threads = compute, compute.n_workers(on_gpu), compute.threads
         # Forking skips seconds of imports, but is safe neither with a GPU, nor with OpenMP's threads, nor on macOS.
         forks = sys.platform == "linux" and compute.resolved_device() == "cpu" and compute.threads == 1
         self._context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self._pool: ProcessPoolExecutor | None = None
+        self._on_gpu: Workers | None = None
         set_up_worker(self._threads)
+
+    def for_networks(self) -> "Workers":
+        """Each process that uses a GPU takes some of its memory, so a few do that, apart from the others."""
+        if self.compute.resolved_device() == "cpu":
+            return self
+        self._on_gpu = self._on_gpu or Workers(self.compute, on_gpu=True)
+        return self._on_gpu
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self.size == 1:
@@ -44,6 +52,8 @@ class Workers:
 
     def close(self) -> None:
         """Ends the workers at once; the store takes only finished work."""
+        if self._on_gpu is not None:
+            self._on_gpu.close()
         if self._pool is not None:
             for process in list(self._pool._processes.values()):
                 process.kill()

@@ -104,7 +104,7 @@ class _Stage(AuditInputs):
         source, cohort = self.study.source, self.cohort
         if self.design.continuous or not isinstance(source, LabelledSource):
             return {}, "continuous targets have no cue"
-        if source.onset is not None:
+        if not source.is_timed_by_cue():
             return {}, "the trials are timed by the movement's onset, not by the cue"
         if not (mixed := [subject for subject in cohort if not self.design.blocks[subject].blocked]):
             return {}, "in a block of one class the subject knows the class before each trial"
@@ -114,6 +114,7 @@ class _Stage(AuditInputs):
                 self.study.store.entry("trials", digest(self.code, cohort.entries[subject].name, self._cue)),
                 f"subject {subject}",
                 partial(_save_precue, source, cohort.entries[subject], self._cue),
+                n_bytes=cohort.bytes_to_read,
             )
             for subject in mixed
             if precue.stretch_before_cue(cohort[subject], self._cue)[1] >= least

@@ -46,7 +46,7 @@ def _run(study: Study, cohort: Cohort, recipe: Recipe, workers: Workers) -> Fits
     cannot_transfer = study.strategy.name == "tl_ws" and recipe.shape.continuous
     strategy = Strategy(name="ws" if cannot_transfer else study.strategy.name)
     plan = Planner(cohort, strategy, study.split, study.seed, validation=0, borrow=True).plan()
-    check_memory(model, recipe, plan, cohort, study.compute.n_workers())
+    recipe = replace(recipe, n_bytes=check_memory(model, recipe, plan, cohort, study.compute.workers or 1))
     fits = run_fits(plan, recipe, cohort, study.store, workers, "Fitting the baseline", kind="baselines")
     if fits.outcome.failed:
         raise UserError(f"{next(iter(fits.outcome.failed.values()))}.")

@@ -53,10 +53,12 @@ def dry_run(study: Study, cohort: Cohort, plan: Plan) -> timedelta:
     if not todo:
         print(text)
         return timedelta()
+    if study.compute.name == "slurm":  # the login node has no GPU
+        plan = replace(plan, recipe=replace(plan.recipe, device="cpu"))
     rates = {fit.strategy: fit for fit in reversed(todo)}
     rate = {strategy: _seconds_a_window_and_epoch(fit, plan, cohort) for strategy, fit in rates.items()}
     seconds = sum(rate[fit.strategy] * _windows_in_all_epochs(fit, plan, cohort) for fit in todo)
-    workers = min(len(todo), study.compute.n_workers())
+    workers = min(len(todo), study.compute.n_workers(plan.recipe.is_network))
     bound = "up to about" if plan.recipe.is_network and plan.recipe.training.patience else "about"
     duration = timedelta(seconds=max(1, round(seconds / workers)))
     print(

@@ -142,7 +142,7 @@ def run_fits(
     if workers.compute.name == "slurm":
         outcome = run_on_slurm(jobs, workers.compute, store.root / "slurm", title)
     else:
-        outcome = run_jobs(jobs, workers, title)
+        outcome = run_jobs(jobs, workers.for_networks() if recipe.is_network else workers, title)
     finished = [
         Finished(fit, FitEntry(job.entry), job.after.entry if job.after else None)
         for fit, job in zip(plan, jobs, strict=True)

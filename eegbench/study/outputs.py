@@ -25,7 +25,7 @@ from eegbench.study.planning import Plan
 from eegbench.study.results import Results
 from eegbench.tables import write_csv
 
-_LIBRARIES = ("torch", "numpy", "scipy", "mne", "moabb", "scikit-learn", "pyriemann", "captum", "mlflow")
+LIBRARIES = ("torch", "numpy", "scipy", "mne", "moabb", "scikit-learn", "pyriemann", "captum", "mlflow")
 
 
 def write_config(study: Study, folder: Path) -> None:
@@ -99,7 +99,7 @@ def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Res
         "data_hashes": {subject: trials.info.content for subject, trials in cohort.items()},
         "test_trial_hashes": _test_trial_hashes(fits, cohort),
         "versions": {"eegbench": __version__, "python": platform.python_version()}
-        | {name: importlib.metadata.version(name) for name in _LIBRARIES},
+        | {name: importlib.metadata.version(name) for name in LIBRARIES},
     }
 
 

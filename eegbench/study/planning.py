@@ -68,7 +68,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         select=study.select,
     )
     fits = _fits(study, cohort, recipe, borrow=isinstance(model, Estimator) and not model.inherits)
-    check_memory(model, recipe, fits, cohort, compute.n_workers())
+    recipe = replace(recipe, n_bytes=check_memory(model, recipe, fits, cohort, compute.workers or 1))
     short = sum(int((_unbroken_lengths(trials) < shape.n_times).sum()) for trials in cohort.values())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
     caveats = [

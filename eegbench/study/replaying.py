@@ -70,7 +70,11 @@ def _replayed(study: Study, cohort: Cohort, fits: Fits, workers: Workers, result
         if own := [(done.fit, done.entry) for done in fits.main if done.fit.subject == subject and not done.fit.repeat]:
             key = digest(code_version("live"), study.live, cue, entry.name, [fit.folder.name for _, fit in own])
             work = partial(write_tables, SubjectReplay(study.source, entry, own, study.live, cue))
-            jobs.append(Job(study.store.entry("analyses", key), f"Replaying subject {subject}", work))
+            jobs.append(
+                Job(
+                    study.store.entry("analyses", key), f"Replaying subject {subject}", work, None, cohort.bytes_to_read
+                )
+            )
     outcome = run_jobs(jobs, workers, "Replaying")
     results.failures += outcome.failed.values()
     tables = read_tables(job.entry for job in jobs if job.entry not in outcome.failed)

@@ -44,6 +44,8 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
         plan = make_plan(study, cohort)
         if study.dry_run:
             return dry_run(study, cohort, plan)
+        if plan.recipe.is_network and plan.recipe.device == "cpu":
+            terminal.say_once_if_slow()
         with tracked(study, cohort, plan, out):
             page = _train_and_report(study, cohort, plan, workers, out)
             track_run(study, run := RunFolder(out))

@@ -63,7 +63,8 @@ def _values_a_window(model: nn.Module, recipe: Recipe) -> int:
     return sum(sizes)
 
 
-def check_memory(model: Model, recipe: Recipe, fits: Sequence[Fit], cohort: Cohort, n_workers: int) -> None:
+def check_memory(model: Model, recipe: Recipe, fits: Sequence[Fit], cohort: Cohort, n_workers: int) -> float:
+    """Gives the bytes that one fit needs."""
     windows = max(n_windows(fit.parent or fit, cohort, recipe) for fit in fits if fit.is_main)
     if isinstance(model, Estimator):
         each = 8 * windows * model.values_kept(recipe.shape.n_chans, recipe.shape.n_times)
@@ -75,3 +76,4 @@ def check_memory(model: Model, recipe: Recipe, fits: Sequence[Fit], cohort: Coho
         mend = "Lower training.batch_size, shorten the window"
     side_by_side = min(n_workers, len(fits))
     require_memory(each * side_by_side, f"Training, {side_by_side} at a time,", f"{mend}, or lower compute.workers.")
+    return each

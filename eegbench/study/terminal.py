@@ -1,6 +1,8 @@
 """What a run prints at its end."""
 
+import sys
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from eegbench.models.native.library import why_slow
 from eegbench.report.page import Finding, Verdict
 from eegbench.report.table_text import cell
 
@@ -27,6 +30,12 @@ def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str]) ->
     console.print(f"Verdict: {verdict.level}", style=f"bold {_VERDICT_STYLES.get(verdict.level, '')}")
     for reason in reasons:
         console.print(f"- {reason}", soft_wrap=True)
+
+
+@cache
+def say_once_if_slow() -> None:
+    if reason := why_slow():
+        print(f"Networks train in plain torch, up to several times slower: {reason}.", file=sys.stderr)
 
 
 def show_briefly(findings: Sequence[Finding], verdict: Verdict | None = None) -> None:

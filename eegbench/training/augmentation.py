@@ -2,35 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from eegbench.data.mirroring import mirrored_classes, mirrored_rows
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, listing
-from eegbench.settings import Fraction, Settings
 from eegbench.training.examples import Examples
+from eegbench.training.options import Augment
 
-
-class Augment(Settings):
-    recombine: NonNegativeInt = 0  # segments, each from another window of the same class and subject
-    mixup: NonNegativeFloat = 0.0  # α of the beta distribution
-    shift: NonNegativeFloat = 0.0  # seconds, either way
-    noise: NonNegativeFloat = 0.0  # in deviations of the window
-    channel_dropout: Fraction = 0.0
-    mirror: bool | Literal["auto"] = False  # auto: where the classes and the electrodes have twins
-    copies: PositiveInt = 1  # of the training set, for a decoder that is fitted in one go
-
-    @property
-    def is_on(self) -> bool:
-        return any(value for name, value in self if name != "copies")
-
-    def settled(self, layout: Layout, outputs: Sequence[str]) -> "Augment":
-        if self.mirror != "auto":
-            return self
-        return self.model_copy(update={"mirror": None not in (mirrored_classes(outputs), mirrored_rows(layout))})
+__all__ = ["Augment", "Augmenter"]
 
 
 @dataclass(frozen=True)

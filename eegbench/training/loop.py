@@ -158,6 +158,9 @@ class Trainer:
         self.model.train()
         for layer in self._frozen:
             layer.eval()
+            for recurrent in (own for own in layer.modules() if isinstance(own, nn.RNNBase)):
+                recurrent.train()  # cuDNN has no backward pass in eval mode
+                recurrent.dropout = 0.0
         total = torch.zeros((), device=device_of(self.model))
         for step, (x, y) in enumerate(feed.epoch(np.random.default_rng(seed)), (epoch - 1) * feed.n_steps + 1):
             # With few steps an epoch, a slow momentum would leave eval mode many epochs behind the weights.

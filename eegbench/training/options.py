@@ -1,11 +1,38 @@
 """How a network is trained."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from eegbench.settings import Fraction, Names, Settings
-from eegbench.training.augmentation import Augment
+
+if TYPE_CHECKING:
+    from eegbench.data.recording import Layout
+
+
+class Augment(Settings):
+    recombine: NonNegativeInt = 0  # segments, each from another window of the same class and subject
+    mixup: NonNegativeFloat = 0.0  # α of the beta distribution
+    shift: NonNegativeFloat = 0.0  # seconds, either way
+    noise: NonNegativeFloat = 0.0  # in deviations of the window
+    channel_dropout: Fraction = 0.0
+    mirror: bool | Literal["auto"] = False  # auto: where the classes and the electrodes have twins
+    copies: PositiveInt = 1  # of the training set, for a decoder that is fitted in one go
+
+    @property
+    def is_on(self) -> bool:
+        return any(value for name, value in self if name != "copies")
+
+    def settled(self, layout: "Layout", outputs: Sequence[str]) -> "Augment":
+        from eegbench.data.mirroring import (
+            mirrored_classes,
+            mirrored_rows,
+        )  # late: options are checked before numpy loads
+
+        if self.mirror != "auto":
+            return self
+        return self.model_copy(update={"mirror": None not in (mirrored_classes(outputs), mirrored_rows(layout))})
 
 
 class Training(Settings):

@@ -1,4 +1,4 @@
-"""Times one library's training step for each network and shape, and prints JSON. Usage: step.py LIBRARY"""
+"""Times one library's training step for each network and shape, and prints JSON. Usage: step.py LIBRARY [--brief]"""
 
 import json
 import statistics
@@ -39,4 +39,5 @@ def time_step(library: str, name: str, n_chans: int, n_times: int) -> dict[str, 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    print(json.dumps({f"{name} {c}×{t}": time_step(sys.argv[1], name, c, t) for name in RIVALS for c, t in SHAPES}))
+    names, shapes = (list(RIVALS)[:2], SHAPES[:2]) if "--brief" in sys.argv else (list(RIVALS), SHAPES)
+    print(json.dumps({f"{name} {c}×{t}": time_step(sys.argv[1], name, c, t) for name in names for c, t in shapes}))

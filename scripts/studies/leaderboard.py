@@ -4,7 +4,7 @@ Fits stay in the store, so a study that is stopped goes on where it was.
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +16,11 @@ from scipy import stats
 SETS = ("physionet", "ds003810", "bciiv2b")
 SCORES_ALONE = ("audit=none", "explain=none", "stats=none", "baseline=none")
 RECIPES = ("recommended", "recommended_network", "recommended_v1")
-MODELS = ("riemann_lr", "fbcsp_rlda", "slow_lda", "sinc_shallownet", "eegnet")
-LARGE_MODELS = ("ms_sinc_shallownet", "envelope_net", "shallow_convnet", "deep_convnet")
-RECURRENT_AND_SOURCE_MODELS = ("eegnet_lstm", "stacked_gru", "stacked_lstm", "source_cnn")
-WITHOUT_TRANSFER = ("fbcsp_rlda", "slow_lda")
+CLASSICAL = ("riemann_lr", "fbcsp_rlda", "slow_lda")
+NETWORKS = (
+    "sinc_shallownet", "eegnet", "ms_sinc_shallownet", "envelope_net", "shallow_convnet", "deep_convnet",
+    "source_cnn", "eegnet_lstm", "stacked_gru", "stacked_lstm",
+)  # fmt: skip
 N_SEEDS = {"recommended_network": 3}
 SETTINGS = {
     "as shipped": [],
@@ -44,23 +45,33 @@ def with_margin(values: np.ndarray) -> str:
     return f"{values.mean():.3f} ±{stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.2f}"
 
 
-def row_of(home: Path, decoder: str) -> dict[str, str]:
-    is_recipe, row, seconds = decoder in RECIPES, {"Decoder": f"`{decoder}`"}, []
-    choice = [f"experiment={decoder}"] if is_recipe else [f"model={decoder}"]
-    choice.append(f"strategy.repeats={N_SEEDS.get(decoder, 1)}")
-    strategy = "ws" if decoder in WITHOUT_TRANSFER else "tl_ws"
-    band = [] if is_recipe else ["preprocess=slow" if decoder == "slow_lda" else "preprocess=smr"]
-    if not is_recipe and decoder not in ("riemann_lr", *WITHOUT_TRANSFER):
-        choice.append("++model.fit_window=true" if not decoder.startswith("stacked") else "training.patience=30")
+def choices_of(decoder: str) -> list[str]:
+    """Networks outside a recipe train briefly and within each subject, at 80 Hz; transfer would take them hours."""
+    if decoder in RECIPES:
+        return [f"experiment={decoder}", "strategy=tl_ws", f"strategy.repeats={N_SEEDS.get(decoder, 1)}"]
+    if decoder in CLASSICAL:
+        band = "slow" if decoder == "slow_lda" else "smr"
+        return [f"model={decoder}", f"preprocess={band}", f"strategy={'tl_ws' if decoder == 'riemann_lr' else 'ws'}"]
+    shrink = [] if decoder.startswith("stacked") else ["++model.fit_window=true"]
+    return [f"model={decoder}", "preprocess=smr_80hz", "strategy=ws", "training=short", *shrink]
+
+
+def cells_of(home: Path, decoder: str, adapt: str) -> Iterator[str]:
+    choices, seconds = [*choices_of(decoder), f"strategy.adapt={adapt}"], []
     for name in SETS:
+        values, took = accuracies(home, name, choices)
+        seconds.append(took)
+        yield with_margin(values)
+    alone = [own for own in choices if not own.startswith(("strategy=", "preprocess="))]  # one subject, slow potentials
+    yield with_margin(accuracies(home, "bci2_fingers", [*alone, "preprocess=scaled"])[0])
+    yield f"{np.mean(seconds):.1f}"
+
+
+def print_leaderboard(home: Path, decoders: Sequence[str]) -> None:
+    print(f"| Decoder | `adapt` | {' | '.join(SETS)} | bci2_fingers | Seconds a fit |\n" + "|---" * 7 + "|")
+    for decoder in decoders:
         for adapt in ("none", "online"):
-            values, took = accuracies(home, name, [*choice, *band, f"strategy={strategy}", f"strategy.adapt={adapt}"])
-            row[name if adapt == "none" else f"{name}, online"] = with_margin(values)
-            seconds.append(took)
-    for adapt in ("none", "online"):
-        values, _ = accuracies(home, "bci2_fingers", [*choice, "preprocess=scaled", f"strategy.adapt={adapt}"])
-        row["bci2_fingers" if adapt == "none" else "bci2_fingers, online"] = with_margin(values)
-    return row | {"Seconds a fit": f"{np.mean(seconds):.1f}"}
+            print(f"| `{decoder}` | {adapt} | {' | '.join(cells_of(home, decoder, adapt))} |", flush=True)
 
 
 def leave_one_set_out(home: Path) -> pd.DataFrame:
@@ -77,13 +88,14 @@ def leave_one_set_out(home: Path) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    everything = (*RECIPES, *MODELS, *LARGE_MODELS, *RECURRENT_AND_SOURCE_MODELS)
+    everything = (*RECIPES, *CLASSICAL, *NETWORKS)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("decoders", nargs="*", default=everything)
     parser.add_argument("--home", type=Path, default=Path("outputs"))
     parser.add_argument("--settings", action="store_true", help="compare settings of the recipe instead")
     arguments = parser.parse_args()
     home = arguments.home.resolve()
-    print_table(
-        leave_one_set_out(home) if arguments.settings else pd.DataFrame(row_of(home, own) for own in arguments.decoders)
-    )
+    if arguments.settings:
+        print_table(leave_one_set_out(home))
+    else:
+        print_leaderboard(home, arguments.decoders)

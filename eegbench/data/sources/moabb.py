@@ -21,9 +21,23 @@ from eegbench.data.source import LabelledSource
 from eegbench.errors import UserError, first_line, suggest
 from eegbench.settings import Names
 
+# MOABB moves each event to the start of the set's `interval`. Where that is not the recorded marker, this is the time
+# of the cue after the marker, in seconds, from each set's description. In all other sets the marker is the cue.
+CUE_AFTER_MARKER = {
+    "BNCI2014_001": 2.0,
+    "BNCI2014_002": 3.0,
+    "BNCI2014_004": 3.0,
+    "BNCI2019_001": 2.0,
+    "BNCI2020_001": 0.0,
+    "Nieto2022": 0.5,
+    "Weibo2014": 3.0,
+    "Yang2025": 0.0,
+}
+_MARKED_AT_MOVEMENT = ("BNCI2020_001",)
+
 
 class Moabb(LabelledSource):
-    """Time 0 is the start of MOABB's trial interval, which is the cue."""
+    """Time 0 is the cue; in a set of self-paced movements, it is the movement's onset."""
 
     code: str
     options: dict[str, Any] | None = None
@@ -56,6 +70,9 @@ class Moabb(LabelledSource):
     def default_classes(self) -> dict[str, tuple[str, ...]]:
         return self.usual_classes or {name: (name,) for name in self._dataset().event_id}
 
+    def is_timed_by_cue(self) -> bool:
+        return super().is_timed_by_cue() and self.code not in _MARKED_AT_MOVEMENT
+
     def available_subjects(self) -> list[str]:
         return [str(subject) for subject in self._dataset().subject_list]
 
@@ -64,12 +81,15 @@ class Moabb(LabelledSource):
         # Some data sets list files that their loader never opens, so only `read` insists on them.
         with self._access(subject, skip_missing=True):
             paths = [Path(path) for path in _flatten(dataset.data_path(int(subject)))]
-        return [file for path in paths if path.exists() for file in with_companions(path)]
+        return [
+            file for path in paths if path.exists() for file in ([path] if path.is_dir() else with_companions(path))
+        ]
 
     def read(self, subject: str) -> Iterator[Recording]:
         dataset = self._dataset()
         with self._access(subject):
             sessions = dataset.get_data([int(subject)])[int(subject)]
+        late = dataset.interval[0] - CUE_AFTER_MARKER.get(self.code, 0.0)
         every_run = sorted({run for runs in sessions.values() for run in runs}, key=natural_order)
         wanted_runs = choose("run", self.runs, every_run)
         for session in choose("session", self.sessions, sorted(sessions, key=natural_order)):
@@ -77,7 +97,13 @@ class Moabb(LabelledSource):
                 origin = f"{self.code} subject {subject}, session {session}, run {run}"
                 role = next((role for role in ("test", "train") if role in f"{session} {run}"), "")
                 recording = from_raw(sessions[session].pop(run), origin)
-                yield replace(recording, session=session, run=run, role=role)
+                events = tuple(
+                    event._replace(onset=event.onset - late, duration=max(0.0, event.duration + late))
+                    if event.name in dataset.event_id
+                    else event
+                    for event in recording.events
+                )
+                yield replace(recording, events=events, session=session, run=run, role=role)
 
     @contextmanager
     def _access(self, subject: str, skip_missing: bool = False) -> Iterator[None]:

@@ -2,10 +2,12 @@
 
 import ctypes
 import hashlib
+import importlib.util
 import os
 import platform
 import shutil
 import subprocess
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -30,29 +32,48 @@ def compiler() -> str | None:
     return shutil.which(os.environ.get("CC", "cc"))
 
 
+def _compilers() -> list[list[str]]:
+    """The system's, and the one in the wheel ziglang. Without Xcode, macOS's `cc` only offers to install that."""
+    own = [[cc]] if (cc := compiler()) and os.name == "posix" else []
+    zig = [[sys.executable, "-m", "ziglang", "cc"]] if importlib.util.find_spec("ziglang") else []
+    return zig + own if sys.platform == "darwin" and "CC" not in os.environ else own + zig
+
+
 def _compile(target: Path, tuning: str) -> bool:
-    if (cc := compiler()) is None:
-        return False
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-        built = Path(folder, target.name)
-        if subprocess.run([cc, *_FLAGS, *tuning.split(), SOURCE, "-o", built], capture_output=True).returncode:
-            return False
-        built.replace(target)
-    return True
+        built, environment = (
+            Path(folder, target.name),
+            os.environ | {"ZIG_GLOBAL_CACHE_DIR": folder, "ZIG_LOCAL_CACHE_DIR": folder},
+        )
+        for program in _compilers():
+            command = [*program, *_FLAGS, *tuning.split(), str(SOURCE), "-o", str(built)]
+            if not subprocess.run(command, capture_output=True, env=environment).returncode:
+                built.replace(target)
+                return True
+    return False
+
+
+def why_slow() -> str:
+    """Why networks run in plain torch on this CPU; empty if they do not."""
+    if library() is not None:
+        return ""
+    if os.environ.get("EEGBENCH_NATIVE") == "0":
+        return "EEGBENCH_NATIVE=0 is set"
+    return "the C compiler failed" if _compilers() else "there is no C compiler (pip install ziglang brings one)"
 
 
 @cache
 def library() -> ctypes.CDLL | None:
     """None without a C compiler, or with EEGBENCH_NATIVE=0."""
-    if os.environ.get("EEGBENCH_NATIVE") == "0" or os.name != "posix":
+    if os.environ.get("EEGBENCH_NATIVE") == "0":
         return None
-    native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+    native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
     tuning = os.environ.get("EEGBENCH_CFLAGS", native)
     key = hashlib.sha256(SOURCE.read_bytes() + f"{_processor()}{_FLAGS}{tuning}".encode()).hexdigest()[:16]
     kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "eegbench")
-    with tempfile.TemporaryDirectory() as temporary:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         for folder in (kept, Path(temporary)):  # the second serves where the cache is read-only or damaged
-            target = folder / f"kernels-{key}.so"
+            target = folder / f"kernels-{key}.{'dll' if os.name == 'nt' else 'so'}"
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 return ctypes.CDLL(str(target)) if target.exists() or _compile(target, tuning) else None

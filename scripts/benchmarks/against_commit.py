@@ -1,0 +1,115 @@
+"""Whole runs, training steps and dense prediction, beside an earlier commit. Needs a quiet machine."""
+
+import argparse
+import io
+import json
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+RUNS = {  # each has a new home, unless it is a repeat
+    "The default run": "",
+    "The same again": "",
+    "`training.lr=abc` is refused": "training.lr=abc",
+    "Two simulated pursuits": "dataset=sim_pursuit dataset.n_subjects=2 model=ms_sinc_shallownet",
+}
+DENSE_TRAINING = "dataset=sim_envelopes dataset.duration=20 model=envelope_net training.max_epochs=1 explain=none"
+DENSE_PREDICTION = """
+import sys, time, numpy, torch, eegbench
+torch.set_num_threads(1)
+decoder = eegbench.load_decoder(sys.argv[1])
+signal = numpy.random.default_rng(0).normal(size=(len(decoder.channels), int(60 * decoder.sfreq)))
+decoder.predict(signal[:, : int(3 * decoder.sfreq)])
+started = time.perf_counter()
+table = decoder.predict(signal, stride=1 / decoder.info.shape.sfreq)
+print(time.perf_counter() - started)
+numpy.save(sys.argv[2], table["predicted"].to_numpy())
+"""
+
+
+def python_in(tree: Path, *arguments: object, **variables: str) -> tuple[float, str]:
+    """The seconds from start to exit, and what was printed."""
+    started, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(tree)} | variables
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=tree, env=environment, capture_output=True, text=True
+    )
+    if done.returncode and "abc" not in done.stderr:
+        raise SystemExit(done.stderr)
+    return time.perf_counter() - started, done.stdout
+
+
+def whole_runs(trees: list[Path], work: Path, only: str) -> None:
+    for number, (what, overrides) in enumerate(RUNS.items()):
+        if re.search(only, what):
+            homes = [work / f"{side}-{number - (what == 'The same again')}" for side in range(2)]
+            command = ["-m", "eegbench", "train", *overrides.split()]
+            old, new = (
+                python_in(tree, *command, f"home={home}", f"out={home}/run")[0]
+                for tree, home in zip(trees, homes, strict=True)
+            )
+            summaries = [json.loads(path.read_text()) for home in homes if (path := home / "run/summary.json").exists()]
+            scores = ", ".join(f"{own['scores'].get('accuracy', own['scores'].get('r')):.3f}" for own in summaries)
+            print(f"| {what} | {old:.1f} s | {new:.1f} s | {old / new:.2f} | {scores} |", flush=True)
+
+
+def steps(trees: list[Path], n_runs: int) -> None:
+    command = [HERE / "step.py", "eegbench", "--brief"]
+    sides = [(trees[0], {}), (trees[1], {}), (trees[1], {"CC": "none", "XDG_CACHE_HOME": str(trees[0] / "cache")})]
+    runs = [[json.loads(python_in(tree, *command, **own)[1]) for tree, own in sides] for _ in range(n_runs)]
+    for case in runs[0][0]:
+        old, new, without = np.array([[side[case]["seconds"] for side in run] for run in runs]).T
+        ratios = [
+            f"{statistics.median(own):.2f} ({own.min():.2f}–{own.max():.2f})" for own in (old / new, old / without)
+        ]
+        print(
+            f"| A step of {case} | {1e3 * np.median(old):.1f} ms | {1e3 * np.median(new):.1f} ms "
+            f"| {ratios[0]} | with no `cc`: {ratios[1]} |"
+        )
+
+
+def dense_prediction(trees: list[Path], work: Path) -> None:
+    python_in(trees[0], "-m", "eegbench", "train", *DENSE_TRAINING.split(), f"home={work}", f"out={work}/dense")
+    decoder, files = next(work.glob("dense/decoders/*.safetensors")), [work / "old.npy", work / "new.npy"]
+    old, new = (
+        float(python_in(tree, "-c", DENSE_PREDICTION, decoder, file)[1])
+        for tree, file in zip(trees, files, strict=True)
+    )
+    gap = np.abs(np.load(files[0]) - np.load(files[1])).max()
+    print(f"| `envelope_net` predicts each sample | {old:.2f} s | {new:.2f} s | {old / new:.0f} | within {gap:.0e} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--commit", default="644bfd8")
+    parser.add_argument("--only", default="", help="a regular expression for the rows to run")
+    parser.add_argument("--runs", type=int, default=5, help="of the training steps")
+    given = parser.parse_args()
+    print(f"| | At {given.commit} | Now | Ratio | Scores and notes |\n" + "|---" * 5 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        with tarfile.open(
+            fileobj=io.BytesIO(subprocess.check_output(["git", "archive", given.commit], cwd=ROOT))
+        ) as archive:
+            archive.extractall(work / "old", filter="data")
+        trees = [work / "old", ROOT]
+        for tree in trees:  # so that neither side pays for compiling
+            python_in(tree, "-c", "import eegbench.study.run, eegbench.models.native.library as own; own.library()")
+        whole_runs(trees, work, given.only)
+        if re.search(given.only, "A step"):
+            steps(trees, given.runs)
+        if re.search(given.only, "envelope_net predicts"):
+            dense_prediction(trees, work)
+
+
+if __name__ == "__main__":
+    main()

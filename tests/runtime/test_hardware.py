@@ -1,0 +1,145 @@
+"""What a GPU, a cluster or another Python would meet, as far as it can be staged on one CPU."""
+
+import argparse
+import os
+import time
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import pytest
+import torch
+from submitit.core.utils import UncompletedJobError
+from torch import nn
+
+from eegbench.cli import main
+from eegbench.models.native import library, operations
+from eegbench.runtime import fingerprints, jobs, slurm
+from eegbench.runtime.compute import Compute
+from eegbench.runtime.store import Store, file_hash
+from eegbench.runtime.workers import Workers
+
+
+def test_one_gpu_limits_the_networks_and_no_other_work(monkeypatch):
+    monkeypatch.setattr("torch.cuda.is_available", lambda: True)
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 1)
+    monkeypatch.setattr("eegbench.runtime.compute.cpu_count", lambda: 16)
+    workers = Workers(Compute())
+    assert (workers.size, workers.for_networks().size) == (16, 2)
+
+
+def note_times(folder):
+    started = time.monotonic()
+    time.sleep(0.3)
+    (folder / "times").write_text(f"{started} {time.monotonic()}")
+
+
+def test_jobs_that_do_not_fit_in_memory_together_take_turns(tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "total_memory", lambda: 10e9)
+    large = [jobs.Job(tmp_path / "kind" / name, name, note_times, n_bytes=6e9) for name in "ab"]
+    with closing(Workers(Compute(workers=2, device="cpu"))) as workers:
+        jobs.run_jobs(large, workers, "")
+    first, second = ([float(own) for own in (job.entry / "times").read_text().split()] for job in large)
+    assert first[1] <= second[0]
+
+
+def test_a_frozen_recurrent_layer_stays_in_the_mode_that_cudnn_needs(train, monkeypatch):
+    modes, forward = set(), nn.LSTM.forward
+
+    def watched(layer, x):
+        if torch.is_grad_enabled() and not layer.weight_ih_l0.requires_grad:
+            modes.add((layer.training, layer.dropout))
+        return forward(layer, x)
+
+    monkeypatch.setattr(nn.LSTM, "forward", watched)
+    train("model=eegnet_lstm", "strategy=tl_ws", "training.freeze=[recurrent]", "training.max_epochs=1")
+    assert modes == {(True, 0.0)}
+
+
+def test_the_time_limit_is_not_the_fits_own_failure(tmp_path):
+    def run_out_of_time(_):
+        raise UncompletedJobError("timed-out")
+
+    with pytest.raises(UncompletedJobError):
+        slurm._run_task([jobs.Job(tmp_path / "fits/a", "a", run_out_of_time)], 1, [])
+
+
+def test_a_dry_run_for_a_clusters_gpus_needs_none_here(train):
+    assert (
+        train.status("compute=slurm", "compute.cluster=local", "compute.gpus=1", "dry_run=true", "~compute.device") == 0
+    )
+    assert "would be trained" in train.printed.out
+
+
+def test_hydras_help_text_passes_the_check_of_python_3_14(monkeypatch, capsys):
+    add = argparse._ActionsContainer.add_argument
+
+    def add_and_check(parser, *names, **options):
+        action = add(parser, *names, **options)
+        if isinstance(parser, argparse.ArgumentParser):
+            parser._check_help(action)
+        return action
+
+    monkeypatch.setattr(
+        argparse._ActionsContainer, "_check_help", lambda _, action: "%" in (action.help or ""), raising=False
+    )
+    monkeypatch.setattr(argparse._ActionsContainer, "add_argument", add_and_check)
+    assert main(["train", "--cfg", "job"]) == 0 and "max_epochs" in capsys.readouterr().out
+
+
+def test_an_unchanged_file_is_hashed_once_and_a_folder_never(tmp_path, monkeypatch):
+    hashed, path, fingerprint = [], tmp_path / "data/large", partial(fingerprints.fingerprint, store=Store(tmp_path))
+    monkeypatch.setattr(fingerprints, "file_hash", lambda own: hashed.append(own) or file_hash(own))
+    monkeypatch.setattr(fingerprints, "_SECONDS_TO_SETTLE", -1)
+    path.parent.mkdir()
+    path.write_bytes(b"a" * 2_000_000)
+    first, folder, times = fingerprint(path), fingerprint(path.parent), path.stat()
+    assert fingerprint(path) == first and hashed == [path]
+    time.sleep(0.05)
+    path.write_bytes(b"b" * 2_000_000)
+    assert fingerprint(path.parent) != folder
+    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert fingerprint(path) == file_hash(path) != first
+
+
+def test_every_moabb_set_whose_events_are_moved_has_its_cue():
+    from moabb.datasets.utils import dataset_list
+
+    from eegbench.data.sources.moabb import CUE_AFTER_MARKER
+
+    sets = [kind() for kind in dataset_list]
+    assert {type(own).__name__ for own in sets if own.paradigm == "imagery" and own.interval[0]} == set(
+        CUE_AFTER_MARKER
+    )
+
+
+@pytest.mark.parametrize(("code", "cue"), [("Yang2025", 10), ("BNCI2020_001", 10), ("BNCI2014_001", 12)])
+def test_time_zero_of_a_moabb_set_is_its_cue(code, cue, tmp_path, monkeypatch):
+    import mne
+    import moabb.datasets
+
+    from eegbench.data.sources.moabb import Moabb
+
+    def one_marker(dataset, _):
+        raw = mne.io.RawArray(torch.randn(1, 3000).numpy() * 1e-5, mne.create_info(["C3"], 100, "eeg"), verbose="error")
+        return {"0": {"0": raw.set_annotations(mne.Annotations(10, 0, next(iter(dataset.event_id))))}}
+
+    monkeypatch.setattr(getattr(moabb.datasets, code), "_get_single_subject_data", one_marker)
+    source = Moabb(name="set", code=code, root=tmp_path)
+    assert [event.onset for event in next(source.read("1")).events] == [cue]
+    assert source.is_timed_by_cue() == (code != "BNCI2020_001")
+
+
+@pytest.mark.slow
+def test_the_kernels_compile_with_no_compiler_on_the_machine(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert library.library.__wrapped__().lanes() >= 4 and list(Path(tmp_path, "eegbench").glob("kernels-*"))
+
+
+@pytest.mark.slow
+def test_the_doctor_passes_and_notices_a_wrong_kernel(monkeypatch, capsys):
+    assert main(["doctor"]) == 0 and "sinc_shallownet" in capsys.readouterr().out
+    right = operations.filter_maps
+    monkeypatch.setattr(operations, "filter_maps", lambda x, kernels, *rest: right(x, kernels.roll(1, 1), *rest))
+    assert main(["doctor"]) == 1 and "eegnet on cpu" in capsys.readouterr().err
