@@ -27,4 +27,5 @@ tracking:
   experiment: eegbench
   models: false
 runs: null
+search: null
 paper: null

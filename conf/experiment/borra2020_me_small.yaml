@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - borra2020_mi_small
+  - borra2020_me
   - _self_
-  - override /preprocess: borra2020_me
-training: {max_epochs: 12}  # this pre-processing doubles the rate
+  - override /dataset: [sim_imagery, small/imagery]
+training: {max_epochs: 12, batch_size: 16, lr: 3.0e-3}  # few epochs: this pre-processing doubles the rate

@@ -15,6 +15,11 @@ runs:
   - model: [sinc_8_kernels, sinc_16_kernels, sinc_depth_4, sinc_short_pool, sinc_pointwise, sinc_no_norm]
     explain: none
     stats.family: variants
+  # Crops need a longer window, so whole trials of that window are what they are compared with.
+  - model: [sinc_shallownet, eegnet, deep_convnet, shallow_convnet]
+    dataset.tmax: 4.0
+    explain: none
+    stats.family: windows
   - model: [sinc_shallownet, eegnet, deep_convnet, shallow_convnet]
     sampling: cropped
     dataset.tmax: 4.0

@@ -29,3 +29,11 @@ paper:
     borra2023: {ms_sinc_shallownet: up to about 0.45}
   data:
     borra2023: {subjects: 13}
+search:
+  n_trials: 100
+  space:
+    model.n_kernels: choice(8,16,32)
+    model.depth: choice(1,2,4)
+    model.scales: choice([51],[25],[51,25])
+    model.dropout: choice(0.25,0.5)
+    training.lr: choice(1e-4,5e-4,1e-3)

@@ -13,3 +13,4 @@ runs:
   - {model: [stacked_gru, stacked_lstm], model.n_units: 16, training.max_epochs: 3, explain: none, stats.family: models}
   - {model.scales: [[25]], explain: none, stats.family: ablation}
   - {model.n_kernels: 8, explain: none, stats.family: ablation}
+search: {n_trials: 4}

@@ -13,7 +13,7 @@ explain:
 runs:
   - {dataset: [sim_reaching, sim_reaching_three, sim_reaching_near_far]}
   # The control: the 2 s before the hand returns.
-  - {dataset.name: sim_reaching_control, dataset.tmin: 2.0, dataset.tmax: 4.0, explain: none}
+  - {dataset: [sim_reaching_three_return, sim_reaching_near_far_return]}
 paper:
   citation: Fraternali, Magosso and Borra (2026)
   published:

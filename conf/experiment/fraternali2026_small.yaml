@@ -6,4 +6,4 @@ defaults:
 training: {lr: 3.0e-3, max_epochs: 25, batch_size: 32}
 runs:
   - dataset: [[sim_reaching, small/reaching], [sim_reaching_three, small/reaching], [sim_reaching_near_far, small/reaching]]
-  - {dataset.name: sim_reaching_control, dataset.tmin: 2.0, dataset.tmax: 4.0, explain: none}
+  - dataset: [[sim_reaching_three_return, small/reaching], [sim_reaching_near_far_return, small/reaching]]

@@ -7,6 +7,8 @@ defaults:
   - override /training: petrosyan2021
 model:
   start: random
+training:
+  per_target: true
 explain:
   methods: [patterns]
 runs:

@@ -6,3 +6,5 @@ n_maps: 25
 kernel_length: 10
 pool_length: 3
 dropout: 0.5
+max_norm: 2.0
+dense_max_norm: 0.5

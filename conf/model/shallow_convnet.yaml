@@ -7,3 +7,5 @@ kernel_length: 25
 pool_length: 75
 pool_stride: 15
 dropout: 0.5
+max_norm: 2.0
+dense_max_norm: 0.5

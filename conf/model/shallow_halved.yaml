@@ -4,3 +4,5 @@ reference_rate: 100
 kernel_length: 13
 pool_length: 38
 pool_stride: 8
+max_norm: null
+dense_max_norm: null

@@ -18,6 +18,7 @@ two_phase: false
 balance_classes: false
 average: 0.0
 ensemble: 1
+per_target: false
 freeze: []
 reestimate_norms: false
 augment:

@@ -16,7 +16,7 @@ from eegbench.limits import check_limits
 from eegbench.live.options import Live
 from eegbench.models import ModelSpec
 from eegbench.preprocess.learning import adapts_to_subject
-from eegbench.preprocess.pipeline import Pipeline, parse_steps
+from eegbench.preprocess.pipeline import Pipeline, parse_steps, with_baseline_of_first_event
 from eegbench.protocol.splits import SPLITS, Split
 from eegbench.protocol.strategies import Strategy
 from eegbench.report.published import Paper
@@ -55,6 +55,7 @@ class _TopLevel(Settings):
     dry_run: bool
     runs: list[Group] | None
     paper: Paper | None
+    search: Group | None = None
 
 
 class _Preprocess(Settings):
@@ -111,9 +112,12 @@ def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
         sampling = sampling | {"name": "sliding"} if source.task().continuous else {"name": "trialwise"}
         if top.sampling.get("window") is not None and sampling["name"] == "trialwise":
             raise UserError("sampling.window has no effect on whole trials. Add sampling=cropped or sampling=sliding.")
+    steps = parse_steps(parse(_Preprocess, top.preprocess, "preprocess").steps)
+    if isinstance(source, LabelledSource) and source.onset and source.onset.event:
+        steps = with_baseline_of_first_event(steps)
     study = Study(
         source=source,
-        pipeline=Pipeline.of(parse_steps(parse(_Preprocess, top.preprocess, "preprocess").steps)),
+        pipeline=Pipeline.of(steps),
         model_name=model_name,
         model=model,
         strategy=parse(Strategy, top.strategy, "strategy"),
@@ -133,7 +137,7 @@ def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
         out=None if top.out is None else Path(top.out).expanduser().resolve(),
         figures=top.figures,
         dry_run=top.dry_run,
-        config={**config, "sampling": sampling, "runs": None},
+        config={**config, "sampling": sampling, "runs": None, "search": None},
         sweep=sweep,
     )
     _check_together(study)

@@ -8,21 +8,24 @@ import numpy as np
 from pydantic import PositiveFloat
 from scipy import ndimage
 
-from eegbench.data.recording import Event, Recording
+from eegbench.data.recording import Event, Lost, Recording
 from eegbench.data.tasks import is_named
 from eegbench.errors import UserError, listing
 from eegbench.settings import Names, Settings
 
 _STILL_BEFORE = 0.5  # seconds before the event, taken as rest
 _SMOOTHING = 0.03
+_USUAL_REACH = 3.0
+FIRST_EVENT = "where the trial was first marked"  # stays behind when a trial moves to a second event
 _LEAST_RISE = 8  # in deviations of the rest
 
 
 class Onset(Settings):
     """The onset is where the channels' distance from rest last rises through `threshold` times its peak."""
 
-    channels: Names  # motion or EMG channels; * stands for any letters
-    within: PositiveFloat = 3.0  # seconds after the event
+    channels: Names = ()  # motion or EMG channels; * stands for any letters
+    event: Names = ()  # in place of channels: the trial moves to the next event with one of these names
+    within: PositiveFloat | None = None  # seconds after the event; for channels, 3 by default
     threshold: PositiveFloat = 0.1
     emg: bool = False  # follow the signal's envelope, not its level
     still: Names = ()  # events without a movement; they move by the median delay of the others
@@ -31,6 +34,8 @@ class Onset(Settings):
 
     def align(self, recording: Recording, names: Iterable[str]) -> Recording:
         layout, names = recording.layout, list(names)
+        if self.event:
+            return self._at_second_event(recording, names)
         rows = [
             row
             for row, name in enumerate(layout.names)
@@ -66,6 +71,23 @@ class Onset(Settings):
             return aligned.noting(f"{recording.origin}: dropped {lost} of {len(delays)} trials with no clear movement.")
         return aligned
 
+    def _at_second_event(self, recording: Recording, names: list[str]) -> Recording:
+        """It must come before the next trial, and within `within` seconds if that is set."""
+        firsts = sorted(event for event in recording.events if is_named(event, names))
+        seconds = sorted(event.onset for event in recording.events if is_named(event, self.event))
+        if firsts and not seconds:
+            found = listing(sorted({event.name for event in recording.events}))
+            raise UserError(f"dataset.onset.event: {recording.origin} has no {listing(self.event)}. It has: {found}.")
+        events, lost = [event for event in recording.events if not is_named(event, names)], list(recording.lost)
+        reach = np.inf if self.within is None else self.within
+        for first, end in zip(firsts, [*(event.onset for event in firsts[1:]), np.inf], strict=False):
+            onset = next((own for own in seconds if first.onset < own < min(end, first.onset + reach)), None)
+            if onset is None:
+                lost.append(Lost(first.name, "have no second event"))
+            else:
+                events += [Event(first.onset, FIRST_EVENT), Event(onset, first.name)]
+        return replace(recording, events=tuple(sorted(events)), lost=tuple(lost))
+
     def _free(self, signal: np.ndarray, sfreq: float) -> list[float]:
         """Each rise through the threshold that follows a second of rest."""
         distance = np.abs(signal - np.median(signal))
@@ -75,7 +97,7 @@ class Onset(Settings):
 
     def _delay(self, signal: np.ndarray, start: int, sfreq: float) -> float | None:
         rest = signal[:, max(0, start - round(_STILL_BEFORE * sfreq)) : max(1, start)]
-        after = signal[:, start : start + round(self.within * sfreq)]
+        after = signal[:, start : start + round((self.within or _USUAL_REACH) * sfreq)]
         if not after.size:
             return None
         distance = np.linalg.norm(after - rest.mean(1, keepdims=True), axis=0)

@@ -91,6 +91,8 @@ def _between_classes(table: pd.DataFrame, _: Explain) -> Iterator[Row]:
         }
         for a, b in combinations(maps, 2):
             if len(difference := (maps[a] - maps[b]).dropna()) > 1:
-                rows = zip(permutation_t(difference.to_numpy()), difference.columns, strict=True)
-                named = [row | {"target": channel, "time": time} for row, (time, channel) in rows]
-                yield from as_family(named, f"ersp: {band}, {a} against {b}", metric=f"ersp {band}", a=a, b=b)
+                for time in difference.columns.unique("time"):
+                    rows = zip(permutation_t(difference[time].to_numpy()), difference[time].columns, strict=True)
+                    named = [row | {"target": channel, "time": time} for row, channel in rows]
+                    family = f"ersp: {band}, {a} against {b}, from {time:g} s"
+                    yield from as_family(named, family, metric=f"ersp {band}", a=a, b=b)

@@ -32,7 +32,9 @@ def kernel_relevance(view: View) -> Tables:
         return np.asarray(maps / np.maximum(maps.max(1, keepdims=True), 1e-30))
 
     spectral = scores @ ((low <= frequencies) & (frequencies <= high)) / len(low)
+    kernels = long_table(scores, "sensitivity", target=targets, kernel=range(len(low)))
     return {
+        "kernel_bands": kernels.assign(low=low[kernels["kernel"], 0], high=high[kernels["kernel"], 0]),
         "kernel_spectral_relevance": long_table(spectral, "relevance", target=targets, frequency=frequencies),
         "kernel_band_relevance": long_table(scores @ covered / len(low), "relevance", target=targets, band=list(named)),
         "kernel_spatial_relevance": long_table(

@@ -8,11 +8,13 @@ from pathlib import Path
 import pandas as pd
 from torch import nn
 
+from eegbench.data.tasks import ContinuousTask
 from eegbench.data.trials import Trials
-from eegbench.explain.methods import METHODS
+from eegbench.explain.methods import METHODS, Case
 from eegbench.explain.options import Explain
 from eegbench.explain.randomisation import under_random_weights
 from eegbench.explain.view import Tables, View
+from eegbench.models.ensemble import PerTarget
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.jobs import Job
@@ -42,8 +44,23 @@ def _explain(
                 yield table_name, table.assign(**identity)[[*identity, *table.columns]]
 
 
+def _of_each_network(view: View, method: str) -> Tables:
+    """Where each target has its own network, each has its own kernels. A branch is named after its target."""
+    found: dict[str, list[pd.DataFrame]] = {}
+    for network, target in zip(view.network.children(), view.decoder.outputs, strict=True):
+        info = view.decoder.info.model_copy(update={"task": ContinuousTask(targets=(target,))})
+        for name, table in (
+            METHODS[method].run(replace(view, decoder=replace(view.decoder, model=network, info=info))).items()
+        ):
+            named = table.assign(branch=f"{target} " + table["branch"].astype(str)) if "branch" in table else table
+            found.setdefault(name, []).append(named)
+    return {name: pd.concat(own) for name, own in found.items()}
+
+
 def _run(view: View, method: str, randomise: bool) -> Tables:
-    run, _, when_random, of_signal = METHODS[method]
+    run, suits, when_random, of_signal = METHODS[method]
+    if isinstance(view.decoder.model, PerTarget) and suits is Case.has_bank:
+        return _of_each_network(view, method)
     # A ratio to the baseline of one fold's few trials would come out too high.
     tables = run(replace(view, tested=range(len(view.trials))) if of_signal else view)
     if randomise and when_random and isinstance(view.decoder.model, nn.Module):

@@ -14,6 +14,7 @@ from eegbench.explain.view import Tables
 # Kernels and branches of different fits have nothing to do with each other, so these are not averaged.
 OF_ONE_FIT = (
     "kernels",
+    "kernel_bands",
     "spatial_filters",
     "class_kernels",
     "branches",

@@ -93,7 +93,7 @@ def _override(argument: str) -> str:
     except HydraException:
         if value.startswith(("[", "{")) and key not in _PATH_KEYS:
             return f"{key}={_requoted(key, value)}"
-    return f"{key}={_quoted(value)}"
+    return f"{key}={quoted(value)}"
 
 
 def _choice(group: str, name: str) -> str:
@@ -104,7 +104,7 @@ def _choice(group: str, name: str) -> str:
     return name
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return "'" + text.replace("'", "\\'") + "'"
 
 
@@ -116,7 +116,7 @@ def _requoted(key: str, value: str) -> str:
             return "[" + ",".join(map(write, node)) + "]"
         if isinstance(node, dict):
             return "{" + ",".join(f"{name}:{write(entry)}" for name, entry in node.items()) + "}"
-        return _quoted(node) if isinstance(node, str) else "null" if node is None else str(node)
+        return quoted(node) if isinstance(node, str) else "null" if node is None else str(node)
 
     try:
         check_yaml(value.replace(":", ": "), key)

@@ -17,12 +17,12 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegbench.launch.arguments import split_arguments
+from eegbench.launch.arguments import quoted, split_arguments
 from eegbench.launch.composing import explain_error
 from eegbench.launch.help import help_template
 from eegbench.launch.jobs import Compare, Job, Task, finish_sweep
 from eegbench.launch.labels import Labeller
-from eegbench.launch.runs import sweep_of_runs
+from eegbench.launch.runs import search_of_experiment, sweep_of_runs
 from eegbench.launch.search_config import register_search, search_overrides
 from eegbench.settings import CONF
 
@@ -42,7 +42,16 @@ def _sweep_folder(out: object, home: object, stamp: str) -> str:
 
 def launch(arguments: Sequence[str], task: Task, compare: Compare) -> Path | timedelta | None:
     register_search()
-    options, overrides = split_arguments(arguments)
+    return _launch(*split_arguments(arguments), task, compare)
+
+
+def _search_within(folder: Path, overrides: Sequence[str], task: Task) -> None:
+    """The comparison of an experiment's runs shows what lies in the folder `search`."""
+    if (search := search_of_experiment(overrides)) and any(folder.glob("*/scores.csv")):
+        _launch(["-m"], [*search, f"out={quoted(str(folder / 'search'))}"], task, lambda *_: None)
+
+
+def _launch(options: list[str], overrides: list[str], task: Task, compare: Compare) -> Path | timedelta | None:
     if runs := sweep_of_runs(overrides):
         shown = bool(
             {"--cfg", "-c", "--help", "-h"} & set(options)
@@ -76,8 +85,12 @@ def launch(arguments: Sequence[str], task: Task, compare: Compare) -> Path | tim
             hydra.main(str(CONF), "config", version_base="1.3")(lambda config: job(config))()
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise explain_error(error) from None
-    if SweepFolder.path is not None:
-        return finish_sweep(SweepFolder.path, sweep_id, compare)
+    if (folder := SweepFolder.path) is not None:
+        try:
+            _search_within(folder, overrides, task)
+        finally:  # the runs are reported, whatever became of the search
+            finished = finish_sweep(folder, sweep_id, compare)
+        return finished
     if job.error is not None:
         raise job.error
     return job.folder or job.foreseen

@@ -9,7 +9,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from eegbench.errors import UserError
-from eegbench.launch.labels import TYPED
+from eegbench.launch.labels import TYPED, key_of
 from eegbench.launch.yaml_files import read_yaml
 from eegbench.limits import check_sweep
 from eegbench.settings import CONF
@@ -78,3 +78,20 @@ def sweep_of_runs(overrides: Sequence[str]) -> str | None:
         own = {key: value for key, value in run.items() if key not in given and key.split(".")[0] not in replaced}
         runs.setdefault(str([(key, value) for key, value in own.items() if key not in _NO_BEARING]), own)
     return "+run=" + ",".join(f"'{_offer(number, run)}'" for number, run in enumerate(runs.values()))
+
+
+def search_of_experiment(overrides: Sequence[str]) -> list[str]:
+    """The overrides of the experiment's own search; none if it has none, or the command line changes the model."""
+    given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
+    if "experiment" not in given or {"model", "runs", "search"} & set(given) or given.get("dry_run") == "true":
+        return []
+    search: dict[str, Any] = {}
+    for content in _lineage(given["experiment"]):
+        search = (content.get("search") or {}) | search
+    if not (space := [f"{key}={value}" for key, value in search.get("space", {}).items() if key not in given]):
+        return []
+    own = {"runs": "null", "explain": "none", "audit": "none", "baseline": "none", "figures": "false"}
+    own |= {"hydra/sweeper": "optuna", "hydra.sweeper.sampler.seed": "0"}
+    own["hydra.sweeper.n_trials"] = given.get("search.n_trials", str(search["n_trials"]))
+    kept = [override for override in overrides if key_of(override) not in (*own, "out", "run")]
+    return [*kept, *(f"{key}={value}" for key, value in own.items()), *space]

@@ -30,8 +30,8 @@ def run_along(model: Model, signal: np.ndarray, stops: np.ndarray, length: int) 
         return model.along(signal, stops)
     x, starts = (torch.from_numpy(own).to(device_of(model)) for own in (signal, stops - length))
     with torch.no_grad():
-        members = model.eval() if isinstance(model, Ensemble) else [model.eval()]
-        return np.asarray(torch.stack([_network_along(own, x, starts, length) for own in members]).mean(0).cpu())
+        members = model.eval() if isinstance(model, Ensemble) else Ensemble([model]).eval()
+        return np.asarray(members.joined([_network_along(own, x, starts, length) for own in members]).cpu())
 
 
 def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tensor, length: int) -> torch.Tensor:

@@ -8,19 +8,26 @@ from torch import nn
 from torch.nn import functional
 
 from eegbench.models.layers.activation import Dropout
-from eegbench.models.layers.base import Dense, TwoForms, batch_norm
+from eegbench.models.layers.base import Constrained, Dense, TwoForms, batch_norm, limit_norm
 from eegbench.models.layers.contracted import TemporalSpatial
 from eegbench.models.layers.sizes import Clock
 from eegbench.settings import Fraction
 
 
-class Block(TwoForms):
+class Block(TwoForms, Constrained):
     """Convolution, norm, ELU, max pooling."""
 
     is_linear = False
 
-    def __init__(self, convolution: nn.Conv1d | TemporalSpatial, n_maps: int, pool: tuple[int, int]) -> None:
+    def __init__(
+        self,
+        convolution: nn.Conv1d | TemporalSpatial,
+        n_maps: int,
+        pool: tuple[int, int],
+        max_norm: float | None = None,
+    ) -> None:
         super().__init__()
+        self.max_norm = max_norm
         self.convolution, self.norm = convolution, batch_norm(n_maps, 0.1)
         self.activation, self.pool = nn.ELU(), nn.MaxPool1d(*pool)
         self._pool_as_image = (1, pool[0]), (1, pool[1])
@@ -37,6 +44,10 @@ class Block(TwoForms):
             x = self.convolution(x)
         x = self.norm(x.mT.flatten(0, 1)).view(len(x), 1, x.shape[2], -1).permute(0, 3, 1, 2)
         return self.activation(functional.max_pool2d(x, *self._pool_as_image)[:, :, 0])
+
+    def constrain(self) -> None:
+        if isinstance(self.convolution, nn.Conv1d):
+            limit_norm(self.convolution.weight.flatten(1), self.max_norm)
 
 
 class DeepConvNet(nn.Sequential):
@@ -56,6 +67,8 @@ class DeepConvNet(nn.Sequential):
         kernel_length: PositiveInt = 10,
         pool_length: PositiveInt = 3,
         dropout: Fraction = 0.5,
+        max_norm: PositiveFloat | None = 2.0,
+        dense_max_norm: PositiveFloat | None = 0.5,
     ) -> None:
         super().__init__()
         clock, widths = Clock(n_times, sfreq, reference_rate), [n_maps * 2**block for block in range(4)]
@@ -63,9 +76,9 @@ class DeepConvNet(nn.Sequential):
         def length() -> int:
             return clock.consume(clock.size(kernel_length))
 
-        self.append(Block(TemporalSpatial(n_chans, n_maps, length()), n_maps, clock.pool(pool_length)))
+        self.append(Block(TemporalSpatial(n_chans, n_maps, length(), max_norm), n_maps, clock.pool(pool_length)))
         for before, width in pairwise(widths):
             convolution = nn.Conv1d(before, width, length(), bias=False)
             nn.init.xavier_uniform_(convolution.weight)
-            self.extend([Dropout(dropout), Block(convolution, width, clock.pool(pool_length))])
-        self.append(Dense(widths[-1] * clock.n_times, n_outputs))
+            self.extend([Dropout(dropout), Block(convolution, width, clock.pool(pool_length), max_norm)])
+        self.append(Dense(widths[-1] * clock.n_times, n_outputs, dense_max_norm))

@@ -74,13 +74,13 @@ class _Reading:
     """A measure, as it is or as its logarithm, with the members that can be made of it."""
 
     def __init__(self, number: int, features: _Features, logarithm: bool, windows: Windows, sfreq: float) -> None:
-        self._number, self._features, self._logarithm, self._windows = number, features, logarithm, windows
+        self.number, self._features, self.logarithm, self._windows = number, features, logarithm, windows
         self._name = "log " * logarithm + features.measure.name
         self._bin, self._n_bins = features.measure.width / sfreq, features.measure.n_bins
 
     def _scaled(self, fold: int, memory: float) -> tuple[np.ndarray, Arrays]:
         means = self._features.by_fold[min(fold, len(self._features.by_fold) - 1)]
-        arrays = {"floor": _FLOOR * means.mean((0, 2))[:, None] + 1e-20} if self._logarithm else {}
+        arrays = {"floor": _FLOOR * means.mean((0, 2))[:, None] + 1e-20} if self.logarithm else {}
         values = np.log(means + arrays["floor"]) if arrays else means
         centre, spread = values.mean((0, 2), dtype=float)[:, None], values.std((0, 2), dtype=float)[:, None]
         fading = np.exp(-np.arange(self._n_bins) / (memory * self._n_bins))
@@ -100,7 +100,7 @@ class _Reading:
         lags = (
             "all lags alike" if memory == np.inf else f"lags that fade over {memory * self._n_bins * self._bin:.2g} s"
         )
-        return _Member(f"{self._name}, {form}, {lags}", self._number, arrays, held_out)
+        return _Member(f"{self._name}, {form}, {lags}", self.number, arrays, held_out)
 
     def error(self, member: _Member) -> float:
         return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
@@ -118,6 +118,11 @@ class _Reading:
     @cached_property
     def wieners(self) -> dict[float, _Member]:
         return {memory: self.plain if memory == _MEMORIES[1] else self._wiener(memory) for memory in _MEMORIES}
+
+    def wants_short_bins(self) -> bool:
+        """Whether the shortest memory does best, and bins could be shorter."""
+        best = min(self.wieners, key=lambda own: self.error(self.wieners[own]))
+        return best == _MEMORIES[0] and self._features.measure.width > 1
 
     def kernel(self) -> list[_Member]:
         """None on sources, whose folds could not share one kernel."""
@@ -173,13 +178,15 @@ class LagCommittee(Estimator):
             raise UserError(
                 "model.decoders needs a decoder, and model.features a kind that this signal has. Add level."
             )
+        self._n_screened = len(self._measures)
+        self._measures += [measure.in_short_bins() for measure in self._measures]
         self._n_times, self._n_outputs, self._sfreq = n_times, n_outputs, sfreq
         self._decoders, self._combine, self._order, self._choices = decoders, combine, order, list[Choice]()
 
     def _members(self, windows: Windows) -> list[_Member]:
         finalists: list[_Reading] = []
         members = []
-        for number, measure in enumerate(self._measures):
+        for number, measure in enumerate(self._measures[: self._n_screened]):
             features = _Features(measure, windows, self._sfreq)
             own = [
                 _Reading(number, features, log, windows, self._sfreq)
@@ -187,6 +194,10 @@ class LagCommittee(Estimator):
             ]
             members += [reading.plain for reading in own] * ("wiener" in self._decoders)
             finalists = sorted(finalists + own, key=lambda reading: reading.error(reading.plain))[:_N_FINALISTS]
+        if (best := finalists[0]).wants_short_bins():
+            features = _Features(self._measures[number := self._n_screened + best.number], windows, self._sfreq)
+            finalists.append(finer := _Reading(number, features, best.logarithm, windows, self._sfreq))
+            members += [finer.plain] * ("wiener" in self._decoders)
         for reading in finalists:
             if "wiener" in self._decoders:
                 members += [member for member in reading.wieners.values() if member is not reading.plain]

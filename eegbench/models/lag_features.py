@@ -4,7 +4,7 @@ Nothing is padded, so a feature is the same whether it is computed in one window
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -20,6 +20,7 @@ Stretches = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]  # signals (..
 WIDE_BANDS = ((8, 14), (14, 32), (32, 70), (70, 200), (200, 450))
 NARROW_BANDS = tuple((0.75 * centre, 1.25 * centre) for centre in 10 * 2 ** (np.arange(11) / 2))
 _BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
+_REFINING, _MOST_SHORT_BINS = 4, 16
 _LOWEST_RATE = 50.0  # Hz; a slower signal holds counts or features, and no rhythm
 _MOST_SOURCES, _SOURCE_SECONDS = 6, 0.3
 
@@ -60,6 +61,11 @@ class Measure:
             for number, kernel in enumerate(self.kernels)
         ]
         return np.hstack([bin_means(own, stops - x.shape[-1], self.width, self.n_bins) for own in parts or [x]])
+
+    def in_short_bins(self) -> "Measure":
+        """The latest part of the window alone, for targets that change within a bin."""
+        width, n_bins = max(1, self.width // _REFINING), min(self.n_bins, _MOST_SHORT_BINS)
+        return replace(self, name=f"{self.name} in short bins", width=width, n_bins=n_bins)
 
     def covariance_sums(self, stretches: Stretches, weights: np.ndarray, sfreq: float) -> np.ndarray:
         """(kernels, columns of `weights`, channels, channels): weighted sums over the ends of the windows."""

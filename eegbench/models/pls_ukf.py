@@ -13,6 +13,7 @@ from sklearn.linear_model import LinearRegression
 from eegbench.models.estimator import Estimator, TrainingSet
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.layers.unscented import unscented_step
+from eegbench.models.weighing import evidence
 
 _INFLATIONS = 2.0 ** np.arange(-3, 6)
 _MOST_HELD_OUT, _FEWEST_TO_VALIDATE = 1500, 100
@@ -71,13 +72,13 @@ class PlsUkf(Estimator):
 
     def _best_inflation(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> float:
         """The first and the last quarter are held out in turn, and tracked with all the factors at once."""
-        n_held, errors = min(len(x) // 4, _MOST_HELD_OUT), np.zeros(len(_INFLATIONS))
+        n_held, merits = min(len(x) // 4, _MOST_HELD_OUT), np.zeros(len(_INFLATIONS))
         for held, first, stop in (
             (range(n_held), n_held, len(x)),
             (range(len(x) - n_held, len(x)), 0, len(x) - n_held),
         ):
             self._learn(x[first:stop], y[first:stop], follows[first : stop - 1])
-            own = self.state
+            own, tracked = self.state, []
             noise = _INFLATIONS[:, None, None] * own["noise"]
             for row in held:
                 if row == held[0] or not follows[row - 1]:
@@ -86,8 +87,10 @@ class PlsUkf(Estimator):
                 means, covariances = unscented_step(
                     means, covariances, observed, (own["transition"], own["drift"]), self._observe, noise
                 )
-                errors += np.sum((means - y[row]) ** 2, 1)
-        return float(_INFLATIONS[errors.argmin()])
+                tracked.append(means)
+            # By correlation: where the signal is weak, the least error would come from not following it at all.
+            merits += [evidence(outputs, y[held], n_held) for outputs in np.stack(tracked, 1)]
+        return float(_INFLATIONS[merits.argmax()])
 
     def _learn(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> float:
         """Sets the filter, and gives the inflation that the autocorrelation of its errors suggests."""

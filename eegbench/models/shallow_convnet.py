@@ -30,11 +30,13 @@ class ShallowConvNet(nn.Sequential):
         pool_length: PositiveInt = 75,
         pool_stride: PositiveInt = 15,
         dropout: Fraction = 0.5,
+        max_norm: PositiveFloat | None = 2.0,
+        dense_max_norm: PositiveFloat | None = 0.5,
     ) -> None:
         super().__init__()
         clock = Clock(n_times, sfreq, reference_rate)
-        self.filters = TemporalSpatial(n_chans, n_maps, clock.consume(clock.size(kernel_length)))
+        self.filters = TemporalSpatial(n_chans, n_maps, clock.consume(clock.size(kernel_length)), max_norm)
         self.power = NormActivatePool(n_maps, clock, pool_length, pool_stride, "square", momentum=0.1)
         self.log = Log()
         self.dropout = Dropout(dropout)
-        self.dense = Dense(n_maps * clock.n_times, n_outputs)
+        self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)

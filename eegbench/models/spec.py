@@ -14,7 +14,7 @@ from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.errors import UserError, first_line
 from eegbench.models.committee import Candidate, Committee, on_excerpt
-from eegbench.models.ensemble import Ensemble
+from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.own import allowed, instantiate, targets_in
@@ -51,6 +51,7 @@ class ModelSpec(Settings):
     options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     members: int = 1  # above 1, an ensemble of that many
     candidates: tuple[Candidate, ...] = ()  # with any, a committee of them
+    per_target: bool = False  # a network for each continuous target
 
     @property
     def built_in(self) -> bool:
@@ -95,6 +96,10 @@ class ModelSpec(Settings):
             members = [self._member(candidate, shape) for candidate in self.candidates]
             return Committee(members, [candidate.name for candidate in self.candidates], shape.continuous)
         try:
+            if self.per_target:
+                own = [shape.model_copy(update={"n_outputs": 1, "outputs": (name,)}) for name in shape.outputs]
+                networks: list[Any] = list(map(self._construct, own))
+                return PerTarget(networks)
             copies: list[Any] = [self._construct(shape) for _ in range(self.members)]
             return Ensemble(copies) if self.members > 1 else copies[0]
         except WindowTooShort:

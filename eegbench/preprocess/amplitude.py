@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import PositiveFloat
 from scipy import signal
 
+from eegbench.data.onsets import FIRST_EVENT
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import Unsuited, UserError
 from eegbench.preprocess.step import LearnedStep, SignalStep, Stream, TrialStep, by_rows
@@ -49,6 +50,27 @@ class Baseline(TrialStep):
                 f"preprocess.steps.{self.step}",
             )
         return np.asarray(trial - trial[:, inside].mean(axis=1, keepdims=True))
+
+
+class FirstEventBaseline(SignalStep):
+    """`baseline` for trials that are cut around a second event: its times count from the trial's first event."""
+
+    step: Literal["first_event_baseline"] = "first_event_baseline"
+    start: float
+    stop: float
+
+    def apply(self, recording: Recording) -> Recording:
+        samples, n_times, corrected = recording.layout.samples, recording.signal.shape[1], recording.signal.copy()
+        firsts = sorted(event.onset for event in recording.events if event.name == FIRST_EVENT)
+        starts = [samples(onset + self.start) for onset in firsts]
+        rejected = np.zeros(n_times, bool) if recording.rejected is None else recording.rejected.copy()
+        for onset, start, end in zip(firsts, starts, [*starts[1:], n_times], strict=False):
+            stretch, stop = slice(max(start, 0), max(end, 0)), samples(onset + self.stop)
+            if 0 <= start < stop <= n_times:
+                corrected[:, stretch] -= recording.signal[:, start:stop].mean(1, keepdims=True)
+            else:
+                rejected[stretch] = True
+        return replace(recording, signal=corrected, rejected=rejected)
 
 
 class Scale(LearnedStep):

@@ -7,7 +7,7 @@ from typing import Any, Self, get_args
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, suggest
 from eegbench.preprocess.alignment import Align
-from eegbench.preprocess.amplitude import Baseline, MovingStandardise, Reject, Scale
+from eegbench.preprocess.amplitude import Baseline, FirstEventBaseline, MovingStandardise, Reject, Scale
 from eegbench.preprocess.cleaning.base import Matrix
 from eegbench.preprocess.cleaning.channels import Ransac, Repair
 from eegbench.preprocess.cleaning.eyes import EogRegression, Sgeyesub
@@ -23,7 +23,7 @@ from eegbench.settings import parse
 
 _KINDS: tuple[type[Step], ...] = (
     Bandpass, Notch, Resample, MovingStandardise, Pick, Reference, Reject, Baseline, Scale, Detrend, SmoothTargets,
-    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv, Align, Envelope,
+    Repair, Ransac, Hear, Ica, EogRegression, Sgeyesub, Matrix, Lcmv, Align, Envelope, FirstEventBaseline,
 )  # fmt: skip
 STEPS = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["step"].annotation)}
 
@@ -37,6 +37,15 @@ def parse_steps(entries: Sequence[Mapping[str, Any] | str]) -> list[Step]:
             raise UserError(f"{key}.step: there is no step {name}. {suggest(name, STEPS)}")
         steps.append(parse(STEPS[name], options, key))
     return steps
+
+
+def with_baseline_of_first_event(steps: Sequence[Step]) -> list[Step]:
+    return [
+        FirstEventBaseline(start=step.start, stop=step.stop)
+        if isinstance(step, Baseline) and step.start is not None and step.stop is not None
+        else step
+        for step in steps
+    ]
 
 
 @dataclass(frozen=True)

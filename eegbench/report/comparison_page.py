@@ -10,14 +10,17 @@ from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.comparison_findings import comparison_findings
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
-from eegbench.report.figures.conditions import condition_scores
-from eegbench.report.page import Listing, Page, Plot, Section
+from eegbench.report.figures.conditions import condition_scores, differences
+from eegbench.report.page import Item, Listing, Page, Plot, Section
 from eegbench.report.paper_sections import paper_sections
 from eegbench.report.phrases import count
 from eegbench.report.published import paper_of, published_section
+from eegbench.report.recovery_section import recovery_section
+from eegbench.report.return_section import return_section
 from eegbench.report.search_section import search_section
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.stats.hypothesis import ALPHA
+from eegbench.stats.scores import full_size, subject_means
 
 
 def comparison_page(comparison: Comparison, out: Path) -> Page:
@@ -31,8 +34,11 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
         _scores(comparison),
         published_section(comparison.runs),
         calibration_section(comparison.scores, comparison.stats),
-        search_section(out),
+        _changes(comparison),
+        search_section(out / "search" if (out / "search").is_dir() else out),
         _cost(comparison),
+        return_section(comparison.runs, comparison.stats),
+        recovery_section(comparison.runs),
         _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),
         *paper_sections(comparison.runs),
@@ -58,7 +64,31 @@ def _scores(comparison: Comparison) -> Section:
     table, caption = condition_table(comparison), "Means over subjects."
     if "validation" in table:
         caption += " validation is the score on the few trials held back from training, by which to choose settings."
-    return Section("Scores", [plot, Listing("conditions", caption, table)])
+    items: list[Item] = [plot, Listing("conditions", caption, table)]
+    if len(errors := comparison.scores[comparison.scores["metric"] == "rmse"]):
+        means = subject_means(full_size(errors), ["dataset", "condition"])
+        tests = comparison.stats.query("metric == 'rmse' and test == 'wilcoxon' and a in @means.condition")
+        caption = "The same for the error, in the targets' own units. Further left is better."
+        items.append(Plot("conditions_rmse", caption, partial(condition_scores, means, tests, None)))
+    return Section("Scores", items)
+
+
+def _changes(comparison: Comparison) -> Section:
+    """A figure for each family of an experiment, such as its ablation."""
+    section, tests, scores = Section("Changes"), comparison.pair_tests, comparison.by_condition
+    families = tests["family"].astype(str).str.extract(r"^conditions, (.*?):")[0]
+    for number, (family, own) in enumerate(tests.groupby(families, sort=False)):
+        one_reference = own["a"].nunique() == 1
+        own = own.assign(pair=own["b"] if one_reference else own["b"] + " − " + own["a"])
+        table = pd.DataFrame({row.pair: scores[row.b] - scores[row.a] for row in own.itertuples()})
+        against = f"against {own['a'].iloc[0]}" if one_reference else "within each pair"
+        caption = (
+            f"{str(family).capitalize()}: the change {against}. Bars are means with their standard error, and dots are "
+            "subjects. Stars mark a corrected p under 0.05 for every target."
+        )
+        plot = partial(differences, table, own.groupby("pair")[["p_fdr"]].max(), comparison.metric)
+        section.items.append(Plot(f"changes_{number}", caption, plot))
+    return section
 
 
 def _cost(comparison: Comparison) -> Section:
@@ -72,7 +102,9 @@ def _cost(comparison: Comparison) -> Section:
         costs.groupby("condition", as_index=False).mean()
     )
     table["n_parameters"] = table["n_parameters"].round().astype(int)
-    caption = "Score against size and training time."
+    caption = (
+        "Score against size. A larger dot took longer to train, so the best decoders are small dots at the upper left."
+    )
     if (comparison.scores["strategy"] == "tl_ws").any():
         caption += " A transfer fit's time leaves out the fit that it starts from."
     plot = Plot("cost", caption, partial(curves.score_against_cost, table, comparison.metric))
@@ -84,5 +116,12 @@ def _confusion(comparison: Comparison) -> Section:
         return Section("Confusion")
     shares = {str(name): mean_confusion(own) for name, own in comparison.confusion.groupby("condition", sort=False)}
     return Section(
-        "Confusion", [Plot("confusion", "Averaged over subjects.", partial(draw.confusion_matrices, shares))]
+        "Confusion",
+        [
+            Plot(
+                "confusion",
+                "Each row shows where the trials of one class went; the diagonal is right. Mean over subjects.",
+                partial(draw.confusion_matrices, shares),
+            )
+        ],
     )

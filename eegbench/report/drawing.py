@@ -20,7 +20,7 @@ def draw_here(drawings: Sequence[Drawing], folder: Path) -> None:
 
 
 def draw_with_store(store: Store, workers: Workers, drawings: Sequence[Drawing], folder: Path) -> None:
-    code = code_version("report/figures", libraries=("matplotlib", "mne"))
+    code = code_version("report/figures", "report/electrodes.py", libraries=("matplotlib", "mne"))
     jobs = [
         Job(store.entry("figures", digest(code, joblib.hash(drawing))), drawing.name, partial(save_figure, drawing))
         for drawing in drawings

@@ -3,7 +3,7 @@
 import base64
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -17,7 +17,7 @@ from eegbench.report.figures.style import DPI, Drawing
 from eegbench.report.table_text import cell_rows, to_latex
 from eegbench.tables import write_csv
 
-_PIXELS_AN_INCH = 110
+_PIXELS_AN_INCH = 105
 
 
 Level = Literal["good", "warning", "note"]
@@ -51,7 +51,25 @@ class Code(NamedTuple):
     text: str
 
 
-Item = str | Code | Finding | Plot | Listing
+class SubjectView(NamedTuple):
+    title: str
+    note: str
+    tables: Mapping[str, pd.DataFrame]
+    electrodes: Sequence[tuple[str, float, float, float]]  # name, place on the flat map, and relevance up to 1
+    spectrum: Sequence[tuple[float, float, float]]  # Hz, its place from 0 to 1, and relevance up to 1
+
+
+class Answer(NamedTuple):
+    """A card of the first screen."""
+
+    question: str
+    headline: str
+    text: str
+    facts: Sequence[tuple[str, str]] = ()
+    plots: Sequence[Plot] = ()
+
+
+Item = str | Code | Finding | Plot | Listing | SubjectView
 
 
 @dataclass
@@ -69,10 +87,11 @@ class Page:
     sections: list[Section]
     links: Sequence[tuple[str, str]] = ()  # text, relative address
     verdict: Verdict | None = None
+    answers: Sequence[Answer] = ()
 
     def without_figures(self) -> "Page":
         kept = [replace(s, items=[item for item in s.items if not isinstance(item, Plot)]) for s in self.sections]
-        return replace(self, sections=kept)
+        return replace(self, sections=kept, answers=[answer._replace(plots=()) for answer in self.answers])
 
 
 def _embedded(path: Path) -> tuple[str, int]:
@@ -87,6 +106,7 @@ def write_page(
     """`linked` gives each figure and table a link to its file."""
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
+    items += [plot for answer in page.answers for plot in answer.plots]
     drawings = [
         Drawing(
             plot.name, plot.draw, "\n".join(filter(None, [plot.stamp, ("Simulated data" if page.simulated else "")]))

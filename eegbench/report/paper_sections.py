@@ -10,8 +10,9 @@ from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Plot, Section
 from eegbench.report.published import Runs
 from eegbench.report.run_folder import RunFolder
+from eegbench.report.run_page import scores_section
 
-_MOST_EXPLAINED = 3
+_MOST_EXPLAINED = 5
 
 
 def paper_sections(runs: Runs) -> list[Section]:
@@ -27,6 +28,7 @@ def _sections(run: RunFolder, number: int) -> list[Section]:
     findings = [score_finding(run), *baseline_findings(run), *audit_findings(run), *explanation_findings(run)]
     return [
         Section("Result", [*findings, methods_paragraph(run)]),
+        replace(scores_section(run), title="Subjects' scores"),
         audit_section(run),
         *explanation_sections(run),
         *([] if number else [cleaning_section(run)]),

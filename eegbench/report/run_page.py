@@ -6,6 +6,7 @@ import pandas as pd
 
 from eegbench.audit.wording import metric_name
 from eegbench.report.account import account_table
+from eegbench.report.answers import answers
 from eegbench.report.audit_section import audit_section
 from eegbench.report.candidates_section import candidates_section
 from eegbench.report.cleaning_section import cleaning_section
@@ -19,6 +20,7 @@ from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
+from eegbench.report.subjects_section import subjects_section
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.scores import full_size
 
@@ -28,7 +30,7 @@ _SHOWN_FOR_CLASSES = ("accuracy", "kappa", "f1", "auc")
 def run_page(run: RunFolder) -> Page:
     curve = calibration_section(run.scores.assign(condition=run.summary["strategy"]), as_table([]))
     sections = [
-        _scores(run),
+        scores_section(run),
         published_section([(run.summary["model"], run)]),
         audit_section(run),
         live_section(run),
@@ -38,10 +40,18 @@ def run_page(run: RunFolder) -> Page:
         cleaning_section(run),
         _training(run),
         _statistics(run),
+        subjects_section(run),
         _data(run),
     ]
     sections.append(Section("Methods", [methods_paragraph(run)]))
-    return Page(run.title, run.simulated, run_findings(run), sections, verdict=Verdict(run.verdict, run.reasons))
+    return Page(
+        run.title,
+        run.simulated,
+        run_findings(run),
+        sections,
+        verdict=Verdict(run.verdict, run.reasons),
+        answers=answers(run),
+    )
 
 
 def score_table(run: RunFolder) -> pd.DataFrame:
@@ -56,7 +66,7 @@ def score_table(run: RunFolder) -> pd.DataFrame:
     return pd.concat([wide, wide.mean().to_frame("mean").T]).reset_index(names="subject")
 
 
-def _scores(run: RunFolder) -> Section:
+def scores_section(run: RunFolder) -> Section:
     means, metric = run.subject_scores, run.headline[0]
     chance = run.table("chance")
     caption = "Each subject's score on the held-out trials of all folds and repeats."
@@ -76,10 +86,21 @@ def _scores(run: RunFolder) -> Section:
         section.items.append(Plot("trajectories", caption, partial(trajectories, run.first_stretch(median))))
     if (confusion := run.table("confusion")) is not None:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
-        section.items.append(Plot("confusion", "Confusion, averaged over subjects.", plot))
+        section.items.append(
+            Plot(
+                "confusion",
+                "Each row shows where the trials of one class went; the diagonal is right. Mean over subjects.",
+                plot,
+            )
+        )
     section.items.append(
         Listing("scores", "Scores per subject.", score_table(run), folded=means["subject"].nunique() > 12)
     )
+    if (by_class := run.table("class_scores")) is not None:
+        wide = by_class.pivot_table("value", ["target", "subject"], "metric", sort=False).reset_index()
+        wide = pd.concat([wide, wide.groupby("target", as_index=False).mean(numeric_only=True).assign(subject="mean")])
+        table = wide.sort_values("target", kind="stable").rename(columns={"target": "class"})
+        section.items.append(Listing("class_scores", "Each class against the others, by subject.", table, folded=True))
     if (baseline := run.table("baseline")) is not None and not run.summary.get("baseline", {}).get("is_the_decoder"):
         table = baseline[baseline["metric"] == metric].rename(columns={"value": "baseline"})
         table = table.groupby("subject", sort=False, as_index=False)[["decoder", "baseline", "difference"]].mean()
@@ -94,7 +115,7 @@ def _training(run: RunFolder) -> Section:
     history, fits = run.table("history"), run.table("fits")
     if history is None or fits is None:
         return Section("Training")
-    caption = "A line per fit. Dots mark the epochs whose weights were kept."
+    caption = "A line per fit. Dots mark the epochs that were kept. A validation loss that rises means overfitting."
     return Section(
         "Training",
         [

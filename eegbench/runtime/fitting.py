@@ -18,7 +18,7 @@ from eegbench.decoder.decoder import DecoderInfo
 from eegbench.decoder.following import Reference, relative
 from eegbench.models import Model, count_parameters
 from eegbench.models.committee import Committee
-from eegbench.models.ensemble import Ensemble
+from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.lag_windows import has_folds
 from eegbench.models.run_offsets import PRIOR_TRIALS
@@ -180,7 +180,8 @@ class _Fitting:
         recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
         valid = self._examples(fit.valid) if fit.valid else None
         members = list(model) if isinstance(model, Ensemble) else [model]
-        is_started = fit.parent is None and self._start_from_data(members, train, fit)
+        columns = [slice(n, n + 1) if isinstance(model, PerTarget) else slice(None) for n in range(len(members))]
+        is_started = fit.parent is None and self._start_from_data(members, columns, train, fit)
         model.to(worker_device(recipe.device))
         trainers = [
             Trainer(
@@ -193,6 +194,7 @@ class _Fitting:
                 tied_weight=recipe.sampling.tied_weight,
                 transfer=fit.parent is not None,
                 is_started=is_started,
+                columns=columns[number],
                 lenders=tuple(part.subject for part in fit.borrowed),
                 augmenter=augmenter,
                 checkpoint=Checkpoint(checkpoints / str(number)) if checkpoints else None,
@@ -209,15 +211,15 @@ class _Fitting:
         self.history = trainers[0].history
         self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
 
-    def _start_from_data(self, members: Sequence[Any], train: Examples, fit: Fit) -> bool:
+    def _start_from_data(self, members: Sequence[Any], columns: Sequence[slice], train: Examples, fit: Fit) -> bool:
         if self.scale is None or not getattr(members[0], "starts_from_data", False):
             return False
         plain = Training()
         data = training_set(train, fit, plain, Augmenter(plain.augment, self.recipe.layout, []), self.scale)
         if not has_folds(data):
             return False
-        for member in members:
-            member.start_from(data)
+        for member, own in zip(members, columns, strict=True):
+            member.start_from(replace(data, y=data.y[:, own]))
         return True
 
     @cached_property

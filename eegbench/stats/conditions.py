@@ -21,10 +21,17 @@ _NO_BEARING = (
     "audit",
     "stats",
     "baseline",
+    "live",
+    "search",
     "dataset.subjects",
 )
 _GROUP_NAMES = [f"{group}.name" for group in FACTORS]
 _SEEDS = ("seed", "split.seed")
+
+
+def has_bearing(key: str) -> bool:
+    """On a run's scores."""
+    return key not in _NO_BEARING and key.split(".")[0] not in _NO_BEARING
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -41,7 +48,7 @@ def name_conditions(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """A name for each set of flat settings. Runs that differ in their seed alone are repeats and share one,
     unless nothing else differs between any two.
     """
-    keys = [key for own in settings for key in own if key not in _NO_BEARING and key.split(".")[0] not in _NO_BEARING]
+    keys = [key for own in settings for key in own if has_bearing(key)]
     columns = {key: [str(own.get(key)) for own in settings] for key in dict.fromkeys([*_GROUP_NAMES, *keys])}
 
     def distinct(chosen: Sequence[str]) -> int:

@@ -50,6 +50,19 @@ def class_scores(true: np.ndarray, probabilities: np.ndarray) -> dict[str, float
     return {metric: float(value) for metric, value in scores.items()}
 
 
+def scores_by_class(true: np.ndarray, probabilities: np.ndarray, names: Sequence[str]) -> list[Score]:
+    """Each tested class against all others. The precision of a class that was never predicted is 0."""
+    counts, ranks = confusion(true, probabilities.argmax(1), len(names)), rankdata(probabilities, axis=0)
+    scores: list[Score] = []
+    for label in np.flatnonzero(counts.any(1)):
+        hits, actual, called = counts[label, label], counts[label].sum(), counts[:, label].sum()
+        own = {"precision": hits / max(called, 1), "recall": hits / actual, "f1": 2 * hits / (actual + called)}
+        if actual < len(true):
+            own["auc"] = (ranks[true == label, label].mean() - (actual + 1) / 2) / (len(true) - actual)
+        scores += [(names[label], metric, float(value)) for metric, value in own.items()]
+    return scores
+
+
 def value_scores(true: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
     known = np.isfinite(true)
     true, predicted = true[known].astype(float), predicted[known].astype(float)

@@ -11,6 +11,7 @@ from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.comparison_page import comparison_page
 from eegbench.report.page import write_page
 from eegbench.report.published import published_tests
+from eegbench.report.return_section import return_tests
 from eegbench.report.run_folder import FORMAT_VERSION, RunFolder
 from eegbench.stats.comparison import Origin, compare_conditions, compare_confusions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions
@@ -75,6 +76,7 @@ def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
         compare_conditions(scores, families, {name: _origin(run) for name, run in named})
         + compare_sizes(scores)
         + published_tests(named)
+        + return_tests(named)
     )
     if confusion is not None:
         tests += compare_confusions(confusion, families)

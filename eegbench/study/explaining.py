@@ -1,7 +1,9 @@
 """The explanation stage of a run."""
 
 from eegbench.config.schema import Study
+from eegbench.data.simulators.envelopes import SimEnvelopes
 from eegbench.explain.inference import explanation_tests
+from eegbench.explain.recovery import pattern_recovery
 from eegbench.explain.stage import explanation_job
 from eegbench.explain.summary import summarise
 from eegbench.runtime.jobs import run_jobs
@@ -29,6 +31,8 @@ def explain(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Worke
     of_fits = read_tables(job.entry for job in jobs if job.entry not in outcome.failed)
     explanations = summarise(of_fits, meaningful, study.explain, study.source.same_channels)
     results.tables |= {f"explain/{name}": table for name, table in explanations.tables.items()}
+    if isinstance(study.source, SimEnvelopes) and "spatial_patterns" in of_fits:
+        results.tables["explain/pattern_recovery"] = pattern_recovery(of_fits["spatial_patterns"], study.source.truth)
     results.summary["explain"] = {"methods": plan.explanations, "meaningful": meaningful, "notes": explanations.notes}
     if study.stats.enabled:
         results.tests += explanation_tests(explanations.tables, study.explain)

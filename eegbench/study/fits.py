@@ -19,7 +19,7 @@ from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.store import Store
 from eegbench.runtime.workers import Workers
-from eegbench.stats.metrics import accuracy_of, headline_metric
+from eegbench.stats.metrics import accuracy_of, headline_metric, scores_by_class
 from eegbench.stats.scores import FULL_SIZE, full_size, subject_means
 from eegbench.training.inference import Predictions
 
@@ -88,6 +88,15 @@ class Fits:
         ]
         table = pd.DataFrame(rows, columns=[*SCORE_COLUMNS, "shuffle"]).assign(**identity)
         return table[[*identity, *SCORE_COLUMNS, *(["shuffle"] if shuffled else [])]]
+
+    def class_scores(self, identity: Mapping[str, str], names: Sequence[str]) -> pd.DataFrame:
+        """Shaped like `scores`, with the class as the target."""
+        rows = [
+            (*identity.values(), fit.subject, fold, fit.repeat, fit.n_train, *score, FULL_SIZE)
+            for fit, fold, predicted in self.predictions()
+            for score in scores_by_class(predicted.true, predicted.values, names)
+        ]
+        return pd.DataFrame(rows, columns=[*identity, *SCORE_COLUMNS])
 
     def details(self) -> pd.DataFrame:
         """A row per fit: what it cost, and its score on the validation trials."""

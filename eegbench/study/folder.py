@@ -33,6 +33,7 @@ RUN_FILES = [
     "history.csv",
     "confusion.csv",
     "candidates.csv",
+    "class_scores.csv",
     "live.csv",
     "live_curves.csv",
     "explain",

@@ -51,10 +51,13 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     spec = study.model.model_copy(update={"candidates": study.select.candidates(study.model, shape, start)})
     if spec.candidates and study.training.freeze:
         raise UserError("training.freeze names the layers of one network, and select makes several. Leave one out.")
+    per_target = study.training.per_target and isinstance(model, nn.Module) and shape.continuous and shape.n_outputs > 1
+    if per_target and (spec.candidates or study.training.ensemble > 1):
+        raise UserError("training.per_target does not go with training.ensemble or select. Leave one out.")
     explained = spec.build(shape) if spec.candidates else model
     explanations = choose_methods(study.explain, Case(explained, shape, info.task, whole_trials))
     recipe = Recipe(
-        model=spec.model_copy(update={"members": study.training.ensemble}),
+        model=spec.model_copy(update={"members": study.training.ensemble, "per_target": per_target}),
         shape=shape,
         layout=layout,
         steps=study.pipeline.in_fits,

@@ -74,6 +74,7 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
     results.tables |= cleaning_tables(cohort, fits) | {"trials": trial_account(cohort), "candidates": fits.choices()}
     if not task.continuous:
         results.tables["confusion"] = confusion_table(fits, task.outputs)
+        results.tables["class_scores"] = fits.class_scores(study.identity, task.outputs)
     if study.stats.enabled:
         judge_scores(study, cohort, fits, results)
     baseline(study, cohort, plan, fits, workers, results)

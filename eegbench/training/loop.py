@@ -48,6 +48,7 @@ class Trainer:
     best: BestEpoch = field(default_factory=BestEpoch)
     is_started: bool = False  # the weights were computed from the training windows
     lenders: tuple[str, ...] = ()  # other subjects, whose trials are rehearsed
+    columns: slice = field(default_factory=lambda: slice(None))  # of the continuous targets, those that it learns
     curve: Path | None = None  # gets a line of JSON for each epoch, for whoever watches
 
     def train(self, train: Examples, valid: Examples | None) -> None:
@@ -135,7 +136,7 @@ class Trainer:
                 self._average.weights = state["average"]
 
     def _targets(self, examples: Examples) -> np.ndarray:
-        return examples.y if self.scale is None else self.scale.apply(examples.y)
+        return examples.y if self.scale is None else self.scale.apply(examples.y)[:, self.columns]
 
     def _feed(self, examples: Examples) -> Feed:
         return Feed(

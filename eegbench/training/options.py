@@ -56,6 +56,7 @@ class Training(Settings):
     balance_classes: bool = False
     average: Fraction = 0.0
     ensemble: PositiveInt = 1
+    per_target: bool = False
     freeze: Names = ()
     reestimate_norms: bool = False
     augment: Augment = Augment()

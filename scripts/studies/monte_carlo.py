@@ -3,23 +3,8 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from running import print_table, table_of, train, truth
-from scipy.optimize import linear_sum_assignment
-
-from eegbench.report.run_folder import RunFolder
-
-
-def matches(run: RunFolder) -> pd.DataFrame:
-    """|r| of each source with a branch's pattern. Each kind of pattern gets the pairing that suits it best."""
-    rows = []
-    for (subject, kind), own in table_of(run, "explain/spatial_patterns").groupby(["subject", "kind"], sort=False):
-        found = own.pivot_table("value", "branch", "channel", sort=False).to_numpy()
-        planted = np.array([source.pattern for source in truth(run, subject)])
-        r = np.abs(np.corrcoef(planted, found)[: len(planted), len(planted) :])
-        rows += [(kind, value) for value in r[linear_sum_assignment(r, maximize=True)]]
-    return pd.DataFrame(rows, columns=["kind", "r"])
+from running import print_table, table_of, train
 
 
 def main() -> None:
@@ -41,7 +26,7 @@ def main() -> None:
             f"monte-carlo-{noise}",
             [*study, "explain.methods=[patterns]", "audit=none", "baseline=none", *given.overrides],
         )
-        means = matches(run).groupby("kind", sort=False)["r"].mean()
+        means = table_of(run, "explain/pattern_recovery").groupby("kind", sort=False)["r"].mean()
         rows.append({"noise": f"{noise:g}", "decoding r": run.summary["scores"]["r"], **means})
     print_table(pd.DataFrame(rows))
 

@@ -70,7 +70,7 @@ def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, t
 @pytest.mark.parametrize(
     ("name", "smaller", "n_conditions", "families"),
     [
-        ("borra2020_mi", "dataset.n_trials=12", 15, {"models": 10, "variants": 6, "samplings": 4}),
+        ("borra2020_mi", "dataset.n_trials=12", 19, {"models": 10, "variants": 6, "windows": 4, "samplings": 4}),
         ("borra2020_me", "dataset.n_trials=12 model=eegnet", 2, {"samplings": 1}),
         (
             "borra2023",

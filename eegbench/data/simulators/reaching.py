@@ -1,13 +1,18 @@
 """Reaching to five targets: the direction shows after the cue, and again during the movement."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
+from eegbench.data.recording import Event, Recording
 from eegbench.data.simulators.cued import CuedSimulator
 from eegbench.data.simulators.scalp import Planted
 from eegbench.data.simulators.signals import bumps
 
 ANGLES = {"left": 180, "middle_left": 135, "middle": 90, "middle_right": 45, "right": 0}
 PREPARATION, EXECUTION = (-1.9, -1.1), (0.2, 1.2)
+RETURN = 4.0  # the go signal for the way back, before which nothing is planted
 # Site, interval, the angle that it is tuned to, and its amplitude in µV.
 SOURCES = (("PO3", PREPARATION, 0, 8.0), ("PO4", PREPARATION, 180, 8.0), ("CP1", EXECUTION, 90, 12.0))
 
@@ -29,6 +34,11 @@ class SimReaching(CuedSimulator):
     def shown_events(self) -> list[str]:
         super().shown_events()
         return list(ANGLES)  # every choice of classes is made from the same recording
+
+    def read(self, subject: str) -> Iterator[Recording]:
+        for recording in super().read(subject):
+            returns = [Event(event.onset + RETURN, "return") for event in recording.events]
+            yield replace(recording, events=tuple(sorted([*recording.events, *returns])))
 
     def sources(
         self, subject: str, onsets: np.ndarray, names: np.ndarray, n_times: int, rng: np.random.Generator

@@ -20,15 +20,19 @@ def inside_items(explained: Explained) -> Iterator[Item]:
             f"{fit}. The branches that matter most: their raw weights, naive patterns and true patterns. Weights also "
             "cancel noise; only the true pattern shows where the activity lies."
         )
-        draw = partial(scalp.channel_maps, maps, layout, "Value (peak = 1)", True, table["branch"].nunique())
+        draw = partial(scalp.channel_maps, maps, layout, "Value (peak = 1)", True, min(8, table["branch"].nunique()))
         yield Plot("spatial_patterns", caption, draw)
     if (table := explained.of_best_fit("spectral_patterns")) is not None:
         caption = (
             "The same branches in frequency. Dots show how far doubling a narrow band of the input moves the branch."
         )
         yield Plot("spectral_patterns", caption, partial(relevance.branch_spectra, table))
-    if (table := explained.of_best_fit("kernels")) is not None:
-        yield Plot("pass_bands", f"{fit}. The kernels' pass-bands.", partial(kernels.pass_bands, table))
+    if (table := explained.of_best_fit("kernels")) is not None or (table := explained.of_best_fit("kernel_bands")) is not None:
+        yield Plot(
+            "pass_bands",
+            f"{fit}. Each bar is one kernel's pass-band; brighter ones move the output more.",
+            partial(kernels.pass_bands, table),
+        )
     if (table := explained.table("band_sensitivity")) is not None:
         caption = (
             "Temporal sensitivity: the absolute gradient of each output at the kernels whose centre lies in the band. "

@@ -10,8 +10,7 @@ from eegbench.report.explaining.context import Explained, channel_means
 from eegbench.report.explaining.relevance import time_label
 from eegbench.report.figures import relevance, scalp
 from eegbench.report.page import Item, Plot
-
-_MOST_WINDOWS = 5
+from eegbench.stats.hypothesis import ALPHA
 
 
 def map_items(explained: Explained) -> Iterator[Item]:
@@ -39,17 +38,26 @@ def map_items(explained: Explained) -> Iterator[Item]:
             draw = partial(scalp.channel_maps, salient, explained.run.layout, "Fall in P(class)")
             yield Plot("salient_sources", "The sources of the top cluster, seen from behind and from above.", draw)
     if (table := explained.over_channels("ersp")) is not None:
-        times = table["time"].unique()
-        table = table[table["time"].isin(times[:: -(-len(times) // _MOST_WINDOWS)])]
-        level = "the baseline" if explained.options.baseline else "the mean of all classes and times"
         for band, own in table.groupby("band", sort=False):
-            maps = channel_means(
-                own.assign(panel=own["target"] + own["time"].map("\nfrom {:g} s".format)), "panel", "change"
-            )
-            draw = partial(
-                scalp.channel_maps, maps, explained.run.layout, "Relative change in power", True, own["time"].nunique()
-            )
-            yield Plot(f"ersp_{band}", f"What the signal shows: {band} power in 0.5 s windows, against {level}.", draw)
+            yield _ersp(explained, str(band), own)
+
+
+def _ersp(explained: Explained, band: str, table: pd.DataFrame) -> Plot:
+    maps = {
+        str(name): own.pivot_table("change", "channel", "time", sort=False)
+        for name, own in table.groupby("target", sort=False)
+    }
+    level = "the baseline" if explained.options.baseline else "the mean of all classes and times"
+    caption = f"What the signal shows: {band} power in each half second, against {level}. Blue is a fall (ERD)."
+    counts, tests = None, explained.run.table("stats")
+    if tests is not None and len(tests := tests[tests["metric"] == f"ersp {band}"]):
+        counts = (tests["p_fdr"] < ALPHA).groupby([tests["target"], tests["time"]]).sum().unstack()
+        caption += (
+            " The last row counts the pairs of classes that differ at each electrode (permutation t-test, with FDR "
+            "over the electrodes)."
+        )
+    draw = partial(scalp.maps_over_time, maps, explained.run.layout, "Relative change in power", counts)
+    return Plot(f"ersp_{band}", caption, draw)
 
 
 def _by_target(table: pd.DataFrame, value: str = "relevance") -> dict[str, pd.DataFrame]:
@@ -61,7 +69,9 @@ def _attribution(explained: Explained, method: str, table: pd.DataFrame) -> Iter
     name = {"deeplift": "DeepLIFT"}.get(method, method.replace("_", " ").capitalize())
     label = "Absolute attribution"
     yield Plot(
-        f"{method}_map", f"{name}. {explained.whose}", partial(relevance.channel_time_maps, _by_target(table), label)
+        f"{method}_map",
+        f"{name}: brighter samples move the output more. {explained.whose}",
+        partial(relevance.channel_time_maps, _by_target(table), label),
     )
     above = explained.significant(f"time course: {method}")
     course = mean_over(table.assign(target="all"), "channel")
@@ -75,4 +85,4 @@ def _attribution(explained: Explained, method: str, table: pd.DataFrame) -> Iter
     windows = explained.options.intervals or {"Whole window": (-float("inf"), float("inf"))}
     parts = [table[table["time"].between(*span)].assign(window=title) for title, span in windows.items()]
     draw = partial(scalp.channel_maps, channel_means(pd.concat(parts), "window"), explained.run.layout, label)
-    yield Plot(f"{method}_scalp", f"{name} over the scalp.", draw)
+    yield Plot(f"{method}_scalp", f"{name} over the scalp: brighter electrodes move the output more.", draw)

@@ -9,12 +9,18 @@ from eegbench.report.figures import groups, relevance, scalp
 from eegbench.report.page import Item, Listing, Plot
 
 
+def _loss_label(explained: Explained) -> str:
+    return "Fall in r" if explained.run.summary["continuous"] else "Fall in P(true class)"
+
+
+def relevance_label(explained: Explained) -> str:
+    from_kernels = (explained.run.path / "explain/removal_spectral_relevance.csv").exists()
+    return "Relevance" if from_kernels else _loss_label(explained)
+
+
 def relevance_items(explained: Explained) -> Iterator[Item]:
-    run, options = explained.run, explained.options
-    loss = "Fall in r" if run.summary["continuous"] else "Fall in P(true class)"
-    from_kernels = (run.path / "explain/removal_spectral_relevance.csv").exists()
-    label = "Relevance" if from_kernels else loss
-    if from_kernels:
+    run, options, loss, label = explained.run, explained.options, _loss_label(explained), relevance_label(explained)
+    if label != loss:
         yield f"Relevance here comes from the network's kernels, by {options.attribution.replace('_', ' ')}."
     else:
         yield (
@@ -23,13 +29,24 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
         )
     if (table := explained.table("spectral_relevance")) is not None:
         draw = partial(relevance.profiles, merged(table, options), "frequency", "Frequency (Hz)", label)
-        yield Plot("spectral_relevance", "Spectral relevance: a thin line per subject, and their mean.", draw)
+        yield Plot(
+            "spectral_relevance",
+            "Peaks mark the frequencies that the decoder needs. Thin lines are subjects; the thick one is their mean.",
+            draw,
+        )
     if (table := explained.over_channels("spatial_relevance")) is not None:
         draw = partial(scalp.channel_maps, channel_means(table, "target"), run.layout, label)
-        yield Plot("spatial_relevance", f"Spatial relevance. {explained.whose}", draw)
+        yield Plot(
+            "spatial_relevance", f"Higher values mark the channels that the decoder needs. {explained.whose}", draw
+        )
     if (table := explained.table("temporal_relevance")) is not None:
         draw = partial(relevance.profiles, merged(table, options), "time", time_label(explained), loss)
         yield Plot("temporal_relevance", "What the decoder loses without each tenth of its window.", draw)
+    if (table := explained.table("band_relevance")) is not None and options.bands:
+        draw = partial(
+            groups.bars_with_subjects, merged(table, options), "band", "relevance", explained.band_names, "Band", label
+        )
+        yield Plot("band_relevance", "The relevance of each band. Bars are means, and dots are subjects.", draw)
     for name, caption in (
         ("band_relevance", "Relevance by band."),
         ("region_relevance", "Loss without each scalp region."),

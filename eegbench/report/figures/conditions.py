@@ -48,3 +48,16 @@ def _brackets(axis: Any, tests: pd.DataFrame, conditions: list[str]) -> None:
         ends, x = [conditions.index(test.a), conditions.index(test.b)], high + 0.05 * (high - low) * level
         axis.plot([x, x], ends, color="black", lw=0.8, marker=0, ms=3)
         axis.text(x, np.mean(ends), stars(test.p_fdr), ha="center", va="center", rotation=90, bbox=ground, fontsize=8)
+
+
+def differences(table: pd.DataFrame, tests: pd.DataFrame, metric: str) -> Figure:
+    """`table` has a row per subject, and a column for each pair of conditions. `tests` has those pairs' `p_fdr`."""
+    figure, (axis,) = panels(1, (3.2, 0.7 + 0.26 * table.shape[1]))
+    figure.set_figwidth(figure.get_figwidth() + 0.06 * max(map(len, table.columns)))
+    rows = np.arange(table.shape[1])
+    axis.barh(rows, table.mean(), 0.6, xerr=table.sem().fillna(0), color=colour(5))
+    axis.plot(table.to_numpy().T, rows, ".", color="black", ms=2.5)
+    axis.axvline(0, color=GREY, lw=0.8)
+    axis.set_yticks(rows, [f"{name} {stars(tests['p_fdr'].get(name, 1.0))}".strip() for name in table.columns])
+    axis.set(xlabel=f"Change in {METRIC_NAMES.get(metric, metric)}", ylim=(len(rows) - 0.5, -0.5))
+    return figure

@@ -42,18 +42,18 @@ def calibration_curves(means: pd.DataFrame, tests: pd.DataFrame) -> Figure:
 
 
 def score_against_cost(table: pd.DataFrame, metric: str) -> Figure:
-    """A row per condition, with its score, `n_parameters` and `train_seconds`."""
-    figure, axes = panels(2, (3.6, 2.8 + 0.18 * -(-len(table) // 3)), sharey=True)
-    figure.set_layout_engine("constrained", wspace=0.08)  # or the axes' outer labels meet
-    costs = {"n_parameters": "Parameters", "train_seconds": "Training time per fit (s)"}
-    for axis, (column, label) in zip(axes, costs.items(), strict=True):
-        for number, row in enumerate(table.to_dict("records")):
-            marker = _MARKERS[(number + number // len(_MARKERS)) % len(_MARKERS)]
-            axis.plot(max(row[column], 1e-3), row[metric], marker, color=colour(number), label=row["condition"])
-        axis.set(xscale="log", xlabel=label)
-        low, high = np.log10(axis.get_xlim())
-        axis.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
-        axis.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:,.10g}"), minor_formatter=NullFormatter())
-    axes[0].set_ylabel(METRIC_NAMES.get(metric, metric))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=8)
+    """A row per condition, with its score, `n_parameters` and `train_seconds`. A dot's area shows the time."""
+    figure, (axis,) = panels(1, (6.4, max(2.9, 0.16 * len(table))))
+    longest = max(table["train_seconds"].max(), 1e-9)
+    for number, row in enumerate(table.to_dict("records"), 1):
+        place, area = (max(row["n_parameters"], 1), row[metric]), 15 + 500 * row["train_seconds"] / longest
+        label = f"{number}  {row['condition']} ({row['train_seconds']:.2g} s)"
+        axis.scatter(*place, area, color=colour(0), alpha=0.3, lw=0, label=label)
+        axis.annotate(str(number), place, ha="center", va="center", fontsize=7)
+    axis.set(xscale="log", xlabel="Parameters", ylabel=METRIC_NAMES.get(metric, metric))
+    axis.margins(0.12)
+    low, high = np.log10(axis.get_xlim())
+    axis.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    axis.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:,.10g}"), minor_formatter=NullFormatter())
+    figure.legend(loc="outside right upper", fontsize=6.5, markerscale=0, handlelength=0)
     return figure

@@ -27,6 +27,17 @@ def profiles(table: pd.DataFrame, along: str, x_label: str, y_label: str, marked
     return figure
 
 
+def mean_spectrum(table: pd.DataFrame, label: str) -> Figure:
+    """The mean over subjects and targets, with its standard error."""
+    figure, (axis,) = panels(1, (2.9, 1.9))
+    wide = table.pivot_table("relevance", "frequency", "subject")
+    mean, error = wide.mean(axis=1), wide.sem(axis=1).fillna(0)
+    axis.fill_between(wide.index, mean - error, mean + error, color=colour(0), alpha=0.2, lw=0)
+    axis.plot(wide.index, mean, color=colour(0), lw=1.8)
+    axis.set(xlabel="Frequency (Hz)", ylabel=label)
+    return figure
+
+
 def channel_time_maps(
     maps: Mapping[str, pd.DataFrame], label: str, outlines: Mapping[str, pd.DataFrame] | None = None
 ) -> Figure:

@@ -11,29 +11,20 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from eegbench.data.recording import Layout
+from eegbench.report.electrodes import Places, flat_places
 from eegbench.report.figures.brain import source_maps
+from eegbench.report.figures.relevance import channel_time_maps
 from eegbench.report.figures.style import DIVERGING, SEQUENTIAL, colour, panels
 
 _LEAST_FOR_A_MAP = 6
 _MOST_LABELS = 32
 
 
-def _flat_places(layout: Layout) -> dict[str, tuple[float, float]]:
-    """Seen from above, with the angle from the vertex as the distance from the middle."""
-    places = {}
-    for channel in layout.channels:
-        if channel.position is not None:
-            x, y, z = np.subtract(channel.position, (0.0, 0.015, 0.01))
-            radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-            places[channel.name] = (radius * np.cos(angle), radius * np.sin(angle))
-    return places if len(set(places.values())) == len(places) else {}
-
-
 def channel_maps(
     maps: Mapping[str, pd.Series], layout: Layout, label: str, signed: bool = False, columns: int = 4
 ) -> Figure:
     """A panel for each title, on one colour scale. Each series is indexed by channel name."""
-    places = _flat_places(layout)
+    places = flat_places(layout)
     largest = max(float(values.abs().max()) for values in maps.values()) or 1.0
     limits = (-largest if signed else 0.0, largest)
     scale = ScalarMappable(Normalize(*limits), DIVERGING if signed else SEQUENTIAL)
@@ -50,13 +41,56 @@ def channel_maps(
     figure, axes = panels(len(maps), (1.85, 1.9), columns)
     figure.set_figwidth(max(figure.get_figwidth() + 0.4, 3.2))
     for axis, (title, values) in zip(axes, maps.items(), strict=True):
-        mne.viz.plot_topomap(
-            values[list(places)].to_numpy(), np.array(list(places.values())), axes=axis, show=False, contours=0,
-            cmap=scale.get_cmap(), vlim=limits, sphere=(0, 0, 0, 1.0), res=96, image_interp="linear",
-            extrapolate="head" if max(map(np.linalg.norm, places.values())) > 0.8 else "local",
-        )  # fmt: skip
-        axis.set_title(title, fontsize=8.5)
+        _topomap(axis, values, places, scale)
+        axis.set_title(title, fontsize=8)
     figure.colorbar(scale, ax=axes, label=label, shrink=min(0.9, 2.4 / figure.get_figheight()))
+    return figure
+
+
+def _topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable, detailed: bool = True) -> None:
+    """MNE's head ends at the level of the ears, and the map reaches as far beyond as the electrodes do."""
+    points = np.array(list(places.values()))
+    mne.viz.plot_topomap(
+        values[list(places)].to_numpy(), points, axes=axis, show=False, contours=4 * detailed, sensors=False,
+        cmap=scale.get_cmap(), vlim=scale.get_clim(), sphere=(0, 0, 0, 1.0), res=128 if detailed else 48,
+        image_interp="cubic", extrapolate="head" if np.linalg.norm(points, axis=1).max() > 0.8 else "local",
+    )  # fmt: skip
+    for line in axis.lines:
+        line.set_linewidth(0.8 if detailed else 0.4)
+    axis.scatter(
+        *points.T, s=5 if detailed else 0.4, c="black", edgecolors="white", linewidths=0.3 * detailed, zorder=3
+    )
+
+
+def maps_over_time(
+    maps: Mapping[str, pd.DataFrame], layout: Layout, label: str, counts: pd.DataFrame | None = None
+) -> Figure:
+    """A row for each title and a column for each time. Each table has a row per channel. `counts` makes a last row."""
+    first = next(iter(maps.values()))
+    places = {name: place for name, place in flat_places(layout).items() if name in first.index}
+    if len(places) < max(_LEAST_FOR_A_MAP, len(first) / 2) or layout.rows_of_kind("source"):
+        return channel_time_maps(maps, label)
+    largest = max(float(table.abs().max(axis=None)) for table in maps.values()) or 1.0
+    change = ScalarMappable(Normalize(-largest, largest), DIVERGING)
+    rows = [(title, table, change) for title, table in maps.items()]
+    if counts is not None:
+        most = len(maps) * (len(maps) - 1) // 2
+        rows.append(("Pairs", counts, ScalarMappable(Normalize(0, most), "Greys")))
+    side = min(1.1, 6.0 / first.shape[1])
+    figure = Figure((side * first.shape[1] + 1.2, max(2.0, side * len(rows) + 0.5)), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.01, h_pad=0.02, wspace=0, hspace=0)
+    grid = figure.subplots(len(rows), first.shape[1], squeeze=False)
+    for axes, (title, table, scale) in zip(grid, rows, strict=True):
+        for axis, time in zip(axes, first.columns, strict=True):
+            _topomap(
+                axis, table.reindex(index=first.index, columns=first.columns).fillna(0)[time], places, scale, False
+            )
+        axes[0].set_ylabel(title, rotation=0, ha="right", va="center", fontsize=7)
+    for axis, time in zip(grid[0], first.columns, strict=True):
+        axis.set_title(f"{time:g} s", fontsize=7)
+    figure.colorbar(change, ax=grid[: len(maps)], label=label, shrink=0.9)
+    if counts is not None:
+        figure.colorbar(rows[-1][2], ax=grid[-1], label="Pairs", ticks=[0, most], aspect=6, shrink=0.7)
     return figure
 
 

@@ -23,9 +23,11 @@ METRIC_NAMES = {
     "auc": "AUC",
 }
 DPI = 170
+COLUMN_WIDTHS = (89 / 25.4, 140 / 25.4, 183 / 25.4)  # inches: one, one and a half, and two columns of a journal
+_MOST_NARROWING = 0.88
 _STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
+    "font.size": 8,
+    "axes.titlesize": 8.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -58,11 +60,15 @@ class Drawing(NamedTuple):
 
 
 def save_figure(drawing: Drawing, folder: Path) -> None:
-    """As PNG and PDF."""
+    """As PNG, and as a PDF whose text can be edited."""
     matplotlib.use("agg")  # MNE's scalp maps load pyplot, which would look for a display
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = drawing.draw()
+        width = next(
+            (own for own in COLUMN_WIDTHS if own >= _MOST_NARROWING * figure.get_figwidth()), COLUMN_WIDTHS[-1]
+        )
+        figure.set_figwidth(width)
         if drawing.stamp:
             figure.suptitle(drawing.stamp, x=0.995, ha="right", fontsize=7.5, color=GREY)
         figure.set_dpi(DPI)

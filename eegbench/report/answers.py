@@ -1,0 +1,57 @@
+"""The first screen of a run's report: how well, and from what. Its length does not depend on the study's size."""
+
+from functools import partial
+
+from eegbench.audit.wording import metric_name
+from eegbench.report.explaining.context import Explained
+from eegbench.report.explaining.relevance import relevance_label
+from eegbench.report.explaining.sections import MEANINGLESS, explanation_findings
+from eegbench.report.figures import relevance, scalp
+from eegbench.report.page import Answer, Plot
+from eegbench.report.phrases import count
+from eegbench.report.run_folder import RunFolder
+from eegbench.stats.hypothesis import mean_interval
+
+
+def answers(run: RunFolder) -> list[Answer]:
+    return [_how_well(run), _from_what(run)]
+
+
+def _how_well(run: RunFolder) -> Answer:
+    means, metric, summary = run.subject_scores, run.headline[0], run.summary
+    values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
+    mean, low, high = mean_interval(values)
+    others = {
+        "Chance": summary.get("chance_test", {}).get("chance"),
+        "Plain baseline": summary.get("baseline", {}).get("score"),
+        "Replayed live": summary.get("live", {}).get("live"),
+    }
+    facts = [("95% interval", f"{low:.3f} to {high:.3f}")] if len(values) > 2 else []
+    facts += [(name, f"{value:.3f}") for name, value in others.items() if value is not None]
+    return Answer(
+        "How well?", f"{mean:.3f}", f"Mean {metric_name(metric)} over {count(len(values), 'subject')}.", facts
+    )
+
+
+def _from_what(run: RunFolder) -> Answer:
+    explained = Explained(run)
+    spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
+    if spectral is None or spatial is None:
+        return Answer("From what?", "", "This run has no explanations.")
+    label, stamp = relevance_label(explained), "" if any(run.summary["explain"]["meaningful"].values()) else MEANINGLESS
+    channels = {"": spatial.groupby("channel", sort=False)["relevance"].mean()}
+    plots = [
+        Plot(
+            "overview_map",
+            "Higher values mark the channels that the decoder needs.",
+            partial(scalp.channel_maps, channels, run.layout, label),
+            stamp,
+        ),
+        Plot(
+            "overview_spectrum",
+            "Peaks mark the frequencies that it needs.",
+            partial(relevance.mean_spectrum, spectral, label),
+            stamp,
+        ),
+    ]
+    return Answer("From what?", "", explanation_findings(run)[0].text, plots=plots)
