@@ -2,9 +2,14 @@
 
 import importlib
 import os
+import sys
 from typing import Any
 
+from eegbench.moved import OldPaths
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(OldPaths())
 
 # Dependencies read these on import; without them they call home.
 for _name, _value in {

@@ -80,7 +80,7 @@ def _export(given: argparse.Namespace) -> None:
 
 
 def _store(given: argparse.Namespace) -> None:
-    from eegbench.runtime.upkeep import describe_store
+    from eegbench.runtime.pruning import describe_store
 
     print(describe_store(given.home, given.prune))
 

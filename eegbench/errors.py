@@ -22,6 +22,11 @@ class Unsuited(UserError):
         return f"{self.reason} {self.mend}".strip()
 
 
+def unsuited_step(step: str, reason: str, mend: str = "") -> Unsuited:
+    """`reason` completes "The step NAME ..."."""
+    return Unsuited(f"The step {step} {reason}", mend, f"preprocess.steps.{step}")
+
+
 class RunFailed(RuntimeError):
     """The input was accepted, but some of the work failed."""
 

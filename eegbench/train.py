@@ -5,17 +5,18 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 from omegaconf import DictConfig
 
 from eegbench.config.first_checks import check_plain_groups
 from eegbench.errors import RunFailed
-from eegbench.launch.adapting import as_far_as_the_data_allow
 from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_name
+from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.jobs import Finished
 from eegbench.launch.running import launch
-from eegbench.runtime import courier
+from eegbench.runtime import mlflow_logger
 
 
 @contextmanager
@@ -37,18 +38,18 @@ def train(config: DictConfig) -> float | timedelta | None:
     return done if isinstance(done, timedelta) else done.score
 
 
-def _run_once(config: DictConfig) -> Finished | timedelta:
+def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | timedelta:
     settings = plain_config(config)
     check_plain_groups(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
-        courier.start()
+        mlflow_logger.start()
     with quick_imports():  # late: --help and --cfg need no torch
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
     run = as_far_as_the_data_allow(
-        lambda own: run_study(check_config(own, sweep_name()), brief=in_sweep()), settings, given_keys()
+        lambda own: run_study(check_config(own, sweep_name()), brief=in_sweep()), settings, given_keys(), known
     )
     if isinstance(run, timedelta):
         return run
@@ -66,4 +67,4 @@ def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -
 
 def main(arguments: Sequence[str]) -> Path | timedelta | None:
     """Gives the folder of the run or sweep, or the time that a dry run foresees."""
-    return launch(arguments, _run_once, compare_sweep)
+    return launch(arguments, partial(_run_once, known={}), compare_sweep)

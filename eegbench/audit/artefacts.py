@@ -98,7 +98,7 @@ class Artefacts:
                     power, slow = band.read(windows, contrasts[number], subspace)
                     key = control.name, f"power, {scope}"
                     readings[key] = readings.get(key, 0) + power
-                    if band.slow.size and control.name == "eyes":
+                    if band.slow.size and control.reads_slow_waves:
                         readings[control.name, f"slow waves, {scope}"] = slow
         for key, values in readings.items() if len(windows) else ():
             self._readings.setdefault(key, []).append((windows, values))

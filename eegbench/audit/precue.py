@@ -7,7 +7,7 @@ import numpy as np
 
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials, TrialsInfo
-from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.common_layout import conform
 from eegbench.preprocess.filters import IirFilter
 from eegbench.preprocess.pipeline import parse_steps
 from eegbench.preprocess.step import SignalStep, TrialStep

@@ -10,10 +10,10 @@ import pandas as pd
 
 from eegbench.audit.artefacts import Artefacts, Scalp
 from eegbench.audit.controls import Control
-from eegbench.audit.credit import Weighted, paired_credits
-from eegbench.audit.losses import Losses
+from eegbench.audit.isolated_windows import sample_of_windows
 from eegbench.audit.precue import before_cue_alone
-from eegbench.audit.sealing import sample_of_windows
+from eegbench.audit.score_drops import Losses
+from eegbench.audit.trial_scores import Weighted, paired_credits
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.protocol.blocks import Blocks

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from eegbench.audit.controls import ELECTRODES, SEQUENCE, Control
-from eegbench.audit.credit import class_weights, paired_credits
-from eegbench.audit.smoothers import (
+from eegbench.audit.linear_decoders import (
     Smoother,
     neighbours_in_order,
     neighbours_in_time,
     shrunk_regression,
     trend_in_time,
 )
+from eegbench.audit.trial_scores import class_weights, paired_credits
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.protocol.blocks import Blocks

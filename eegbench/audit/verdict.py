@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from eegbench.audit.controls import ELECTRODES, SEQUENCE, Control
-from eegbench.audit.credit import Loss, loss_where_wrong, mean_loss, paired_loss
+from eegbench.audit.trial_scores import Loss, loss_where_wrong, mean_loss, paired_loss
 from eegbench.stats.chance import against_null
 from eegbench.stats.hypothesis import ALPHA
 

@@ -3,34 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
+from eegbench.audit.controls import ARTEFACTS
 from eegbench.errors import listing
 from eegbench.stats.hypothesis import ALPHA
 
 Found = Mapping[str, Any]
 
 CHECKS = {
-    "eyes": "the eyes",
-    "muscle": "muscle at the rim of the cap",
+    **{name: artefact.check for name, artefact in ARTEFACTS.items()},
     "precue": "the signal before the cue",
     "order": "the order of the trials",
     "leak": "signal from outside the window",
     "duplicate": "copies of trials",
 }
 _SIGNALS = {
-    "eyes": "the signal beside the eyes",
-    "muscle": "fast activity at the rim of the cap",
+    **{name: artefact.signal for name, artefact in ARTEFACTS.items()},
     "precue": "the second before the cue",
     "order": "the order of the trials",
-}
-_ARTEFACTS = {
-    "eyes": (
-        "Blinks, eye movements or the muscles of the forehead are the likely source. Clean the eyes with the step ica "
-        "or eog_regression, filter out slow signals, or record with the gaze held on one point."
-    ),
-    "muscle": (
-        "Muscle activity is the likely source. Clean it with the step ica, keep only the electrodes over the motor "
-        "cortex with the step pick, or record with the jaw and neck relaxed."
-    ),
 }
 _TESTS = {
     "permuted trials": "permutation test over all test trials",
@@ -118,12 +107,12 @@ def cause(name: str, found: Found, metric: str) -> str:
         most = f", most clearly in subject {listing(found['subjects'], 8)}" if found["subjects"] else ""
         text = (
             f"the decoder leans on {_SIGNALS[name]}{most}. With the sources that peak there taken out, its "
-            f"{_fall(found, metric)}, and {_alone(name, found, metric)}. {_ARTEFACTS[name]}"
+            f"{_fall(found, metric)}, and {_alone(name, found, metric)}. {ARTEFACTS[name].advice}"
         )
     else:
         text = (
             f"the decoder of subject {listing(found['subjects'], 8)} leans on {_SIGNALS[name]}, and the other subjects "
-            f"do not beat chance. {_ARTEFACTS[name]}"
+            f"do not beat chance. {ARTEFACTS[name].advice}"
         )
     return f"Audit flag {name}: {text}"
 

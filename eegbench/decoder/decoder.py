@@ -9,7 +9,7 @@ import numpy as np
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.data.trials import Trials
-from eegbench.decoder.following import Follower, Reference
+from eegbench.decoder.adaptation import Follower, Reference
 from eegbench.models import Model, ModelSpec, Shape
 from eegbench.protocol.fit import Part
 from eegbench.settings import Settings

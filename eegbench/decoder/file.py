@@ -8,8 +8,8 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
+from eegbench.decoder.adaptation import Reference
 from eegbench.decoder.decoder import Decoder, DecoderInfo
-from eegbench.decoder.following import Reference
 from eegbench.decoder.standalone import StandaloneDecoder
 from eegbench.errors import UserError
 from eegbench.models.running import load_state, state_of, under

@@ -21,10 +21,10 @@ from eegbench.data.recording import Recording
 from eegbench.data.selection import Fates, account_of, choose_trials, clear_of_bad_spans, loss_notes
 from eegbench.data.tasks import ClassTask, Span
 from eegbench.data.trials import Trials, TrialsInfo
+from eegbench.decoder.adaptation import Follower
 from eegbench.decoder.decoder import Decoder
-from eegbench.decoder.following import Follower
 from eegbench.errors import UserError, listing
-from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.common_layout import conform
 from eegbench.preprocess.cutting import cut
 from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.pipeline import Pipeline, parse_steps

@@ -11,7 +11,7 @@ from eegbench.data.tasks import ClassTask
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import STRIDE_FOR_CLASSES, selected, selection, stored_pipeline
 from eegbench.errors import UserError
-from eegbench.models.along import is_cheaper_along, run_along
+from eegbench.models.dense_windows import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
 from eegbench.training.inference import run_model
 from eegbench.training.sampling import window_starts

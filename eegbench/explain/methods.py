@@ -1,6 +1,6 @@
 """The explanation methods, and which models each suits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -51,6 +51,7 @@ class Method(NamedTuple):
     suits: Callable[[Case], bool]
     when_random: Callable[[View], Tables] | None = None  # the part of it that is repeated under random weights
     of_signal: bool = False  # it asks no decoder, so it runs once, on all of a subject's trials
+    captions: Mapping[str, str] = {}  # of the tables that the report is to draw by their columns
 
 
 def _checked(run: Callable[[View], Tables], suits: Callable[[Case], bool]) -> Method:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegbench.data.head import CENTRE
 from eegbench.data.recording import Layout
-from eegbench.explain.swapping import Change, Swaps, skill
+from eegbench.explain.perturbation import Change, Swaps, skill
 from eegbench.explain.view import Tables, View, long_table
 from eegbench.training.inference import Predictions
 

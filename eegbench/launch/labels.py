@@ -1,12 +1,44 @@
 """A job's label: what sets it apart in its sweep, in the words that the user typed."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-TYPED: dict[str, str] = {}  # an override with a choice that we made for Hydra → what it stands for
+_TYPED_AS = "typed as "
+
+
+def offer(group: str, name: str, content: Any, typed: str, package: str | None = None) -> None:
+    """Gives Hydra one more choice, and keeps with it the words that it stands for."""
+    ConfigStore.instance().store(name, content, group, package, provider=_TYPED_AS + typed)
+
+
+class _TypedChoices(Mapping[str, str]):
+    """From the override of each offered choice to the words that it stands for."""
+
+    def _found(self) -> dict[str, str]:
+        groups = {group: own for group, own in ConfigStore.instance().repo.items() if isinstance(own, dict)}
+        return {
+            f"{'+' * (group == 'run')}{group}={name.removesuffix('.yaml')}": node.provider.removeprefix(_TYPED_AS)
+            for group, choices in groups.items()
+            for name, node in choices.items()
+            if (getattr(node, "provider", None) or "").startswith(_TYPED_AS)
+        }
+
+    def __getitem__(self, override: str) -> str:
+        return self._found()[override]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._found())
+
+    def __len__(self) -> int:
+        return len(self._found())
+
+
+TYPED = _TypedChoices()
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from eegbench.errors import UserError
-from eegbench.launch.labels import TYPED, key_of
+from eegbench.launch.labels import key_of, offer
 from eegbench.launch.yaml_files import read_yaml
 from eegbench.limits import check_sweep
 from eegbench.settings import CONF
@@ -50,13 +50,12 @@ def _offer(number: int, run: Run) -> str:
     for key in run.keys() - groups:
         OmegaConf.update(node, key, run[key])
     name = f"run_{number}"
-    ConfigStore.instance().store(name, node, group="run", package="_global_")
     shown = (
         f"{key}={value[0] if key in groups and isinstance(value, list) else value}"
         for key, value in run.items()
         if key not in _NO_BEARING
     )
-    TYPED[f"+run={name}"] = " ".join(shown) or "the main run"
+    offer("run", name, node, " ".join(shown) or "the main run", "_global_")
     return name
 
 

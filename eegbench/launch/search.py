@@ -19,6 +19,7 @@ from optuna.trial import TrialState
 
 from eegbench.config.schema import check_config
 from eegbench.errors import UserError, first_line
+from eegbench.launch.composing import plain_config
 from eegbench.launch.jobs import EARLIER_JOBS, JOB_RECORD
 from eegbench.launch.search_space import grid_of, split_space
 from eegbench.runtime.store import code_version
@@ -41,7 +42,7 @@ def _score_in(folder: Path) -> float | None:
 class Search:
     def __init__(self, arguments: Sequence[str], hydra_context: Any, task_function: Any, config: DictConfig) -> None:
         self._config, self._folder = config, Path(config.hydra.sweep.dir).resolve()
-        self._keys: Any = OmegaConf.to_container(config.hydra.sweeper, resolve=True)
+        self._keys = plain_config(config.hydra.sweeper)
         self._launcher = Plugins.instance().instantiate_launcher(hydra_context, task_function, config)
         listed = [f"{key}={value}" for key, value in (self._keys["params"] or {}).items()]
         self._space, self._fixed = split_space([*listed, *arguments], self._keys["search_space"] or {})

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eegbench.errors import UserError, first_line
-from eegbench.launch.labels import TYPED
+from eegbench.launch.labels import offer
 from eegbench.limits import MOST_YAML_BYTES, check_yaml
 from eegbench.settings import CONF
 from eegbench.text import read_text
@@ -64,10 +64,8 @@ def register(group: str, path: Path) -> str:
     if "defaults" in content and "_self_" not in content["defaults"]:
         bases = [entry for entry in content["defaults"] if isinstance(entry, str)]
         content["defaults"] = [*bases, "_self_", *(entry for entry in content["defaults"] if entry not in bases)]
-    store = ConfigStore.instance()
-    name = f"file_{len(store.repo.get(group, ()))}"
-    store.store(name, content, group=group, package="_global_" if group == "experiment" else None)
-    TYPED[f"{group}={name}"] = f"{group}={path}"
+    name = f"file_{len(ConfigStore.instance().repo.get(group, ()))}"
+    offer(group, name, content, f"{group}={path}", "_global_" if group == "experiment" else None)
     return name
 
 

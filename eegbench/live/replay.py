@@ -15,7 +15,7 @@ from eegbench.decoder.streaming import Outputs, Stream
 from eegbench.live.classes import class_tables
 from eegbench.live.options import Live
 from eegbench.live.targets import Stretch, target_table, tested_stretch
-from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.common_layout import conform
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 

@@ -10,12 +10,12 @@ from scipy.optimize import nnls
 
 from eegbench.errors import UserError
 from eegbench.models import lag_decoders
+from eegbench.models.candidate_weights import evidence
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
 from eegbench.models.lag_decoders import Fold
 from eegbench.models.lag_features import Band, Kind, Measure, measures, source_filters
 from eegbench.models.lag_windows import Windows
 from eegbench.models.running import under
-from eegbench.models.weighing import evidence
 
 Arrays = dict[str, np.ndarray]
 Form = Literal["wiener", "kernel", "kalman"]

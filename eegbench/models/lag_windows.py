@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from eegbench.errors import UserError
+from eegbench.models.candidate_weights import N_FOLDS
 from eegbench.models.estimator import TrainingSet
 from eegbench.models.lag_decoders import Fold
-from eegbench.models.weighing import N_FOLDS
 
 _MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
 

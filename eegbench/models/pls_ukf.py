@@ -10,10 +10,10 @@ from sklearn.covariance import shrunk_covariance
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LinearRegression
 
+from eegbench.models.candidate_weights import evidence
 from eegbench.models.estimator import Estimator, TrainingSet
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.layers.unscented import unscented_step
-from eegbench.models.weighing import evidence
 
 _INFLATIONS = 2.0 ** np.arange(-3, 6)
 _MOST_HELD_OUT, _FEWEST_TO_VALIDATE = 1500, 100

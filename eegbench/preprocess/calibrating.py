@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Removed
-from eegbench.errors import Unsuited, UserError
 from eegbench.preprocess.removed import measure
 from eegbench.preprocess.step import SignalStep, SpatialStep, Step
 
@@ -31,13 +30,5 @@ def run_steps(
     subject: str, recordings: list[Recording], steps: Sequence[Step], calibrate: Calibrator
 ) -> tuple[list[SignalStep], list[Removed]]:
     """Changes the list in place. Gives the steps as they were calibrated, and what the cleaning ones removed."""
-    done = []
-    for step in steps:
-        try:
-            done.append(_run_step(subject, recordings, step, calibrate))
-        except UserError as error:
-            if not step.cleans:
-                raise
-            reason, stop, mend = str(error).partition(". ")
-            raise Unsuited(reason + stop.strip(), mend, f"preprocess.steps.{step.step}") from error
+    done = [_run_step(subject, recordings, step, calibrate) for step in steps]
     return [step for step, _ in done], [removed for _, removed in done if removed]

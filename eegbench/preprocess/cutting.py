@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from eegbench.data.giveaways import signal_hashes
+from eegbench.data.label_leaks import signal_hashes
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.selection import Fates, account_of, choose_trials, flaw, loss_notes
 from eegbench.data.tasks import ClassTask, Span, Task
@@ -14,7 +14,7 @@ from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
 from eegbench.preprocess.calibrating import Calibrator, run_steps
-from eegbench.preprocess.conforming import common_layouts, conform
+from eegbench.preprocess.common_layout import common_layouts, conform
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import TrialStep
 

@@ -10,7 +10,7 @@ from pydantic import Field, PositiveFloat
 from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
-from eegbench.errors import UserError
+from eegbench.errors import UserError, unsuited_step
 from eegbench.preprocess.step import SignalStep, Stream, by_rows
 
 
@@ -38,10 +38,12 @@ class IirFilter(SignalStep):
 
     def check_frequency(self, frequency: float, layout: Layout) -> None:
         if frequency >= layout.sfreq / 2:
-            raise UserError(
-                f"The step {self.step} asks for {frequency:g} Hz, but a signal at {layout.sfreq:g} Hz holds "
-                f"only frequencies under {layout.sfreq / 2:g} Hz. Lower it in preprocess.steps."
+            reason = (
+                f"asks for {frequency:g} Hz, but a signal at {layout.sfreq:g} Hz holds only frequencies under "
+                f"{layout.sfreq / 2:g} Hz."
             )
+            error = unsuited_step(self.step, reason, "Lower it in preprocess.steps.")
+            raise error if self.cleans else UserError(str(error))  # a notch can be left out, a band-pass cannot
 
 
 @lru_cache(maxsize=64)

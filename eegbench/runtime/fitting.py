@@ -14,8 +14,8 @@ from torch import nn
 
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder, save_decoder
+from eegbench.decoder.adaptation import Reference, relative
 from eegbench.decoder.decoder import DecoderInfo
-from eegbench.decoder.following import Reference, relative
 from eegbench.models import Model, count_parameters
 from eegbench.models.committee import Committee
 from eegbench.models.ensemble import Ensemble, PerTarget
@@ -29,18 +29,18 @@ from eegbench.runtime.fit_entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.runtime.fit_watching import CURVE
 from eegbench.runtime.process import worker_device
 from eegbench.runtime.recipe import Recipe
-from eegbench.runtime.remembering import learn_once
 from eegbench.runtime.selecting import train_committee
+from eegbench.runtime.step_cache import learn_once
 from eegbench.runtime.store import Store
 from eegbench.stats.metrics import Score, confusion, score
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.centring import Centred, centre_runs
 from eegbench.training.checkpoint import Checkpoint
+from eegbench.training.classical import training_set
 from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions, interpret, model_outputs, run_model
 from eegbench.training.loop import Diverged, Trainer
 from eegbench.training.objective import TargetScale
-from eegbench.training.one_go import training_set
 from eegbench.training.options import Training
 
 

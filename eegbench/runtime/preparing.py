@@ -11,12 +11,12 @@ from eegbench.data.recording import Layout
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError, suggest
-from eegbench.preprocess.conforming import common_layouts
+from eegbench.preprocess.common_layout import common_layouts
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.fingerprints import bytes_to_read, fingerprint
 from eegbench.runtime.jobs import Job, run_jobs
-from eegbench.runtime.remembering import calibrate_once
+from eegbench.runtime.step_cache import calibrate_once
 from eegbench.runtime.store import Store, code_version, file_hash
 from eegbench.runtime.workers import Workers
 from eegbench.settings import digest

@@ -9,8 +9,8 @@ import numpy as np
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError
 from eegbench.models import Model
+from eegbench.models.candidate_weights import evidence, inner_folds, shares
 from eegbench.models.committee import Committee
-from eegbench.models.weighing import evidence, inner_folds, shares
 from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.protocol.splits import apart_from
 from eegbench.training.inference import Predictions

@@ -126,7 +126,7 @@ class OpenRun:
         )
         started = int(1000 * (time.time() - run.seconds))
         with experiment.lock:
-            self.id = self._client.create_run(experiment.id, started, {**run.tags, **tags}, run.name).info.run_id
+            self.id: str = self._client.create_run(experiment.id, started, {**run.tags, **tags}, run.name).info.run_id
 
     def add(self, run: LoggedRun, step: int = 0) -> None:
         """Logs what `run` holds, with its metrics at `step`."""
@@ -198,7 +198,11 @@ def _end_dead_runs(client: Any, experiments: list[str]) -> None:
 
 def _add_view(client: Any, experiment_id: str) -> None:
     """The UI takes its columns and filter from a tag of the experiment. The filter hides fits: they have no model."""
-    view = {"searchFilter": "params.model LIKE '%'", "selectedColumns": _COLUMNS, "columnOrder": _COLUMNS}
+    view: dict[str, Any] = {
+        "searchFilter": "params.model LIKE '%'",
+        "selectedColumns": _COLUMNS,
+        "columnOrder": _COLUMNS,
+    }
     view |= {"groupBy": "tag.average.sweep", "groupsExpanded": {"tag.sweep": True}}  # also the runs of no sweep
     view |= {"columnWidths": {"attributes.`Run Name`": 290, "metrics.`score`": 70, "metrics.`progress`": 80}}
     client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{_VIEW}", json.dumps(view))

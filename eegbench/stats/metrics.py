@@ -1,13 +1,40 @@
 """Scores of predictions. One that the test trials leave undefined is left out, never NaN."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
 Score = tuple[str, str, float]  # target, metric, value
 HEADLINE_METRICS = ("accuracy", "r")
-LOWER_IS_BETTER = ("rmse",)
+
+
+class Metric(NamedTuple):
+    """`of_classes` takes labels (trials,) and probabilities (trials, classes). `of_values` takes one target's true and
+    predicted values. Either gives NaN where the metric is undefined.
+    """
+
+    label: str
+    lower_is_better: bool = False
+    of_classes: Callable[[np.ndarray, np.ndarray], float] | None = None
+    of_values: Callable[[np.ndarray, np.ndarray], float] | None = None
+
+
+# Those without a function come from `class_scores` and `value_scores`, which share their sums.
+METRICS = {
+    "accuracy": Metric("Accuracy"),
+    "balanced_accuracy": Metric("Balanced accuracy"),
+    "kappa": Metric("Cohen's kappa"),
+    "precision": Metric("Precision"),
+    "recall": Metric("Recall"),
+    "f1": Metric("F1"),
+    "auc": Metric("AUC"),
+    "r": Metric("Pearson r"),
+    "r2": Metric("R²"),
+    "rmse": Metric("RMSE", lower_is_better=True),
+}
+LOWER_IS_BETTER = tuple(name for name, metric in METRICS.items() if metric.lower_is_better)
 
 
 def confusion(true: np.ndarray, predicted: np.ndarray, n_classes: int) -> np.ndarray:
@@ -47,14 +74,15 @@ def class_scores(true: np.ndarray, probabilities: np.ndarray) -> dict[str, float
                 for label in np.flatnonzero(present)
             ]
         )
-    return {metric: float(value) for metric, value in scores.items()}
+    scores |= {name: own.of_classes(true, probabilities) for name, own in METRICS.items() if own.of_classes}
+    return {metric: float(value) for metric, value in scores.items() if not np.isnan(value)}
 
 
 def scores_by_class(true: np.ndarray, probabilities: np.ndarray, names: Sequence[str]) -> list[Score]:
     """Each tested class against all others. The precision of a class that was never predicted is 0."""
     counts, ranks = confusion(true, probabilities.argmax(1), len(names)), rankdata(probabilities, axis=0)
     scores: list[Score] = []
-    for label in np.flatnonzero(counts.any(1)):
+    for label in np.flatnonzero(counts.any(1)).tolist():
         hits, actual, called = counts[label, label], counts[label].sum(), counts[:, label].sum()
         own = {"precision": hits / max(called, 1), "recall": hits / actual, "f1": 2 * hits / (actual + called)}
         if actual < len(true):
@@ -73,7 +101,8 @@ def value_scores(true: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
     if np.ptp(true) > 0:
         scores["r"] = np.corrcoef(true, predicted)[0, 1] if np.ptp(predicted) > 0 else 0.0
         scores["r2"] = 1 - squared_error / true.var()
-    return {metric: float(value) for metric, value in scores.items()}
+    scores |= {name: own.of_values(true, predicted) for name, own in METRICS.items() if own.of_values}
+    return {metric: float(value) for metric, value in scores.items() if not np.isnan(value)}
 
 
 def score(true: np.ndarray, values: np.ndarray, outputs: Sequence[str]) -> list[Score]:

@@ -43,7 +43,7 @@ def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers
         return
     first_repeat = [done for done in fits.main if not done.fit.repeat]
     design, n_earlier_failures = fits.design(cohort), len(results.failures)
-    code = code_version("audit", "protocol", "stats/chance.py", "explain/swapping.py")
+    code = code_version("audit", "protocol", "stats/chance.py", "explain/perturbation.py")
     stage = _Stage(study, cohort, plan, first_repeat, design, code, workers)
     leaks = LeakCheck(study, cohort, plan, first_repeat, design, code, workers)
     jobs = [stage.duplicates_job(), *stage.subject_jobs(leaks.sealed), *stage.fit_jobs()]
@@ -130,14 +130,14 @@ class _Stage(AuditInputs):
         for subject in self._fits_of:
             info = self.cohort[subject].info
             model, cleaned = self.plan.recipe.for_trials(info.layout).layout, self.study.pipeline.cleans_eyes
-            eyes, muscle, early, order = plan_controls(
+            *artefacts, early, order = plan_controls(
                 info.layout, model, info.task, cleaned, True, "" if subject in before_cue else no_precue
             )
             if info.sorted_by_class:
                 order = replace(order, skipped="dataset.sorted_by_class says that the order of recording is lost")
             if isinstance(info.task, ClassTask):
                 early = replace(early, holds_window=info.task.tmax <= self._cue)
-            planned[subject] = [eyes, muscle, early, order]
+            planned[subject] = [*artefacts, early, order]
         return planned
 
     @property

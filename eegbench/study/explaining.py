@@ -3,6 +3,7 @@
 from eegbench.config.schema import Study
 from eegbench.data.simulators.envelopes import SimEnvelopes
 from eegbench.explain.inference import explanation_tests
+from eegbench.explain.methods import METHODS
 from eegbench.explain.recovery import pattern_recovery
 from eegbench.explain.stage import explanation_job
 from eegbench.explain.summary import summarise
@@ -34,6 +35,8 @@ def explain(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Worke
     if isinstance(study.source, SimEnvelopes) and "spatial_patterns" in of_fits:
         results.tables["explain/pattern_recovery"] = pattern_recovery(of_fits["spatial_patterns"], study.source.truth)
     results.summary["explain"] = {"methods": plan.explanations, "meaningful": meaningful, "notes": explanations.notes}
+    captions = {name: text for method in plan.explanations for name, text in METHODS[method].captions.items()}
+    results.summary["explain"]["captions"] = captions
     if study.stats.enabled:
         results.tests += explanation_tests(explanations.tables, study.explain)
 

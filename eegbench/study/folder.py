@@ -71,12 +71,24 @@ def _config_of(folder: Path) -> bytes | None:
     return (folder / "config.yaml").read_bytes() if (folder / "config.yaml").exists() else None
 
 
+def _link_or_copy(source: str | Path, target: str | Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # another disk, or one without links
+        shutil.copy2(source, target)
+
+
 def _put_aside(folder: Path, names: Sequence[str], aside: Path) -> None:
-    aside.mkdir(parents=True)
-    shutil.copyfile(folder / MARKER, aside / MARKER)
-    for name in sorted(names, key=lambda name: name != "summary.json"):
-        if (folder / name).exists():
-            shutil.move(folder / name, aside / name)
+    """The copy appears in one step while the old run is still whole, so a kill leaves at least one complete run."""
+    unfinished = aside.with_name(f".{aside.name}")
+    unfinished.mkdir(parents=True)
+    shutil.copyfile(folder / MARKER, unfinished / MARKER)
+    for name in names:
+        if (folder / name).is_dir():
+            shutil.copytree(folder / name, unfinished / name, copy_function=_link_or_copy)
+        elif (folder / name).exists():
+            _link_or_copy(folder / name, unfinished / name)
+    unfinished.rename(aside)
     print(f"{folder} held a run with other settings. That is now in {aside}.", file=sys.stderr)
 
 

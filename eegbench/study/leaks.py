@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from eegbench.audit import sealing
-from eegbench.audit.credit import mean_loss, paired_credits
+from eegbench.audit import isolated_windows
+from eegbench.audit.trial_scores import mean_loss, paired_credits
 from eegbench.audit.verdict import is_large, loss_fields, losses_by_subject
 from eegbench.data.recording import Recording
 from eegbench.data.source import Source
@@ -33,7 +33,9 @@ def _save(remake: Remake, source: Source, entry: Path, folder: Path) -> None:
 
 
 def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: Iterable[Recording]) -> Trials:
-    return sealing.sealed_windows(trials, sealing.sample_of_windows(trials, tested, length), recordings)
+    return isolated_windows.sealed_windows(
+        trials, isolated_windows.sample_of_windows(trials, tested, length), recordings
+    )
 
 
 class LeakCheck(AuditInputs):
@@ -58,17 +60,20 @@ class LeakCheck(AuditInputs):
     @cached_property
     def sealed(self) -> dict[str, Path]:
         """Each subject's sealed windows; none if no step can reach outside a window."""
-        if not any(sealing.reaches_outside(trials.info) for trials in self.cohort.values()) or self._only_windows:
+        if (
+            not any(isolated_windows.reaches_outside(trials.info) for trials in self.cohort.values())
+            or self._only_windows
+        ):
             return {}
         if not self.design.continuous:
-            return self._remade(dict.fromkeys(self.cohort, (sealing.sealed_trials, "sealed")))
+            return self._remade(dict.fromkeys(self.cohort, (isolated_windows.sealed_trials, "sealed")))
         samples = {s: (tested.tolist(), self.plan.recipe.shape.n_times) for s, tested in self.design.tested.items()}
         return self._remade({subject: (partial(_sealed_sample, *own), own) for subject, own in samples.items()})
 
     def _credits_after_training(self, failures: list[str]) -> pd.DataFrame | None:
         entries = self.sealed
         if self.design.continuous:
-            entries = self._remade(dict.fromkeys(self.cohort, (sealing.causal_trials, "causal")))
+            entries = self._remade(dict.fromkeys(self.cohort, (isolated_windows.causal_trials, "causal")))
         cohort = Cohort(entries, {subject: Trials.load(entry) for subject, entry in entries.items()})
         plan, title = [done.fit for done in self.fits], "Training again without the suspected leak"
         again = run_fits(plan, self.plan.recipe, cohort, self.study.store, self.workers, title)

@@ -9,7 +9,7 @@ from eegbench.config.schema import Study
 from eegbench.decoder.index import main_decoders
 from eegbench.report.comparison import Comparison
 from eegbench.report.run_folder import RunFolder, title_of
-from eegbench.runtime import courier
+from eegbench.runtime import mlflow_logger
 from eegbench.runtime.fit_jobs import fit_jobs
 from eegbench.runtime.fit_watching import WatchedFit, metric_name
 from eegbench.runtime.preparing import Cohort
@@ -44,11 +44,11 @@ def tracked(study: Study, cohort: Cohort, plan: Plan, out: Path) -> Iterator[Non
     tags = {"simulated": str(simulated).lower(), "folder": str(out)} | ({"sweep": study.sweep} if study.sweep else {})
     opening = LoggedRun(name, flatten(config) | groups | study.identity, tags=tags)
     study.home.mkdir(parents=True, exist_ok=True)
-    courier.begin(opening, _watched_fits(study, cohort, plan), study.home, study.tracking.experiment)
+    mlflow_logger.begin(opening, _watched_fits(study, cohort, plan), study.home, study.tracking.experiment)
     try:
         yield
     except BaseException as error:
-        courier.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
+        mlflow_logger.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
         raise
 
 
@@ -92,7 +92,7 @@ def track_comparison(comparison: Comparison, folder: Path) -> None:
 
 
 def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
-    if tracking.enabled and (problem := courier.deliver(run, home, tracking.experiment)):
+    if tracking.enabled and (problem := mlflow_logger.deliver(run, home, tracking.experiment)):
         print(
             f"Warning: MLflow did not take this run: {problem}. The results are complete in their folder. "
             "The same command logs them without training again.",

@@ -19,10 +19,10 @@ from eegbench.report.run_folder import FORMAT_VERSION
 from eegbench.runtime.preparing import Cohort
 from eegbench.settings import digest
 from eegbench.stats.scores import full_size, subject_means
-from eegbench.study.accounting import shared_files
 from eegbench.study.fits import Fits
 from eegbench.study.planning import Plan
 from eegbench.study.results import Results
+from eegbench.study.trial_counts import shared_files
 from eegbench.tables import write_csv
 
 LIBRARIES = ("torch", "numpy", "scipy", "mne", "moabb", "scikit-learn", "pyriemann", "captum", "mlflow")

@@ -15,7 +15,6 @@ from eegbench.runtime.preparing import Cohort, prepare_cohort
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
-from eegbench.study.accounting import trial_account
 from eegbench.study.auditing import audit
 from eegbench.study.baseline import baseline
 from eegbench.study.cleaning import cleaning_tables
@@ -23,7 +22,6 @@ from eegbench.study.dry_run import dry_run
 from eegbench.study.explaining import explain
 from eegbench.study.fits import Fits, run_fits
 from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
-from eegbench.study.judging import give_verdict
 from eegbench.study.mlflow_runs import track_run, tracked
 from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
 from eegbench.study.planning import Plan, make_plan
@@ -31,6 +29,8 @@ from eegbench.study.predictions import confusion_table, write_predictions
 from eegbench.study.replaying import replay_live
 from eegbench.study.results import Results
 from eegbench.study.statistics import judge_scores
+from eegbench.study.trial_counts import trial_account
+from eegbench.study.verdict import give_verdict
 from eegbench.tables import write_csv
 
 

@@ -11,7 +11,7 @@ from scipy import signal
 
 from eegbench.data.breaks import break_note, is_bad, stretches, with_breaks
 from eegbench.data.checks import amplitude_notes
-from eegbench.data.giveaways import signal_hashes
+from eegbench.data.label_leaks import signal_hashes
 from eegbench.data.readers.any_file import format_of, read_file
 from eegbench.data.readers.array_files import Variables
 from eegbench.data.readers.array_guessing import guess_keys

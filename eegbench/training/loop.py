@@ -15,9 +15,9 @@ from torch.nn import functional
 from eegbench.models.layers.base import Constrained
 from eegbench.settings import derive_seed
 from eegbench.training.augmentation import Augmenter
+from eegbench.training.batches import Feed
 from eegbench.training.checkpoint import Checkpoint
 from eegbench.training.examples import Examples
-from eegbench.training.feed import Feed
 from eegbench.training.inference import device_of, interpret, model_outputs
 from eegbench.training.objective import TargetScale, class_weights, masked_mse, tied_loss
 from eegbench.training.optimiser import Adam

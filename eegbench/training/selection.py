@@ -7,8 +7,8 @@ from pydantic import Field
 
 from eegbench.errors import UserError
 from eegbench.models import ModelSpec, Shape
+from eegbench.models.candidate_weights import N_FOLDS, Combination
 from eegbench.models.committee import Candidate
-from eegbench.models.weighing import N_FOLDS, Combination
 from eegbench.settings import Settings
 
 MOST_CANDIDATES = 200

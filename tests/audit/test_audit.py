@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
 
-from eegbench.audit.smoothers import shrunk_regression
+from eegbench.audit.linear_decoders import shrunk_regression
 from tests.helpers import own_files, summary
 
 STUDY = ["audit=default", "model=riemann_lr", "preprocess=broadband", "dataset.n_subjects=3", "dataset.n_trials=24"]

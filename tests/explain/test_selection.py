@@ -3,7 +3,7 @@ import pandas as pd
 
 from eegbench import load_decoder
 from eegbench.data.trials import Trials
-from eegbench.explain.swapping import Swaps
+from eegbench.explain.perturbation import Swaps
 from tests.helpers import summary
 
 

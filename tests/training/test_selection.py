@@ -5,7 +5,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 from eegbench import load_decoder
-from eegbench.models.weighing import inner_folds, ridge_by_folds
+from eegbench.models.candidate_weights import inner_folds, ridge_by_folds
 from eegbench.training.options import Training
 from tests.helpers import own_files, predictions, raw_with_classes, save, scores, summary
 

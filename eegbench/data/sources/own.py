@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 from pydantic import PositiveFloat, PositiveInt, PrivateAttr, model_validator
 
 from eegbench.data.breaks import is_bad
-from eegbench.data.giveaways import refusing_giveaways
 from eegbench.data.ids import choose
+from eegbench.data.label_leaks import refusing_giveaways
 from eegbench.data.readers.any_file import format_of
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.headers import with_companions

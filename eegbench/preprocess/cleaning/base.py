@@ -9,7 +9,7 @@ import numpy as np
 from eegbench.data.channels import scalp_info
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.tasks import is_named
-from eegbench.errors import UserError, listing
+from eegbench.errors import listing, unsuited_step
 from eegbench.preprocess.step import LearnedStep, SignalStep, SpatialMap, SpatialStep
 
 
@@ -24,7 +24,7 @@ class Matrix(SpatialStep):
 
     def map(self, layout: Layout) -> SpatialMap:
         if np.shape(self.values) != (len(layout.channels),) * 2:
-            raise UserError(f"The step matrix needs {len(layout.channels)} rows and columns, one for each channel.")
+            raise unsuited_step("matrix", f"needs {len(layout.channels)} rows and columns, one for each channel.")
         return SpatialMap(np.array(self.values), layout)
 
 
@@ -62,9 +62,11 @@ def joined(trials: Sequence[np.ndarray], most: int, thin: bool = True) -> np.nda
 def placed_rows(layout: Layout, step: str) -> list[int]:
     rows = layout.rows_of_kind("eeg")
     if (lost := [layout.names[row] for row in rows if layout.channels[row].position is None]) or len(rows) < 5:
-        raise UserError(
-            f"The step {step} needs five or more EEG channels, all with positions. Without one: {listing(lost)}. "
-            "Name them by the 10-05 system (dataset.channel_names), or add them to dataset.exclude."
+        raise unsuited_step(
+            step,
+            "needs five or more EEG channels, all with positions.",
+            f"Without one: {listing(lost)}. "
+            "Name them by the 10-05 system (dataset.channel_names), or add them to dataset.exclude.",
         )
     return rows
 
@@ -94,7 +96,7 @@ def during(recordings: Sequence[Recording], name: str, step: str) -> np.ndarray:
     ]
     if not stretches:
         found = sorted({event.name for recording in recordings for event in recording.events if event.duration})
-        raise UserError(
-            f"The step {step} needs events named {name} that have a duration. Those with one: {listing(found)}."
+        raise unsuited_step(
+            step, f"needs events named {name} that have a duration.", f"Those with one: {listing(found)}."
         )
     return np.hstack(stretches).astype(float)

@@ -9,7 +9,7 @@ from eegbench.data.channels import rows_named
 from eegbench.data.head import CENTRE
 from eegbench.data.ids import same_id
 from eegbench.data.recording import Layout, Recording
-from eegbench.errors import UserError
+from eegbench.errors import unsuited_step
 from eegbench.preprocess.cleaning.base import LearnedCleaning, as_raw, embedded, joined, placed_rows
 from eegbench.preprocess.step import SignalStep, SpatialMap, SpatialStep
 from eegbench.settings import Fraction, Names
@@ -32,8 +32,8 @@ def repair_matrix(layout: Layout, bad: Sequence[int], method: Method, step: str)
     scalp, is_bad = layout.take(rows), np.isin(rows, bad)
     matrix = np.eye(len(rows))
     if is_bad.mean() > 0.5:
-        raise UserError(
-            f"The step {step} would repair {is_bad.sum()} of {len(rows)} channels, which leaves too few to do it from."
+        raise unsuited_step(
+            step, f"would repair {is_bad.sum()} of {len(rows)} channels, which leaves too few to do it from."
         )
     if method == "nearest":
         matrix[is_bad] = from_neighbours(scalp, np.flatnonzero(~is_bad).tolist())[is_bad]
@@ -91,8 +91,8 @@ class Ransac(LearnedCleaning):
         rows = placed_rows(layout, self.step)
         data, names = joined(trials, layout.samples(120), thin=False)[rows], np.array(layout.names)[rows]
         if len(rows) < 16 or data.shape[1] < layout.samples(15):
-            raise UserError(
-                "The step ransac needs 16 channels and 15 s of signal. Name the bad ones in the step repair."
+            raise unsuited_step(
+                self.step, "needs 16 channels and 15 s of signal.", "Name the bad ones in the step repair."
             )
         places = np.array([layout.channels[row].position for row in rows]) - CENTRE
         flat = names[np.ptp(data, axis=1) < 1e-9].tolist()

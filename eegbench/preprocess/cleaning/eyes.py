@@ -10,7 +10,7 @@ from sklearn.covariance import ledoit_wolf
 from eegbench.data.channels import rows_named
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.tasks import is_named
-from eegbench.errors import UserError
+from eegbench.errors import unsuited_step
 from eegbench.preprocess.cleaning.base import LearnedCleaning, Matrix, during, embedded, joined
 from eegbench.preprocess.step import SignalStep, Step
 from eegbench.settings import Names
@@ -29,9 +29,7 @@ class EogRegression(LearnedCleaning):
     def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
         eog = rows_named(layout, self.channels) if self.channels else layout.rows_of_kind("eog")
         if not eog:
-            raise UserError(
-                "The step eog_regression finds no EOG channel. Give it some, as in channels: [Fp1, Fp2, F7, F8]."
-            )
+            raise unsuited_step(self.step, "finds no EOG channel.", "Give it some, as in channels: [Fp1, Fp2, F7, F8].")
         data, matrix = joined(trials, 200_000), np.eye(len(layout.channels))
         matrix[np.ix_(layout.brain, eog)] -= np.linalg.lstsq(data[eog].T, data[layout.brain].T)[0].T
         return matrix

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from eegbench.data.recording import Layout, Recording
-from eegbench.errors import UserError
+from eegbench.errors import UserError, unsuited_step
 from eegbench.preprocess.cleaning.base import LearnedCleaning, Matrix, as_raw, embedded, joined, placed_rows
 from eegbench.preprocess.step import SignalStep
 from eegbench.settings import Fraction
@@ -46,7 +46,7 @@ class Ica(LearnedCleaning):
         spread = np.linalg.svdvals(data[rows])
         n_components = min(self.n_components, int((spread > 1e-5 * spread[0]).sum()))  # an average reference costs one
         if n_components < 2:
-            raise UserError("The step ica needs at least two independent channels.")
+            raise unsuited_step(self.step, "needs at least two independent channels.")
         raw = as_raw(data[rows], layout.take(rows))
         ica = mne.preprocessing.ICA(n_components, method="infomax", fit_params=_INFOMAX, max_iter=200, rng=0)
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
@@ -93,8 +93,8 @@ def _eye_signals(data: np.ndarray, layout: Layout) -> np.ndarray:
         if set(mix) <= set(layout.names)
     ]
     if not made:
-        raise UserError(
-            "The step ica finds neither EOG nor frontal channels to know the eyes by. List the components in remove."
+        raise unsuited_step(
+            "ica", "finds neither EOG nor frontal channels to know the eyes by.", "List the components in remove."
         )
     return np.array(made)
 

@@ -27,12 +27,10 @@ def inside_items(explained: Explained) -> Iterator[Item]:
             "The same branches in frequency. Dots show how far doubling a narrow band of the input moves the branch."
         )
         yield Plot("spectral_patterns", caption, partial(relevance.branch_spectra, table))
-    if (table := explained.of_best_fit("kernels")) is not None or (table := explained.of_best_fit("kernel_bands")) is not None:
-        yield Plot(
-            "pass_bands",
-            f"{fit}. Each bar is one kernel's pass-band; brighter ones move the output more.",
-            partial(kernels.pass_bands, table),
-        )
+    tables = [own for name in ("kernels", "kernel_bands") if (own := explained.of_best_fit(name)) is not None]
+    if tables:
+        caption = f"{fit}. Each bar is one kernel's pass-band; brighter ones move the output more."
+        yield Plot("pass_bands", caption, partial(kernels.pass_bands, tables[0]))
     if (table := explained.table("band_sensitivity")) is not None:
         caption = (
             "Temporal sensitivity: the absolute gradient of each output at the kernels whose centre lies in the band. "

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from eegbench.errors import listing
+from eegbench.report.explaining.by_columns import registered_items
 from eegbench.report.explaining.context import Explained
 from eegbench.report.explaining.inside import inside_items
 from eegbench.report.explaining.maps import map_items
@@ -22,7 +23,7 @@ def explanation_sections(run: RunFolder) -> list[Section]:
     sections = [
         Section("What the decoders use", [*_at_chance(run), *relevance_items(explained)]),
         Section("Inside the network", list(inside_items(explained))),
-        Section("Maps in time and space", list(map_items(explained))),
+        Section("Maps in time and space", [*map_items(explained), *registered_items(explained)]),
         Section("How far to trust the explanation", list(_trust(explained))),
     ]
     if not any(run.summary["explain"]["meaningful"].values()):

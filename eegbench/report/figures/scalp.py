@@ -78,7 +78,7 @@ def maps_over_time(
         rows.append(("Pairs", counts, ScalarMappable(Normalize(0, most), "Greys")))
     side = min(1.1, 6.0 / first.shape[1])
     figure = Figure((side * first.shape[1] + 1.2, max(2.0, side * len(rows) + 0.5)), layout="constrained")
-    figure.get_layout_engine().set(w_pad=0.01, h_pad=0.02, wspace=0, hspace=0)
+    figure.set_layout_engine("constrained", w_pad=0.01, h_pad=0.02, wspace=0, hspace=0)
     grid = figure.subplots(len(rows), first.shape[1], squeeze=False)
     for axes, (title, table, scale) in zip(grid, rows, strict=True):
         for axis, time in zip(axes, first.columns, strict=True):

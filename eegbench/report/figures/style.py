@@ -11,17 +11,12 @@ from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from eegbench.stats.metrics import METRICS
+
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a00")  # Okabe and Ito
 GREY = "#7a828a"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-METRIC_NAMES = {
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "r": "Pearson r",
-    "rmse": "RMSE",
-    "r2": "R²",
-    "auc": "AUC",
-}
+METRIC_NAMES = {name: metric.label for name, metric in METRICS.items()}
 DPI = 170
 COLUMN_WIDTHS = (89 / 25.4, 140 / 25.4, 183 / 25.4)  # inches: one, one and a half, and two columns of a journal
 _MOST_NARROWING = 0.88

@@ -12,7 +12,7 @@ from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials, TrialsInfo, before_trial
 from eegbench.errors import Unsuited
 from eegbench.preprocess.amplitude import MovingStandardise
-from eegbench.preprocess.conforming import conform
+from eegbench.preprocess.common_layout import conform
 from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.filters import IirFilter
 from eegbench.preprocess.pipeline import parse_steps

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from eegbench.audit.credit import Weighted
 from eegbench.audit.topography import Band, bins_of
+from eegbench.audit.trial_scores import Weighted
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
-from eegbench.explain.swapping import Swaps
+from eegbench.explain.perturbation import Swaps
 from eegbench.protocol.fit import Part
 from eegbench.stats.metrics import correlations
 from eegbench.training.examples import Examples

@@ -7,21 +7,32 @@ from copy import deepcopy
 from typing import Any, TypeVar
 
 from eegbench.errors import Unsuited
+from eegbench.settings import digest
 
 Config = dict[str, Any]
+Refusals = dict[str, list[Unsuited]]
 Result = TypeVar("Result")
 
 
-def as_far_as_the_data_allow(run: Callable[[Config], Result], config: Config, given: Collection[str]) -> Result:
-    """`run` refuses before it trains, so each further try costs little. Keys in `given` are the user's, and stay."""
-    adapted = config
+def as_far_as_the_data_allow(
+    run: Callable[[Config], Result], config: Config, given: Collection[str], known: Refusals | None = None
+) -> Result:
+    """`run` refuses before it trains, so each further try costs little. Keys in `given` are the user's, and stay.
+
+    `known` keeps the steps that were left out, for the experiment's next runs on the same data.
+    """
+    adapted, own_keys = config, [_by_name(key, config) for key in given if config.get("paper")]
+    steps = ({} if known is None else known).setdefault(digest(config.get("dataset"), config.get("preprocess")), [])
+    for refusal in steps:
+        adapted = _without(adapted, refusal)
     while True:
         try:
             return run(adapted)
         except Unsuited as refusal:
-            if not config.get("paper") or _is_given(refusal.key, [_by_name(key, config) for key in given]):
+            if not config.get("paper") or _is_given(refusal.key, own_keys):
                 raise
             adapted = _without(adapted, refusal)
+            steps += [refusal] * refusal.key.startswith("preprocess.")
             print(adapted["paper"]["departures"][-1], file=sys.stderr)
 
 

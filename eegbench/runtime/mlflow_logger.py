@@ -73,11 +73,11 @@ def start() -> "subprocess.Popen[bytes] | None":
 
 def _send(*request: Any) -> str | None:
     """Waits for the answer only to `finish`."""
-    if (courier := start()) and courier.stdin and courier.stdout:
+    if (process := start()) and process.stdin and process.stdout:
         with suppress(OSError, EOFError):
-            pickle.dump(request, courier.stdin)
-            courier.stdin.flush()
-            problem: str | None = pickle.load(courier.stdout) if request[0] == "finish" else None
+            pickle.dump(request, process.stdin)
+            process.stdin.flush()
+            problem: str | None = pickle.load(process.stdout) if request[0] == "finish" else None
             return problem
     return _logger_here().attempt(request)
 
