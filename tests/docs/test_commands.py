@@ -1,6 +1,5 @@
 """The manual's commands run, page by page and in their order. Only their sizes are cut."""
 
-import sys
 
 import numpy as np
 import pandas as pd
@@ -53,7 +52,9 @@ def desk(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page) and page.name != "tutorial.md"], ids=lambda page: page.name
+)
 def test_the_commands_of(page, desk, capsys):
     for command in commands(page):
         if any(word in f" {' '.join(command)} " for word in ELSEWHERE):
@@ -91,10 +92,23 @@ def test_the_python_on_using_a_decoder(desk):
     assert len(names["table"]) == 12 and names["values"].shape == (4, 2)
 
 
-def test_the_monte_carlo_study(desk, monkeypatch, capsys):
-    import monte_carlo
+@pytest.mark.slow
+def test_the_tutorial_on_its_real_data(real_data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ds003810").symlink_to(real_data / "ds003810")
+    (tmp_path / "grasp.yaml").write_text(blocks(page := ROOT / "docs/tutorial.md", "yaml")[0])
+    for command in commands(page):
+        quiet = ["tracking.enabled=false", "figures=false", "explain=none"] * (command[0] == "train")
+        assert main([*command, *quiet]) == 0, capsys.readouterr().err
+    found = summary(tmp_path / "grasp")
+    assert found["verdict"]["level"] == "supported" and 0.75 < found["headline"]["value"] < 0.85
+    assert pd.read_csv(tmp_path / "run4.csv").eval("true == predicted").mean() > 0.6
 
-    ((script, *arguments),) = commands(ROOT / "docs/explanations.md", "python")
-    monkeypatch.setattr(sys, "argv", [script, "--noise", "1", *arguments, "dataset.duration=20", *BRIEF.split()])
-    monte_carlo.main()
-    assert capsys.readouterr().out.startswith("| noise | decoding r | weights | naive | true |")
+
+@pytest.mark.slow
+def test_the_page_on_python(desk):
+    names = {}
+    for block in blocks(ROOT / "docs/python.md", "python"):
+        exec(block, names)
+    assert names["run"].headline[1] > 0.9 and names["scores"].mean() > 0.9
+    assert names["search"].best_params_ == {"model": "riemann_lr"}

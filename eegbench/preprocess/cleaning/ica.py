@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal
 import mne
 import numpy as np
 from pydantic import Field, NonNegativeInt
+from scipy import signal
 
+from eegbench.data.head import CENTRE
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError, unsuited_step
 from eegbench.preprocess.cleaning.base import LearnedCleaning, Matrix, as_raw, embedded, joined, placed_rows
@@ -17,14 +19,16 @@ from eegbench.settings import Fraction
 _MOST_SAMPLES = 24_000
 # By default the kurtosis is estimated anew after each block, which takes minutes on near-Gaussian sources.
 _INFOMAX = {"extended": True, "ext_blocks": 30}
+_FRONT, _RIM = 0.0, 0.072  # metres from the head's centre: forwards, and outwards (beyond C3)
+_LEAST_FAST_SHARE, _LEAST_BURSTINESS = 0.6, 1.5
 _STAND_INS = ({"Fp1": 1, "Fp2": 1}, {"AF7": 1, "AF8": -1}, {"F7": 1, "F8": -1})  # for the EOG: blinks, then gaze
 
 
 class Ica(LearnedCleaning):
     """`remove` lists components by their rank in variance, from 0, or says how to find them.
 
-    eyes: those that correlate with the EOG, or with frontal stand-ins for it. muscle: MNE's rule on their spectra and
-    maps. iclabel: all that ICLabel calls an artefact.
+    eyes: those whose slow part follows the EOG, or frontal stand-ins for it. muscle: those with bursts of fast activity
+    at the rim. iclabel: all that ICLabel calls an artefact.
     """
 
     slow = True
@@ -75,13 +79,35 @@ class Ica(LearnedCleaning):
             found = _iclabel(raw, ica)
             verdicts = enumerate(zip(found["labels"], found["y_pred_proba"], strict=True))
             return [number for number, (label, p) in verdicts if label not in ("brain", "other") and p > self.threshold]
-        chosen = list(ica.find_bads_muscle(raw)[0]) if "muscle" in self.remove else []
+        sources, chosen = ica.get_sources(raw).get_data(), np.zeros(ica.n_components_, bool)
+        channels = layout.take(layout.brain).channels
+        peaks = [channels[row].position for row in np.abs(ica.get_components()).argmax(0)]
+        x, y, _ = (np.array([peak or (np.nan,) * 3 for peak in peaks]) - CENTRE).T
+        if "muscle" in self.remove:
+            chosen |= is_like_muscle(sources, layout.sfreq) & (np.hypot(x, y) > _RIM)
         if "eyes" in self.remove:
-            sources, eog = ica.get_sources(raw).get_data(), _eye_signals(data, layout)
-            chosen += np.flatnonzero(
-                np.abs(np.corrcoef(sources, eog)[: len(sources), len(sources) :]).max(1) > self.threshold
-            ).tolist()
-        return [int(number) for number in chosen]
+            # Frontal stand-ins also record the brain, so a component that follows them must peak in front as well.
+            in_front = bool(layout.rows_of_kind("eog")) | ~(y < _FRONT)
+            chosen |= in_front & (
+                _slow_correlations(sources, _eye_signals(data, layout), layout.sfreq) > self.threshold
+            )
+        return [int(number) for number in np.flatnonzero(chosen)]
+
+
+def is_like_muscle(sources: np.ndarray, sfreq: float) -> np.ndarray:
+    """Muscle has much fast activity for its alpha, and it comes in bursts. A flat spectrum alone may be weak EEG."""
+    frequencies, _, power = signal.spectrogram(sources, sfreq, nperseg=round(sfreq / 2), noverlap=0)
+    fast, alpha = (power[:, (frequencies >= low) & (frequencies <= high)] for low, high in ((22, 45), (7, 14)))
+    if not fast.size:
+        return np.zeros(len(sources), bool)
+    burstiness = np.log(fast.mean(1) + 1e-30).std(1) * np.sqrt(fast.shape[1])  # about 1.1 for steady noise
+    return np.asarray((fast.mean((1, 2)) > _LEAST_FAST_SHARE * alpha.mean((1, 2))) & (burstiness > _LEAST_BURSTINESS))
+
+
+def _slow_correlations(sources: np.ndarray, eyes: np.ndarray, sfreq: float) -> np.ndarray:
+    """Each source's largest |r| with an eye signal, under 4 Hz."""
+    slow = signal.sosfiltfilt(signal.butter(2, min(4, sfreq / 4), fs=sfreq, output="sos"), np.vstack([sources, eyes]))
+    return np.asarray(np.abs(np.corrcoef(slow)[: len(sources), len(sources) :]).max(1))
 
 
 def _eye_signals(data: np.ndarray, layout: Layout) -> np.ndarray:

@@ -1,0 +1,33 @@
+"""The recipes of CONTRIBUTING.md work as written."""
+
+import textwrap
+
+import pandas as pd
+from sklearn.metrics import mean_absolute_error
+
+from eegbench.explain.methods import METHODS, Method
+from eegbench.stats.metrics import METRICS, Metric
+from tests.docs.manual import ROOT, blocks
+from tests.helpers import own_files, scores
+from tests.study.test_regression import study as continuous_study
+
+PAGE = ROOT / "CONTRIBUTING.md"
+
+
+def entry(number, **names):
+    return next(iter(eval("{" + blocks(PAGE, "text")[number] + "}", names).items()))
+
+
+def test_an_explanation_is_one_function_and_one_entry(train, tmp_path, monkeypatch):
+    names = {"Method": Method}
+    exec(textwrap.dedent(blocks(PAGE, "python")[0]), names)
+    monkeypatch.setitem(METHODS, *entry(0, **names))
+    run = train(*own_files(tmp_path / "data"), "model=riemann_lr", "explain.methods=[silencing]", "figures=true")
+    found = pd.read_csv(run / "explain/group/silencing.csv").set_index("channel")["relevance"]
+    assert found.idxmax() in ("C3", "C4") and (run / "figures/silencing.png").exists()
+
+
+def test_a_metric_is_one_entry(train, tmp_path, monkeypatch):
+    monkeypatch.setitem(METRICS, *entry(1, Metric=Metric, mean_absolute_error=mean_absolute_error))
+    run = train(*continuous_study(tmp_path / "data"))
+    assert 0 < scores(run, "mae")["value"][0] < scores(run, "rmse")["value"][0]
