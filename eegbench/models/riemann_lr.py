@@ -2,10 +2,14 @@
 
 import numpy as np
 from pydantic import PositiveFloat
-from pyriemann.tangentspace import TangentSpace
+from pyriemann.geometry.mean import mean_riemann
+from pyriemann.geometry.tangentspace import tangent_space
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from eegbench.models.estimator import Estimator, TrainingSet
+
+# Of the mean tangent vector's length; a trial's own is about 5. Each tenth costs another pass over all trials.
+_TOLERANCE, _TOLERANCE_FOR_OTHERS = 1e-5, 0.1
 
 
 def _covariances(x: np.ndarray) -> np.ndarray:
@@ -42,10 +46,11 @@ class RiemannLr(Estimator):
         groups = np.where(data.borrowed, data.subjects, -1)
         for group in np.unique(groups):
             own = covariances[groups == group]
-            space = TangentSpace().fit(own[:: -(-len(own) // 500)])  # the mean is settled well before that many
-            features[groups == group] = space.transform(own)
+            sample = own[:: -(-len(own) // 500)]  # the mean is settled well before that many
+            reference = mean_riemann(sample, tol=_TOLERANCE if group == -1 else _TOLERANCE_FOR_OTHERS)
+            features[groups == group] = tangent_space(own, reference)
             if group == -1:
-                self.state = {"reference": space.reference_}
+                self.state = {"reference": reference}
         weights = data.weights * np.where(data.borrowed, self.borrowed_weight, 1.0)
         if self.continuous:
             known = np.isfinite(data.y.T)
@@ -60,9 +65,9 @@ class RiemannLr(Estimator):
         self.state |= {"weights": slopes, "biases": levels}
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        space = TangentSpace()
-        space.reference_ = self.state["reference"]
-        outputs = space.transform(_covariances(x)) @ self.state["weights"].T + self.state["biases"]
+        outputs = (
+            tangent_space(_covariances(x), self.state["reference"]) @ self.state["weights"].T + self.state["biases"]
+        )
         two_classes = not self.continuous and outputs.shape[1] == 1
         return np.asarray(np.hstack([-outputs, outputs]) / 2 if two_classes else outputs)
 

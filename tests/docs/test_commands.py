@@ -1,6 +1,5 @@
 """The manual's commands run, page by page and in their order. Only their sizes are cut."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -6,7 +6,10 @@ import pytest
 from cleaning import CASES, measure, planted
 
 from eegbench.data.simulators.pursuit import SimPursuit
+from eegbench.data.simulators.reaching import SimReaching
 from eegbench.errors import UserError
+from eegbench.preprocess.cleaning.ica import Ica
+from eegbench.preprocess.filters import Bandpass
 from eegbench.preprocess.pipeline import parse_steps
 from tests.helpers import recording, summary
 
@@ -71,3 +74,12 @@ def test_sgeyesub_takes_the_gaze_out_of_a_pursuit():
     (calibration, given, _), (clean, _) = run_of("eyes"), run_of(None)
     cleaned = parse_steps(["sgeyesub"])[0].calibrate("1", [calibration, given]).apply(given)
     assert np.var(cleaned.signal - clean.signal) < 0.1 * np.var(given.signal - clean.signal)
+
+
+@pytest.mark.parametrize(("confound", "peaks"), [(None, []), ("muscle", ["T7"])])
+def test_the_ica_rule_removes_a_planted_muscle_and_nothing_else(confound, peaks):
+    names = ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "C3", "Cz", "C4", "T8", "P3", "P4", "Oz"]
+    simulator = SimReaching(name="s", n_sessions=1, n_runs=1, n_trials=15, channels=names, confound=confound)
+    filtered = [Bandpass(low=1, high=60).apply(own) for own in simulator.recordings("1")]
+    found = Ica(remove="muscle", n_components=10).calibrate("1", filtered)
+    assert [found.channels[np.abs(found.components[number]).argmax()] for number in found.removed] == peaks

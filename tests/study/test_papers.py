@@ -4,12 +4,19 @@ import pytest
 import yaml
 from scipy import stats
 from scipy.io import savemat
+from sklearn.metrics import classification_report
 
+from eegbench import load_decoder
 from eegbench.cli import main
+from eegbench.data.onsets import Onset
+from eegbench.data.selection import choose_trials
+from eegbench.data.tasks import ClassTask
+from eegbench.preprocess.amplitude import Baseline
+from eegbench.preprocess.pipeline import with_baseline_of_first_event
 from eegbench.settings import CONF
 from eegbench.stats.families import planned_families
 from eegbench.stats.hypothesis import mann_whitney
-from tests.helpers import own_files, summary
+from tests.helpers import own_files, predictions, raw_with_classes, recording, save, scores, summary
 
 STUDY = {
     "explain": {"methods": ["occlusion"]},
@@ -74,15 +81,15 @@ def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, t
         ("borra2020_me", "dataset.n_trials=12 model=eegnet", 2, {"samplings": 1}),
         (
             "borra2023",
-            "dataset.n_train=4 dataset.n_test=1 dataset.duration=8",
+            "dataset.n_train=4 dataset.n_test=1 dataset.duration=8 search.n_trials=2",
             12,
             {"strategies": 3, "models": 7, "ablation": 2},
         ),
         (
             "fraternali2026",
             "dataset.n_runs=1 dataset.n_trials=20 split.n_folds=2 preprocess.steps.4.n_components=6",
-            4,
-            {"on the same recordings": 1},
+            5,
+            {"on the same recordings": 2},
         ),
         (
             "ieracitano2020",
@@ -98,7 +105,8 @@ def test_each_small_form_runs_to_its_report(experiment, name, smaller, n_conditi
     conditions, tests, page = experiment(f"{name}_small", f"dataset.n_subjects={n_subjects}", *BRIEF, *smaller.split())
     assert len(conditions) == n_conditions
     assert "What the decoders use" in page and "(simulated)" in page and "Published" not in page
-    assert page.count("Unlike in the paper") == (name == "fraternali2026")  # its control has no baseline
+    assert ("Unlike in the paper" in page) == (name == "fraternali2026")  # its control holds no interval to occlude
+    assert ("All finished trials" in page) == (name == "borra2023")
     pairs = tests[(tests["test"] == "wilcoxon") & tests["family"].str.startswith("conditions")]
     found = pairs.drop_duplicates(["a", "b"])["family"].str.extract(r"conditions,? (.*):")[0]
     assert found.value_counts().to_dict() == families
@@ -191,3 +199,89 @@ def test_a_run_is_tested_against_the_first_with_its_model_or_else_the_main_one()
     runs = {"a": run("a"), "b": run("b", "models"), "a cropped": run("a", "crops"), "b cropped": run("b", "crops")}
     assert planned_families(runs) == {"models": [("a", "b")], "crops": [("a", "a cropped"), ("b", "b cropped")]}
     assert planned_families(runs | {"stranger": run("c")}) is None
+
+
+def test_cropped_training_is_compared_with_whole_trials_of_the_same_window():
+    def run(tmax, sampling, family):
+        return {"model.name": "a", "dataset.tmax": tmax, "sampling.name": sampling, "stats.family": family}
+
+    runs = {
+        "main": run(2.5, "whole", None),
+        "long": run(4, "whole", "windows"),
+        "crops": run(4, "cropped", "samplings"),
+    }
+    assert planned_families(runs) == {"windows": [("main", "long")], "samplings": [("long", "crops")]}
+
+
+@pytest.mark.parametrize("model", ["shallow_convnet", "deep_convnet"])
+def test_the_convnets_keep_their_max_norm(train, model):
+    run = train(f"model={model}", "training.lr=0.3", "training.validation=0", "dataset.subjects=[1]")
+    weights = load_decoder(next(run.glob("decoders/*.safetensors"))).model.parameters()
+    *convolutions, dense = [own.flatten(1).norm(dim=1).max().item() for own in weights if own.ndim > 1]
+    assert convolutions == pytest.approx([2] * len(convolutions), abs=1e-4) and dense == pytest.approx(0.5, abs=1e-4)
+
+
+def test_a_trial_around_a_second_event_takes_the_first_ones_class_and_baseline():
+    events = [(3, "a"), (6, "back"), (10, "b"), (17, "a"), (20.5, "back")]
+    ramp = Onset(event="back").align(recording(np.arange(2400.0), events=events), ["a", "b"])
+    steps = with_baseline_of_first_event([Baseline(start=-1, stop=0)])
+    task = ClassTask(classes=(("a", ("a",)), ("b", ("b",))), tmin=-2, tmax=0)
+    spans, fates = choose_trials(corrected := steps[0].apply(ramp), task)
+    assert [corrected.signal[0, span.start] for span in spans] == [400 - 249.5, 1850 - 1649.5]
+    assert fates[1, "have no second event"] == 1
+
+
+def test_the_return_is_tested_against_the_forward_decoder_on_own_files(experiment, tmp_path):
+    for subject in (1, 2, 3):
+        raw = raw_with_classes(subject, ["T1", "T2"] * 10, gap=7.0)
+        raw.annotations.append(raw.annotations.onset + 3.5, 0, "back")
+        raw.annotations.onset[:] += 1
+        save(raw, tmp_path / f"s{subject}.fif")
+    keys = {
+        "defaults": ["files"],
+        "root": str(tmp_path),
+        "pattern": "s{subject}.fif",
+        "classes": {"a": "T1", "b": "T2"},
+    }
+    (tmp_path / "forward.yaml").write_text(yaml.safe_dump(keys | {"tmin": -3, "tmax": 2}))
+    (tmp_path / "back.yaml").write_text(yaml.safe_dump(keys | {"tmin": -2, "tmax": 0, "onset": {"event": "back"}}))
+    files = f"dataset={tmp_path}/forward.yaml,{tmp_path}/back.yaml"
+    tests = experiment("fraternali2026", "-m", files, "split.n_folds=2", *BRIEF[:2])[1]
+    occluded = pd.read_csv(tmp_path / "out/0/explain/occlusion.csv").query(
+        "interval == 'execution' and true == predicted"
+    )
+    back = scores(tmp_path / "out/1", "balanced_accuracy").groupby("subject")["value"].mean()
+    expected = stats.ttest_rel(occluded.groupby("subject")["share"].mean(), back).pvalue
+    assert tests.set_index("family").loc["return against forward preparation", "p"] == pytest.approx(expected)
+    ersp = pd.read_csv(tmp_path / "out/0/stats.csv").query("metric == 'ersp alpha'")
+    assert ersp.groupby("family").size().tolist() == [4] * 10
+
+
+def test_each_target_can_have_its_own_network(train):
+    keys = [
+        "dataset=sim_pursuit",
+        "dataset.n_subjects=1",
+        "dataset.n_train=3",
+        "dataset.n_test=1",
+        "dataset.duration=8",
+    ]
+    keys += ["dataset.channels=[C3,C4,Cz]", "model=envelope_net", "explain=default", "explain.max_windows=8"]
+    shared, own = train(*keys), train(*keys, "training.per_target=true", "figures=true")
+    networks = load_decoder(next(own.glob("decoders/*.safetensors"))).model
+    assert len(networks) == 4 and summary(own)["n_parameters"] > 3 * summary(shared)["n_parameters"]
+    assert set(pd.read_csv(own / "explain/branches.csv")["branch"].str.split().str[0]) == {"px", "py", "vx", "vy"}
+
+
+def test_the_monte_carlo_study_ends_in_a_report(experiment, tmp_path):
+    experiment("petrosyan2021_simulation_small", "dataset.n_subjects=1", "dataset.duration=20", *BRIEF)
+    table = pd.read_csv(tmp_path / "out/tables/pattern_recovery.csv")
+    assert len(table) == 5 and table["true"].between(0.5, 1).all()
+
+
+def test_class_scores_are_scikit_learns(train):
+    run = train("model=riemann_lr")
+    found, own = pd.read_csv(run / "class_scores.csv").query("subject == 1"), predictions(run).query("subject == '1'")
+    expected = classification_report(own["true"], own["predicted"], output_dict=True, zero_division=0)
+    assert list(found) == list(scores(run))
+    for name, metric, value in found.query("metric != 'auc'")[["target", "metric", "value"]].to_numpy():
+        assert value == pytest.approx(expected[name][metric.replace("f1", "f1-score")])

@@ -12,6 +12,8 @@ from eegbench.report.figures import relevance, scalp
 from eegbench.report.page import Item, Plot
 from eegbench.stats.hypothesis import ALPHA
 
+_MOST_SUBJECTS = 16
+
 
 def map_items(explained: Explained) -> Iterator[Item]:
     if (table := explained.over_channels("attribution")) is not None:
@@ -37,9 +39,19 @@ def map_items(explained: Explained) -> Iterator[Item]:
             salient = channel_means(table[table["cluster"] == 0], "target")
             draw = partial(scalp.channel_maps, salient, explained.run.layout, "Fall in P(class)")
             yield Plot("salient_sources", "The sources of the top cluster, seen from behind and from above.", draw)
+            yield from _salient_by_subject(explained)
     if (table := explained.over_channels("ersp")) is not None:
         for band, own in table.groupby("band", sort=False):
             yield _ersp(explained, str(band), own)
+
+
+def _salient_by_subject(explained: Explained) -> Iterator[Item]:
+    if (table := explained.table("mask")) is not None and table["subject"].nunique() > 1:
+        shown = table[table["subject"].isin(table["subject"].unique()[:_MOST_SUBJECTS]) & (table["cluster"] == 0)]
+        maps = channel_means(shown.assign(panel="Subject " + shown["subject"]), "panel")
+        draw = partial(scalp.channel_maps, maps, explained.run.layout, "Fall in P(class)")
+        caption = f"The same for each subject (up to {_MOST_SUBJECTS}), over all classes."
+        yield Plot("salient_sources_by_subject", caption, draw)
 
 
 def _ersp(explained: Explained, band: str, table: pd.DataFrame) -> Plot:
