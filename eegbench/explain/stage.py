@@ -58,7 +58,7 @@ def _of_each_network(view: View, method: str) -> Tables:
 
 
 def _run(view: View, method: str, randomise: bool) -> Tables:
-    run, suits, when_random, of_signal = METHODS[method]
+    run, suits, when_random, of_signal, _ = METHODS[method]
     if isinstance(view.decoder.model, PerTarget) and suits is Case.has_bank:
         return _of_each_network(view, method)
     # A ratio to the baseline of one fold's few trials would come out too high.
