@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eegbench.data.recording import Layout
-from eegbench.data.tasks import Task
+from eegbench.data.tasks import ContinuousTask, Task
 from eegbench.settings import Settings, digest
 
 
@@ -93,8 +93,10 @@ class Trials:
         A window for continuous targets may reach that far back, so a recording loses nothing by being cut into blocks.
         """
         leads, chosen = np.zeros(len(numbers), int), np.array(numbers, int)
+        # Trials that events mark may have been joined from separate epochs, so a window stays inside each of those.
+        is_in_blocks = isinstance(self.info.task, ContinuousTask) and not self.info.task.trial_events
         is_each_changed = any(step["step"] == "baseline" for step in self.info.steps)
-        if not self.info.task.continuous or is_each_changed or "recording" not in self.table:
+        if not is_in_blocks or is_each_changed or "recording" not in self.table:
             return leads
         recording, start, stop = (self.table[name].to_numpy()[chosen] for name in ("recording", "start", "stop"))
         follows = (np.diff(chosen) == 1) & (np.diff(recording) == 0) & (start[1:] == stop[:-1])

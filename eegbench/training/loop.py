@@ -51,6 +51,9 @@ class Trainer:
     columns: slice = field(default_factory=lambda: slice(None))  # of the continuous targets, those that it learns
     curve: Path | None = None  # gets a line of JSON for each epoch, for whoever watches
 
+    def __post_init__(self) -> None:
+        self._n_epochs = self.options.max_epochs  # until the training set shows how long an epoch is
+
     def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
         self._set_up(train)
