@@ -19,10 +19,11 @@ Stretches = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]  # signals (..
 
 WIDE_BANDS = ((8, 14), (14, 32), (32, 70), (70, 200), (200, 450))
 NARROW_BANDS = tuple((0.75 * centre, 1.25 * centre) for centre in 10 * 2 ** (np.arange(11) / 2))
+_FINE_BANDS = tuple((0.85 * centre, 1.15 * centre) for centre in 28 * 2 ** (np.arange(13) / 4))  # gamma rhythms
 _BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
 _REFINING, _MOST_SHORT_BINS = 4, 16
 _LOWEST_RATE = 50.0  # Hz; a slower signal holds counts or features, and no rhythm
-_MOST_SOURCES, _SOURCE_SECONDS = 6, 0.3
+_MOST_SOURCES, _SOURCE_SECONDS, _FEWEST_FINE_BANDS = 6, 0.3, 4
 
 
 def analytic_kernel(band: Band, sfreq: float) -> np.ndarray:
@@ -121,7 +122,8 @@ def measures(
         found.append(measure("amplitude of the slope", [np.array([1, -1], np.float32)]))
     if "bands" in kinds:
         found += [measure(f"amplitude at {name}", [kernel]) for name, kernel in usable(WIDE_BANDS).items()]
-    if "sources" in kinds and n_chans > 1 and (narrow := usable(NARROW_BANDS)):
-        n_sources = min(n_chans, n_targets + 1, _MOST_SOURCES)
-        found.append(measure("amplitude of sources in narrow bands", list(narrow.values()), n_sources))
+    for name, bands in (("narrow", NARROW_BANDS), ("fine", _FINE_BANDS)) if "sources" in kinds and n_chans > 1 else ():
+        if len(kernels := usable(bands)) > (name == "fine") * _FEWEST_FINE_BANDS:
+            n_sources = min(n_chans, n_targets + 1, _MOST_SOURCES)
+            found.append(measure(f"amplitude of sources in {name} bands", list(kernels.values()), n_sources))
     return found

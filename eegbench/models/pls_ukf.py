@@ -16,7 +16,7 @@ from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.layers.unscented import unscented_step
 
 _INFLATIONS = 2.0 ** np.arange(-3, 6)
-_MOST_HELD_OUT, _FEWEST_TO_VALIDATE = 1500, 100
+_MOST_HELD_OUT, _FEWEST_TO_VALIDATE, _LEAST_GAIN = 1500, 100, 0.1
 
 
 def _covariance(rows: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ class PlsUkf(Estimator):
 
     Overlapping windows repeat their errors, so the filter may be too sure of them. `inflation` multiplies their
     covariance: the paper has 1, `"autocorrelation"` reckons it from the errors, and `"validated"` takes the factor
-    that tracks held-out training windows best.
+    that tracks held-out training windows best, and shrinks the outputs as far as those ask.
     """
 
     tasks = ("regression",)
@@ -63,15 +63,19 @@ class PlsUkf(Estimator):
         x, y = data.features(self._lagged)[known], data.y[known].astype(float)
         joined = data.trials if data.unbroken is None else data.unbroken
         follows = (np.diff(joined[known]) == 0) & (np.diff(np.flatnonzero(known)) == 1)
-        inflation = self.inflation
+        inflation, gain = self.inflation, np.ones(y.shape[1])
         if inflation == "validated" and len(x) >= _FEWEST_TO_VALIDATE:
-            inflation = self._best_inflation(x, y, follows)
+            inflation, gain = self._best_inflation(x, y, follows)
         from_errors = self._learn(x, y, follows)
         self.state["noise"] = self.state["noise"] * (from_errors if isinstance(inflation, str) else inflation)
-        self.state["step"] = np.array(data.step)
+        self.state |= {"step": np.array(data.step), "gain": gain}
 
-    def _best_inflation(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> float:
-        """The first and the last quarter are held out in turn, and tracked with all the factors at once."""
+    def _best_inflation(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> tuple[float, np.ndarray]:
+        """The first and the last quarter are held out in turn, and tracked with all the factors at once.
+
+        Also gives the gain that brings each target's outputs to the right size.
+        """
+        products = np.zeros((2, len(_INFLATIONS), y.shape[1]))
         n_held, merits = min(len(x) // 4, _MOST_HELD_OUT), np.zeros(len(_INFLATIONS))
         for held, first, stop in (
             (range(n_held), n_held, len(x)),
@@ -90,7 +94,9 @@ class PlsUkf(Estimator):
                 tracked.append(means)
             # By correlation: where the signal is weak, the least error would come from not following it at all.
             merits += [evidence(outputs, y[held], n_held) for outputs in np.stack(tracked, 1)]
-        return float(_INFLATIONS[merits.argmax()])
+            products += [np.sum(np.array(tracked) * y[held][:, None], 0), np.sum(np.square(tracked), 0)]
+        cross, squares = products[:, merits.argmax()]
+        return float(_INFLATIONS[merits.argmax()]), np.clip(cross / np.maximum(squares, 1e-12), _LEAST_GAIN, 1)
 
     def _learn(self, x: np.ndarray, y: np.ndarray, follows: np.ndarray) -> float:
         """Sets the filter, and gives the inflation that the autocorrelation of its errors suggests."""
@@ -148,6 +154,6 @@ class PlsUkf(Estimator):
                     means[turn], covariances[turn], observed, (matrix, drift), self._observe, own["noise"]
                 )
                 values[first : first + n_filters] = means[turn]
-            return values
+            return np.asarray(values * own.get("gain", 1))
 
         return track
