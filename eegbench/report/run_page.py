@@ -94,7 +94,7 @@ def scores_section(run: RunFolder) -> Section:
             )
         )
     section.items.append(
-        Listing("scores", "Scores per subject.", score_table(run), folded=means["subject"].nunique() > 12)
+        Listing("scores", "Scores per subject.", score_table(run), folded=means["subject"].nunique() > 6)
     )
     if (by_class := run.table("class_scores")) is not None:
         wide = by_class.pivot_table("value", ["target", "subject"], "metric", sort=False).reset_index()
