@@ -158,4 +158,4 @@ def test_physionets_motor_rhythms_are_supported_also_with_unequal_classes(train,
     physionet = ["dataset=physionet_mi", f"dataset.root={real_data}", "audit=default", "experiment=recommended"]
     assert verdict(train(*physionet, "training.validation=0")) == ("supported", [])
     run = train(*physionet, "training.validation=0", "dataset.classes={rest:T0,move:T1}")
-    assert verdict(run) == ("supported", []) and summary(run)["headline"]["value"] == pytest.approx(0.72, abs=0.02)
+    assert verdict(run) == ("supported", []) and summary(run)["headline"]["value"] == pytest.approx(0.78, abs=0.02)

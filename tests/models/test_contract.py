@@ -129,7 +129,12 @@ def test_it_learns_a_planted_signal_and_loads_as_it_was_saved(name, task, tmp_pa
     (fit,) = Planner({"1": trials}, Strategy(), Chronological(name="chronological"), seed=0).plan()
     training = Training(lr=3e-3, batch_size=16, max_epochs=12 if name.startswith("stacked") else 40)
     recipe = Recipe(spec, shape, trials.info.layout, (), Sampling(), training, not isinstance(model, Estimator))
-    run_fit(fit, recipe, {"1": tmp_path / "trials"}, None, Store(tmp_path / "store"), "key", tmp_path)
+    arguments = (fit, recipe, {"1": tmp_path / "trials"}, None, Store(tmp_path / "store"), "key", tmp_path)
+    if name == "kalman":  # one window a trial shows no movement; sliding windows have their own test
+        with pytest.raises(UserError, match="too short to learn how the targets move"):
+            run_fit(*arguments)
+        return
+    run_fit(*arguments)
 
     entry = FitEntry(tmp_path)
     scores = {(target, metric): value for target, metric, value in entry.record.tests[0].scores}

@@ -76,10 +76,19 @@ def test_sgeyesub_takes_the_gaze_out_of_a_pursuit():
     assert np.var(cleaned.signal - clean.signal) < 0.1 * np.var(given.signal - clean.signal)
 
 
-@pytest.mark.parametrize(("confound", "peaks"), [(None, []), ("muscle", ["T7"])])
-def test_the_ica_rule_removes_a_planted_muscle_and_nothing_else(confound, peaks):
+@pytest.mark.parametrize(("gain", "peaks"), [(0, []), (1, []), (4, ["T7"])])
+def test_the_ica_rule_removes_a_muscle_only_where_that_does_more_good_than_harm(gain, peaks):
+    """At a gain of 1, the muscle's component is mostly brain signal."""
     names = ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "C3", "Cz", "C4", "T8", "P3", "P4", "Oz"]
-    simulator = SimReaching(name="s", n_sessions=1, n_runs=1, n_trials=15, channels=names, confound=confound)
-    filtered = [Bandpass(low=1, high=60).apply(own) for own in simulator.recordings("1")]
-    found = Ica(remove="muscle", n_components=10).calibrate("1", filtered)
-    assert [found.channels[np.abs(found.components[number]).argmax()] for number in found.removed] == peaks
+    keys = {"name": "s", "n_sessions": 1, "n_runs": 1, "n_trials": 15, "channels": names}
+    clean, tense = (
+        Bandpass(low=1, high=60).apply(next(iter(SimReaching(**keys, confound=own).recordings("1"))))
+        for own in (None, "muscle")
+    )
+    given = replace(clean, signal=clean.signal + gain * (tense.signal - clean.signal))
+    found = Ica(remove="muscle", n_components=10).calibrate("1", [given])
+    tops = [found.channels[np.abs(own).argmax()] for own in found.components]
+    assert [tops[number] for number in found.removed] == peaks
+    if gain:
+        forced = Ica(remove=found.removed or [tops.index("T7")], n_components=10).calibrate("1", [given]).apply(given)
+        assert (np.var(forced.signal - clean.signal) < np.var(given.signal - clean.signal)) == bool(peaks)

@@ -218,7 +218,8 @@ def test_the_convnets_keep_their_max_norm(train, model):
     run = train(f"model={model}", "training.lr=0.3", "training.validation=0", "dataset.subjects=[1]")
     weights = load_decoder(next(run.glob("decoders/*.safetensors"))).model.parameters()
     *convolutions, dense = [own.flatten(1).norm(dim=1).max().item() for own in weights if own.ndim > 1]
-    assert convolutions == pytest.approx([2] * len(convolutions), abs=1e-4) and dense == pytest.approx(0.5, abs=1e-4)
+    assert convolutions[0] <= 2 and dense == pytest.approx(0.5, abs=1e-4)  # the short first kernels stay inside
+    assert convolutions[1:] == pytest.approx([2] * len(convolutions[1:]), abs=1e-4)
 
 
 def test_a_trial_around_a_second_event_takes_the_first_ones_class_and_baseline():
@@ -268,7 +269,9 @@ def test_each_target_can_have_its_own_network(train):
     keys += ["dataset.channels=[C3,C4,Cz]", "model=envelope_net", "explain=default", "explain.max_windows=8"]
     shared, own = train(*keys), train(*keys, "training.per_target=true", "figures=true")
     networks = load_decoder(next(own.glob("decoders/*.safetensors"))).model
-    assert len(networks) == 4 and summary(own)["n_parameters"] > 3 * summary(shared)["n_parameters"]
+    together = load_decoder(next(shared.glob("decoders/*.safetensors"))).model
+    *front, weights, biases = (own.numel() for own in together.parameters())
+    assert len(networks) == 4 and summary(own)["n_parameters"] == 4 * sum(front) + weights + biases
     assert set(pd.read_csv(own / "explain/branches.csv")["branch"].str.split().str[0]) == {"px", "py", "vx", "vy"}
 
 
