@@ -34,6 +34,13 @@ def run_along(model: Model, signal: np.ndarray, stops: np.ndarray, length: int) 
         return np.asarray(members.joined([_network_along(own, x, starts, length) for own in members]).cpu())
 
 
+def _moving_mean(x: torch.Tensor, length: int) -> torch.Tensor:
+    if x.device.type != "cpu":  # the running sums need float64, which not every GPU has
+        return functional.avg_pool1d(x, length, 1)
+    sums = functional.pad(x.cumsum(-1, dtype=torch.float64), (1, 0))
+    return ((sums[..., length:] - sums[..., :-length]) / length).to(x.dtype)
+
+
 def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tensor, length: int) -> torch.Tensor:
     """Pooling and lags keep every sample here. The dense layer then takes those that its window would have kept."""
     x, stride, from_end = signal[None], 1, False
@@ -42,7 +49,7 @@ def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tenso
     for layer in layers:
         if isinstance(layer, NormActivatePool):
             activity = layer.activation(x if layer.norm is None else layer.norm(x))
-            x, stride = functional.avg_pool1d(activity, layer.pool.length, 1), layer.pool.stride
+            x, stride = _moving_mean(activity, layer.pool.length), layer.pool.stride
         elif isinstance(layer, Lags):
             stride, from_end = layer.stride, True
         else:

@@ -16,6 +16,7 @@ from eegbench.training.objective import TargetScale
 __all__ = ["Alteration", "Predictions", "device_of", "interpret", "model_outputs", "run_model"]
 
 Alteration = Callable[[np.ndarray], np.ndarray]  # windows in, windows out
+_LEAST_WINDOWS_A_TRIAL = 32  # with fewer, a network is faster on a batch of windows than along each trial
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Predictions:
 
 
 def model_outputs(model: Model, examples: Examples, alter: Alteration | None = None) -> np.ndarray:
-    if alter is None and is_cheaper_along(model, examples.length, examples.step):
+    has_long_stretches = isinstance(model, Estimator) or len(examples) >= _LEAST_WINDOWS_A_TRIAL * len(examples.owners)
+    if alter is None and has_long_stretches and is_cheaper_along(model, examples.length, examples.step):
         return np.concatenate([run_along(model, *stretch, examples.length) for stretch in examples.stretches()])
     return np.concatenate([run_model(model, alter(x) if alter else x) for x in examples.batches()])
 

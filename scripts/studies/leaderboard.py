@@ -21,7 +21,7 @@ NETWORKS = (
     "sinc_shallownet", "eegnet", "ms_sinc_shallownet", "envelope_net", "shallow_convnet", "deep_convnet",
     "source_cnn", "eegnet_lstm", "stacked_gru", "stacked_lstm",
 )  # fmt: skip
-N_SEEDS = {"recommended_network": 3}
+N_SEEDS = {("recommended_network", "online"): 3}
 SETTINGS = {
     "as shipped": [],
     "three wide bands": ["model.bands=[[8,32],[8,14],[14,32]]"],
@@ -48,7 +48,7 @@ def with_margin(values: np.ndarray) -> str:
 def choices_of(decoder: str) -> list[str]:
     """Networks outside a recipe train briefly and within each subject, at 80 Hz; transfer would take them hours."""
     if decoder in RECIPES:
-        return [f"experiment={decoder}", "strategy=tl_ws", f"strategy.repeats={N_SEEDS.get(decoder, 1)}"]
+        return [f"experiment={decoder}", "strategy=tl_ws"]
     if decoder in CLASSICAL:
         band = "slow" if decoder == "slow_lda" else "smr"
         return [f"model={decoder}", f"preprocess={band}", f"strategy={'tl_ws' if decoder == 'riemann_lr' else 'ws'}"]
@@ -58,6 +58,7 @@ def choices_of(decoder: str) -> list[str]:
 
 def cells_of(home: Path, decoder: str, adapt: str) -> Iterator[str]:
     choices, seconds = [*choices_of(decoder), f"strategy.adapt={adapt}"], []
+    choices.append(f"strategy.repeats={N_SEEDS.get((decoder, adapt), 1)}")
     for name in SETS:
         values, took = accuracies(home, name, choices)
         seconds.append(took)
