@@ -58,7 +58,8 @@ def _fall(found: Found, metric: str) -> str:
 
 def _alone(name: str, found: Found, metric: str) -> str:
     score = found.get("best_reader", found)["score"]
-    return f"{_SIGNALS[name]} alone gives {metric_name(metric)} {score:.3f} (chance {found['chance']:.3f})"
+    how = " by the best of several readers" if score > found["score"] + 5e-4 else ""
+    return f"{_SIGNALS[name]} alone gives {metric_name(metric)} {score:.3f}{how} (chance {found['chance']:.3f})"
 
 
 def _files(copies: Found) -> str:

@@ -63,17 +63,18 @@ def baseline_findings(run: RunFolder) -> list[Finding]:
     if "skipped" in baseline:
         return [Finding("warning", f"The plain baseline ({name}) could not run. {baseline['skipped']}")]
     difference, n = baseline["difference"], baseline["n"]
-    size = f"{abs(difference):.3f}"
+    size, doubt = f"{abs(difference):.3f}", ""
     if n > 2:
         low, high = sorted((-1 if difference < 0 else 1) * baseline[key] for key in ("ci_low", "ci_high"))
         size += f" (95% CI {low:.3f} to {high:.3f}" + (f"; Wilcoxon p = {baseline['p']:.2g})" if n > 5 else ")")
+        doubt = " So small a lead can be luck." if low <= 0 else ""
     score = f"({name}), which scores {baseline['score']:.3f} on the same splits"
     if difference < -_TIE:
         where = f" The baseline is better in {baseline['n_better']} of {n} subjects." if n > 1 else ""
         return [Finding("warning", f"The decoder loses to the plain baseline {score}: it is behind by {size}.{where}")]
     if difference <= _TIE:
         return [Finding("note", f"The decoder is level with the plain baseline {score}.")]
-    return [Finding("note", f"The decoder is ahead of the plain baseline {score}, by {size}.")]
+    return [Finding("note", f"The decoder is ahead of the plain baseline {score}, by {size}.{doubt}")]
 
 
 def above_chance(tests: pd.DataFrame) -> pd.Series:
