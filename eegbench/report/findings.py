@@ -82,13 +82,25 @@ def above_chance(tests: pd.DataFrame) -> pd.Series:
     return (tests["p_fdr"] < ALPHA) & (tests["difference"] > 0)
 
 
+def _told_once(notes: list[str]) -> list[str]:
+    """Joins notes that say the same of several files."""
+    files: dict[str, list[str]] = {}
+    for note in notes:
+        file, _, text = note.partition(": ")
+        files.setdefault(text or note, []).append(file if text else "")
+    return [
+        f"{first}{f' and {len(others)} more' if others else ''}: {text}" if first else text
+        for text, (first, *others) in files.items()
+    ]
+
+
 def _cautions(run: RunFolder) -> Iterator[Finding]:
     summary = run.summary
     if failures := summary["failures"]:
         yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
     yield from (Finding("note", text) for text in summary["caveats"])
     yield from (Finding("warning", text) for text in departures_of(run))
-    notes = [note for note in summary["notes"] if not _DROPPED.match(note)]  # the account has those
+    notes = _told_once([note for note in summary["notes"] if not _DROPPED.match(note)])  # the account has those
     yield from (Finding("note", note) for note in notes[:_MOST_NOTES])
     if len(notes) > _MOST_NOTES:
         yield Finding("note", f"The report has {count(len(notes) - _MOST_NOTES, 'more note')} on the data.")

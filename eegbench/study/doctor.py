@@ -13,6 +13,7 @@ from torch import nn
 from eegbench import __version__, models
 from eegbench.errors import RunFailed, first_line
 from eegbench.memory import total_memory
+from eegbench.models.layers.kernels import SincKernels
 from eegbench.models.native import library
 from eegbench.runtime.process import set_up_worker
 from eegbench.study.outputs import LIBRARIES
@@ -42,6 +43,9 @@ def _networks() -> Iterator[tuple[str, nn.Module]]:
                     layer.p = 0.0
                 elif isinstance(layer, nn.RNNBase):
                     layer.dropout = 0.0
+                elif isinstance(layer, SincKernels):  # on a bound, rounding decides which cut-off gets the gradient
+                    low = torch.linspace(0.1, 0.5, len(layer.cutoffs))[:, None]
+                    layer.cutoffs.data = layer.low + (low + torch.tensor([0, 0.4])) * (layer.high - layer.low)
             yield name, network
 
 
