@@ -24,6 +24,14 @@ typedef int mask __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef long long size;
 static const vec ZERO = {0};
 
+/* GCC would load a vector again at each use, and carry samples from one turn of a loop to the next in memory. */
+#if defined(__x86_64__)
+#define KEEP_IN_REGISTER(v) __asm__("" : "+v"(v))
+#else
+#define KEEP_IN_REGISTER(v)
+#endif
+#define READ_ANEW(pointer) __asm__("" : "+r"(pointer))
+
 size lanes(void) { return LANES; }
 
 /* `count` samples of one vector of maps, from all channels and taps. */
@@ -84,11 +92,20 @@ static void correlate(vec *out, size out_step, size n_out, const vec *signal, si
         vec sums[TILE];
         UNROLLED(i, TILE) sums[i] = start;
         size l = MAX(0, first - t - TILE + 1), stop = MIN(n_taps, end - t);
-        for (; l + 4 <= stop; l += 4) /* each loaded sample serves four taps */
-            UNROLLED(j, TILE + 3) {
-                vec sample = signal[t + l + j];
-                UNROLLED(k, 4) if (j - k >= 0 && j - k < TILE) sums[j - k] += taps[l + k] * sample;
+        for (; l + 4 <= stop; l += 4) { /* each loaded sample serves four taps */
+            const vec *samples = signal + t + l;
+            READ_ANEW(samples);
+            vec four[4];
+            UNROLLED(k, 4) {
+                four[k] = taps[l + k];
+                KEEP_IN_REGISTER(four[k]);
             }
+            UNROLLED(j, TILE + 3) {
+                vec sample = samples[j];
+                KEEP_IN_REGISTER(sample);
+                UNROLLED(k, 4) if (j - k >= 0 && j - k < TILE) sums[j - k] += four[k] * sample;
+            }
+        }
         for (; l < stop; l++) UNROLLED(i, TILE) sums[i] += taps[l] * signal[t + l + i];
         UNROLLED(i, TILE) if (t + i < n_out) out[(t + i) * out_step] = sums[i];
     }
@@ -217,18 +234,19 @@ void norm_backward(const vec *x, const vec *mean, const vec *scale, const vec *o
             grad[i + g] = scale[g] * (grad[i + g] - offset[g] - (x[i + g] - mean[g]) * slope[g]);
 }
 
-#define SPAN 4   /* vectors of time in a tile of lagged products */
-#define CHUNK 32 /* rows that stay in the cache meanwhile */
-
-#if defined(__x86_64__) /* or the compiler repeats the unaligned load at each use */
-#define KEEP_IN_REGISTER(v) __asm__("" : "+v"(v))
+/* A tile of lagged products, in vectors of time and in lags. It must fit into the 32 or 16 vector registers. */
+#if defined(__AVX512F__) || defined(__aarch64__)
+#define SPAN 4
+#define N_LAGS 4
 #else
-#define KEEP_IN_REGISTER(v)
+#define SPAN 2
+#define N_LAGS 5
 #endif
+#define CHUNK 32 /* rows that stay in the cache meanwhile */
 
 /* Lags a whole vector apart share their loads. */
 INLINE void lag_tile(float *out, size width, const float *rows, size row_step, size n_rows, size lag, int n_lags) {
-    vec sums[4][SPAN];
+    vec sums[N_LAGS][SPAN];
     UNROLLED(j, n_lags) UNROLLED(i, SPAN) sums[j][i] = ZERO;
     for (size r = 0; r < n_rows; r++) {
         const vec *now = (const vec *)(rows + r * row_step), *later = (const vec *)(rows + r * row_step + lag);
@@ -263,8 +281,10 @@ void lagged_products(const float *x, const float *level, float *out, float *scra
             }
             for (size t = 0; t < width; t += SPAN * LANES)
                 for (size phase = 0; phase < LANES; phase++)
-                    for (size lag = phase; lag < length; lag += 4 * LANES)
-#define LAGS(count) case count: lag_tile(out + t, width, scratch + t, step, n, lag, count); break;
-                        switch (MIN(4, (length - lag + LANES - 1) / LANES)) { LAGS(1) LAGS(2) LAGS(3) LAGS(4) }
+                    for (size lag = phase; lag < length; lag += N_LAGS * LANES)
+#define LAGS(count) case count: lag_tile(out + t, width, scratch + t, step, n, lag, MIN(count, N_LAGS)); break;
+                        switch (MIN(N_LAGS, (length - lag + LANES - 1) / LANES)) {
+                            LAGS(1) LAGS(2) LAGS(3) LAGS(4) LAGS(5)
+                        }
         }
 }
