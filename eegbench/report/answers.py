@@ -10,7 +10,7 @@ from eegbench.report.figures import relevance, scalp
 from eegbench.report.page import Answer, Plot
 from eegbench.report.phrases import count
 from eegbench.report.run_folder import RunFolder
-from eegbench.stats.hypothesis import mean_interval
+from eegbench.stats.hypothesis import score_interval
 
 
 def answers(run: RunFolder) -> list[Answer]:
@@ -20,7 +20,7 @@ def answers(run: RunFolder) -> list[Answer]:
 def _how_well(run: RunFolder) -> Answer:
     means, metric, summary = run.subject_scores, run.headline[0], run.summary
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
-    mean, low, high = mean_interval(values)
+    mean, low, high = score_interval(values, metric)
     others = {
         "Chance": summary.get("chance_test", {}).get("chance"),
         "Plain baseline": summary.get("baseline", {}).get("score"),

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from eegbench.report.run_folder import NOT_JUDGED, RunFolder
-from eegbench.stats.hypothesis import mean_interval
+from eegbench.stats.hypothesis import score_interval
 from eegbench.stats.metrics import headline_metric
 from eegbench.stats.scores import full_size, subject_means
 
@@ -72,7 +72,10 @@ class Comparison:
 
 
 def condition_table(comparison: Comparison) -> pd.DataFrame:
-    rows = [(name, len(values), *mean_interval(values.to_numpy())) for name, values in comparison.by_condition.items()]
+    rows = [
+        (name, len(values), *score_interval(values.to_numpy(), comparison.metric))
+        for name, values in comparison.by_condition.items()
+    ]
     table = pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
     table.loc[table["subjects"] < 3, ["ci_low", "ci_high"]] = float("nan")  # of two it spans more than the scale
     validation = pd.Series(

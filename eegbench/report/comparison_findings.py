@@ -42,7 +42,7 @@ def _ranking(comparison: Comparison) -> Iterator[Finding]:
         return
     best = max(scores, key=lambda name: _sign(metric) * scores[name].mean())
     which = f"The best mean {metric} is that of {best}:" if len(scores) > 1 else f"Mean {metric} is"
-    yield Finding("good", f"{which} {with_interval(scores[best].to_numpy())}.")
+    yield Finding("good", f"{which} {with_interval(scores[best].to_numpy(), metric)}.")
     table, kinds = condition_table(comparison), comparison.scores[["dataset", "model", "strategy"]].drop_duplicates()
     if len(kinds) == 1 and len(table) > 1 and "validation" in table:
         chosen = table.loc[table["validation"].idxmax()]

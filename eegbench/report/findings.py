@@ -43,7 +43,7 @@ def score_finding(run: RunFolder) -> Finding:
     """The score. Whether it is real is for the verdict to say."""
     means, metric = run.subject_scores, run.headline[0]
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
-    text = f"Mean {metric_name(metric)} is {with_interval(values)} over {count(len(values), 'subject')}."
+    text = f"Mean {metric_name(metric)} is {with_interval(values, metric)} over {count(len(values), 'subject')}."
     if metric == "balanced_accuracy":
         text += " The classes are unequal in size, so plain accuracy would mislead."
     chance = run.table("chance")

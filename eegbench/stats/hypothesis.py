@@ -10,6 +10,8 @@ import pandas as pd
 from scipy import stats
 from statsmodels.stats.multitest import fdrcorrection
 
+from eegbench.stats.metrics import METRICS
+
 Row = dict[str, Any]
 ALPHA = 0.05
 COLUMNS = [
@@ -43,6 +45,13 @@ def mean_interval(values: np.ndarray) -> tuple[float, float, float]:
         return mean, np.nan, np.nan
     margin = float(stats.t.ppf(1 - ALPHA / 2, len(values) - 1) * stats.sem(values))
     return mean, mean - margin, mean + margin
+
+
+def score_interval(values: np.ndarray, metric: str) -> tuple[float, float, float]:
+    """As `mean_interval`, cut off at a perfect score."""
+    mean, low, high = mean_interval(values)
+    is_bounded = metric in METRICS and not METRICS[metric].lower_is_better and values.max() <= 1
+    return mean, low, float(np.minimum(high, 1)) if is_bounded else high
 
 
 def _paired_row(test: str, differences: np.ndarray) -> Row:

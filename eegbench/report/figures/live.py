@@ -5,6 +5,8 @@ from matplotlib.figure import Figure
 
 from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
 
+_LEAST_RANGE = 0.1  # of an axis of scores, so that rounding does not look like a fall
+
 
 def live_curves(curves: pd.DataFrame, metric: str, offline: float, chance: float) -> Figure:
     """`curves` has a row for each subject, target and time."""
@@ -31,4 +33,6 @@ def offline_against_live(table: pd.DataFrame, metric: str) -> Figure:
     axis.plot(table.columns, table.to_numpy().T, "o-", color=colour(0), lw=0.5, ms=2.5, alpha=0.4)
     axis.plot(table.columns, table.mean(), "o-", color=colour(0), lw=2)
     axis.set(ylabel=METRIC_NAMES[metric], xlim=(-0.4, table.shape[1] - 0.6))
+    low, high = axis.get_ylim()
+    axis.set_ylim(min(low, high - _LEAST_RANGE), max(high, table.to_numpy().max() + _LEAST_RANGE / 10))
     return figure
