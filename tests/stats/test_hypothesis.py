@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from eegbench.stats.chance import against_null, binomial_bound
-from eegbench.stats.hypothesis import all_pairs, friedman, mann_whitney, paired_t, wilcoxon
+from eegbench.stats.hypothesis import all_pairs, friedman, mann_whitney, paired_t, score_interval, wilcoxon
 from eegbench.stats.permutation import permutation_t, tfce
 
 
@@ -66,3 +66,11 @@ def test_chance_levels():
     null = np.linspace(-0.2, 0.1, 19)
     assert against_null(0.15, null)["p"] == against_null(-0.3, null, "rmse")["p"] == 1 / 20
     assert against_null(0.15, null, "r")["p"] == 5 / 20
+
+
+def test_an_interval_ends_at_a_perfect_score_and_an_errors_does_not():
+    values = np.array([0.8, 0.99, 0.98])
+    low, high = stats.t.interval(0.95, 2, values.mean(), stats.sem(values))
+    assert high > 1
+    assert score_interval(values, "accuracy")[1:] == pytest.approx((low, 1))
+    assert score_interval(values, "rmse")[1:] == pytest.approx((low, high))
