@@ -48,34 +48,30 @@ def operations(name: str, n_chans: int, n_times: int) -> float:
     return 2.0 * BATCH * products
 
 
-def steps(rival: Path) -> None:
+def step_seconds(python: object, library: str, environment: dict[str, str]) -> dict[str, float]:
+    printed = run([python, HERE / "step.py", library], environment)[0]
+    return {case: own["seconds"] for case, own in json.loads(printed).items()}
+
+
+def steps(rival: Path, n_runs: int) -> None:
+    """The two libraries take turns, so that a slow spell of the machine meets both."""
     with threadpool_limits(1):
         square = np.ones((1024, 1024), np.float32)
         peak = 2 * 1024**3 / median_seconds(lambda: square @ square)
-
-    def timed(python: object, library: str, environment: dict[str, str]) -> dict[str, dict[str, float]]:
-        return dict(json.loads(run([python, HERE / "step.py", library], environment)[0]))
-
-    ours, theirs = timed(sys.executable, "eegbench", {}), timed(rival, "braindecode", {})
-    ours_tuned, theirs_tuned = timed(sys.executable, "eegbench", TUNED), timed(rival, "braindecode", TUNED)
-    plain = timed(sys.executable, "eegbench", {"EEGBENCH_NATIVE": "0"})
+    sides = [(sys.executable, "eegbench", TUNED), (rival, "braindecode", TUNED)]
+    sides.append((sys.executable, "eegbench", TUNED | {"EEGBENCH_NATIVE": "0"}))
+    runs = [[step_seconds(*side) for side in sides] for _ in range(n_runs)]
     print(f"A matrix product reaches {peak / 1e9:.0f} GFLOP/s on one core.\n")
-    print("| Step | Parameters | Ours, ms | Theirs, ms | Ratio | Tuned allocator | No C compiler | Over the limit |")
-    print("|---" * 8 + "|")
-    for case, own in ours.items():
+    print("| Step | Ours, ms | Theirs, ms | Ratio | In plain torch | Over the limit |\n" + "|---" * 6 + "|")
+    for case in runs[0][0]:
         name, shape = case.split()
-        rival_seconds, limit = theirs[case]["seconds"], operations(name, *map(int, shape.split("×"))) / peak
-        ratios = [rival_seconds / own["seconds"], theirs_tuned[case]["seconds"] / ours_tuned[case]["seconds"]]
-        ratios += [rival_seconds / plain[case]["seconds"], ours_tuned[case]["seconds"] / limit]
-        sizes = " / ".join(dict.fromkeys(f"{side['parameters']:,}" for side in (own, theirs[case])))
-        cells = [
-            case,
-            sizes,
-            f"{own['seconds'] * 1e3:.0f}",
-            f"{rival_seconds * 1e3:.0f}",
-            *(f"{ratio:.1f}×" for ratio in ratios),
-        ]
-        print("| " + " | ".join(cells) + " |", flush=True)
+        ours, theirs, plain = np.array([[side[case] for side in own] for own in runs]).T
+        limit, ratios = operations(name, *map(int, shape.split("×"))) / peak, theirs / ours
+        print(
+            f"| {case} | {1e3 * np.median(ours):.0f} | {1e3 * np.median(theirs):.0f} "
+            f"| {np.median(ratios):.1f} ({ratios.min():.1f}–{ratios.max():.1f}) | {np.median(theirs / plain):.1f} "
+            f"| {np.median(ours) / limit:.1f} |"
+        )
 
 
 def study(rival: Path, data: Path, epochs: int) -> None:
@@ -107,10 +103,11 @@ def main() -> None:
     parser.add_argument("--rival", type=Path, required=True, help="a Python that has braindecode")
     parser.add_argument("--data", type=Path, help="an MNE data folder with PhysioNet's subjects, for the whole study")
     parser.add_argument("--epochs", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=5, help="of the training steps")
     parser.add_argument("--only", choices=["steps", "study"])
     given = parser.parse_args()
     if given.only != "study":
-        steps(given.rival)
+        steps(given.rival, given.runs)
     if given.only != "steps" and given.data:
         study(given.rival, given.data.resolve(), given.epochs)
 

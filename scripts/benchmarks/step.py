@@ -9,7 +9,7 @@ from collections.abc import Callable
 import torch
 from networks import RIVALS, build
 
-SHAPES, BATCH = ((22, 500), (64, 480), (44, 1125)), 64
+SHAPES, BATCH = ((22, 500), (64, 480)), 64
 
 
 def median_seconds(work: Callable[[], object], budget: float = 1.0) -> float:
@@ -39,5 +39,5 @@ def time_step(library: str, name: str, n_chans: int, n_times: int) -> dict[str, 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    names, shapes = (list(RIVALS)[:2], SHAPES[:2]) if "--brief" in sys.argv else (list(RIVALS), SHAPES)
-    print(json.dumps({f"{name} {c}×{t}": time_step(sys.argv[1], name, c, t) for name in names for c, t in shapes}))
+    names = list(RIVALS)[:2] if "--brief" in sys.argv else list(RIVALS)
+    print(json.dumps({f"{name} {c}×{t}": time_step(sys.argv[1], name, c, t) for name in names for c, t in SHAPES}))
