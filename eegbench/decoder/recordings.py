@@ -185,7 +185,7 @@ def _trial_rows(decoder: Decoder, piece: Recording, spans: list[Span], follower:
 def _window_rows(
     decoder: Decoder, piece: Recording, stride: float | None, follower: Follower | None
 ) -> Iterator[pd.DataFrame]:
-    info, names = decoder.info, np.array(decoder.outputs)
+    info, names = decoder.info, pd.Index(decoder.outputs)
     sfreq, length = info.shape.sfreq, info.shape.n_times
     for start, stop, _ in clear_of_bad_spans(piece, Span(0, piece.signal.shape[1])):
         if stop - start < length:
@@ -195,7 +195,7 @@ def _window_rows(
             found = _run(decoder, piece, [Span(start, stop)], step)
             time = np.tile(piece.piece.start + (start + found.sample) / sfreq, len(names))
             yield pd.DataFrame(
-                {"time": time, "target": np.repeat(names, len(found.sample)), "predicted": found.values.T.ravel()}
+                {"time": time, "target": names.repeat(len(found.sample)), "predicted": found.values.T.ravel()}
             )
         else:
             step = max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq))

@@ -57,7 +57,10 @@ def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tenso
     weight = dense.weight.unflatten(1, (x.shape[1], -1))
     n_kept = length - (signal.shape[1] - x.shape[2])
     first = n_kept - 1 - (weight.shape[2] - 1) * stride if from_end else 0
-    columns, outputs = x[0].T.contiguous(), dense.bias
+    columns, outputs = x[0].T.contiguous()[first:], dense.bias
+    at_every_sample = len(starts) > 0 and bool((starts.diff() == 1).all())  # then a slice saves gathering the rows
     for place in range(weight.shape[2]):
-        outputs = outputs + columns[starts + first + place * stride] @ weight[..., place].T
+        later = columns[place * stride :]
+        rows = later.narrow(0, int(starts[0]), len(starts)) if at_every_sample else later.index_select(0, starts)
+        outputs = torch.addmm(outputs, rows, weight[..., place].T)
     return outputs

@@ -158,7 +158,8 @@ class Trainer:
     def _epoch(self, feed: Feed, rate: float) -> dict[str, float]:
         epoch = len(self.history) + 1
         seed = derive_seed(self.seed, epoch)
-        torch.manual_seed(seed)
+        # torch.manual_seed notes a stack trace for each absent kind of device, which costs as much as a small step.
+        (torch.default_generator if device_of(self.model).type == "cpu" else torch).manual_seed(seed)
         self.model.train()
         for layer in self._frozen:
             layer.eval()

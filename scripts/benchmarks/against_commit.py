@@ -30,9 +30,12 @@ torch.set_num_threads(1)
 decoder = eegbench.load_decoder(sys.argv[1])
 signal = numpy.random.default_rng(0).normal(size=(len(decoder.channels), int(60 * decoder.sfreq)))
 decoder.predict(signal[:, : int(3 * decoder.sfreq)])
-started = time.perf_counter()
-table = decoder.predict(signal, stride=1 / decoder.info.shape.sfreq)
-print(time.perf_counter() - started)
+seconds = []
+for _ in range(5):
+    started = time.perf_counter()
+    table = decoder.predict(signal, stride=1 / decoder.info.shape.sfreq)
+    seconds.append(time.perf_counter() - started)
+print(numpy.median(seconds))
 numpy.save(sys.argv[2], table["predicted"].to_numpy())
 """
 
@@ -85,7 +88,7 @@ def dense_prediction(trees: list[Path], work: Path) -> None:
         for tree, file in zip(trees, files, strict=True)
     )
     gap = np.abs(np.load(files[0]) - np.load(files[1])).max()
-    print(f"| `envelope_net` predicts each sample | {old:.2f} s | {new:.2f} s | {old / new:.0f} | within {gap:.0e} |")
+    print(f"| `envelope_net` predicts each sample | {old:.2f} s | {new:.3f} s | {old / new:.0f} | within {gap:.0e} |")
 
 
 def main() -> None:
