@@ -11,7 +11,7 @@ from eegbench.models import lag_features
 from eegbench.models.lag_features import NARROW_BANDS, WIDE_BANDS, Band, Measure
 from eegbench.models.lag_windows import Windows
 
-_N_BINS, _MOST_CHANNELS, _PENALTY = 6, 16, 1e-2
+_N_BINS, _MOST_CHANNELS, _PENALTY, _N_REVISIONS = 6, 16, 1e-2, 2
 _SLOPE = np.array([1, -1], np.float32)
 
 
@@ -67,8 +67,13 @@ def choose_branches(
             total += np.sum(weights * (held[np.ix_(own, own)] @ weights - 2 * held[np.ix_(own, targets)]))
         return total
 
+    def best_beside(kept: list[int]) -> int:
+        others = [number for number in range(len(candidates)) if number not in kept]
+        return min(others, key=lambda number: error([*kept, number]))
+
     chosen: list[int] = []
     for _ in range(min(n_branches, len(candidates))):
-        others = [number for number in range(len(candidates)) if number not in chosen]
-        chosen.append(min(others, key=lambda number: error([*chosen, number])))
+        chosen.append(best_beside(chosen))
+    for _ in range(_N_REVISIONS * len(chosen)):  # an early choice is often a blend of sources that later ones hold
+        chosen = [*chosen[1:], best_beside(chosen[1:])]
     return [candidates[number] for number in chosen]

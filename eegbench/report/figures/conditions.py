@@ -10,7 +10,7 @@ from eegbench.report.figures.scores import stars
 from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
 from eegbench.stats.hypothesis import ALPHA, mean_interval
 
-_MOST_MARKS = 10
+_MOST_MARKS, _LONGEST_LABEL = 10, 45
 
 
 def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | None) -> Figure:
@@ -52,12 +52,15 @@ def _brackets(axis: Any, tests: pd.DataFrame, conditions: list[str]) -> None:
 
 def differences(table: pd.DataFrame, tests: pd.DataFrame, metric: str) -> Figure:
     """`table` has a row per subject, and a column for each pair of conditions. `tests` has those pairs' `p_fdr`."""
-    figure, (axis,) = panels(1, (3.2, 0.7 + 0.26 * table.shape[1]))
-    figure.set_figwidth(figure.get_figwidth() + 0.06 * max(map(len, table.columns)))
+    labels = [f"{name} {stars(tests['p_fdr'].get(name, 1.0))}".strip() for name in table.columns]
+    labels = [label.replace(" − ", "\n− ") if len(label) > _LONGEST_LABEL else label for label in labels]
+    lines = "\n".join(labels).splitlines()
+    figure, (axis,) = panels(1, (3.2, 0.7 + 0.14 * (len(labels) + len(lines))))
+    figure.set_figwidth(figure.get_figwidth() + 0.06 * max(map(len, lines)))
     rows = np.arange(table.shape[1])
     axis.barh(rows, table.mean(), 0.6, xerr=table.sem().fillna(0), color=colour(5))
     axis.plot(table.to_numpy().T, rows, ".", color="black", ms=2.5)
     axis.axvline(0, color=GREY, lw=0.8)
-    axis.set_yticks(rows, [f"{name} {stars(tests['p_fdr'].get(name, 1.0))}".strip() for name in table.columns])
+    axis.set_yticks(rows, labels)
     axis.set(xlabel=f"Change in {METRIC_NAMES.get(metric, metric)}", ylim=(len(rows) - 0.5, -0.5))
     return figure

@@ -55,5 +55,5 @@ def score_against_cost(table: pd.DataFrame, metric: str) -> Figure:
     low, high = np.log10(axis.get_xlim())
     axis.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
     axis.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:,.10g}"), minor_formatter=NullFormatter())
-    figure.legend(loc="outside right upper", fontsize=6.5, markerscale=0, handlelength=0)
+    figure.legend(loc="outside right center", fontsize=6.5, markerscale=0, handlelength=0)
     return figure

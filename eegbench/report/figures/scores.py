@@ -1,5 +1,6 @@
 """How well the decoders did."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -50,14 +51,19 @@ def subject_scores(means: pd.DataFrame, chance: pd.DataFrame | None) -> Figure:
 def confusion_matrices(shares: dict[str, pd.DataFrame]) -> Figure:
     """Each table has a row per true class and a column per predicted one."""
     side = 1.9 + 0.3 * max(len(table) for table in shares.values())
-    figure, axes = panels(len(shares), (side + 0.3, side), 3)
+    many = len(shares) > 6 and len({tuple(table.index) for table in shares.values()}) == 1
+    figure, axes = panels(len(shares), (1.7, 1.75), 4) if many else panels(len(shares), (side + 0.3, side), 3)
     for axis, (title, table) in zip(axes, shares.items(), strict=True):
         image = axis.imshow(table.to_numpy(), cmap="Blues", vmin=0, vmax=1)
         for (row, column), value in np.ndenumerate(table.to_numpy()):
-            axis.text(column, row, f"{value:.2f}", ha="center", va="center", color="white" if value > 0.55 else "black")
+            ink = "white" if value > 0.55 else "black"
+            axis.text(column, row, f"{value:.2f}", ha="center", va="center", color=ink, size=6 if many else None)
         axis.set_xticks(range(table.shape[1]), table.columns, rotation=30, ha="right", rotation_mode="anchor")
         axis.set_yticks(range(len(table)), table.index)
-        axis.set(xlabel="Predicted class", ylabel="True class", title=title)
+        axis.set(xlabel="Predicted class", ylabel="True class")
+        axis.set_title(textwrap.fill(title, 28), size=7 if many else 8.5)
+        if many:
+            axis.label_outer()
     figure.colorbar(image, ax=axes, label="Share of the true class", shrink=min(0.9, 2.2 / figure.get_figheight()))
     return figure
 
