@@ -38,6 +38,8 @@ def score_by_value(trials: pd.DataFrame, best: int) -> Figure:
         if is_number and 0 < _RANGE_FOR_LOG * trials[key].min() < trials[key].max():
             axis.set_xscale("log")
             axis.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_formatter=NullFormatter())
+        elif is_number:
+            axis.locator_params("x", nbins=3)
         axis.set_xlabel(key)
     figure.supylabel("Validation score", fontsize=9)
     return figure
