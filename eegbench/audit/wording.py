@@ -27,6 +27,7 @@ _TESTS = {
     "shifted targets": "against targets shifted in time",
     "shuffles": "against training on shuffled labels",
 }
+_SMALLEST_P = 1e-10  # a normal approximation says nothing exact that far into its tail, and ends at 0
 
 
 def metric_name(metric: str) -> str:
@@ -35,7 +36,8 @@ def metric_name(metric: str) -> str:
 
 def chance_test(test: Found, n_classes: int) -> str:
     score = f"{metric_name(test['metric'])} of {test['value']:.3f}"
-    how = f"{test['chance']:.3f} ({_TESTS[test['method']]}, p = {test['p']:.2g})"
+    p = f"p < {_SMALLEST_P:g}" if test["p"] < _SMALLEST_P else f"p = {test['p']:.2g}"
+    how = f"{test['chance']:.3f} ({_TESTS[test['method']]}, {p})"
     text = f"The {score} is above the chance level of {how}."
     if not test["above"]:
         text = (

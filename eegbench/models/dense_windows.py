@@ -57,7 +57,8 @@ def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tenso
     weight = dense.weight.unflatten(1, (x.shape[1], -1))
     n_kept = length - (signal.shape[1] - x.shape[2])
     first = n_kept - 1 - (weight.shape[2] - 1) * stride if from_end else 0
-    columns, outputs = x[0].T.contiguous()[first:], dense.bias
+    columns = x[0].T.contiguous()[first:]
+    outputs: Tensor = dense.bias
     at_every_sample = len(starts) > 0 and bool((starts.diff() == 1).all())  # then a slice saves gathering the rows
     for place in range(weight.shape[2]):
         later = columns[place * stride :]
