@@ -58,7 +58,7 @@ def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tenso
     n_kept = length - (signal.shape[1] - x.shape[2])
     first = n_kept - 1 - (weight.shape[2] - 1) * stride if from_end else 0
     columns = x[0].T.contiguous()[first:]
-    outputs: Tensor = dense.bias
+    outputs: torch.Tensor = dense.bias
     at_every_sample = len(starts) > 0 and bool((starts.diff() == 1).all())  # then a slice saves gathering the rows
     for place in range(weight.shape[2]):
         later = columns[place * stride :]
