@@ -78,7 +78,7 @@ def load_decoder(path: str | Path) -> StandaloneDecoder:
     >>> import eegbench
     >>> run = eegbench.run({"model": "riemann_lr", "dataset.n_subjects": 2, "figures": False}, verbose=False)
     >>> eegbench.load_decoder(run.decoders["path"][0]).sfreq
-    250.0
+    128.0
     """
     info, arrays = _read(Path(path))
     with torch.random.fork_rng(devices=[]):

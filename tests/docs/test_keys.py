@@ -61,7 +61,7 @@ def combinations_of_all_choices():
     yield from ([f"strategy={name}"] for name in CHOICES["strategy"])
 
 
-@pytest.mark.parametrize("choices", combinations_of_all_choices(), ids=" ".join)
+@pytest.mark.parametrize("choices", list(combinations_of_all_choices()), ids=" ".join)
 def test_every_choice_passes_the_schema(choices, checked):
     assert main(["train", *choices]) == 0 and checked
 
