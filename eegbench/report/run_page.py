@@ -70,7 +70,7 @@ def scores_section(run: RunFolder) -> Section:
     means, metric = run.subject_scores, run.headline[0]
     chance = run.table("chance")
     caption = "Each subject's score on the held-out trials of all folds and repeats."
-    if chance is not None:
+    if chance is not None and means["subject"].nunique() <= draw.MOST_LABELLED_SUBJECTS:
         caption += (
             " A score above its bound of luck gets stars for the subject's own test against chance, uncorrected: "
             "* p < 0.05, ** < 0.01, *** < 0.001."

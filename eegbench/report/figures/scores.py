@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
 from eegbench.stats.hypothesis import ALPHA
 
+MOST_LABELLED_SUBJECTS = 30  # beyond that, names and stars run into each other
+
 
 def stars(p: float) -> str:
     return "***" if p < 0.001 else "**" if p < 0.01 else "*" if p < ALPHA else ""
@@ -35,9 +37,10 @@ def subject_scores(means: pd.DataFrame, chance: pd.DataFrame | None) -> Figure:
             luck = luck.set_index("subject").reindex(own.index)
             axis.hlines(luck["chance"], x - 0.5, x + 0.5, color=GREY, ls=":", label="Chance")
             axis.hlines(luck["threshold"], x - 0.35, x + 0.35, color=colour(1), label="95% bound of luck")
-            for place, (value, p) in enumerate(zip(own["value"], luck["p"], strict=True)):
-                axis.annotate(stars(p), (place, value), (0, 3), textcoords="offset points", ha="center")
-        step = -(-len(own) // 30)
+            if n_subjects <= MOST_LABELLED_SUBJECTS:
+                for place, (value, p) in enumerate(zip(own["value"], luck["p"], strict=True)):
+                    axis.annotate(stars(p), (place, value), (0, 3), textcoords="offset points", ha="center")
+        step = -(-len(own) // MOST_LABELLED_SUBJECTS)
         axis.set_xticks(x[::step], own.index[::step], rotation=90 if own.index.str.len().max() > 3 else 0)
         axis.set_xlabel("Subject")
         axis.margins(y=0.12)
