@@ -53,7 +53,8 @@ def main() -> None:
         ours, _ = timed([sys.executable, "-m", "eegbench", "train", *keys.split(), *places])
         accuracy = json.loads(Path(home, "run/summary.json").read_text())["scores"]["accuracy"]
         folders = {"MNE_DATA": str(data), "MNE_DATASETS_EEGBCI_PATH": str(data), "_MNE_FAKE_HOME_DIR": home}
-        theirs, printed = timed([sys.executable, __file__], **folders)
+        # By default MOABB asks a mirror for each subject, even when the files are at hand.
+        theirs, printed = timed([sys.executable, __file__], MOABB_DOWNLOAD_PROVIDER="upstream", **folders)
     print(f"eegbench: {ours:.1f} s, accuracy {accuracy:.3f}")
     print(
         f"MOABB with pyRiemann: {theirs:.1f} s, accuracy {float(printed.split()[-1]):.3f}\nRatio: {theirs / ours:.2f}"
