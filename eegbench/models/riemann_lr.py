@@ -8,8 +8,9 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 from eegbench.models.estimator import Estimator, TrainingSet
 
-# Of the mean tangent vector's length; a trial's own is about 5. Each tenth costs another pass over all trials.
-_TOLERANCE, _TOLERANCE_FOR_OTHERS = 1e-5, 0.1
+# The length of the last step towards the mean. On 64 real channels, it ends within 1e-3 of the exact mean, from which
+# a trial lies about 5 away. Each further step costs a pass over all trials.
+_TOLERANCE = 0.1
 
 
 def _covariances(x: np.ndarray) -> np.ndarray:
@@ -47,7 +48,7 @@ class RiemannLr(Estimator):
         for group in np.unique(groups):
             own = covariances[groups == group]
             sample = own[:: -(-len(own) // 500)]  # the mean is settled well before that many
-            reference = mean_riemann(sample, tol=_TOLERANCE if group == -1 else _TOLERANCE_FOR_OTHERS)
+            reference = mean_riemann(sample, tol=_TOLERANCE)
             features[groups == group] = tangent_space(own, reference)
             if group == -1:
                 self.state = {"reference": reference}
