@@ -1,7 +1,6 @@
 """The one function that runs a fit, wherever it runs."""
 
 import shutil
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -35,7 +34,7 @@ from eegbench.runtime.store import Store
 from eegbench.stats.metrics import Score, confusion, score
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.centring import Centred, centre_runs
-from eegbench.training.checkpoint import Checkpoint
+from eegbench.training.checkpoint import Checkpoint, Stopwatch
 from eegbench.training.classical import training_set
 from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions, interpret, model_outputs, run_model
@@ -52,10 +51,12 @@ def run_fit(
     if fit.shuffle:
         seen = {part.subject: part.trials for part in pooled(fit.seen)}
         cohort = {subject: shuffled(trials, fit.shuffle, seen.get(subject, ())) for subject, trials in cohort.items()}
-    started = time.perf_counter()
-    fitting = _Fitting(fit, recipe, cohort, FitEntry(parent).decoder() if parent else None, partial(learn_once, store))
-    history, best_epoch = fitting.train(store.entry("checkpoints", key))
-    seconds = time.perf_counter() - started
+    checkpoints = store.entry("checkpoints", key)
+    stopwatch = Stopwatch(checkpoints / "seconds")
+    start = FitEntry(parent).decoder() if parent else None
+    fitting = _Fitting(fit, recipe, cohort, start, partial(learn_once, store), stopwatch)
+    history, best_epoch = fitting.train(checkpoints)
+    seconds = stopwatch.seconds()
 
     entry, trials, outputs = FitEntry(folder), cohort[fit.subject], fitting.info.task.outputs
     tests: list[HeldOutRecord] = []
@@ -89,7 +90,7 @@ def run_fit(
     entry.write(record)
     if fit.is_main:
         entry.write_for_analyses(predictions, fitting.learned.mixes)
-    shutil.rmtree(store.entry("checkpoints", key), ignore_errors=True)
+    shutil.rmtree(checkpoints, ignore_errors=True)
 
 
 def train_decoder(fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials]) -> tuple[Decoder, list[dict[str, float]]]:
@@ -103,9 +104,15 @@ class _Fitting:
     """Sees the fit's training and validation trials; test trials never come here."""
 
     def __init__(
-        self, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None, learn: Learner
+        self,
+        fit: Fit,
+        recipe: Recipe,
+        cohort: Mapping[str, Trials],
+        parent: Decoder | None,
+        learn: Learner,
+        stopwatch: Stopwatch | None = None,
     ) -> None:
-        self.fit, self.recipe, self.cohort, self.learn = fit, recipe, cohort, learn
+        self.fit, self.recipe, self.cohort, self.learn, self.stopwatch = fit, recipe, cohort, learn, stopwatch
         self.validation: list[Score] = []
         own = cohort[fit.subject].info
         self.info = DecoderInfo(
@@ -197,7 +204,7 @@ class _Fitting:
                 columns=columns[number],
                 lenders=tuple(part.subject for part in fit.borrowed),
                 augmenter=augmenter,
-                checkpoint=Checkpoint(checkpoints / str(number)) if checkpoints else None,
+                checkpoint=Checkpoint(checkpoints / str(number), self.stopwatch) if checkpoints else None,
                 curve=checkpoints / CURVE if checkpoints and not number else None,
             )
             for number, member in enumerate(members)

@@ -10,6 +10,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -130,6 +131,23 @@ def test_a_fit_goes_on_from_its_checkpoint(tmp_path, monkeypatch, stop_at):
         fit("stopped")
     torch.testing.assert_close(fit("stopped"), whole, rtol=0, atol=0)
     assert len(counted) == n_epochs + 1
+
+
+def test_a_resumed_fit_counts_the_seconds_of_its_earlier_try(train, monkeypatch):
+    monkeypatch.setattr(checkpoint, "SECONDS_BETWEEN", 0)
+    epoch, clock = Trainer._epoch, SimpleNamespace(now=0.0)
+    monkeypatch.setattr(checkpoint, "time", SimpleNamespace(perf_counter=lambda: clock.now, monotonic=lambda: 0))
+
+    def epoch_of_ten_seconds(trainer, *arguments):
+        clock.now += 10
+        if clock.now == 30:
+            raise FloatingPointError("stopped in the third epoch")
+        return epoch(trainer, *arguments)
+
+    monkeypatch.setattr(Trainer, "_epoch", epoch_of_ten_seconds)
+    settings = "dataset.n_subjects=1", "training.max_epochs=4", "training.patience=null"
+    assert train.status(*settings) == 1
+    assert pd.read_csv(train(*settings) / "fits.csv")["train_seconds"].tolist() == [40]
 
 
 @pytest.mark.slow
