@@ -20,7 +20,7 @@ threadpool_limits(1)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests that take a quarter of a minute or more")
+    parser.addoption("--slow", action="store_true", help="also run the tests that take about ten seconds or more")
 
 
 def pytest_runtest_setup(item):

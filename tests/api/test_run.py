@@ -71,6 +71,7 @@ def test_arrays_in_memory_with_users_text_kept_as_text(tmp_path):
     assert relevance.ch_names[relevance.data.argmax()] in ("C3", "C4") and 10 <= run.spectral_relevance().idxmax() <= 14
 
 
+@pytest.mark.slow
 def test_a_continuous_array_from_a_script_without_a_main_guard(tmp_path):
     script = """
 import numpy as np, eegbench

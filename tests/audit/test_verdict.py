@@ -65,6 +65,7 @@ def test_one_confounded_subject_is_named_and_the_others_decide(train, tmp_path, 
 
 
 @pytest.mark.parametrize(("plant", "expected"), [(blink, ("confounded", ["eyes"])), (rhythm, ("supported", []))])
+@pytest.mark.slow
 def test_controls_are_right_when_each_run_holds_one_class(train, tmp_path, plant, expected):
     rng = np.random.default_rng(3)
     classes = {1: [0, 1, 1, 0, 1, 0], 2: [1, 0, 0, 1, 0, 1], 3: [0, 1, 0, 1, 1, 0]}
@@ -85,6 +86,7 @@ def test_controls_are_right_when_each_run_holds_one_class(train, tmp_path, plant
     ],
     ids=["from after", "from before", "causal", "inside"],
 )
+@pytest.mark.slow
 def test_a_filter_that_brings_signal_into_the_window(train, tmp_path, slow_model, delay, steps, expected):
     run = train(*study(tmp_path / "data", slow_wave, delay=delay), *slow_model, steps, "dataset.cue=-1.5")
     assert verdict(run) == expected

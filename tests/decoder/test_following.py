@@ -96,6 +96,7 @@ def test_what_cannot_follow_says_so(train, tmp_path):
 
 
 @pytest.mark.parametrize("decoder", ["experiment=recommended", "experiment=recommended_network"])
+@pytest.mark.slow
 def test_a_following_decoder_is_audited_and_explained(train, decoder):
     run = train(decoder, "strategy=tl_ws", "strategy.adapt=online", "audit=default", "explain=default")
     assert not summary(run)["failures"] and (run / "audit.csv").exists() and any((run / "explain").iterdir())

@@ -103,6 +103,7 @@ def test_a_decoder_that_needs_the_future_refuses_to_stream(train):
 
 
 @pytest.mark.parametrize("study", [["model=sinc_shallownet"], ["model=deep_convnet"], [*PURSUIT, "model=eegnet_lstm"]])
+@pytest.mark.slow
 def test_onnx_runtime_agrees(train, tmp_path, study):
     path = decoder_of(train(*study, "preprocess=scaled"))
     assert main(["export", str(path), "--onnx", str(tmp_path / "m.onnx")]) == 0

@@ -54,6 +54,7 @@ def desk(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if commands(page) and page.name != "tutorial.md"], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_the_commands_of(page, desk, capsys):
     for command in commands(page):
         if any(word in f" {' '.join(command)} " for word in ELSEWHERE):

@@ -29,6 +29,7 @@ def assert_band_and_place(run):
 
 
 @pytest.mark.parametrize("model", ["riemann_lr", "fbcsp_rlda"])
+@pytest.mark.slow
 def test_removal_explains_classical_decoders(train, model):
     run = train(*IMAGERY, f"model={model}", "split=by_session")
     assert_band_and_place(run)
@@ -161,6 +162,7 @@ def test_what_does_not_suit_is_refused_before_training(train, overrides, message
 
 
 @pytest.mark.parametrize("method", ["input_x_gradient", "integrated_gradients", "deeplift"])
+@pytest.mark.slow
 def test_the_attribution_under_kernel_relevance_can_be_swapped(train, method):
     options = [
         "explain.methods=[kernel_relevance]",

@@ -44,6 +44,7 @@ def test_a_step_without_what_it_needs(step, message):
         parse_steps([step])[0].calibrate("1", [recording(np.ones((3, 100)))])
 
 
+@pytest.mark.slow
 def test_the_report_shows_what_each_step_removed(train):
     learned = "{step:ica,n_components:6,remove:[0]}"
     steps = (

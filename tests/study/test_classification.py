@@ -16,6 +16,7 @@ STRONG = ["dataset.effect=3", "dataset.n_trials=16", "dataset.n_subjects=4"]
         "sampling=cropped",
     ],
 )
+@pytest.mark.slow
 def test_classical_decoders_take_awkward_data(train, model, awkward):
     assert summary(train(f"model={model}", awkward, *STRONG))["scores"]["accuracy"] > 0.75
 

@@ -49,6 +49,7 @@ def experiment(tmp_path, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_an_experiments_runs_end_in_one_report_with_the_published_figures(experiment, tmp_path):
     conditions, _, page = experiment("study", *own_files(tmp_path / "data"))
     assert conditions == [
@@ -100,6 +101,7 @@ def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, t
         ("petrosyan2021", "dataset.duration=20", 4, {"branches": 3}),
     ],
 )
+@pytest.mark.slow
 def test_each_small_form_runs_to_its_report(experiment, name, smaller, n_conditions, families):
     n_subjects = 1 if "on the same recordings" in families else 2
     conditions, tests, page = experiment(f"{name}_small", f"dataset.n_subjects={n_subjects}", *BRIEF, *smaller.split())
@@ -232,6 +234,7 @@ def test_a_trial_around_a_second_event_takes_the_first_ones_class_and_baseline()
     assert fates[1, "have no second event"] == 1
 
 
+@pytest.mark.slow
 def test_the_return_is_tested_against_the_forward_decoder_on_own_files(experiment, tmp_path):
     for subject in (1, 2, 3):
         raw = raw_with_classes(subject, ["T1", "T2"] * 10, gap=7.0)
@@ -258,6 +261,7 @@ def test_the_return_is_tested_against_the_forward_decoder_on_own_files(experimen
     assert ersp.groupby("family").size().tolist() == [4] * 10
 
 
+@pytest.mark.slow
 def test_each_target_can_have_its_own_network(train):
     keys = [
         "dataset=sim_pursuit",
@@ -275,6 +279,7 @@ def test_each_target_can_have_its_own_network(train):
     assert set(pd.read_csv(own / "explain/branches.csv")["branch"].str.split().str[0]) == {"px", "py", "vx", "vy"}
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_study_ends_in_a_report(experiment, tmp_path):
     experiment("petrosyan2021_simulation_small", "dataset.n_subjects=1", "dataset.duration=20", *BRIEF)
     table = pd.read_csv(tmp_path / "out/tables/pattern_recovery.csv")

@@ -127,6 +127,7 @@ def test_windows_are_not_copied_out():
     assert len(examples) > 190_000 and peak < 5 * signal.nbytes  # all windows would take 500 times the signal
 
 
+@pytest.mark.slow
 def test_bciiv_4_keeps_each_subjects_grid(train, tmp_path):
     rng = np.random.default_rng(0)
     for subject, n_chans in ((1, 6), (2, 4)):

@@ -65,6 +65,7 @@ def test_selection_sees_no_test_trial(train, tmp_path, options):
     pd.testing.assert_frame_equal(shares(after), shares(before))
 
 
+@pytest.mark.slow
 def test_candidates_of_a_regressor_are_audited_and_explained(train):
     pursuit = ["dataset=sim_pursuit", "dataset.n_subjects=1", "dataset.n_train=5", "dataset.n_test=2"]
     options = ["model=pls_ukf", "select.options={n_lags:[2,4]}", "sampling.test_stride=0.1", "dataset.duration=8"]
