@@ -1,10 +1,10 @@
 """EEGNet."""
 
 from pydantic import PositiveFloat, PositiveInt
-from torch import nn
 
 from eegbench.models.layers.activation import Dropout, NormActivatePool
 from eegbench.models.layers.base import Dense
+from eegbench.models.layers.chained import Chained
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.filtering import same_padding
 from eegbench.models.layers.kernels import FreeKernels
@@ -13,7 +13,7 @@ from eegbench.models.layers.temporal import separable
 from eegbench.settings import Fraction
 
 
-class EEGNet(nn.Sequential):
+class EEGNet(Chained):
     """Temporal, spatial and separable convolutions.
 
     Lawhern et al. (2018), J. Neural Eng. 15, with the sizes of Borra, Fantozzi and Magosso (2020). Sizes are

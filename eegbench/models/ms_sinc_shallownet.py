@@ -1,25 +1,22 @@
 """MS-Sinc-ShallowNet."""
 
-import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
 from eegbench.models.layers.activation import Dropout, NormActivatePool
 from eegbench.models.layers.base import Dense
+from eegbench.models.layers.chained import Chained
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.filtering import same_padding
 from eegbench.models.layers.kernels import SincKernels
 from eegbench.models.layers.sizes import Clock
-from eegbench.models.layers.temporal import separable
+from eegbench.models.layers.temporal import Branches, separable
 from eegbench.settings import Fraction
 
-
-class Branches(nn.ModuleList):
-    def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return torch.cat([branch(x) for branch in self], 1)
+__all__ = ["Branches", "MsSincShallowNet"]
 
 
-class MsSincShallowNet(nn.Sequential):
+class MsSincShallowNet(Chained):
     """Learned band-passes with spatial filters, then separable convolutions at several time scales.
 
     Borra, Mondini, Magosso and Müller-Putz (2023), Comput. Biol. Med. 165. Sizes are in samples at

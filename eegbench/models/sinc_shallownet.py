@@ -1,10 +1,10 @@
 """Sinc-ShallowNet."""
 
 from pydantic import PositiveFloat, PositiveInt
-from torch import nn
 
 from eegbench.models.layers.activation import Dropout, NormActivatePool
 from eegbench.models.layers.base import Dense
+from eegbench.models.layers.chained import Chained
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.kernels import SincKernels
 from eegbench.models.layers.sizes import Clock
@@ -12,7 +12,7 @@ from eegbench.models.layers.temporal import Pointwise
 from eegbench.settings import Fraction
 
 
-class SincShallowNet(nn.Sequential):
+class SincShallowNet(Chained):
     """Learned band-passes, spatial filters for each, and one dense layer on their pooled activity.
 
     Borra, Fantozzi and Magosso (2020), Neural Networks 129. Sizes are in samples at `reference_rate`.

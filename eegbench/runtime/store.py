@@ -25,7 +25,7 @@ def file_hash(path: Path) -> str:
 def code_version(*parts: str, libraries: tuple[str, ...] = ()) -> str:
     """A hash of the named parts of the package and the versions of the named libraries."""
     paths = [path for part in parts for path in (PACKAGE / part, *sorted((PACKAGE / part).rglob("*")))]
-    files = [path for path in paths if path.suffix in (".py", ".c")]
+    files = [path for path in paths if path.suffix in (".py", ".c", ".h")]
     return digest([file_hash(file) for file in files], [importlib.metadata.version(name) for name in libraries])
 
 

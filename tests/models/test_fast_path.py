@@ -1,8 +1,10 @@
 """The fast path against the literal network, which is plain torch layers on the same parameters."""
 
+import contextlib
 import copy
 import platform
 
+import numpy as np
 import pytest
 import torch
 from torch.nn import functional
@@ -11,6 +13,7 @@ from eegbench import models
 from eegbench.models.layers.activation import Dropout
 from eegbench.models.layers.filtering import depthwise
 from eegbench.models.native import library
+from eegbench.models.native.chain import Chain
 
 CASES = [
     ("sinc_shallownet", 22, 500, 250, {}),
@@ -147,3 +150,67 @@ def test_dropout_drops_its_share_and_keeps_the_mean(rate):
     dropped = Dropout(rate)(torch.ones(50, 41, 99))
     assert (dropped == 0).float().mean() == pytest.approx(rate, abs=0.005)
     assert dropped.mean() == pytest.approx(1, abs=0.01)
+
+
+@pytest.fixture
+def chains(monkeypatch):
+    """The number of stages in each chain that runs."""
+    sizes, run = [], Chain.run
+    monkeypatch.setattr(Chain, "run", lambda self, x: (sizes.append(len(self.stages)), run(self, x))[1])
+    return sizes
+
+
+@pytest.mark.parametrize(("name", "n_stages"), [("sinc_shallownet", 4), ("eegnet", 7), ("ms_sinc_shallownet", 11)])
+def test_all_layers_before_the_dense_one_run_as_one_chain(name, n_stages, chains):
+    build(name, 4, 300, 250, {})(torch.randn(3, 4, 300))
+    assert chains == [n_stages]
+
+
+def test_the_systems_compiler_builds_the_kernels_without_help_from_zig(monkeypatch, tmp_path):
+    if not library.compiler():
+        pytest.skip("no C compiler")
+    monkeypatch.setattr(library, "_compilers", lambda: [[library.compiler(), "-Wall", "-Werror"]])
+    assert library._compile(tmp_path / "kernels.so", "")
+
+
+def test_chains_agree_with_the_literal_networks_at_random_sizes(backend):
+    rng = np.random.default_rng(0)
+    for name in ["sinc_shallownet", "eegnet", "ms_sinc_shallownet"] * 5:
+        n_chans, n_times, n_kernels, depth, length = map(int, rng.integers((1, 190, 1, 1, 3), (40, 420, 19, 4, 80)))
+        options = {"n_kernels": n_kernels, "depth": depth, "kernel_length": length}
+        assert_twins_agree((name, n_chans, n_times, 200, options), torch.float32, 3e-4)
+
+
+@pytest.mark.parametrize("name", ["sinc_shallownet", "eegnet", "ms_sinc_shallownet"])
+def test_a_second_backward_pass_gives_the_same_gradients(name):
+    model = build(name, 4, 300, 250, {})
+    loss = model(torch.randn(3, 4, 300)).square().sum()
+    first, second = (torch.autograd.grad(loss, list(model.parameters()), retain_graph=True) for _ in range(2))
+    torch.testing.assert_close(first, second, atol=0, rtol=0)
+
+
+@pytest.mark.parametrize("name", ["sinc_shallownet", "eegnet", "ms_sinc_shallownet"])
+def test_a_missing_value_spoils_its_own_trial_and_no_other(name):
+    x = torch.randn(3, 4, 300)
+    x[1, 2, 100] = torch.nan
+    assert build(name, 4, 300, 250, {}).eval()(x).isnan().any(1).tolist() == [False, True, False]
+
+
+def test_a_hook_on_a_layer_is_called(chains):
+    model, x, seen = build("eegnet", 4, 300, 250, {}).eval(), torch.randn(3, 4, 300), []
+    expected = model(x)
+    model.bank.register_forward_hook(lambda layer, inputs, output: seen.append(output.shape))
+    torch.testing.assert_close(model(x), expected)
+    assert len(seen) == len(chains) == 1
+
+
+@pytest.mark.parametrize("layer", [torch.nn.Tanh(), Dropout(0.5)], ids=str)
+def test_a_layer_that_the_chain_lacks_runs_on_its_own(layer):
+    model, x = build("ms_sinc_shallownet", 4, 100, 100, {}), torch.randn(3, 4, 100)
+    model.branches[1].append(layer)
+    results = []
+    for twin in (contextlib.nullcontext(), models.literal_twin(model)):
+        torch.manual_seed(0)
+        with twin:
+            results.append(model(x))
+    torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)

@@ -66,11 +66,13 @@ class NormActivatePool(TwoForms):
 
 
 class Dropout(nn.Dropout):
-    """Takes four decisions from each random number: on a CPU, drawing them costs more than the convolutions."""
+    """On a CPU, torch's random numbers cost more than the convolutions. So it hashes one, or takes four from each."""
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        if not (self.training and x.is_cpu and self.p):
+        if not (self.training and x.is_cpu and 0 < self.p < 1):
             return super().forward(x)
+        if library.library() is not None:
+            return x * operations.dropout_factors(self.p, x.mT.shape).mT.to(x.dtype)
         draws = torch.empty(-(-x.numel() // 4), dtype=torch.int64).random_(-(2**63), None).view(torch.int16)
         kept = draws[: x.numel()].view(x.mT.shape).mT >= round(self.p * 65535) - 32768
         return x * kept.to(x.dtype).mul_(1 / (1 - self.p))

@@ -41,10 +41,15 @@ class FilterBank(TwoForms, Constrained):
         return window_moments(x, self.length, self.padding)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        moments, self.known_moments = self.known_moments, None
         # The moments carry no gradient, which the input would need while the norm uses batch statistics.
         if self.literal or (x.requires_grad and self.norm is not None and self.norm.training):
+            self.known_moments = None
             return self._as_written(x)
+        return depthwise(mix(self.spatial[..., None], x), *self.folded(x), self.padding)
+
+    def folded(self, x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
+        """The kernel and the bias of each mix, for this batch. In training, the norm counts the batch."""
+        moments, self.known_moments = self.known_moments, None
         kernels = self.kernels()
         bias: torch.Tensor | None = self.bias
         if self.norm is not None:
@@ -52,7 +57,7 @@ class FilterBank(TwoForms, Constrained):
             kernels = kernels * scale[:, None]
             shift = shift.repeat_interleave(self.depth) * self.spatial.sum(1)
             bias = shift if bias is None else bias + shift
-        return depthwise(mix(self.spatial[..., None], x), kernels.repeat_interleave(self.depth, 0), bias, self.padding)
+        return kernels.repeat_interleave(self.depth, 0), bias
 
     def _as_written(self, x: torch.Tensor) -> torch.Tensor:
         kernels = self.kernels()

@@ -67,5 +67,10 @@ class Lags(nn.Module):
         return x[..., -(self.count - 1) * self.stride - 1 :: self.stride]
 
 
+class Branches(nn.ModuleList):
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return torch.cat([branch(x) for branch in self], 1)
+
+
 def separable(n_maps: int, n_out: int, length: int, bias: bool = False) -> nn.Sequential:
     return nn.Sequential(Depthwise(n_maps, length, bias), Pointwise(n_maps, n_out, bias))

@@ -1,36 +1,11 @@
-/* The hot loops of the fast path on a CPU.
+/* The hot loops of single layers on a CPU.
  *
  * Maps lie last in memory, (batch, times, maps), so one vector holds one sample of LANES maps: filtering, norm
  * and pooling then need no shuffles. The caller pads the maps to a multiple of LANES and owns all memory.
  */
-#include <string.h>
+#include "vectors.h"
 
-#if defined(__AVX512F__)
-#define LANES 16
-#elif defined(__AVX__)
-#define LANES 8
-#else
-#define LANES 4
-#endif
 #define TILE 8 /* sums in flight: enough to hide the latency of a multiply-add */
-
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLLED(i, n) _Pragma("GCC unroll 16") for (int i = 0; i < (n); i++)
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
-#define MAX(a, b) ((a) > (b) ? (a) : (b))
-
-typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-typedef int mask __attribute__((vector_size(4 * LANES), aligned(4)));
-typedef long long size;
-static const vec ZERO = {0};
-
-/* GCC would load a vector again at each use, and carry samples from one turn of a loop to the next in memory. */
-#if defined(__x86_64__)
-#define KEEP_IN_REGISTER(v) __asm__("" : "+v"(v))
-#else
-#define KEEP_IN_REGISTER(v)
-#endif
-#define READ_ANEW(pointer) __asm__("" : "+r"(pointer))
 
 size lanes(void) { return LANES; }
 
@@ -169,18 +144,6 @@ void statistics(const vec *x, vec *mean, vec *variance, size batch, size times, 
         }
 }
 
-INLINE vec choose(mask where, vec yes, vec no) { return (vec)((where & (mask)yes) | (~where & (mask)no)); }
-
-/* exp(min(x, 0)), as 2^n times a polynomial; the relative error is under 3e-7. */
-INLINE vec exp_of_negative(vec x) {
-    const float rounder = 12582912.0f; /* adding 1.5 * 2^23 leaves the nearest integer in the low bits */
-    x = choose(x < -80.0f, ZERO - 80.0f, choose(x > 0.0f, ZERO, x));
-    vec shifted = x * 1.44269504f + rounder, n = shifted - rounder;
-    vec r = x - n * 0.693359375f + n * 2.12194440e-4f;
-    vec p = 1.0f + r * (1.0f + r * (0.5f + r * (1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720))))));
-    return p * (vec)((((mask)shifted + 127) & 0xff) << 23);
-}
-
 /* Mean pooling of ELU, or the square, of (x - mean) * scale + shift. `running` holds times + 1 vectors. */
 void activate_pool(const vec *x, const vec *mean, const vec *scale, const vec *shift, vec *pooled, vec *running,
                    size batch, size times, size maps, size length, size stride, size square) {
@@ -191,7 +154,7 @@ void activate_pool(const vec *x, const vec *mean, const vec *scale, const vec *s
             for (size t = 0; t < used; t++) {
                 vec a = (x[t * groups + g] - centre) * gain + level;
                 if (square) sum += a * a;
-                else sum += choose(a > 0.0f, a, exp_of_negative(a) - 1.0f);
+                else sum += elu(a, exp_of_negative(a));
                 running[t + 1] = sum;
             }
             for (size p = 0; p < n_out; p++)
@@ -232,6 +195,11 @@ void norm_backward(const vec *x, const vec *mean, const vec *scale, const vec *o
     for (size i = (rows - 1) * groups; i >= 0; i -= groups) /* from the end, which is still in the cache */
         for (size g = 0; g < groups; g++)
             grad[i + g] = scale[g] * (grad[i + g] - offset[g] - (x[i + g] - mean[g]) * slope[g]);
+}
+
+/* What dropout multiplies by. `factors` holds `count` vectors. */
+void dropout_factors(vec *factors, size count, size seed, size dropped) {
+    for (size i = 0; i < count; i++) factors[i] = dropout_factor(seed, i * LANES, dropped);
 }
 
 /* A tile of lagged products, in vectors of time and in lags. It must fit into the 32 or 16 vector registers. */

@@ -1,4 +1,4 @@
-"""Compiles kernels.c for this processor at the first use, and calls into it."""
+"""Compiles the C files of this folder for this processor at the first use, and calls into it."""
 
 import ctypes
 import hashlib
@@ -16,7 +16,8 @@ from typing import Any
 import torch
 
 SOURCE = Path(__file__).with_name("kernels.c")
-_FLAGS = ("-O3", "-shared", "-fPIC", "-ffp-contract=fast")
+_SOURCES, _HEADERS = (sorted(SOURCE.parent.glob(pattern)) for pattern in ("*.c", "*.h"))
+_FLAGS = ("-O3", "-shared", "-fPIC", "-ffp-contract=fast", "-fno-math-errno")
 
 
 def _processor() -> str:
@@ -46,7 +47,7 @@ def _compile(target: Path, tuning: str) -> bool:
             os.environ | {"ZIG_GLOBAL_CACHE_DIR": folder, "ZIG_LOCAL_CACHE_DIR": folder},
         )
         for program in _compilers():
-            command = [*program, *_FLAGS, *tuning.split(), str(SOURCE), "-o", str(built)]
+            command = [*program, *_FLAGS, *tuning.split(), *map(str, _SOURCES), "-o", str(built)]
             if not subprocess.run(command, capture_output=True, env=environment).returncode:
                 built.replace(target)
                 return True
@@ -69,7 +70,8 @@ def library() -> ctypes.CDLL | None:
         return None
     native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
     tuning = os.environ.get("EEGBENCH_CFLAGS", native)
-    key = hashlib.sha256(SOURCE.read_bytes() + f"{_processor()}{_FLAGS}{tuning}".encode()).hexdigest()[:16]
+    code = b"".join(path.read_bytes() for path in _SOURCES + _HEADERS)
+    key = hashlib.sha256(code + f"{_processor()}{_FLAGS}{tuning}".encode()).hexdigest()[:16]
     kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "eegbench")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         for folder in (kept, Path(temporary)):  # the second serves where the cache is read-only or damaged

@@ -9,6 +9,7 @@ from torch.nn import functional
 from eegbench.models.native.library import call, lanes
 
 Tensor = torch.Tensor
+_ALL_DROPPED = 1 << 24  # as in vectors.h
 
 
 def _packed(x: Tensor) -> Tensor:
@@ -128,6 +129,17 @@ class NormActivatePool(torch.autograd.Function):
         grad_weight, share = weighted * inverse, batch_statistics / rows
         call("norm_backward", x, mean, scale, plain * share, grad_weight * inverse * share, grad_x, rows, x.shape[2])
         return _unpacked(grad_x, n_maps), grad_weight[:n_maps], plain[:n_maps], None, None, None, None
+
+
+def draw_dropout(rate: float) -> tuple[int, int]:
+    """A seed from torch's generator, and the rate as the kernels take it."""
+    return int(torch.empty((), dtype=torch.int32).random_()), round(rate * _ALL_DROPPED)
+
+
+def dropout_factors(rate: float, shape: torch.Size) -> Tensor:
+    factors = _empty(-(-shape.numel() // lanes()), lanes())
+    call("dropout_factors", factors, len(factors), *draw_dropout(rate))
+    return factors.view(-1)[: shape.numel()].view(shape)
 
 
 def lagged_products(x: Tensor, level: Tensor, length: int) -> Tensor:
