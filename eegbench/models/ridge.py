@@ -2,6 +2,8 @@
 
 import numpy as np
 from pydantic import PositiveInt
+from scipy.linalg import lapack, solve_banded
+from scipy.ndimage import uniform_filter1d
 
 from eegbench.models.estimator import Estimator, TrainingSet
 
@@ -9,23 +11,33 @@ _PENALTIES = 10.0 ** np.arange(-4, 2.1, 0.5)  # per training window, on standard
 _N_FOLDS = 4
 
 
+def _solved_by_penalty(gram: np.ndarray, cross: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    """(penalties, features, targets). Once the matrix is tridiagonal, each penalty costs next to nothing, and getting
+    there takes a quarter of the time of its eigenvectors.
+    """
+    n = len(gram)
+    packed, diagonal, beside, factors, _ = lapack.dsytrd(gram, lower=True, lwork=64 * n)
+
+    def rotated(x: np.ndarray, way: str) -> np.ndarray:
+        return np.vstack([x[:1], lapack.dormqr("L", way, packed[1:, :-1], factors, x[1:], 64 * (n + x.shape[1]))[0]])
+
+    cross, above, below = rotated(cross, "T"), np.append(0, beside), np.append(beside, 0)
+    solved = [solve_banded((1, 1), [above, diagonal + penalty, below], cross) for penalty in penalties]
+    return rotated(np.hstack(solved), "N").reshape(n, len(penalties), -1).swapaxes(0, 1)
+
+
 def _cross_validated_ridge(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The weights (features, targets) for centred data, with each target's penalty chosen on consecutive folds.
 
     scikit-learn's RidgeCV leaves out single windows, whose overlapping neighbours then favour too small a penalty.
     """
-
-    def weights_by_penalty(gram: np.ndarray, cross: np.ndarray, n_windows: int) -> np.ndarray:
-        values, vectors = np.linalg.eigh(gram)
-        return np.asarray(vectors @ (vectors.T @ cross / (values + n_windows * _PENALTIES[:, None])[..., None]))
-
-    folds = [(x[rows], y[rows]) for rows in np.array_split(np.arange(len(x)), _N_FOLDS)]
+    folds = list(zip(np.array_split(x, _N_FOLDS), np.array_split(y, _N_FOLDS), strict=True))
     grams, crosses = np.array([a.T @ a for a, _ in folds], float), np.array([a.T @ b for a, b in folds], float)
-    errors = np.zeros((len(_PENALTIES), y.shape[1]))
+    whole_gram, whole_cross, errors = grams.sum(0), crosses.sum(0), np.zeros((len(_PENALTIES), y.shape[1]))
     for (held_x, held_y), gram, cross in zip(folds, grams, crosses, strict=True):
-        weights = weights_by_penalty(grams.sum(0) - gram, crosses.sum(0) - cross, max(1, len(x) - len(held_x)))
-        errors += np.sum((held_x @ weights.astype(x.dtype) - held_y) ** 2, axis=1)
-    weights = weights_by_penalty(grams.sum(0), crosses.sum(0), len(x))
+        weights = _solved_by_penalty(whole_gram - gram, whole_cross - cross, max(1, len(x) - len(held_x)) * _PENALTIES)
+        errors += np.sum((np.tensordot(held_x, weights.astype(x.dtype), (1, 1)) - held_y[:, None]) ** 2, axis=0)
+    weights = _solved_by_penalty(whole_gram, whole_cross, len(x) * _PENALTIES)
     return np.asarray(weights[errors.argmin(0), :, np.arange(y.shape[1])].T)
 
 
@@ -35,9 +47,11 @@ class LaggedRidge(Estimator):
     """
 
     tasks = ("regression",)
+    runs_along = True
 
     def __init__(self, n_times: int, n_lags: PositiveInt = 10) -> None:
         self.n_lags = min(n_lags, n_times)
+        self._part = n_times // self.n_lags
 
     def _levels_and_amplitudes(self, x: np.ndarray) -> np.ndarray:
         """(batch, 2, channels, lags)"""
@@ -62,6 +76,16 @@ class LaggedRidge(Estimator):
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._features(self._levels_and_amplitudes(x)) @ self.state["weights"] + self.state["biases"])
+
+    def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        means = uniform_filter1d(np.stack([signal, np.abs(signal)]), self._part, origin=-(self._part // 2))
+        means[1] = np.log(np.maximum(means[1], 0) + self.state["floor"])
+        weights = self.state["weights"].reshape(2 * len(signal), self.n_lags, -1)
+        by_lag = np.tensordot(means.reshape(len(weights), -1), weights, (0, 0))  # (times, lags, targets)
+        lags = np.arange(self.n_lags)
+        return np.asarray(
+            by_lag[stops[:, None] - (self.n_lags - lags) * self._part, lags].sum(1) + self.state["biases"]
+        )
 
     def values_kept(self, n_chans: int, n_times: int) -> int:
         return 8 * n_chans * self.n_lags

@@ -16,6 +16,7 @@ from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.fingerprints import bytes_to_read, fingerprint
 from eegbench.runtime.jobs import Job, run_jobs
+from eegbench.runtime.rereading import Rereader
 from eegbench.runtime.step_cache import calibrate_once
 from eegbench.runtime.store import Store, code_version, file_hash
 from eegbench.runtime.workers import Workers
@@ -29,6 +30,7 @@ class Cohort(Mapping[str, Trials]):
     entries: dict[str, Path]
     trials: dict[str, Trials]
     bytes_to_read: float = 0.0  # the memory that one subject's recordings may need
+    reader: Rereader | None = None
 
     def __getitem__(self, subject: str) -> Trials:
         return self.trials[subject]
@@ -44,10 +46,11 @@ class Cohort(Mapping[str, Trials]):
         return next(iter(self.trials.values()))
 
 
-def _fill(source: Source, subject: str, pipeline: Pipeline, layout: Layout | None, store: Store, folder: Path) -> None:
-    trials = make_trials(
-        subject, source.recordings(subject), source.task(), pipeline, layout, partial(calibrate_once, store)
-    )
+def _fill(
+    reader: Rereader, subject: str, pipeline: Pipeline, layout: Layout | None, store: Store, folder: Path
+) -> None:
+    source, recordings = reader.source, (reader.first_time if layout is None else reader.again)(subject)
+    trials = make_trials(subject, recordings, source.task(), pipeline, layout, partial(calibrate_once, store))
     from_source = {"reading": source.reading(), "sorted_by_class": source.is_sorted_by_class()}
     replace(trials, info=trials.info.model_copy(update=from_source)).save(folder)
 
@@ -58,7 +61,10 @@ def _code_of(source: Source) -> list[Path]:
     return [Path(path)] if path and Path(path).is_file() else []
 
 
-def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Workers) -> Cohort:
+def prepare_cohort(
+    source: Source, pipeline: Pipeline, store: Store, workers: Workers, reader: Rereader | None = None
+) -> Cohort:
+    reader = reader or Rereader(source)
     # Which other subjects take part, and where the files lie, decide nothing about this subject's trials.
     settings = {key: value for key, value in source if key not in ("subjects", "n_subjects", "root")}
     code = code_version("data", "preprocess", libraries=("mne", "moabb", "scipy", "numpy"))
@@ -80,7 +86,7 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
             subject: Job(
                 store.entry("trials", digest(shared, subject, contents[subject], layout)),
                 f"subject {subject}",
-                partial(_fill, source, subject, pipeline, layout, store),
+                partial(_fill, reader, subject, pipeline, layout, store),
                 n_bytes=n_bytes[subject],
             )
             for subject, layout in layouts.items()
@@ -106,4 +112,5 @@ def prepare_cohort(source: Source, pipeline: Pipeline, store: Store, workers: Wo
             next(iter(trials.values())).info.recorded.names,
         )
         raise UserError(f"dataset.{key}: no recording has a channel {name}. {suggest(name, names)}")
-    return Cohort(entries, trials | {subject: Trials.load(entries[subject]) for subject in odd}, max(n_bytes.values()))
+    trials |= {subject: Trials.load(entries[subject]) for subject in odd}
+    return Cohort(entries, trials, max(n_bytes.values()), reader)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from eegbench.config.schema import Study
 from eegbench.protocol.design import Design
 from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.rereading import Rereader
 from eegbench.runtime.workers import Workers
 from eegbench.study.fits import Finished
 from eegbench.study.planning import Plan
@@ -20,3 +21,7 @@ class AuditInputs:
     design: Design
     code: str  # the version of the audit's code, for the store's keys
     workers: Workers
+
+    @property
+    def reader(self) -> Rereader:
+        return self.cohort.reader or Rereader(self.study.source)

@@ -17,7 +17,7 @@ from eegbench.audit.reliance import SubjectAudit
 from eegbench.audit.running import FitAudit
 from eegbench.audit.verdict import judge
 from eegbench.config.schema import Study
-from eegbench.data.source import LabelledSource, Source
+from eegbench.data.source import LabelledSource
 from eegbench.data.tasks import ClassTask
 from eegbench.data.trials import Trials
 from eegbench.protocol.design import learned_from
@@ -25,6 +25,7 @@ from eegbench.protocol.fit import Fit
 from eegbench.runtime.fit_entry import FitEntry
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.rereading import Rereader
 from eegbench.runtime.store import code_version
 from eegbench.runtime.table_entry import Named, read_tables, write_tables
 from eegbench.runtime.workers import Workers
@@ -69,9 +70,9 @@ def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers
     results.summary["audit"] = found | {"failed": len(results.failures) - n_earlier_failures}
 
 
-def _save_precue(source: Source, entry: Path, cue: float, folder: Path) -> None:
+def _save_precue(reader: Rereader, entry: Path, cue: float, folder: Path) -> None:
     trials = Trials.load(entry)
-    precue.precue_trials(trials, source.recordings(trials.info.subject), cue).save(folder)
+    precue.precue_trials(trials, reader.again(trials.info.subject), cue).save(folder)
 
 
 def _save_contrasts(entry: Path, fit: FitEntry, controls: Sequence[Control], lent: list[int], folder: Path) -> None:
@@ -113,7 +114,7 @@ class _Stage(AuditInputs):
             subject: Job(
                 self.study.store.entry("trials", digest(self.code, cohort.entries[subject].name, self._cue)),
                 f"subject {subject}",
-                partial(_save_precue, source, cohort.entries[subject], self._cue),
+                partial(_save_precue, self.reader, cohort.entries[subject], self._cue),
                 n_bytes=cohort.bytes_to_read,
             )
             for subject in mixed

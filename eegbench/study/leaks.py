@@ -16,10 +16,10 @@ from eegbench.audit import isolated_windows
 from eegbench.audit.trial_scores import mean_loss, paired_credits
 from eegbench.audit.verdict import is_large, loss_fields, losses_by_subject
 from eegbench.data.recording import Recording
-from eegbench.data.source import Source
 from eegbench.data.trials import Trials
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.preparing import Cohort
+from eegbench.runtime.rereading import Rereader
 from eegbench.settings import digest
 from eegbench.study.audit_inputs import AuditInputs
 from eegbench.study.fits import run_fits
@@ -27,9 +27,9 @@ from eegbench.study.fits import run_fits
 Remake = Callable[[Trials, Iterable[Recording]], Trials]
 
 
-def _save(remake: Remake, source: Source, entry: Path, folder: Path) -> None:
+def _save(remake: Remake, reader: Rereader, entry: Path, folder: Path) -> None:
     trials = Trials.load(entry)
-    remake(trials, source.recordings(trials.info.subject)).save(folder)
+    remake(trials, reader.again(trials.info.subject)).save(folder)
 
 
 def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: Iterable[Recording]) -> Trials:
@@ -46,7 +46,7 @@ class LeakCheck(AuditInputs):
             subject: Job(
                 store.entry("trials", digest(self.code, entries[subject].name, identity)),
                 f"subject {subject}",
-                partial(_save, remake, self.study.source, entries[subject]),
+                partial(_save, remake, self.reader, entries[subject]),
             )
             for subject, (remake, identity) in how.items()
         }

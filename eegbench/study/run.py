@@ -12,6 +12,7 @@ from eegbench.report.page import Page, write_page
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
 from eegbench.runtime.preparing import Cohort, prepare_cohort
+from eegbench.runtime.rereading import rereader
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
 from eegbench.study import terminal
@@ -39,8 +40,9 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
     out = study.out or new_folder(study.home / "runs", *study.identity.values())
     check_writable(study.home, "home")
     check_writable(out, "out", RUN_FILES)
-    with closing(Workers(study.compute)) as workers:
-        cohort = prepare_cohort(study.source, study.pipeline, study.store, workers)
+    reads_again = study.audit.enabled and not study.dry_run
+    with rereader(study.source, study.store, reads_again) as reader, closing(Workers(study.compute)) as workers:
+        cohort = prepare_cohort(study.source, study.pipeline, study.store, workers, reader)
         plan = make_plan(study, cohort)
         if study.dry_run:
             return dry_run(study, cohort, plan)

@@ -28,6 +28,7 @@ class Feed:
     ) -> None:
         """Of the trials of `lenders`, each epoch draws only as many as `options.rehearsal` asks for."""
         self._examples, self._device = examples, device_of(model)
+        examples.keep_mixed()
         self._y, self._n_crops = y, n_crops
         self._augmenter = augmenter if augmenter and augmenter.options.is_on else None
         # A trial's crops stay together, for the tied loss.

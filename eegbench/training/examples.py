@@ -1,9 +1,10 @@
-"""The windows that a model trains or is tested on. They are cut on demand, never all copied out."""
+"""The windows that a model trains or is tested on. They are cut on demand, so memory stays flat."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from eegbench.data.trials import Trials, before_trial
 from eegbench.protocol.fit import Part
@@ -11,6 +12,7 @@ from eegbench.training.sampling import window_starts
 
 VALUES_A_BATCH = 2_000_000
 _WINDOWS_A_STRETCH = 4096
+_MOST_VALUES_KEPT = 20_000_000
 
 
 class ChannelMix:
@@ -49,6 +51,7 @@ class Examples:
         self.continuous = cohort[parts[0].subject].info.task.continuous
         self._pieces: list[tuple[np.ndarray, ChannelMix]] = []
         self._lead_ins: dict[int, np.ndarray] = {}
+        self._mixed: list[np.ndarray] = []  # each piece with its lead-in, after `keep_mixed`
         owners: list[tuple[str, int]] = []
         starts, ys, self.runs, self.sessions, goes_on = [], [], [], [], []
         for part in parts:
@@ -95,20 +98,42 @@ class Examples:
         """How many windows count as one independent example: a trial's, or for targets those that hold a sample."""
         return max(1.0, self.length / self.step if self.continuous else len(self) / len(self.owners))
 
+    def keep_mixed(self) -> None:
+        """For windows that are read again and again: mixes each trial's channels once, if they are few enough."""
+        leads = [self._lead_ins[piece].shape[1] if piece in self._lead_ins else 0 for piece in range(len(self._pieces))]
+        lengths = [lead + signal.shape[1] for lead, (signal, _) in zip(leads, self._pieces, strict=True)]
+        if not self._mixed and self.n_chans * sum(lengths) <= _MOST_VALUES_KEPT:
+            self._mixed = [self._signal(piece, -lead, lengths[piece]) for piece, lead in enumerate(leads)]
+
     def batch(self, chosen: np.ndarray, stretch: tuple[int, int] | None = None) -> np.ndarray:
         """(batch, channels, times), as the model takes it; or of each window the `stretch` (offset, length)."""
         offset, length = stretch or (0, self.length)
         x = np.empty((len(chosen), self.n_chans, length), np.float32)
-        for out, piece, start in zip(
-            x, self.piece[chosen].tolist(), (self.start[chosen] + offset).tolist(), strict=True
-        ):
-            self._cut(piece, start, out)
+        pieces, starts = self.piece[chosen], self.start[chosen] + offset
+        # Windows that follow each other and overlap are mixed together.
+        goes_on = (np.diff(pieces) == 0) & (np.diff(starts) == self.step) & (self.step < length)
+        edges = [0, *(np.flatnonzero(~goes_on) + 1).tolist(), len(x)] if len(x) else []
+        for first, last in pairwise(edges):
+            piece, start = int(pieces[first]), int(starts[first])
+            if last - first == 1:
+                self._cut(piece, start, x[first])
+            else:
+                signal = self._signal(piece, start, (last - first - 1) * self.step + length)
+                x[first:last] = sliding_window_view(signal, length, axis=1)[:, :: self.step].swapaxes(0, 1)
         return x
+
+    def _signal(self, piece: int, start: int, length: int) -> np.ndarray:
+        self._cut(piece, start, signal := np.empty((self.n_chans, length), np.float32))
+        return signal
 
     def _cut(self, piece: int, start: int, out: np.ndarray) -> None:
         signal, mix = self._pieces[piece]
-        own = signal[:, max(start, 0) : start + out.shape[1]]
-        mix(own if start >= 0 else np.hstack([self._lead_ins[piece][:, start:], own]), out)
+        if self._mixed:
+            start += self._mixed[piece].shape[1] - signal.shape[1]
+            out[:] = self._mixed[piece][:, start : start + out.shape[1]]
+        else:
+            own = signal[:, max(start, 0) : max(start + out.shape[1], 0)]
+            mix(own if start >= 0 else np.hstack([self._lead_ins[piece][:, start:][:, : out.shape[1]], own]), out)
 
     def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The same windows with each sample once: a signal (channels, times), and where in it each window stops."""
@@ -117,8 +142,7 @@ class Examples:
         for first, last in pairwise(edges.tolist()):
             for chosen in (slice(at, min(at + size, last)) for at in range(first, last, size)):
                 starts = self.start[chosen]
-                signal = np.empty((self.n_chans, starts[-1] - starts[0] + self.length), np.float32)
-                self._cut(self.piece[first], starts[0], signal)
+                signal = self._signal(self.piece[first], starts[0], starts[-1] - starts[0] + self.length)
                 yield signal, starts - starts[0] + self.length
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:

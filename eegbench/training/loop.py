@@ -194,6 +194,7 @@ class Trainer:
         return _finite(self._loss(torch.from_numpy(outputs), torch.from_numpy(self._targets(examples))).item())
 
     def _validate(self, valid: Examples) -> dict[str, float]:
+        valid.keep_mixed()
         outputs = model_outputs(self.model, valid)
         record = {"valid_loss": self._loss_of(valid, outputs)}
         if self.scale is None:

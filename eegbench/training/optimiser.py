@@ -6,6 +6,8 @@ import torch
 from torch import nn
 from torch.optim.adamw import adamw
 
+from eegbench.models.native.library import call, handles_weights
+
 _USUAL_WEIGHT = 0.3  # root mean square; a layer with larger weights gets the full rate
 
 
@@ -39,12 +41,22 @@ class Adam:
 
     def reset(self) -> None:
         self.state = [
-            [torch.zeros_like(p), torch.zeros_like(p), torch.zeros((), device=p.device)] for p in self._parameters
+            [torch.zeros_like(p), torch.zeros_like(p), p.new_zeros((), dtype=torch.float32)] for p in self._parameters
         ]
 
-    @torch.no_grad()
     def step(self, rate: float) -> None:
         """Uses up the gradients."""
+        if handles_weights(*self._parameters):
+            for p, (decay, share), state in zip(self._parameters, self._groups, self.state, strict=True):
+                if (grad := p.grad) is not None:
+                    call("adamw", p, grad.contiguous(), *state, p.numel(), float(rate * share), float(decay))
+        else:
+            self._step_in_torch(rate)
+        for parameter in self._parameters:
+            parameter.grad = None
+
+    @torch.no_grad()
+    def _step_in_torch(self, rate: float) -> None:
         for decay, share in dict.fromkeys(self._groups):
             rows = [
                 # The fused kernel needs a gradient laid out as its parameter is.
@@ -58,5 +70,3 @@ class Adam:
                     parameters, gradients, means, squares, [], steps, fused=True, amsgrad=False, maximize=False,
                     lr=rate * share, beta1=0.9, beta2=0.999, eps=1e-8, weight_decay=decay,
                 )  # fmt: skip
-        for parameter in self._parameters:
-            parameter.grad = None

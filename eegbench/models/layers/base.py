@@ -8,6 +8,7 @@ import torch
 from torch import nn
 
 from eegbench.memory import require_memory
+from eegbench.models.native.library import call, handles_weights
 
 NORM_EPS = 1e-3
 
@@ -40,10 +41,13 @@ def literal_twin(model: nn.Module, linear: bool = True) -> Iterator[nn.Module]:
             layer.literal = literal
 
 
-@torch.no_grad()
 def limit_norm(rows: torch.Tensor, limit: float | None) -> None:
-    if limit is not None:
-        rows.mul_((limit / rows.norm(dim=-1, keepdim=True)).clamp_(max=1))
+    if limit is None:
+        return
+    if handles_weights(rows):
+        call("limit_norms", rows, rows.shape[:-1].numel(), rows.shape[-1], float(limit))
+    else:
+        rows.detach().mul_((limit / rows.detach().norm(dim=-1, keepdim=True)).clamp_(max=1))
 
 
 def check_size(n_weights: int) -> None:
@@ -85,7 +89,11 @@ def track_statistics(
     """Update the running statistics as the norm itself would, from a batch of `count` values a map."""
     assert norm.running_mean is not None and norm.running_var is not None
     assert norm.num_batches_tracked is not None
-    norm.num_batches_tracked += 1
+    norm.num_batches_tracked.add_(1)
     momentum = 1 / float(norm.num_batches_tracked) if norm.momentum is None else norm.momentum
-    norm.running_mean.lerp_(mean, momentum)
-    norm.running_var.lerp_(variance * (count / max(1, count - 1)), momentum)
+    tensors, correction = (norm.running_mean, norm.running_var, mean, variance), count / max(1, count - 1)
+    if handles_weights(*tensors):
+        call("track_statistics", *tensors, norm.num_features, float(momentum), correction)
+    else:
+        norm.running_mean.lerp_(mean, momentum)
+        norm.running_var.lerp_(variance * correction, momentum)

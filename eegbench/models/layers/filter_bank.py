@@ -8,6 +8,8 @@ from eegbench.models.layers.base import NORM_EPS, Constrained, TwoForms, limit_n
 from eegbench.models.layers.filtering import Padding, depthwise, mix
 from eegbench.models.layers.kernels import FreeKernels, SincKernels
 from eegbench.models.layers.moments import window_moments
+from eegbench.models.native.library import handles_weights
+from eegbench.models.native.weights import FoldNorm, kernel_statistics
 
 
 class FilterBank(TwoForms, Constrained):
@@ -50,14 +52,17 @@ class FilterBank(TwoForms, Constrained):
     def folded(self, x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
         """The kernel and the bias of each mix, for this batch. In training, the norm counts the batch."""
         moments, self.known_moments = self.known_moments, None
-        kernels = self.kernels()
-        bias: torch.Tensor | None = self.bias
-        if self.norm is not None:
-            scale, shift = self._fold_norm(self.norm, kernels, x, moments)
-            kernels = kernels * scale[:, None]
-            shift = shift.repeat_interleave(self.depth) * self.spatial.sum(1)
-            bias = shift if bias is None else bias + shift
-        return kernels.repeat_interleave(self.depth, 0), bias
+        kernels, norm, bias = self.kernels(), self.norm, self.bias
+        if norm is None:
+            return kernels.repeat_interleave(self.depth, 0), bias
+        if not norm.training:
+            moments = None
+        elif moments is None:
+            moments = self.trial_moments(x.reshape(1, -1, x.shape[-1]))[0]
+        count = x.shape[0] * x.shape[1] * (x.shape[2] + sum(self.padding) - self.length + 1)
+        in_c = handles_weights(kernels, norm.weight, norm.bias, self.spatial)
+        taps, shifts = (self._fold_norm_in_c if in_c else self._fold_norm)(norm, kernels, moments, count)
+        return taps, shifts if bias is None else bias + shifts
 
     def _as_written(self, x: torch.Tensor) -> torch.Tensor:
         kernels = self.kernels()
@@ -67,21 +72,33 @@ class FilterBank(TwoForms, Constrained):
         return functional.conv2d(x, self.spatial[:, None, :, None], self.bias, groups=len(kernels))[:, :, 0]
 
     def _fold_norm(
-        self, norm: nn.BatchNorm2d, kernels: torch.Tensor, x: torch.Tensor, moments: torch.Tensor | None
+        self, norm: nn.BatchNorm2d, kernels: torch.Tensor, moments: torch.Tensor | None, count: int
     ) -> tuple[torch.Tensor, torch.Tensor]:
         assert norm.running_mean is not None and norm.running_var is not None
         mean, variance = norm.running_mean, norm.running_var
-        if norm.training:
-            if moments is None:
-                moments = self.trial_moments(x.reshape(1, -1, x.shape[-1]))[0]
+        if moments is not None:
             taps = kernels.to(moments.dtype)
             mean = taps @ moments[-1]
             variance = (((taps @ moments[:-1]) * taps).sum(1) - mean.square()).clamp(min=0)
-            mean, variance = mean.to(x.dtype), variance.to(x.dtype)
-            count = x.shape[0] * x.shape[1] * (x.shape[2] + sum(self.padding) - self.length + 1)
+            mean, variance = mean.to(kernels.dtype), variance.to(kernels.dtype)
             track_statistics(norm, mean, variance, count)
         scale = norm.weight * torch.rsqrt(variance + norm.eps)
-        return scale, norm.bias - scale * mean
+        shifts = (norm.bias - scale * mean).repeat_interleave(self.depth) * self.spatial.sum(1)
+        return (kernels * scale[:, None]).repeat_interleave(self.depth, 0), shifts
+
+    def _fold_norm_in_c(
+        self, norm: nn.BatchNorm2d, kernels: torch.Tensor, moments: torch.Tensor | None, count: int
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        mean, variance, of_batch = norm.running_mean, norm.running_var, None
+        if moments is not None:
+            moments = moments.to("cpu", torch.float64).reshape(self.length + 1, self.length).contiguous()
+            mean, variance, slopes = kernel_statistics(kernels, moments)
+            of_batch = moments, slopes
+            track_statistics(norm, mean, variance, count)
+        taps, shifts = FoldNorm.apply(
+            kernels, norm.weight, norm.bias, self.spatial, (mean, variance), norm.eps, of_batch
+        )
+        return taps, shifts
 
     def constrain(self) -> None:
         limit_norm(self.spatial, self.max_norm)

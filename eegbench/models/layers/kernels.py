@@ -6,7 +6,9 @@ import torch
 from torch import nn
 
 from eegbench.errors import UserError
-from eegbench.models.layers.base import Constrained, check_size, xavier
+from eegbench.models.layers.base import Constrained, TwoForms, check_size, xavier
+from eegbench.models.native.library import call, handles_weights
+from eegbench.models.native.weights import Sinc
 
 
 class FreeKernels(nn.Module):
@@ -18,7 +20,7 @@ class FreeKernels(nn.Module):
         return self.weight
 
 
-class SincKernels(Constrained):
+class SincKernels(TwoForms, Constrained):
     """The difference of two low-pass sincs, times a Hamming window. Cut-offs are in cycles a sample."""
 
     taps: torch.Tensor
@@ -55,11 +57,20 @@ class SincKernels(Constrained):
         """(kernels, 2) in Hz."""
         return self._bounded().detach() * self.sfreq
 
+    @property
+    def _bounds(self) -> tuple[float, float, float]:
+        return float(self.low), float(self.high), float(self.narrowest)
+
     def forward(self) -> torch.Tensor:
+        if not self.literal and handles_weights(*(inputs := (self.cutoffs, self.window))):
+            kernels: torch.Tensor = Sinc.apply(*inputs, self._bounds)
+            return kernels
         doubled = 2 * self._bounded().unsqueeze(-1)
         low_passes = doubled * torch.sinc(doubled * self.taps)
         return (low_passes[:, 1] - low_passes[:, 0]) * self.window
 
-    @torch.no_grad()
     def constrain(self) -> None:
-        self.cutoffs.copy_(self._bounded())
+        if not self.literal and handles_weights(cutoffs := self.cutoffs):
+            call("bound_cutoffs", cutoffs, cutoffs.shape[0], *self._bounds)
+        else:
+            self.cutoffs.detach().copy_(self._bounded().detach())

@@ -17,6 +17,7 @@ import torch
 
 SOURCE = Path(__file__).with_name("kernels.c")
 _SOURCES, _HEADERS = (sorted(SOURCE.parent.glob(pattern)) for pattern in ("*.c", "*.h"))
+_PLAIN_TYPES = (torch.Tensor, torch.nn.Parameter)
 _FLAGS = ("-O3", "-shared", "-fPIC", "-ffp-contract=fast", "-fno-math-errno")
 
 
@@ -47,7 +48,7 @@ def _compile(target: Path, tuning: str) -> bool:
             os.environ | {"ZIG_GLOBAL_CACHE_DIR": folder, "ZIG_LOCAL_CACHE_DIR": folder},
         )
         for program in _compilers():
-            command = [*program, *_FLAGS, *tuning.split(), *map(str, _SOURCES), "-o", str(built)]
+            command = [*program, *_FLAGS, *tuning.split(), *map(str, _SOURCES), "-lm", "-o", str(built)]
             if not subprocess.run(command, capture_output=True, env=environment).returncode:
                 built.replace(target)
                 return True
@@ -84,9 +85,23 @@ def library() -> ctypes.CDLL | None:
     return None
 
 
+def handles_weights(*tensors: torch.Tensor) -> bool:
+    """Whether C can read and write them as they lie."""
+    for own in tensors:
+        if not (type(own) in _PLAIN_TYPES and own.is_cpu and own.dtype == torch.float32 and own.is_contiguous()):
+            return False
+    return _may_call()
+
+
 def handles(x: torch.Tensor) -> bool:
     plain = type(x) is torch.Tensor and x.is_cpu and x.dtype == torch.float32 and x.numel() > 0
-    return plain and not (torch.compiler.is_compiling() or torch.jit.is_tracing()) and library() is not None
+    return plain and _may_call()
+
+
+def _may_call() -> bool:
+    """Not while torch records or transforms the operations."""
+    is_watched = torch.compiler.is_compiling() or torch.jit.is_tracing() or torch._C._are_functorch_transforms_active()
+    return not is_watched and library() is not None
 
 
 @cache
@@ -96,10 +111,15 @@ def _function(name: str) -> Any:
     return function
 
 
-def call(name: str, *arguments: torch.Tensor | int) -> int:
-    """Tensors must be contiguous float32 on the CPU."""
-    values = [ctypes.c_void_p(a.data_ptr()) if isinstance(a, torch.Tensor) else ctypes.c_longlong(a) for a in arguments]
-    return int(_function(name)(*values))
+def call(name: str, *arguments: torch.Tensor | int | float) -> int:
+    """Tensors must be contiguous and on the CPU. A float goes as a double."""
+    return int(_function(name)(*map(_as_argument, arguments)))
+
+
+def _as_argument(value: torch.Tensor | int | float) -> Any:
+    if isinstance(value, int):
+        return ctypes.c_longlong(value)
+    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_void_p(value.data_ptr())
 
 
 @cache
