@@ -166,6 +166,14 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _start_logger_early(overrides: Sequence[str]) -> None:
+    """A repeat takes as long as MLflow takes to load, so that begins before the config is read."""
+    if not any(word.startswith(("-", "tracking", "dry_run")) for word in overrides):
+        from eegbench.runtime import mlflow_logger
+
+        mlflow_logger.start()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 for success, 2 for a mistake in the input, 1 when work failed."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
@@ -173,6 +181,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if arguments[:1] == ["train"]:
+            _start_logger_early(arguments[1:])
             from eegbench import train
 
             train.main(arguments[1:])

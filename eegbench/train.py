@@ -1,12 +1,14 @@
 """The Hydra entry point: `eegbench train`."""
 
 import gc
+import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig
 
@@ -38,19 +40,33 @@ def train(config: DictConfig) -> float | timedelta | None:
     return done if isinstance(done, timedelta) else done.score
 
 
+def _is_a_lone_command(settings: dict[str, Any]) -> bool:
+    """In a sweep or a program that has loaded all, a repeat is quick as it is."""
+    has_folders = isinstance(settings.get("home"), str) and isinstance(settings.get("out", 0), str | None)
+    return has_folders and not (settings.get("dry_run") or in_sweep() or "eegbench.study.run" in sys.modules)
+
+
 def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | timedelta:
     settings = plain_config(config)
     check_plain_groups(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
         mlflow_logger.start()
+    for_repeats = None
+    if _is_a_lone_command(settings):
+        with quick_imports():
+            from eegbench.study import repeats
+
+        if folder := repeats.repeat(for_repeats := repeats.entry_for(settings), settings):
+            return Finished(folder, json.loads((folder / "summary.json").read_bytes())["validation_score"])
     with quick_imports():  # late: --help and --cfg need no torch
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
-    run = as_far_as_the_data_allow(
-        lambda own: run_study(check_config(own, sweep_name()), brief=in_sweep()), settings, given_keys(), known
-    )
+    def attempt(own: dict[str, Any]) -> Any:
+        return run_study(check_config(own, sweep_name()), in_sweep(), for_repeats if own is settings else None)
+
+    run = as_far_as_the_data_allow(attempt, settings, given_keys(), known)
     if isinstance(run, timedelta):
         return run
     if failures := run.summary["failures"]:

@@ -1,6 +1,5 @@
 """From the composed config to typed settings, checked before any work."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from pydantic import NonNegativeInt
 
 from eegbench.audit.controls import Audit
+from eegbench.config.targets import Group, source_of, target_of
 from eegbench.data.source import LabelledSource, Source
 from eegbench.errors import UserError, suggest
 from eegbench.explain.options import Explain
@@ -23,13 +23,11 @@ from eegbench.report.published import Paper
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.store import Store
 from eegbench.runtime.tracking import Tracking
-from eegbench.settings import Settings, locate, parse
+from eegbench.settings import Settings, parse
 from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 from eegbench.training.selection import Select
-
-Group = dict[str, Any]
 
 
 class _TopLevel(Settings):
@@ -104,7 +102,7 @@ def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
     check_limits(config)
     top = parse(_TopLevel, config, "")
     model_name, model = _model(top.model)
-    source = _source(top.dataset)
+    source = source_of(top.dataset)
     if isinstance(source, LabelledSource) and top.dataset.get("tmax", 0) is None:
         config = {**config, "dataset": top.dataset | {"tmax": source.tmax}}
     sampling = top.sampling
@@ -144,22 +142,8 @@ def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
     return study
 
 
-def _target(group: Group, key: str) -> tuple[str, Group]:
-    if not isinstance(group.get("_target_"), str):
-        raise UserError(f"{key}._target_ must name a class. Or start the YAML file with defaults: [NAME, _self_].")
-    return group["_target_"], {name: value for name, value in group.items() if name != "_target_"}
-
-
-def _source(group: Group) -> Source:
-    target, values = _target(group, "dataset")
-    kind = locate(target)
-    if not (inspect.isclass(kind) and issubclass(kind, Source)):
-        raise UserError(f"dataset._target_: {target} is not a subclass of eegbench.data.source.Source.")
-    return parse(kind, values, "dataset")
-
-
 def _model(group: Group) -> tuple[str, ModelSpec]:
-    target, options = _target(group, "model")
+    target, options = target_of(group, "model")
     name = str(options.pop("name", target.rpartition(".")[2]))
     return name, ModelSpec(target=target, options=options).checked()
 

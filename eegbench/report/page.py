@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -14,23 +14,13 @@ import pandas as pd
 from eegbench import __version__
 from eegbench.report.drawing import draw_here
 from eegbench.report.figures.style import DPI, Drawing
+from eegbench.report.statements import Finding as Finding
+from eegbench.report.statements import Level as Level
+from eegbench.report.statements import Verdict as Verdict
 from eegbench.report.table_text import cell_rows, to_latex
 from eegbench.tables import write_csv
 
 _PIXELS_AN_INCH = 105
-
-
-Level = Literal["good", "warning", "note"]
-
-
-class Finding(NamedTuple):
-    level: Level
-    text: str
-
-
-class Verdict(NamedTuple):
-    level: str
-    reasons: Sequence[str]
 
 
 class Plot(NamedTuple):

@@ -1,10 +1,11 @@
 """Telling whether a data set's files have changed, without reading large ones again."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from eegbench.data.source import Source
 from eegbench.runtime.store import Store, file_hash
 from eegbench.settings import digest
 
@@ -31,6 +32,22 @@ def fingerprint(path: Path, store: Store) -> str:
     kept.parent.mkdir(parents=True, exist_ok=True)
     kept.write_text(found := file_hash(path))
     return found
+
+
+def files_of(source: Source) -> dict[str, list[Path]]:
+    return {subject: [path for path in source.files(subject) if path.exists()] for subject in source.subject_ids()}
+
+
+def contents_of(source: Source, store: Store, files: Mapping[str, list[Path]] | None = None) -> dict[str, object]:
+    """For each subject, what its paths say and what its files hold."""
+    return {
+        subject: (source.read_from_paths(subject), [(path.name, fingerprint(path, store)) for path in paths])
+        for subject, paths in (files or files_of(source)).items()
+    }
+
+
+def data_fingerprint(source: Source, contents: Mapping[str, object]) -> str:
+    return digest(dict(source), source.task(), list(contents.items()))
 
 
 def bytes_to_read(paths: Iterable[Path]) -> float:

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from eegbench.errors import UserError, first_line
 from eegbench.memory import total_memory
 from eegbench.runtime.process import release_memory
 from eegbench.runtime.progress import progress
-from eegbench.runtime.store import is_whole, write_entry
+from eegbench.runtime.store import is_whole, mark_as_used, write_entry
 from eegbench.runtime.workers import Workers
 
 _SECONDS_OF_A_LARGE_JOB = 1.0
@@ -55,9 +54,7 @@ def pending(jobs: Sequence[Job], outcome: Outcome) -> list[Job]:
     parents = [job.after for job in jobs if job.after is not None]
     unique = {job.entry: job for job in (*parents, *jobs)}
     outcome.reused |= {entry for entry in unique if is_whole(entry)}
-    for entry in outcome.reused:
-        with suppress(OSError):
-            entry.touch()  # pruning goes by the last use
+    mark_as_used(outcome.reused)
     return [job for entry, job in unique.items() if entry not in outcome.reused]
 
 
@@ -65,6 +62,7 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
     """A failure is noted and the others go on, unless `strict`. A full disk always stops the work."""
     outcome = Outcome()
     queue = deque(pending(jobs, outcome))
+    workers.entries |= outcome.reused | {job.entry for job in queue}
     if not queue:
         return outcome
     running: dict[Future[None], Job] = {}

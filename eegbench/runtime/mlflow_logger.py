@@ -1,5 +1,6 @@
 """Logging to MLflow from a process of its own. The run does not wait for it, and it outlives a run that is killed."""
 
+import gc
 import os
 import pickle
 import queue
@@ -9,8 +10,9 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from eegbench.errors import first_line
 from eegbench.runtime import tracking
@@ -105,13 +107,18 @@ def _serve() -> None:
     requests: queue.Queue[Request | None] = queue.Queue()
 
     def read() -> None:
+        if not cast(BufferedReader, sys.stdin.buffer).peek():  # the command was refused, or has nothing to log
+            os._exit(0)
         with suppress(EOFError, pickle.UnpicklingError):  # the run has ended, or was killed
             while True:
                 requests.put(pickle.load(sys.stdin.buffer))
         requests.put(None)
 
     threading.Thread(target=read, daemon=True).start()
+    gc.disable()  # the collector would add a quarter to the time that MLflow takes to load
     tracking.load()
+    gc.freeze()
+    gc.enable()
     logger = _Logger()
     while True:
         try:

@@ -14,7 +14,7 @@ from eegbench.errors import UserError, suggest
 from eegbench.preprocess.common_layout import common_layouts
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
-from eegbench.runtime.fingerprints import bytes_to_read, fingerprint
+from eegbench.runtime.fingerprints import bytes_to_read, contents_of, data_fingerprint, files_of
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.rereading import Rereader
 from eegbench.runtime.step_cache import calibrate_once
@@ -31,6 +31,7 @@ class Cohort(Mapping[str, Trials]):
     trials: dict[str, Trials]
     bytes_to_read: float = 0.0  # the memory that one subject's recordings may need
     reader: Rereader | None = None
+    fingerprint: str = ""  # of the data set, as it was before it was read
 
     def __getitem__(self, subject: str) -> Trials:
         return self.trials[subject]
@@ -71,14 +72,8 @@ def prepare_cohort(
     steps = [*pipeline.on_recordings, *pipeline.on_trials]
     own_files = [*_code_of(source), *(path for step in steps for path in step.files())]
     shared = digest(code, type(source).__name__, settings, source.task(), steps, list(map(file_hash, own_files)))
-    files = {subject: [path for path in source.files(subject) if path.exists()] for subject in source.subject_ids()}
-    contents = {
-        subject: (
-            source.read_from_paths(subject),
-            [(path.name, fingerprint(path, store)) for path in paths],
-        )
-        for subject, paths in files.items()
-    }
+    files = files_of(source)
+    contents = contents_of(source, store, files)
     n_bytes = {subject: bytes_to_read(paths) for subject, paths in files.items()}
 
     def prepare(layouts: Mapping[str, Layout | None]) -> dict[str, Path]:
@@ -113,4 +108,4 @@ def prepare_cohort(
         )
         raise UserError(f"dataset.{key}: no recording has a channel {name}. {suggest(name, names)}")
     trials |= {subject: Trials.load(entries[subject]) for subject in odd}
-    return Cohort(entries, trials, max(n_bytes.values()), reader)
+    return Cohort(entries, trials, max(n_bytes.values()), reader, data_fingerprint(source, contents))

@@ -6,7 +6,19 @@ from pathlib import Path
 
 from eegbench.errors import UserError
 
-KINDS = ("hashes", "trials", "steps", "fits", "baselines", "analyses", "figures", "checkpoints", "partial", "slurm")
+KINDS = (
+    "hashes",
+    "trials",
+    "steps",
+    "fits",
+    "baselines",
+    "analyses",
+    "figures",
+    "repeats",
+    "checkpoints",
+    "partial",
+    "slurm",
+)
 _DAY = 86_400
 
 

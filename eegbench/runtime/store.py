@@ -3,9 +3,11 @@
 import hashlib
 import importlib.metadata
 import json
+import os
 import shutil
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -45,7 +47,14 @@ def is_whole(entry: Path) -> bool:
         return False
 
 
-def write_entry(entry: Path, fill: Callable[[Path], None]) -> None:
+def mark_as_used(entries: Iterable[Path]) -> None:
+    """Pruning goes by the last use."""
+    for entry in entries:
+        with suppress(OSError):
+            os.utime(entry)
+
+
+def write_entry(entry: Path, fill: Callable[[Path], object]) -> None:
     """Fill a folder aside, then rename it: an entry is there whole or not at all."""
     staging = entry.parents[1] / "partial" / uuid.uuid4().hex
     staging.mkdir(parents=True)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
 from typing import Any
 
 from eegbench.runtime.compute import Compute
@@ -24,6 +25,7 @@ class Workers:
         self._context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self._pool: ProcessPoolExecutor | None = None
         self._on_gpu: Workers | None = None
+        self.entries: set[Path] = set()  # of the store: those of all the jobs that they were given
         set_up_worker(self._threads)
 
     def for_networks(self) -> "Workers":
@@ -31,6 +33,7 @@ class Workers:
         if self.compute.resolved_device() == "cpu":
             return self
         self._on_gpu = self._on_gpu or Workers(self.compute, on_gpu=True)
+        self._on_gpu.entries = self.entries
         return self._on_gpu
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:

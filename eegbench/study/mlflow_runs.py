@@ -1,6 +1,5 @@
 """What goes to MLflow: a parent run, with a child per fit."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,10 @@ from eegbench.runtime.tracking import LoggedRun, Tracking
 from eegbench.settings import digest
 from eegbench.stats.conditions import flatten
 from eegbench.stats.scores import subject_means
+from eegbench.study.mlflow_records import Closing, Opening, track
 from eegbench.study.planning import Plan
+
+__all__ = ["track", "track_comparison", "track_run", "tracked"]
 
 _LONGEST_TAG = 5000
 
@@ -33,26 +35,27 @@ def _watched_fits(study: Study, cohort: Cohort, plan: Plan) -> list[WatchedFit]:
 
 
 @contextmanager
-def tracked(study: Study, cohort: Cohort, plan: Plan, out: Path) -> Iterator[None]:
+def tracked(study: Study, cohort: Cohort, plan: Plan, out: Path) -> Iterator[Opening | None]:
     """The run shows in MLflow from here on. Unless `track_run` has completed it, it ends as failed or killed."""
     if not study.tracking.enabled:
-        yield
+        yield None
         return
     config, simulated = {**study.config, "out": None}, study.source.simulated
     groups = {name: group["name"] for name, group in config.items() if isinstance(group, dict) and "name" in group}
     name = title_of(study.identity, study.sampling.name, simulated)
-    tags = {"simulated": str(simulated).lower(), "folder": str(out)} | ({"sweep": study.sweep} if study.sweep else {})
-    opening = LoggedRun(name, flatten(config) | groups | study.identity, tags=tags)
+    tags = {"simulated": str(simulated).lower()} | ({"sweep": study.sweep} if study.sweep else {})
+    parameters = {key: str(value) for key, value in (flatten(config) | groups | study.identity).items()}
+    opening = Opening(LoggedRun(name, parameters, tags=tags), _watched_fits(study, cohort, plan), study.tracking)
     study.home.mkdir(parents=True, exist_ok=True)
-    mlflow_logger.begin(opening, _watched_fits(study, cohort, plan), study.home, study.tracking.experiment)
+    opening.send(study.home, out)
     try:
-        yield
+        yield opening
     except BaseException as error:
         mlflow_logger.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
         raise
 
 
-def track_run(study: Study, run: RunFolder) -> None:
+def track_run(study: Study, run: RunFolder) -> Closing:
     summary = run.summary
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
     metrics = summary["scores"] | {metric_name(*key): value for key, value in means.items()}
@@ -70,14 +73,16 @@ def track_run(study: Study, run: RunFolder) -> None:
             "verdict.level": run.verdict,
             "verdict.reasons": " ".join(run.reasons)[:_LONGEST_TAG],
         },
-        files=[path for name in ("report.html", "config.yaml", "scores.csv") if (path := run.path / name).exists()],
-        decoders={f"subject-{name}": path for name, path in main_decoders(run.path).items()}
+        files=[Path(name) for name in ("report.html", "config.yaml", "scores.csv") if (run.path / name).exists()],
+        decoders={f"subject-{name}": path.relative_to(run.path) for name, path in main_decoders(run.path).items()}
         if study.tracking.models
         else {},
         failed=bool(summary["failures"]),
         dataset=(summary["dataset"], digest(summary["data_hashes"])[:8]),
     )
-    track(logged, study.home, study.tracking)
+    closing = Closing(logged, study.tracking)
+    closing.send(study.home, run.path)
+    return closing
 
 
 def track_comparison(comparison: Comparison, folder: Path) -> None:
@@ -89,12 +94,3 @@ def track_comparison(comparison: Comparison, folder: Path) -> None:
         failed=bool(comparison.failures),
     )
     track(logged, Path(config["home"]).expanduser(), Tracking(**config["tracking"]))
-
-
-def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
-    if tracking.enabled and (problem := mlflow_logger.deliver(run, home, tracking.experiment)):
-        print(
-            f"Warning: MLflow did not take this run: {problem}. The results are complete in their folder. "
-            "The same command logs them without training again.",
-            file=sys.stderr,
-        )

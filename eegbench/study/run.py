@@ -27,6 +27,7 @@ from eegbench.study.mlflow_runs import track_run, tracked
 from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
 from eegbench.study.planning import Plan, make_plan
 from eegbench.study.predictions import confusion_table, write_predictions
+from eegbench.study.repeats import Earlier, remember
 from eegbench.study.replaying import replay_live
 from eegbench.study.results import Results
 from eegbench.study.statistics import judge_scores
@@ -35,8 +36,11 @@ from eegbench.study.verdict import give_verdict
 from eegbench.tables import write_csv
 
 
-def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
-    """A dry run gives the time that training would take. `brief` prints the result and the warnings alone."""
+def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None) -> RunFolder | timedelta:
+    """A dry run gives the time that training would take. `brief` prints the result and the warnings alone.
+
+    `for_repeats` is the entry of the store that lets the same command copy this run.
+    """
     out = study.out or new_folder(study.home / "runs", *study.identity.values())
     check_writable(study.home, "home")
     check_writable(out, "out", RUN_FILES)
@@ -46,22 +50,41 @@ def run_study(study: Study, brief: bool = False) -> RunFolder | timedelta:
         plan = make_plan(study, cohort)
         if study.dry_run:
             return dry_run(study, cohort, plan)
-        if plan.recipe.is_network and plan.recipe.device == "cpu":
-            terminal.say_once_if_slow()
-        with tracked(study, cohort, plan, out):
+        why_slow = terminal.say_once_if_slow() if plan.recipe.is_network and plan.recipe.device == "cpu" else ""
+        with tracked(study, cohort, plan, out) as opening:
             page = _train_and_report(study, cohort, plan, workers, out)
-            track_run(study, run := RunFolder(out))
+            ending = track_run(study, run := RunFolder(out))
     if brief:
         terminal.show_briefly(page.findings, page.verdict)
-    else:
-        terminal.show(page.title, score_table(run), page.findings, out, page.verdict)
+        return run
+    shown = terminal.Shown.of(page.title, score_table(run), page.findings, page.verdict)
+    if for_repeats and not run.summary["failures"] and _rests_on_eegbench_alone(study):
+        earlier = Earlier(
+            folder=out,
+            identity=list(study.identity.values()),
+            data=cohort.fingerprint,
+            entries=sorted(workers.entries),
+            why_slow=why_slow,
+            shown=shown,
+            logged=opening and (opening, ending),
+        )
+        remember(for_repeats, earlier)
+    shown.show(out)
     return run
+
+
+def _rests_on_eegbench_alone(study: Study) -> bool:
+    """Whether a user's own code or a step's files have changed can be told only once all is loaded."""
+    steps = [*study.pipeline.on_recordings, *study.pipeline.on_trials, *study.pipeline.in_fits]
+    makers = [type(study.source), *map(type, steps), *study.model.makers()]
+    return all(maker.__module__.startswith("eegbench.") for maker in makers) and not any(step.files() for step in steps)
 
 
 def _train_and_report(study: Study, cohort: Cohort, plan: Plan, workers: Workers, out: Path) -> Page:
     fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
     if not fits.main:
         raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
+    workers.entries |= fits.outcome.done | fits.outcome.reused  # also those that Slurm ran
     with staged(out, study.home / "runs") as folder:
         _write_results(study, cohort, plan, fits, workers, folder)
         page = run_page(RunFolder(folder))

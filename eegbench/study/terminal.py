@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from rich import box
@@ -11,8 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eegbench.models.native.library import why_slow
-from eegbench.report.page import Finding, Verdict
+from eegbench.report.statements import Finding, Verdict
 from eegbench.report.table_text import cell
 
 _STYLES = {"warning": "yellow", "good": "", "note": "dim"}
@@ -33,9 +33,17 @@ def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str]) ->
 
 
 @cache
-def say_once_if_slow() -> None:
-    if reason := why_slow():
-        print(f"Networks train in plain torch, up to several times slower: {reason}.", file=sys.stderr)
+def say_once(why_slow: str) -> None:
+    if why_slow:
+        print(f"Networks train in plain torch, up to several times slower: {why_slow}.", file=sys.stderr)
+
+
+def say_once_if_slow() -> str:
+    """Gives the reason, if there is one."""
+    from eegbench.models.native.library import why_slow  # loads torch, which a repeat does without
+
+    say_once(reason := why_slow())
+    return reason
 
 
 def show_briefly(findings: Sequence[Finding], verdict: Verdict | None = None) -> None:
@@ -46,23 +54,39 @@ def show_briefly(findings: Sequence[Finding], verdict: Verdict | None = None) ->
         _show_verdict(_console(), verdict, verdict.reasons[:1])
 
 
+class Shown(NamedTuple):
+    title: str
+    rows: Sequence[Sequence[str]]  # of the table, from its head down
+    findings: Sequence[Finding]
+    verdict: Verdict | None
+
+    @classmethod
+    def of(cls, title: str, table: pd.DataFrame, findings: Sequence[Finding], verdict: Verdict | None) -> "Shown":
+        head = list(map(str, table.columns))
+        return cls(
+            title, [head, *(list(map(cell, row, head)) for row in table.itertuples(index=False))], findings, verdict
+        )
+
+    def show(self, folder: Path) -> None:
+        console, table = _console(), Table(box=box.SIMPLE_HEAD)
+        for place, name in enumerate(self.rows[0]):
+            table.add_column(Text(name), justify="right" if place else "left")
+        for row in self.rows[1:]:
+            table.add_row(*map(Text, row))
+        console.print(f"\n{self.title}", style="bold")
+        console.print(table)
+        for finding in self.findings:
+            console.print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
+        console.print()
+        if self.verdict:
+            _show_verdict(console, self.verdict, self.verdict.reasons)
+            console.print()
+        if (folder / "decoders").is_dir():
+            console.print(f"Decoders: {folder / 'decoders'}", soft_wrap=True)
+        console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)
+
+
 def show(
     title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path, verdict: Verdict | None = None
 ) -> None:
-    console = _console()
-    shown = Table(box=box.SIMPLE_HEAD)
-    for place, name in enumerate(table.columns):
-        shown.add_column(Text(str(name)), justify="right" if place else "left")
-    for row in table.itertuples(index=False):
-        shown.add_row(*(Text(cell(value, str(name))) for name, value in zip(table.columns, row, strict=True)))
-    console.print(f"\n{title}", style="bold")
-    console.print(shown)
-    for finding in findings:
-        console.print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
-    console.print()
-    if verdict:
-        _show_verdict(console, verdict, verdict.reasons)
-        console.print()
-    if (folder / "decoders").is_dir():
-        console.print(f"Decoders: {folder / 'decoders'}", soft_wrap=True)
-    console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)
+    Shown.of(title, table, findings, verdict).show(folder)
