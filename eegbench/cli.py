@@ -169,9 +169,9 @@ def _parser() -> argparse.ArgumentParser:
 def _start_logger_early(overrides: Sequence[str]) -> None:
     """A repeat takes as long as MLflow takes to load, so that begins before the config is read."""
     if not any(word.startswith(("-", "tracking", "dry_run")) for word in overrides):
-        from eegbench.runtime import mlflow_logger
+        from eegbench.runtime import logger_process
 
-        mlflow_logger.start()
+        logger_process.start()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

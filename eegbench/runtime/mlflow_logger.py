@@ -4,7 +4,6 @@ import gc
 import os
 import pickle
 import queue
-import subprocess
 import sys
 import threading
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ from typing import Any, cast
 from eegbench.errors import first_line
 from eegbench.runtime import tracking
 from eegbench.runtime.fit_watching import WatchedFit, WatchedRun
+from eegbench.runtime.logger_process import start as start
 from eegbench.runtime.tracking import Experiment, LoggedRun
 
 _SECONDS_BETWEEN_LOOKS = 2.0
@@ -63,14 +63,6 @@ class _Logger:
 
 
 _logger_here = cache(_Logger)
-
-
-@cache
-def start() -> "subprocess.Popen[bytes] | None":
-    if "mlflow" in sys.modules:
-        return None
-    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
 
 
 def _send(*request: Any) -> str | None:

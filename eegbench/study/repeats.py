@@ -74,7 +74,8 @@ def _unchanged_run(entry: Path, settings: Mapping[str, Any]) -> Earlier | None:
     with suppress(OSError, ValueError, UserError):
         run, source = Earlier.model_validate_json((entry / _RECORD).read_bytes()), source_of(settings["dataset"])
         if (
-            all(file_hash(run.folder / name) == checksum for name, checksum in run.files.items())
+            not any(Path(name).is_absolute() or ".." in Path(name).parts for name in run.files)
+            and all(file_hash(run.folder / name) == checksum for name, checksum in run.files.items())
             and data_fingerprint(source, contents_of(source, _store_of(settings))) == run.data
             and all(map(is_whole, run.entries))
         ):

@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import matplotlib
 import numpy as np
@@ -54,6 +56,14 @@ class Drawing(NamedTuple):
     stamp: str = ""
 
 
+def _fonts_without_layout() -> AbstractContextManager[Any]:
+    """A PDF places each letter itself. Subsetting a font's tables for that takes a sixth of a figure's time."""
+    from fontTools.subset import Options
+
+    dropped = [*Options().drop_tables, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    return patch.object(Options, "_drop_tables_default", dropped, create=True)
+
+
 def save_figure(drawing: Drawing, folder: Path) -> None:
     """As PNG, and as a PDF whose text can be edited."""
     matplotlib.use("agg")  # MNE's scalp maps load pyplot, which would look for a display
@@ -71,4 +81,5 @@ def save_figure(drawing: Drawing, folder: Path) -> None:
             engine.execute(figure)  # once; each savefig would do it again, and draw twice
         figure.set_layout_engine(None)
         figure.savefig(folder / f"{drawing.name}.png", dpi=DPI, pil_kwargs={"compress_level": 3})
-        figure.savefig(folder / f"{drawing.name}.pdf", dpi=200)
+        with _fonts_without_layout():
+            figure.savefig(folder / f"{drawing.name}.pdf", dpi=200)
