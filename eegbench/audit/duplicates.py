@@ -5,9 +5,9 @@ then compared in full, by the agreement of their phases. Mains hum, a heartbeat 
 frequencies, moments or spatial components. Only a copy makes them alike at most of them.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,11 @@ _MOST_PEAKS, _N_QUERIES = 64, 3  # of a trial: the snippets that are kept, and t
 _ALIKE, _LEAST_AGREEMENT = 0.7, 0.6
 _N_COMPONENTS, _N_PARTS, _SHORTEST_PART = 5, 3, 24  # of the full comparison; the last is in samples
 _SIMILARITIES_AT_ONCE = 20_000_000
+
+
+@cache
+def _random_mixes(n_chans: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((n_chans, _N_TRACES)).T
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class Duplicates:
     def _traces(self, subject: str, trial: int) -> np.ndarray:
         """A few fixed random mixes of the channels."""
         x = self._brain(subject, trial)
-        traces = np.random.default_rng(0).standard_normal((len(x), _N_TRACES)).T @ x
+        traces = _random_mixes(len(x)) @ x
         return np.asarray(traces - traces.mean(1, keepdims=True))
 
     @cached_property
@@ -73,12 +78,21 @@ class Duplicates:
         frequencies = fft.rfftfreq(n_times, 1 / self._first.info.layout.sfreq)
         return np.interp(frequencies, *self._spectrum), (frequencies > self._band[0]) & (frequencies <= self._band[1])
 
+    @cached_property
+    def _flattening(self) -> Callable[[int], np.ndarray]:
+        """For so many samples, the gain of each cosine that flattens the spectrum's peaks."""
+
+        @lru_cache(maxsize=1)
+        def gains(n_times: int) -> np.ndarray:
+            power, inside = self._power_at(2 * n_times)
+            return np.asarray(inside / np.sqrt(np.maximum(power, 1)))[:-1]
+
+        return gains
+
     def _snippets(self, subject: str, trial: int) -> tuple[np.ndarray, np.ndarray]:
         """The samples of the trial's peaks, highest first, and a vector of length one for each."""
         traces, half = self._traces(subject, trial), self._offsets[-1]
-        power, inside = self._power_at(2 * traces.shape[1])
-        gain = (inside / np.sqrt(np.maximum(power, 1)))[:-1]  # flattens the spectrum's peaks
-        traces = fft.idct(fft.dct(traces) * gain)
+        traces = fft.idct(fft.dct(traces) * self._flattening(traces.shape[1]))
         height = np.abs(traces[0])
         height[:half] = height[-half:] = 0
         peaks = np.flatnonzero((height > 0) & (height == ndimage.maximum_filter1d(height, half)))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegbench.audit.precue import forwards_only, trial_steps
-from eegbench.data.recording import Recording
+from eegbench.data.recording import Layout, Recording
 from eegbench.data.trials import Trials, TrialsInfo, before_trial
 from eegbench.errors import Unsuited
 from eegbench.preprocess.amplitude import MovingStandardise
@@ -40,7 +40,8 @@ class _Sealer:
     window and surroundings made from the window itself.
     """
 
-    def __init__(self, info: TrialsInfo) -> None:
+    def __init__(self, info: TrialsInfo, n_windows: int = 0) -> None:
+        self._n_windows, self._responses = n_windows, dict[tuple[int, int], np.ndarray]()
         steps, (low, high) = parse_steps(info.steps), info.layout.band
         self._info, self._ratio = info, info.recorded.sfreq / info.layout.sfreq
         self._filters = [step for step in steps if isinstance(step, IirFilter | Resample | SpatialStep | Envelope)]
@@ -53,6 +54,22 @@ class _Sealer:
         for step in self._filters:
             piece = step.apply(piece)
         return np.asarray(piece.signal.take(np.arange(window.start, window.stop), axis=1, mode="clip"))
+
+    def _from_the_future(self, layout: Layout, difference: np.ndarray, end: int, window: slice) -> np.ndarray:
+        """As `_filtered`, for a signal that is zero up to `end`. All channels of all windows share one matrix."""
+        n_chans, n_times = difference.shape
+        if (end, n_times) not in self._responses:
+            rows = []
+            for first in range(end, n_times, n_chans):
+                piece = Recording(np.eye(n_chans, n_times, first), layout)
+                for step in (own for own in self._filters if not isinstance(own, SpatialStep)):
+                    piece = step.apply(piece)
+                rows.append(piece.signal.take(np.arange(window.start, window.stop), axis=1, mode="clip"))
+            self._responses[end, n_times] = np.vstack(rows)[: n_times - end]
+        piece = Recording(difference[:, end:] @ self._responses[end, n_times], layout)
+        for step in (own for own in self._filters if isinstance(own, SpatialStep)):
+            piece = step.apply(piece)
+        return piece.signal
 
     def seal(self, recording: Recording, start: int, stored: np.ndarray) -> np.ndarray:
         """`stored` is the window as the decoder got it, which starts at the sample `start` after the steps."""
@@ -71,7 +88,12 @@ class _Sealer:
         if not difference.any():
             return stored
         window = slice(start - earliest, stop - earliest)
-        if self._is_linear:
+        # The matrix costs a filter run for each later sample. Windows near an edge would each need their own.
+        is_inside = earliest > 0 and last <= recording.signal.shape[1]
+        has_many = self._ratio % 1 == 0 and 2 * (real.shape[1] - end) < self._n_windows * len(real)
+        if self._is_linear and self._info.task.continuous and is_inside and has_many:
+            change = self._from_the_future(recording.layout, difference, end, window)
+        elif self._is_linear:
             change = self._filtered(recording, difference, window)
         else:
             change = self._filtered(recording, real + difference, window) - self._filtered(recording, real, window)
@@ -130,7 +152,7 @@ def sample_of_windows(trials: Trials, tested: Sequence[int], length: int) -> Tri
 def sealed_windows(trials: Trials, windows: Trials, recordings: Iterable[Recording]) -> Trials:
     """Those of `sample_of_windows`, with nothing from after each one's last sample."""
     info, table = trials.info, windows.table
-    sealer, steps, signals = _Sealer(info), trial_steps(info), []
+    sealer, steps, signals = _Sealer(info, len(windows)), trial_steps(info), []
     for row, recording in _with_recordings(table, (conform(own, info.recorded) for own in recordings)):
         trial, offset, start = (int(table[name].iloc[row]) for name in ("trial", "offset", "start"))
         window = windows.signals[row]

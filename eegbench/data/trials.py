@@ -79,7 +79,9 @@ class Trials:
     @property
     def runs(self) -> np.ndarray:
         """A number for each run, across sessions."""
-        return self.table.groupby(["session", "run"], sort=False).ngroup().to_numpy()
+        numbers: dict[tuple[str, str], int] = {}
+        pairs = zip(self.table["session"].tolist(), self.table["run"].tolist(), strict=True)
+        return np.array([numbers.setdefault(pair, len(numbers)) for pair in pairs], int)
 
     @property
     def segments(self) -> np.ndarray:

@@ -13,7 +13,8 @@ def kernel_scores(view: View) -> np.ndarray:
     scores = np.zeros((len(view.decoder.outputs), len(spatial_filters(view.bank))))
     for output in range(len(scores)):
         if n_windows := len(view.windows_of(output)):
-            sums = [found.mean(3).sum(0).numpy() for found in at_kernel_outputs(view, output, view.options.attribution)]
+            batches = at_kernel_outputs(view, output, view.options.attribution, time_mean=True)
+            sums = [found.sum((0, 3)).numpy() for found in batches]
             scores[output] = np.abs(np.sum(sums, axis=0) / n_windows).mean(1)
     return np.asarray(scores / np.maximum(scores.max(1, keepdims=True), 1e-30))
 

@@ -33,24 +33,26 @@ def spatial_filters(bank: FilterBank) -> np.ndarray:
     return bank.spatial.detach().unflatten(0, (-1, bank.depth)).numpy()
 
 
-def _gradient_at_kernels(view: View, x: torch.Tensor, output: int) -> torch.Tensor:
+def _gradient_at_kernels(view: View, x: torch.Tensor, output: int, time_mean: bool = False) -> torch.Tensor:
     """Only the norm and the spatial filters lie between the kernels and the bank's output, and both are linear. So the
     gradient follows from the one there, and the slow literal form need not run.
     """
     bank = view.bank
     at_maps = LayerGradientXActivation(view.network, bank, multiply_by_inputs=False).attribute(x, target=output)
+    at_maps = at_maps.mean(2, keepdim=True) if time_mean else at_maps
     weights = bank.spatial.detach().unflatten(0, (-1, bank.depth))
     if (norm := bank.norm) is not None and norm.running_var is not None:
         weights = weights * (norm.weight.detach() * torch.rsqrt(norm.running_var + norm.eps))[:, None, None]
-    return torch.einsum("kdc,bkdt->bkct", weights, at_maps.detach().unflatten(1, (-1, bank.depth)))
+    return weights.mT @ at_maps.detach().unflatten(1, (-1, bank.depth))
 
 
-def at_kernel_outputs(view: View, output: int, method: str) -> Iterator[torch.Tensor]:
-    """Attributions (windows, kernels, channels, times) of one output, a batch at a time."""
+def at_kernel_outputs(view: View, output: int, method: str, time_mean: bool = False) -> Iterator[torch.Tensor]:
+    """Attributions (windows, kernels, channels, times) of one output, a batch at a time; or their means over time."""
     network, layer = view.network, view.bank.filtered
-    for x in view.batches(view.windows_of(output), len(spatial_filters(view.bank))):
+    copies = view.bank.depth if time_mean and method == "gradient" else len(spatial_filters(view.bank))
+    for x in view.batches(view.windows_of(output), copies):
         if method == "gradient":
-            yield _gradient_at_kernels(view, x, output)
+            yield _gradient_at_kernels(view, x, output, time_mean)
             continue
         with literal_twin(view.bank):  # only the literal form has the filtered channels
             if method == "integrated_gradients":
@@ -62,4 +64,4 @@ def at_kernel_outputs(view: View, output: int, method: str) -> Iterator[torch.Te
                 checked(network, x, output, found)
             else:
                 found = LayerGradientXActivation(network, layer).attribute(x, target=output)
-        yield found.detach()
+        yield found.detach().mean(3, keepdim=True) if time_mean else found.detach()

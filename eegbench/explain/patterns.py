@@ -8,6 +8,7 @@ from scipy import fft, signal
 
 from eegbench.explain.removal import narrow_bands
 from eegbench.explain.view import Tables, View, long_table
+from eegbench.models.layers.filtering import depthwise
 
 _WINDOWS_FOR_RANKING = 64
 
@@ -37,11 +38,13 @@ def _perturbation(view: View, branches: np.ndarray) -> pd.DataFrame:
     """How much each branch's output changes when one narrow band of the input is doubled."""
     x, n_times = view.examples.batch(_sample(view)), view.examples.length
     bands = narrow_bands(view.decoder.info.layout.band, n_times / view.sfreq)
-    cosines, frequencies = fft.dct(x), np.arange(n_times) * view.sfreq / (2 * n_times)
-    intact, changes = view.bank(torch.from_numpy(x))[:, branches], []
+    # The bank is linear, so the change is its response to the band alone, without the bias.
+    kernels, changes = view.bank.folded(torch.from_numpy(x))[0][branches], []
+    cosines = fft.dct(view.bank.spatial[branches].numpy() @ x)
+    frequencies = np.arange(n_times) * view.sfreq / (2 * n_times)
     for low, high in bands:
-        louder = x + fft.idct(cosines * ((frequencies >= low) & (frequencies < high)))
-        changes.append((view.bank(torch.from_numpy(louder))[:, branches] - intact).square().mean((0, 2)).sqrt())
+        band = torch.from_numpy(fft.idct(cosines * ((frequencies >= low) & (frequencies < high))))
+        changes.append(depthwise(band, kernels, None, view.bank.padding).square().mean((0, 2)).sqrt())
     axes = {"kind": ["perturbation"], "branch": branches, "frequency": np.mean(bands, axis=1)}
     return long_table(_unit(torch.stack(changes, 1).numpy()), "value", **axes)
 

@@ -12,7 +12,7 @@ def kernel_gradients(view: View) -> np.ndarray:
     """(outputs, kernels): the absolute gradient at each kernel's output, with a largest value of 1."""
     scores = np.zeros((len(view.decoder.outputs), len(spatial_filters(view.bank))))
     for output in range(len(scores)):
-        if means := [found.abs().mean((2, 3)) for found in at_kernel_outputs(view, output, "gradient")]:
+        if means := [found.abs_().mean((2, 3)) for found in at_kernel_outputs(view, output, "gradient")]:
             scores[output] = torch.cat(means).mean(0).numpy()
     return np.asarray(scores / max(scores.max(), 1e-30))
 

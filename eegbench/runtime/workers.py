@@ -1,5 +1,6 @@
 """Processes on this machine that run functions side by side."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -69,4 +70,5 @@ def _start_worker(threads: int, counter: Any, parent: int) -> None:
     with counter.get_lock():
         number, counter.value = counter.value, counter.value + 1
     set_up_worker(threads, number)
+    gc.set_threshold(50_000)  # tables and figures make many objects, and few of them are garbage
     leave_with_parent(parent)
