@@ -51,7 +51,9 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | t
     check_plain_groups(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
-        mlflow_logger.start()
+        mlflow_logger.start(bool(tracking.get("models")))
+        if isinstance(home := settings.get("home"), str):
+            mlflow_logger.prepare(Path(home).expanduser())
     for_repeats = None
     if _is_a_lone_command(settings):
         with quick_imports():

@@ -67,8 +67,8 @@ class _Sealer:
                 rows.append(piece.signal.take(np.arange(window.start, window.stop), axis=1, mode="clip"))
             self._responses[end, n_times] = np.vstack(rows)[: n_times - end]
         piece = Recording(difference[:, end:] @ self._responses[end, n_times], layout)
-        for step in (own for own in self._filters if isinstance(own, SpatialStep)):
-            piece = step.apply(piece)
+        for mix in (own for own in self._filters if isinstance(own, SpatialStep)):
+            piece = mix.apply(piece)
         return piece.signal
 
     def seal(self, recording: Recording, start: int, stored: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from typing import Any, cast
 from eegbench.errors import first_line
 from eegbench.runtime import tracking
 from eegbench.runtime.fit_watching import WatchedFit, WatchedRun
+from eegbench.runtime.logger_process import WHOLE
 from eegbench.runtime.logger_process import start as start
 from eegbench.runtime.tracking import Experiment, LoggedRun
 
@@ -30,10 +31,17 @@ class _Logger:
     def __init__(self) -> None:
         self._opening: tuple[LoggedRun, Sequence[WatchedFit]] | None = None
         self._open: WatchedRun | None = None
+        self._blank = b""
+
+    def prepare(self) -> None:
+        self._blank = tracking.blank_database()
 
     def begin(self, place: Place, run: LoggedRun, fits: Sequence[WatchedFit]) -> None:
         self.abandon("FAILED")
         self._opening = run, fits
+        if self._blank:
+            tracking.start_database(place[1], self._blank)
+            self._blank = b""
         self._open = WatchedRun(Experiment(*place), run, fits)
 
     def look(self) -> None:
@@ -80,6 +88,12 @@ def _place(home: Path, experiment: str) -> Place:
     return tracking.tracking_uri(home), home.resolve(), experiment
 
 
+def prepare(home: Path) -> None:
+    """A new home's database is made while the run is still loading. A run that is then refused leaves none."""
+    if not (os.environ.get("MLFLOW_TRACKING_URI") or (home / "mlflow.db").exists()) and start():
+        _send("prepare")
+
+
 def begin(run: LoggedRun, fits: Sequence[WatchedFit], home: Path, experiment: str) -> None:
     """Opens a run, which `deliver` or `abandon` ends."""
     _send("begin", _place(home, experiment), run, fits)
@@ -92,6 +106,18 @@ def deliver(run: LoggedRun, home: Path, experiment: str) -> str | None:
 
 def abandon(status: str) -> None:
     _send("abandon", status)
+
+
+def _load_quickly() -> None:
+    """The garbage collector and the libraries that `mlflow-skinny` does without would add half to the time."""
+    hidden = [name for name in ("pandas", "pyarrow", "scipy") if name not in sys.modules and WHOLE not in sys.argv]
+    gc.disable()
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    tracking.load()
+    for name in hidden:
+        del sys.modules[name]
+    gc.freeze()
+    gc.enable()
 
 
 def _serve() -> None:
@@ -107,10 +133,7 @@ def _serve() -> None:
         requests.put(None)
 
     threading.Thread(target=read, daemon=True).start()
-    gc.disable()  # the collector would add a quarter to the time that MLflow takes to load
-    tracking.load()
-    gc.freeze()
-    gc.enable()
+    _load_quickly()
     logger = _Logger()
     while True:
         try:

@@ -77,6 +77,19 @@ def load() -> Any:
     return mlflow.MlflowClient
 
 
+def blank_database() -> bytes:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        load()(_local_uri(Path(folder)))
+        return Path(folder, "mlflow.db").read_bytes()
+
+
+def start_database(home: Path, blank: bytes) -> None:
+    with FileLock(home / "mlflow.lock"):
+        if not (home / "mlflow.db").exists():
+            (unfinished := home / ".mlflow.db").write_bytes(blank)
+            unfinished.replace(home / "mlflow.db")
+
+
 def _connect(uri: str, home: Path) -> Any:
     """MLflow refuses a database that an older MLflow made. Ours is then upgraded, and a copy is kept."""
     connect = load()

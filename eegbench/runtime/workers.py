@@ -54,6 +54,11 @@ class Workers:
             self.close()
             return self.submit(function, *arguments)
 
+    def while_idle(self, function: Callable[[], None]) -> None:
+        """Has those that are running do something that they would have to do later."""
+        for _ in range(self.size if self._pool else 0):
+            self.submit(function)
+
     def close(self) -> None:
         """Ends the workers at once; the store takes only finished work."""
         if self._on_gpu is not None:

@@ -17,6 +17,7 @@ class Opening:
 
     def send(self, home: Path, folder: Path) -> None:
         run = replace(self.run, tags={**self.run.tags, "folder": str(folder)})
+        mlflow_logger.start(self.tracking.models)
         mlflow_logger.begin(run, self.fits, home, self.tracking.experiment)
 
 

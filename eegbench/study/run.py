@@ -8,6 +8,7 @@ from pathlib import Path
 from eegbench.config.schema import Study
 from eegbench.errors import RunFailed
 from eegbench.report.drawing import draw_with_store
+from eegbench.report.figures.style import load_for_drawing
 from eegbench.report.page import Page, write_page
 from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
@@ -107,6 +108,8 @@ def _write_results(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers
     replay_live(study, cohort, fits, workers, results)
     give_verdict(study, cohort, plan, fits, results)
     explain(study, cohort, plan, fits, workers, results)
+    if study.figures:
+        workers.while_idle(load_for_drawing)
     if study.stats.enabled:
         results.tables["stats"] = as_table(results.tests).assign(dataset=study.source.name)
     for name, table in results.tables.items():

@@ -5,7 +5,6 @@ import io
 import json
 import os
 import re
-import statistics
 import subprocess
 import sys
 import tarfile
@@ -51,18 +50,24 @@ def python_in(tree: Path, *arguments: object, **variables: str) -> tuple[float, 
     return time.perf_counter() - started, done.stdout
 
 
-def whole_runs(trees: list[Path], work: Path, only: str) -> None:
+def _ratios(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.2f} ({ratios.min():.2f}–{ratios.max():.2f})"
+
+
+def whole_runs(trees: list[Path], work: Path, only: str, n_runs: int) -> None:
+    """The two sides take turns, because a machine's speed drifts."""
     for number, (what, overrides) in enumerate(RUNS.items()):
         if re.search(only, what):
-            homes = [work / f"{side}-{number - (what == 'The same again')}" for side in range(2)]
-            command = ["-m", "eegbench", "train", *overrides.split()]
-            old, new = (
-                python_in(tree, *command, f"home={home}", f"out={home}/run")[0]
-                for tree, home in zip(trees, homes, strict=True)
-            )
+            command, seconds = ["-m", "eegbench", "train", *overrides.split()], []
+            for run in range(n_runs):
+                homes = [work / f"{side}-{run}-{number - (what == 'The same again')}" for side in range(2)]
+                for tree, home in zip(trees, homes, strict=True):
+                    seconds.append(python_in(tree, *command, f"home={home}", f"out={home}/run")[0])
+            old, new = np.reshape(seconds, (-1, 2)).T
             summaries = [json.loads(path.read_text()) for home in homes if (path := home / "run/summary.json").exists()]
             scores = ", ".join(f"{own['scores'].get('accuracy', own['scores'].get('r')):.3f}" for own in summaries)
-            print(f"| {what} | {old:.1f} s | {new:.1f} s | {old / new:.2f} | {scores} |", flush=True)
+            times = f"{np.median(old):.1f} s | {np.median(new):.1f} s"
+            print(f"| {what} | {times} | {_ratios(old / new)} | {scores} |", flush=True)
 
 
 def steps(trees: list[Path], n_runs: int) -> None:
@@ -71,9 +76,7 @@ def steps(trees: list[Path], n_runs: int) -> None:
     runs = [[json.loads(python_in(tree, *command, **own)[1]) for tree, own in sides] for _ in range(n_runs)]
     for case in runs[0][0]:
         old, new, without = np.array([[side[case]["seconds"] for side in run] for run in runs]).T
-        ratios = [
-            f"{statistics.median(own):.2f} ({own.min():.2f}–{own.max():.2f})" for own in (old / new, old / without)
-        ]
+        ratios = [_ratios(old / new), _ratios(old / without)]
         print(
             f"| A step of {case} | {1e3 * np.median(old):.1f} ms | {1e3 * np.median(new):.1f} ms "
             f"| {ratios[0]} | with no `cc`: {ratios[1]} |"
@@ -95,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default="644bfd8")
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
-    parser.add_argument("--runs", type=int, default=5, help="of the training steps")
+    parser.add_argument("--runs", type=int, default=5, help="of each side, for each row")
     given = parser.parse_args()
     print(f"| | At {given.commit} | Now | Ratio | Scores and notes |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
@@ -107,7 +110,7 @@ def main() -> None:
         trees = [work / "old", ROOT]
         for tree in trees:  # so that neither side pays for compiling
             python_in(tree, "-c", "import eegbench.study.run, eegbench.models.native.library as own; own.library()")
-        whole_runs(trees, work, given.only)
+        whole_runs(trees, work, given.only, given.runs)
         if re.search(given.only, "A step"):
             steps(trees, given.runs)
         if re.search(given.only, "envelope_net predicts"):

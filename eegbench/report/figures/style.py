@@ -1,5 +1,6 @@
 """One look for all figures. The colours are safe for colour-blind readers."""
 
+import importlib
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -54,6 +55,13 @@ class Drawing(NamedTuple):
     name: str
     draw: Callable[[], Figure]
     stamp: str = ""
+
+
+def load_for_drawing() -> None:
+    """What the first figure would have to wait for."""
+    matplotlib.use("agg")
+    for name in ("matplotlib.backends.backend_pdf", "matplotlib.pyplot", "mne.viz.topomap"):
+        importlib.import_module(name)
 
 
 def _fonts_without_layout() -> AbstractContextManager[Any]:
