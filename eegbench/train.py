@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from omegaconf import DictConfig
 
@@ -19,6 +19,9 @@ from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.jobs import Finished
 from eegbench.launch.running import launch
 from eegbench.runtime import mlflow_logger
+
+if TYPE_CHECKING:
+    from eegbench.report.run_folder import RunFolder
 
 
 @contextmanager
@@ -65,8 +68,11 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | t
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
-    def attempt(own: dict[str, Any]) -> Any:
-        return run_study(check_config(own, sweep_name()), in_sweep(), for_repeats if own is settings else None)
+    def attempt(own: dict[str, Any]) -> "RunFolder | timedelta":
+        study = check_config(own, sweep_name())
+        if for_repeats and own is settings:
+            return run_study(study, for_repeats=for_repeats)
+        return run_study(study, brief=in_sweep())
 
     run = as_far_as_the_data_allow(attempt, settings, given_keys(), known)
     if isinstance(run, timedelta):

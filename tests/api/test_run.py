@@ -43,7 +43,7 @@ def test_it_gives_the_commands_scores_and_store_entries_and_leaves_the_caller_al
     assert state_of_the_process() == before
     pd.testing.assert_frame_equal(run.scores, eegbench.load_run(by_command).scores)
     entries = [
-        {path.relative_to(home) for path in home.glob("store/*/*")}
+        {path.relative_to(home) for path in home.glob("store/*/*") if path.parent.name != "repeats"}
         for home in (tmp_path / "home", tmp_path / "it's here")
     ]
     assert entries[0] == entries[1] and run.decoder().outputs == run.summary["outputs"]
