@@ -71,6 +71,10 @@ def main() -> None:
         measure("`sim_pursuit`, MS-Sinc-ShallowNet", homes / "pursuit", PURSUIT)
         for workers in (1, 2):
             measure(
+                f"The default run, `compute.workers={workers}`", homes / f"all{workers}", f"compute.workers={workers}"
+            )
+        for workers in (1, 2):
+            measure(
                 f"Bare default run, `compute.workers={workers}`",
                 homes / f"workers{workers}",
                 f"{BARE} compute.workers={workers}",

@@ -6,7 +6,7 @@
 #pragma once
 #include "stage.h"
 
-/* `extra` has these for each group, and then for each trial and group the pooled slope and the pooled slope * (x - mean). */
+/* `extra` has one for each group. Then, for each trial and group, come the pooled slope and slope * (x - mean). */
 typedef struct { vec mean, variance, inverse_deviation; } norm;
 
 INLINE norm *norm_of(const stage *s, size g) { return (norm *)s->extra + g; }
@@ -19,7 +19,8 @@ static void add_to_statistics(stage *s, size trial, size g) {
     const vec *x = value_of(s->source, trial, g);
     size times = s->source->is.times, t = 0;
     vec sums[4] = {ZERO, ZERO, ZERO, ZERO}, squares[4] = {ZERO, ZERO, ZERO, ZERO}, level = x[0];
-    for (; t + 4 <= times; t += 4) UNROLLED(i, 4) sums[i] += x[t + i] - level, squares[i] += (x[t + i] - level) * (x[t + i] - level);
+    for (; t + 4 <= times; t += 4)
+        UNROLLED(i, 4) sums[i] += x[t + i] - level, squares[i] += (x[t + i] - level) * (x[t + i] - level);
     for (; t < times; t++) sums[0] += x[t] - level, squares[0] += (x[t] - level) * (x[t] - level);
     norm *own = norm_of(s, g);
     if (!trial) own->mean = own->variance = ZERO;
@@ -57,7 +58,8 @@ INLINE vec gain_of(const stage *s, size g) {
 static void drop(const stage *s, vec *x, size trial, size g) {
     description is = s->is;
     size first = trial * is.times * is.all_maps + is.first_map + g * LANES;
-    for (size t = 0; is.dropped && t < is.times; t++) x[t] *= dropout_factor(is.seed, first + t * is.all_maps, is.dropped);
+    for (size t = 0; is.dropped && t < is.times; t++)
+        x[t] *= dropout_factor(is.seed, first + t * is.all_maps, is.dropped);
 }
 
 /* The next sample at which a window opens or closes. */
@@ -69,8 +71,10 @@ INLINE size next_edge(const description *is, size opened, size closed) {
 /* Where the backward pass needs only the slope, that takes the input's place. */
 INLINE void pool(stage *s, size trial, size g, int has_norm, int keeps_sums, int keeps_slope) {
     description is = s->is;
-    vec *x = value_of(s->source, trial, g), *out = value_of(s, trial, g), *slopes = slopes_of(s, keeps_sums ? trial : 0, g);
-    vec centre = norm_of(s, g)->mean, gain = gain_of(s, g), level = s->biases[g], sum = ZERO, plain = ZERO, weighted = ZERO;
+    vec *x = value_of(s->source, trial, g), *out = value_of(s, trial, g);
+    vec *slopes = slopes_of(s, keeps_sums ? trial : 0, g);
+    vec centre = norm_of(s, g)->mean, gain = gain_of(s, g), level = s->biases[g];
+    vec sum = ZERO, plain = ZERO, weighted = ZERO;
     float share = 1.0f / (float)is.length;
     for (size t = 0, opened = 0, closed = 0; closed < is.times;) {
         size edge = next_edge(&is, opened, closed);
@@ -84,7 +88,8 @@ INLINE void pool(stage *s, size trial, size g, int has_norm, int keeps_sums, int
         }
         if (t == closed * is.stride + is.length) {
             out[closed] = (sum - out[closed]) * share;
-            if (keeps_sums) slopes[2 * closed] = plain - slopes[2 * closed], slopes[2 * closed + 1] = weighted - slopes[2 * closed + 1];
+            vec *own = slopes + 2 * closed;
+            if (keeps_sums) own[0] = plain - own[0], own[1] = weighted - own[1];
             closed++;
         }
         if (opened < is.times && t == opened * is.stride) {
@@ -118,7 +123,8 @@ static void add_to_norm_gradients(stage *s, size trial, size g) {
     float share = 1.0f / (float)s->is.length;
     drop(s, grad, trial, g);
     for (size p = 0; s->is.length > 1 && p < s->is.times; p++) grad[p] *= share;
-    for (size p = 0; s->is.weight && p < s->is.times; p++) plain += grad[p] * slopes[2 * p], weighted += grad[p] * slopes[2 * p + 1];
+    for (size p = 0; s->is.weight && p < s->is.times; p++)
+        plain += grad[p] * slopes[2 * p], weighted += grad[p] * slopes[2 * p + 1];
     s->grad_biases[g] += plain, s->grad_weights[g] += weighted * norm_of(s, g)->inverse_deviation;
 }
 

@@ -35,7 +35,8 @@ static size lay_out(stage *stages, const description *described, size n, size ba
     for (size i = 0; i < n; i++) keeps_values |= described[i].batch_statistics;
     for (size i = 0; i < n; i++) {
         stage *s = stages + i;
-        *s = (stage){.is = described[i], .groups = groups_of(described[i].maps), .is_first_reader = 1, .is_last_reader = 1};
+        *s = (stage){.is = described[i], .groups = groups_of(described[i].maps)};
+        s->is_first_reader = s->is_last_reader = 1;
         s->source = s->is.source < 0 ? 0 : stages + s->is.source;
         for (stage *earlier = stages; earlier < s; earlier++)
             if (earlier->source == s->source) earlier->is_last_reader = s->is_first_reader = 0;
@@ -59,6 +60,8 @@ size chain_memory(const description *described, size n, size batch, size for_gra
 
 size fewest_samples(void) { return ROWS; }
 
+INLINE size maps_in(const stage *s, size g) { return MIN(LANES, s->is.maps - g * LANES); }
+
 INLINE float *output_of(const chain *c, const stage *s, size trial, size g) {
     return c->output + (trial * s->is.all_maps + s->is.first_map + g * LANES) * s->is.times;
 }
@@ -69,7 +72,7 @@ static void stage_forward(const chain *c, stage *s, size trial, size first, size
         if (s->is.kind == FILTER) filter_forward(s, trial, g);
         else if (s->is.kind == ACTIVATE) activate_forward(s, trial, g, c->for_gradients);
         else if (s->is.kind == OUTPUT)
-            unpack(output_of(c, s, trial, g), value_of(s->source, trial, g), 0, MIN(LANES, s->is.maps - g * LANES), s->is.times);
+            unpack(output_of(c, s, trial, g), value_of(s->source, trial, g), 0, maps_in(s, g), s->is.times);
 }
 
 static void stage_backward(const chain *c, stage *s, size trial, size first, size end) {
@@ -78,11 +81,11 @@ static void stage_backward(const chain *c, stage *s, size trial, size first, siz
         if (s->is.kind == FILTER) filter_gradients(s, trial, g);
         else if (s->is.kind == ACTIVATE) activate_gradients(s, trial, g, c->batch);
         else if (s->is.kind == OUTPUT)
-            pack(grad_of(s->source, trial, g), 0, output_of(c, s, trial, g), MIN(LANES, s->is.maps - g * LANES), s->is.times,
+            pack(grad_of(s->source, trial, g), 0, output_of(c, s, trial, g), maps_in(s, g), s->is.times,
                  s->is.times, 1);
 }
 
-/* Runs the stages from `first` up to `end`. Each trial is then added to the sums of the norm that `waits`, if one does. */
+/* Runs the stages from `first` up to `end`. Each trial is then added to the sums of a norm that `waits`. */
 static void run_stretch(const chain *c, stage *first, stage *end, stage *waits, int backwards) {
     size most = waits ? waits->groups : 0, maps_meet = 0;
     for (stage *s = first; s < end; s++) most = MAX(most, s->groups), maps_meet |= s->is.kind == MIX && s->source;

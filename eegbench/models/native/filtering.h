@@ -1,5 +1,5 @@
-/* The stage that gives each map its own kernel. It turns its source's values into spectra, in place, and stages with the
- * same source share them. */
+/* The stage that gives each map its own kernel. It turns its source's values into spectra, in place, and stages with
+ * the same source share them. */
 #pragma once
 #include "fourier.h"
 #include "stage.h"
@@ -25,7 +25,8 @@ static void pad_and_transform(const stage *s, vec *x, size times) {
 }
 
 static void filter_forward(stage *s, size trial, size g) {
-    vec *spectrum = value_of(s->source, trial, g), *out = value_of(s, trial, g), *response = s->weights + g * s->is.room;
+    vec *spectrum = value_of(s->source, trial, g), *out = value_of(s, trial, g);
+    vec *response = s->weights + g * s->is.room;
     size n = s->is.room / 2, times = s->is.times;
     if (s->is_first_reader) pad_and_transform(s, spectrum, s->source->is.times);
     for (size k = 0; k < n; k++) put(out, n, k, by_conjugate(at(spectrum, n, k), at(response, n, k)));
@@ -35,16 +36,19 @@ static void filter_forward(stage *s, size trial, size g) {
 }
 
 static void filter_gradients(stage *s, size trial, size g) {
-    vec *grad = grad_of(s, trial, g), *spectrum = value_of(s->source, trial, g), *earlier = grad_of(s->source, trial, g);
+    vec *grad = grad_of(s, trial, g), *spectrum = value_of(s->source, trial, g);
+    vec *earlier = grad_of(s->source, trial, g);
     vec *response = s->weights + g * s->is.room, *sums = s->grad_weights + g * s->is.room;
     size n = s->is.room / 2;
     if (s->is.bias) s->grad_biases[g] += total(grad, s->is.times);
     pad_and_transform(s, grad, s->is.times);
-    for (size k = 0; k < n; k++) put(sums, n, k, plus(at(sums, n, k), by_conjugate(at(spectrum, n, k), at(grad, n, k))));
+    for (size k = 0; k < n; k++)
+        put(sums, n, k, plus(at(sums, n, k), by_conjugate(at(spectrum, n, k), at(grad, n, k))));
     if (s->is_last_reader)
         for (size k = 0; k < n; k++) put(earlier, n, k, product(at(grad, n, k), at(response, n, k)));
     else
-        for (size k = 0; k < n; k++) put(earlier, n, k, plus(at(earlier, n, k), product(at(grad, n, k), at(response, n, k))));
+        for (size k = 0; k < n; k++)
+            put(earlier, n, k, plus(at(earlier, n, k), product(at(grad, n, k), at(response, n, k))));
     if (s->is_first_reader) transform_back(earlier, n, s->is.twiddles);
 }
 

@@ -1,6 +1,6 @@
 /* A fast Fourier transform of real signals, one in each lane, for convolution.
  *
- * 2n real samples are a polynomial modulo X^2n + 1. With the first half as the real part and the second as the imaginary
+ * 2n real samples are a polynomial modulo X^2n + 1. With one half as the real part and the other as the imaginary
  * one, that is a complex polynomial modulo X^n - i. Each pass splits a modulus X^n - w^r into r factors, until only the
  * values at the roots are left. So it runs in place, with one twiddle factor a block and no sorting. A product of two
  * spectra is their convolution, in which what wraps around changes its sign.

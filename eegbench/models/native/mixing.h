@@ -56,7 +56,8 @@ INLINE void weights_gradient_tile(vec *out, const vec *grad, size room, size tim
 INLINE void add_weights_gradient(vec *out, const vec *grad, size room, size groups, size times, input x, int step) {
     for (size g = 0; g < groups; g += 2)
         for (size first = 0; first < x.count; first += ROWS)
-            if (g + 1 < groups) weights_gradient_tile(out + g * x.count, grad + g * room, room, times, x, first, step, 2);
+            if (g + 1 < groups)
+                weights_gradient_tile(out + g * x.count, grad + g * room, room, times, x, first, step, 2);
             else weights_gradient_tile(out + g * x.count, grad + g * room, room, times, x, first, step, 1);
 }
 
@@ -65,7 +66,9 @@ INLINE input input_of(const stage *s, const float *x, size trial) {
     return (input){x + trial * s->is.length * s->is.times, s->is.length, s->is.times};
 }
 
-static void mix_prepare(stage *s) { pack(s->weights, s->is.length, s->is.weight, s->is.maps, s->is.length, s->is.length, 1); }
+static void mix_prepare(stage *s) {
+    pack(s->weights, s->is.length, s->is.weight, s->is.maps, s->is.length, s->is.length, 1);
+}
 
 static __attribute__((noinline)) void mix_forward(stage *s, const float *x, size trial, size g, size groups) {
     vec *out = value_of(s, trial, g), *weights = s->weights + g * s->is.length;

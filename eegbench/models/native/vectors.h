@@ -46,8 +46,8 @@ INLINE vec elu(vec x, vec slope) { return only(~(x < 0.0f), x) + (slope - 1.0f);
 
 #define ALL_DROPPED (1 << 24)
 
-/* For the LANES values from number `first` on: zero in `dropped` of ALL_DROPPED cases, else what keeps the mean. It is a
- * hash of the seed and the number, so no mask is stored, and the width of the vectors decides nothing. */
+/* For the LANES values from number `first` on: zero in `dropped` of ALL_DROPPED cases, else what keeps the mean. It is
+ * a hash of the seed and the number, so no mask is stored, and the width of the vectors decides nothing. */
 INLINE vec dropout_factor(size seed, size first, size dropped) {
     bits h;
     UNROLLED(lane, LANES) h[lane] = 0x9e3779b9u * (unsigned)lane;
