@@ -18,7 +18,7 @@ from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_
 from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.jobs import Finished
 from eegbench.launch.running import launch
-from eegbench.runtime import mlflow_logger
+from eegbench.runtime import logger_process, mlflow_logger
 
 if TYPE_CHECKING:
     from eegbench.report.run_folder import RunFolder
@@ -57,6 +57,8 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | t
         mlflow_logger.start(bool(tracking.get("models")))
         if isinstance(home := settings.get("home"), str):
             mlflow_logger.prepare(Path(home).expanduser())
+    elif not in_sweep():
+        logger_process.stop()  # the command may have started it before the config was known
     for_repeats = None
     if _is_a_lone_command(settings):
         with quick_imports():

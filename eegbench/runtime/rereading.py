@@ -1,6 +1,7 @@
 """The audit reads a subject's recordings again. Those of a small study wait on the disk until then."""
 
 import pickle
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from eegbench.runtime.store import Store
 from eegbench.settings import digest
 
 _MOST_BYTES = 400e6  # of all subjects together
+_SHARE_OF_FREE_SPACE = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Rereader:
     def again(self, subject: str) -> Iterator[Recording]:
         try:
             count = self._kept(subject, "count")
-        except (OSError, EOFError):
+        except (OSError, EOFError, pickle.UnpicklingError):
             yield from self.source.recordings(subject)
         else:
             yield from (self._kept(subject, number) for number in range(count))
@@ -68,4 +70,5 @@ def rereader(source: Source, store: Store, is_needed: bool) -> Iterator[Rereader
         return
     (parent := store.root / "partial").mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
-        yield Rereader(source, Path(folder), _MOST_BYTES / max(1, len(source.subject_ids())))
+        room = min(_MOST_BYTES, _SHARE_OF_FREE_SPACE * shutil.disk_usage(folder).free)
+        yield Rereader(source, Path(folder), room / max(1, len(source.subject_ids())))

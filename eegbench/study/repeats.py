@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic_core import PydanticSerializationError
 
 from eegbench.errors import UserError
 from eegbench.runtime.store import Store, file_hash, is_whole, mark_as_used, write_entry
@@ -56,11 +57,11 @@ def _store_of(settings: Mapping[str, Any]) -> Store:
 
 
 def remember(entry: Path, run: Earlier) -> None:
-    with suppress(OSError):  # the run is complete without it
+    with suppress(OSError, PydanticSerializationError):  # the run is complete without it
         written = [run.folder / name for name in json.loads((run.folder / MARKER).read_bytes())]
         files = [path for own in written for path in (own, *own.rglob("*")) if path.is_file()]
         hashes = {path.relative_to(run.folder).as_posix(): file_hash(path) for path in files}
-        record = run.model_copy(update={"files": hashes}).model_dump_json()
+        record = run.model_copy(update={"files": hashes}).model_dump_json(warnings="error")
         shutil.rmtree(entry, ignore_errors=True)
         write_entry(entry, lambda folder: (folder / _RECORD).write_text(record, "utf-8"))
 
