@@ -4,7 +4,7 @@ import argparse
 import os
 import time
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -13,7 +13,7 @@ from submitit.core.utils import UncompletedJobError
 from torch import nn
 
 from eegbench.cli import main
-from eegbench.models.native import library, operations
+from eegbench.models.native import chain, library, operations
 from eegbench.runtime import fingerprints, jobs, slurm
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.store import Store, file_hash
@@ -142,4 +142,7 @@ def test_the_doctor_passes_and_notices_a_wrong_kernel(monkeypatch, capsys):
     assert main(["doctor"]) == 0 and "sinc_shallownet" in capsys.readouterr().out
     right = operations.filter_maps
     monkeypatch.setattr(operations, "filter_maps", lambda x, kernels, *rest: right(x, kernels.roll(1, 1), *rest))
-    assert main(["doctor"]) == 1 and "eegnet on cpu" in capsys.readouterr().err
+    monkeypatch.setattr(chain, "_twiddles", cache(lambda size, right=chain._twiddles: right(size).conj()))
+    assert main(["doctor"]) == 1
+    said = capsys.readouterr().err
+    assert "eegnet on cpu" in said and "envelope_net on cpu" in said
