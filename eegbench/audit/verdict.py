@@ -33,7 +33,8 @@ def losses_by_subject(credits: pd.DataFrame, metric: str) -> dict[str, Loss]:
 def _leans_on_source(loss: Loss, source_score: float, chance: float) -> bool:
     """A smaller loss is enough where the source alone has most of the decoder's lead, and so could explain it."""
     lead = loss.intact - chance
-    could_explain = source_score - chance >= _MOST_OF_THE_LEAD * lead > 0
+    # Next to no lead leaves nothing to explain, and a fifth of it is noise.
+    could_explain = lead >= LEAST_LOSS / 3 and source_score - chance >= _MOST_OF_THE_LEAD * lead
     return is_large(loss, chance) or (could_explain and loss.z >= 1 and loss.size >= lead / 5)
 
 
