@@ -13,7 +13,7 @@ _N_FOLDS = 4
 
 def _solved_by_penalty(gram: np.ndarray, cross: np.ndarray, penalties: np.ndarray) -> np.ndarray:
     """(penalties, features, targets). Once the matrix is tridiagonal, each penalty costs next to nothing, and getting
-    there takes a quarter of the time of its eigenvectors.
+    there is quicker than finding its eigenvectors.
     """
     n = len(gram)
     packed, diagonal, beside, factors, _ = lapack.dsytrd(gram, lower=True, lwork=64 * n)

@@ -100,9 +100,11 @@ class Examples:
 
     def keep_mixed(self) -> None:
         """For windows that are read again and again: mixes each trial's channels once, if they are few enough."""
+        if self._mixed:
+            return
         leads = [self._lead_ins[piece].shape[1] if piece in self._lead_ins else 0 for piece in range(len(self._pieces))]
         lengths = [lead + signal.shape[1] for lead, (signal, _) in zip(leads, self._pieces, strict=True)]
-        if not self._mixed and self.n_chans * sum(lengths) <= _MOST_VALUES_KEPT:
+        if self.n_chans * sum(lengths) <= _MOST_VALUES_KEPT:
             self._mixed = [self._signal(piece, -lead, lengths[piece]) for piece, lead in enumerate(leads)]
 
     def batch(self, chosen: np.ndarray, stretch: tuple[int, int] | None = None) -> np.ndarray:
