@@ -9,7 +9,7 @@ from eegbench.moved import OldPaths
 
 __version__ = "0.1.0"
 
-sys.meta_path.append(OldPaths())
+sys.meta_path.insert(0, OldPaths())
 
 # Dependencies read these on import; without them they call home.
 for _name, _value in {

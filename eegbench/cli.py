@@ -13,7 +13,7 @@ from eegbench.errors import RunFailed, UserError
 
 
 def _compare(given: argparse.Namespace) -> None:
-    from eegbench.study.compare import compare
+    from eegbench.commands.compare import compare
 
     compare(given.inputs, given.out)
 
@@ -36,7 +36,7 @@ def _keys(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 def _inspect(given: argparse.Namespace) -> None:
-    from eegbench.study.inspecting import inspect
+    from eegbench.commands.inspect import inspect
 
     print(inspect(given.path, _keys(given.keys), given.form, given.out or given.html))
 
@@ -80,19 +80,19 @@ def _export(given: argparse.Namespace) -> None:
 
 
 def _store(given: argparse.Namespace) -> None:
-    from eegbench.runtime.pruning import describe_store
+    from eegbench.store.pruning import describe_store
 
     print(describe_store(given.home, given.prune))
 
 
 def _doctor(_: argparse.Namespace) -> None:
-    from eegbench.study.doctor import doctor
+    from eegbench.commands.doctor import doctor
 
     doctor()
 
 
 def _ui(given: argparse.Namespace) -> None:
-    from eegbench.runtime.tracking import serve_ui
+    from eegbench.tracking.client import serve_ui
 
     serve_ui(given.home.expanduser(), given.port)
 
@@ -169,7 +169,7 @@ def _parser() -> argparse.ArgumentParser:
 def _start_logger_early(overrides: Sequence[str]) -> None:
     """A repeat takes as long as MLflow takes to load, so that begins before the config is read."""
     if not any(word.startswith(("-", "tracking", "dry_run")) for word in overrides):
-        from eegbench.runtime import logger_process
+        from eegbench.tracking import logger_process
 
         logger_process.start()
 

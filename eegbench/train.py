@@ -16,12 +16,12 @@ from eegbench.config.first_checks import check_plain_groups
 from eegbench.errors import RunFailed
 from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_name
 from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
-from eegbench.launch.jobs import Finished
-from eegbench.launch.running import launch
-from eegbench.runtime import logger_process, mlflow_logger
+from eegbench.launch.hydra_start import launch
+from eegbench.launch.jobs import FinishedRun
+from eegbench.tracking import logger, logger_process
 
 if TYPE_CHECKING:
-    from eegbench.report.run_folder import RunFolder
+    from eegbench.results.run_folder import RunFolder
 
 
 @contextmanager
@@ -49,23 +49,23 @@ def _is_a_lone_command(settings: dict[str, Any]) -> bool:
     return has_folders and not (settings.get("dry_run") or in_sweep() or "eegbench.study.run" in sys.modules)
 
 
-def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | timedelta:
+def _run_once(config: DictConfig, known: Refusals | None = None) -> FinishedRun | timedelta:
     settings = plain_config(config)
     check_plain_groups(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
-        mlflow_logger.start(bool(tracking.get("models")))
+        logger.start(bool(tracking.get("models")))
         if isinstance(home := settings.get("home"), str):
-            mlflow_logger.prepare(Path(home).expanduser())
+            logger.prepare(Path(home).expanduser())
     elif not in_sweep():
         logger_process.stop()  # the command may have started it before the config was known
     for_repeats = None
     if _is_a_lone_command(settings):
         with quick_imports():
-            from eegbench.study import repeats
+            from eegbench import repeats
 
         if folder := repeats.repeat(for_repeats := repeats.entry_for(settings), settings):
-            return Finished(folder, json.loads((folder / "summary.json").read_bytes())["validation_score"])
+            return FinishedRun(folder, json.loads((folder / "summary.json").read_bytes())["validation_score"])
     with quick_imports():  # late: --help and --cfg need no torch
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
@@ -81,12 +81,12 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> Finished | t
         return run
     if failures := run.summary["failures"]:
         raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
-    return Finished(run.path, run.summary["validation_score"])
+    return FinishedRun(run.path, run.summary["validation_score"])
 
 
 def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -> None:
-    from eegbench.study.compare import compare
-    from eegbench.study.mlflow_runs import track_comparison
+    from eegbench.commands.compare import compare
+    from eegbench.tracking.runs import track_comparison
 
     track_comparison(compare(runs, folder, failures), folder)
 

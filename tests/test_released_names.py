@@ -5,7 +5,7 @@ from eegbench.moved import MOVED
 
 
 def test_every_released_module_and_name_can_be_imported():
-    lines = [line.split() for line in Path(__file__).with_name("released_names.txt").read_text().splitlines()]
+    lines = [line.split() for line in (Path(__file__).parent / "formats/names-earlier.txt").read_text().splitlines()]
     lost = [
         f"{path}.{name}"
         for path, *names in lines

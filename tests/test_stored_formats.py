@@ -9,8 +9,8 @@ import pytest
 from eegbench import load_decoder
 from eegbench.cli import main
 from eegbench.data.trials import Trials
-from eegbench.runtime.fit_entry import FitEntry
-from eegbench.runtime.store import is_whole
+from eegbench.fitting.entry import FitEntry
+from eegbench.store.entries import is_whole
 
 VERSIONS = sorted((Path(__file__).parent / "formats").glob("v*"))
 

@@ -14,6 +14,8 @@ from eegbench.data.recording import Channel, Layout, Recording
 from eegbench.data.tasks import ClassTask, ContinuousTask, Span, Task
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import UserError
+from eegbench.fitting.one_fit import train_decoder
+from eegbench.fitting.recipe import Recipe
 from eegbench.models import Shape, spec_of
 from eegbench.models.estimator import Estimator
 from eegbench.preprocess.amplitude import Reject
@@ -23,8 +25,6 @@ from eegbench.preprocess.step import SignalStep
 from eegbench.protocol.splits import SPLITS
 from eegbench.protocol.strategies import Planner, Strategy
 from eegbench.runtime.compute import Compute
-from eegbench.runtime.fitting import train_decoder
-from eegbench.runtime.recipe import Recipe
 from eegbench.settings import merged, parse, read_choice
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.options import Training

@@ -13,7 +13,7 @@ import yaml
 
 from eegbench.data.readers.building import label_text
 from eegbench.errors import UserError
-from eegbench.runtime.store import is_whole, write_entry
+from eegbench.store.entries import is_whole, write_entry
 
 _LARGEST_IN_VOLTS = 1e-3
 _FIELDS = ("subject", "session", "run")

@@ -14,7 +14,7 @@ import pandas as pd
 from eegbench.data.channels import scalp_info
 from eegbench.data.ids import same_id
 from eegbench.errors import UserError, listing, suggest
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 from eegbench.tables import read_csv
 
 if TYPE_CHECKING:

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.artefacts import Artefacts, Scalp
-from eegbench.audit.controls import Control
+from eegbench.audit.artefact_sources import Artefacts, Scalp
+from eegbench.audit.control_plan import Control
 from eegbench.audit.isolated_windows import sample_of_windows
 from eegbench.audit.precue import before_cue_alone
 from eegbench.audit.score_drops import Losses
 from eegbench.audit.trial_scores import Weighted, paired_credits
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
+from eegbench.fitting.entry import FitEntry
 from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, HeldOut
-from eegbench.runtime.fit_entry import FitEntry
 from eegbench.settings import derive_seed
 from eegbench.training.inference import Predictions
 

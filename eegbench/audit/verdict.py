@@ -1,174 +1,91 @@
-"""From the audit's tables to audit.csv: which controls read the labels, and which of them the decoder leans on."""
+"""The verdict of a run, with its reasons in plain sentences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy import stats
+from eegbench.audit import wording
+from eegbench.audit.control_plan import NO_SENSE
+from eegbench.errors import listing
 
-from eegbench.audit.controls import ELECTRODES, SEQUENCE, Control
-from eegbench.audit.trial_scores import Loss, loss_where_wrong, mean_loss, paired_loss
-from eegbench.stats.chance import against_null
-from eegbench.stats.hypothesis import ALPHA
-
-COLUMNS = ["subject", "control", "metric", "value", "chance", "threshold", "p", "decoder", "decoder_without", "reader"]
-
-# A decoder leans on a signal if it loses this much of its score without it, or this share of its lead over chance.
-LEAST_LOSS, LEAST_SHARE, _LEAST_Z = 0.07, 0.4, 2.0
-_MOST_OF_THE_LEAD = 0.75
-_INSEPARABLE = 0.9  # a score of time alone that leaves too few trials to tell it from the class
+SUPPORTED, CONFOUNDED, UNPROVEN = "supported", "confounded", "unproven"
 
 
-def is_large(loss: Loss, chance: float, z: float = _LEAST_Z) -> bool:
-    least = np.clip(LEAST_SHARE * (loss.intact - chance), LEAST_LOSS / 3, LEAST_LOSS)
-    return bool(loss.z >= z and loss.size >= least)
+@dataclass(frozen=True)
+class Evidence:
+    chance_test: Mapping[str, Any] | None  # as in summary.json; None if the statistics were off
+    audit: Mapping[str, Any]
+    n_classes: int  # 0 for continuous targets
+    n_failed_fits: int = 0
+    audit_failed: bool = False
+    stands_without_suspects: bool = True  # the group beats chance without the subjects whose own decoders lean
+    event_may_be_no_cue: bool = False
+
+    @property
+    def controls(self) -> Mapping[str, Mapping[str, Any]]:
+        return dict(self.audit["controls"])
+
+    def causes(self) -> list[str]:
+        """The controls that the result leans on."""
+        return [
+            name
+            for name, own in self.controls.items()
+            if (own.get("leans") and not (name == "precue" and self.event_may_be_no_cue))
+            or (own.get("subjects") and not self.stands_without_suspects)
+        ]
 
 
-def losses_by_subject(credits: pd.DataFrame, metric: str) -> dict[str, Loss]:
-    balanced = metric == "balanced_accuracy"
-    return {str(subject): paired_loss(own, balanced) for subject, own in credits.groupby("subject", sort=False)}
+def _gaps(evidence: Evidence) -> Iterator[str]:
+    """What keeps a result from being supported, though nothing speaks against it."""
+    test = evidence.chance_test
+    if test is None:
+        yield "The score was not tested against chance. Run the command again without stats=none."
+    elif test["obstacles"]:
+        yield from (f"No test against chance is valid. {obstacle}" for obstacle in test["obstacles"])
+    elif not test["above"]:
+        yield wording.chance_test(test, evidence.n_classes)
+    if not evidence.controls:
+        yield "The audit was off, so nothing speaks against an artefact. Run the command again without audit=none."
+    elif evidence.audit_failed:
+        yield "A part of the audit failed, so an artefact may have gone unseen. Run the command again."
+    if evidence.n_failed_fits:
+        yield f"{evidence.n_failed_fits} of the fits failed, so the result is incomplete. Run the command again."
+    copies = evidence.controls.get("duplicate", {})
+    if copies.get("counts_twice") and not copies["leans"]:
+        yield wording.counted_twice(copies)
 
 
-def _leans_on_source(loss: Loss, source_score: float, chance: float) -> bool:
-    """A smaller loss is enough where the source alone has most of the decoder's lead, and so could explain it."""
-    lead = loss.intact - chance
-    # Next to no lead leaves nothing to explain, and a fifth of it is noise.
-    could_explain = lead >= LEAST_LOSS / 3 and source_score - chance >= _MOST_OF_THE_LEAD * lead
-    return is_large(loss, chance) or (could_explain and loss.z >= 1 and loss.size >= lead / 5)
-
-
-def _subjects_that_lean(losses: Mapping[str, Loss], readers: Mapping[str, pd.DataFrame], chance: float) -> list[str]:
-    """Those in whom the source reads the labels and the decoder loses most of its lead, corrected over the subjects."""
-    z = float(stats.norm.isf(ALPHA / 2 / len(losses)))
-    scores = pd.concat(readers.values())
-    reading = set(scores.index[scores[0] - scores.mean(axis=1) > z * scores.std(axis=1)])
-    return [
-        subject
-        for subject, own in losses.items()
-        if subject in reading and is_large(own, chance, z) and own.size > (own.intact - chance) / 2
-    ]
-
-
-def loss_fields(loss: Loss) -> dict[str, float | None]:
-    return {"decoder": loss.intact, "decoder_without": None if np.isnan(loss.altered) else loss.altered}
-
-
-def _scores_by_reader(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """For each reader, a row per subject and a column per permutation, pooled over the folds."""
-    sums = rows.assign(value=rows["value"] * rows["weight"])
-    sums = sums.groupby(["reader", "subject", "permutation"], sort=False)[["value", "weight"]].sum()
-    scores = sums["value"] / sums["weight"]
-    return {reader: scores[reader].unstack(sort=False) for reader in rows["reader"].unique()}
-
-
-def _strongest(readers: Mapping[str, pd.DataFrame]) -> tuple[str, float]:
-    """The reader that beats its permutations by most, and its p against the best reader of each permutation."""
-    means = np.array([wide.mean().to_numpy() for wide in readers.values()])
-    z = (means - means.mean(1, keepdims=True)) / np.maximum(means.std(1, keepdims=True), 1e-9)
-    best = z.max(0)
-    return list(readers)[z[:, 0].argmax()], against_null(best[0], best[1:])["p"]
-
-
-def _rows_of(tables: Mapping[str, pd.DataFrame], name: str, control: str) -> pd.DataFrame:
-    return tables[name][tables[name]["control"] == control] if name in tables else pd.DataFrame()
-
-
-def _where_wrong(readings: pd.DataFrame, reader: str, metric: str) -> dict[str, Loss]:
-    subjects = readings[readings["reader"] == reader].groupby("subject", sort=False)
-    return {str(subject): loss_where_wrong(own, metric == "balanced_accuracy") for subject, own in subjects}
-
-
-def _leans_on_time(readers: Mapping[str, pd.DataFrame], readings: pd.DataFrame, metric: str, chance: float) -> str:
-    """The reader of slow change that the decoder follows or cannot be told from, if there is one."""
-    for reader, wide in readers.items():
-        means = wide.mean().to_numpy()
-        if reader == SEQUENCE or against_null(means[0], means[1:])["p"] > ALPHA / len(readers):
+def _observations(evidence: Evidence, causes: list[str]) -> Iterator[str]:
+    """What the other controls found, and which could not run."""
+    clear = []
+    for name, own in evidence.controls.items():
+        if name in causes or "skipped" in own or own.get("counts_twice"):
             continue
-        loss = mean_loss(list(_where_wrong(readings, reader, metric).values()))
-        could_explain = means[0] - chance >= (loss.intact - chance) / 2
-        loses_half = not loss.altered - chance >= (loss.intact - chance) / 2
-        # The trials that mislead a drifting decoder show twice the loss that taking the drift away would.
-        halved = Loss(loss.intact, loss.intact - loss.size / 2, loss.error / 2)
-        if means[0] >= _INSEPARABLE or is_large(halved, chance) or (could_explain and loses_half and loss.z > 1):
-            return reader
-    return ""
+        if note := wording.note(name, own, evidence.audit["metric"], name in evidence.audit["flags"]):
+            yield note
+        else:
+            clear.append(wording.CHECKS[name])
+    if clear:
+        yield f"Tested, with nothing found: {listing(clear)}."
+    skipped = {name: own["skipped"] for name, own in evidence.controls.items() if "skipped" in own}
+    if senseless := [name for name, why in skipped.items() if why.startswith(NO_SENSE)]:
+        inputs = skipped[senseless[0]].removeprefix(NO_SENSE)
+        yield f"The controls for {' and '.join(senseless)} make no sense for {inputs}, and did not run."
+    if untested := [f"{name}, as {why}" for name, why in skipped.items() if name not in senseless]:
+        yield f"Not tested, and so not ruled out: {'; '.join(untested)}."
 
 
-def _judge_control(
-    control: Control, tables: Mapping[str, pd.DataFrame], metric: str, n_tests: int, level: float | None
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    readers = _scores_by_reader(_rows_of(tables, "controls", control.name))
-    credits, readings = (_rows_of(tables, name, control.name) for name in ("credits", "readings"))
-    plain = {name: wide for name, wide in readers.items() if not control.is_input or name.startswith(ELECTRODES)}
-    reader, p = _strongest(plain or readers)
-    reads = n_tests * p <= ALPHA
-    if not reads:  # the best of several would look better than it is
-        reader = next(iter(plain or readers))
-    chance = float(readers[reader].iloc[:, 1:].mean().mean()) if level is None else level
-    losses = losses_by_subject(credits, metric) if len(credits) else {}
-    leaning: dict[str, Any] = {"leans": False, "subjects": []}
-    if control.name == "order":
-        drift = _leans_on_time(readers, readings, metric, chance)
-        reader, leaning["leans"] = drift or reader, bool(drift)
-    elif control.name == "precue" and losses:
-        alone = mean_loss(list(losses.values()))
-        half_the_lead = alone.altered - chance >= (alone.intact - chance) / 2 >= LEAST_LOSS / 2
-        leaning["leans"] = bool(half_the_lead and (reads or control.holds_window))
-        leaning["decoder_before_cue"] = alone.altered
-    elif losses:
-        source, source_p = _strongest(readers)
-        best = max(float(wide[0].mean()) for wide in readers.values())
-        leaning["leans"] = source_p <= ALPHA and _leans_on_source(mean_loss(list(losses.values())), best, chance)
-        leaning["best_reader"] = {
-            "score": float(readers[source][0].mean()),
-            "p_corrected": min(1.0, n_tests * source_p),
-        }
-        if leaning["leans"] and not reads:
-            reader, p = source, source_p
-        leaning["subjects"] = _subjects_that_lean(losses, readers, chance)
-    if not control.is_input:
-        losses = _where_wrong(readings, reader, metric)
-
-    wide = readers[reader]
-    rows = [
-        {"subject": subject, "control": control.name, "metric": metric, "value": values[0], "reader": reader}
-        | against_null(values[0], values[1:])
-        | (loss_fields(losses[subject]) if subject in losses else {})
-        for subject, values in zip(wide.index, wide.to_numpy(), strict=True)
-    ]
-    means = wide.mean().to_numpy()
-    unknown = {"decoder": None, "decoder_without": None}
-    return rows, {
-        "score": float(means[0]),
-        "chance": float(means[1:].mean()),
-        "p": p,
-        "p_corrected": min(1.0, n_tests * p),
-        "channels": [*control.seen, *control.unseen],
-        "reader": reader,
-        **(loss_fields(mean_loss(list(losses.values()))) if losses else unknown),
-        **leaning,
-    }
-
-
-def judge(
-    tables: Mapping[str, pd.DataFrame], controls: Sequence[Control], metric: str, chance: float | None = None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A control is flagged if its plain readers beat their permutations, Bonferroni-corrected, or if the decoder leans
-    on it. `chance` is the decoder's chance level; by default, each control's own.
-    """
-    rows = []
-    verdicts: dict[str, dict[str, Any]] = {}
-    n_tests = sum(not control.skipped for control in controls)
-    for control in controls:
-        if control.skipped or _rows_of(tables, "controls", control.name).empty:
-            verdicts[control.name] = {"skipped": control.skipped or "its jobs failed"}
-            continue
-        own, verdicts[control.name] = _judge_control(control, tables, metric, n_tests, chance)
-        rows += own
-    flags = [
-        name
-        for name, own in verdicts.items()
-        if own.get("p_corrected", 1) <= ALPHA or own.get("leans") or own.get("subjects")
-    ]
-    return pd.DataFrame(rows, columns=COLUMNS), {"flags": flags, "metric": metric, "controls": verdicts}
+def conclude(evidence: Evidence) -> dict[str, Any]:
+    """`level`, `reasons`, and in `causes` the names of the controls that make a result confounded."""
+    test, causes, gaps = evidence.chance_test, evidence.causes(), list(_gaps(evidence))
+    reasons = [wording.cause(name, evidence.controls[name], evidence.audit["metric"]) for name in causes]
+    # A score that beats no chance level needs no explanation, but trials on both sides of a split spoil any score.
+    confounded = bool(causes) and (test is None or test["above"] or "duplicate" in causes)
+    reasons = reasons + gaps if confounded else gaps + reasons
+    if test is not None and test["above"]:
+        reasons.append(wording.chance_test(test, evidence.n_classes))
+    reasons += _observations(evidence, causes)
+    level = CONFOUNDED if confounded else UNPROVEN if gaps else SUPPORTED
+    if level == SUPPORTED:
+        reasons.append("Next, check in the report that the bands and places which the decoder uses make sense.")
+    return {"level": level, "causes": causes if confounded else [], "reasons": reasons}

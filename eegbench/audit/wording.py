@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from eegbench.audit.controls import ARTEFACTS
+from eegbench.audit.control_plan import ARTEFACTS
 from eegbench.errors import listing
 from eegbench.stats.hypothesis import ALPHA
 

@@ -24,3 +24,9 @@ def check_plain_groups(config: Mapping[str, Any]) -> None:
     for name, kind in _GROUPS.items():
         if name in config:
             parse(kind, config[name], name)
+
+
+class Tracking(Settings):
+    enabled: bool = True
+    experiment: str = "eegbench"
+    models: bool = False

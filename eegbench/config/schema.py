@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import NonNegativeInt
 
-from eegbench.audit.controls import Audit
+from eegbench.audit.control_plan import Audit
+from eegbench.config.first_checks import Tracking
 from eegbench.config.targets import Group, source_of, target_of
 from eegbench.data.source import LabelledSource, Source
 from eegbench.errors import UserError, suggest
@@ -21,10 +22,9 @@ from eegbench.protocol.splits import SPLITS, Split
 from eegbench.protocol.strategies import Strategy
 from eegbench.report.published import Paper
 from eegbench.runtime.compute import Compute
-from eegbench.runtime.store import Store
-from eegbench.runtime.tracking import Tracking
 from eegbench.settings import Settings, parse
 from eegbench.stats.options import Baseline, Stats
+from eegbench.store.entries import Store
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 from eegbench.training.selection import Select

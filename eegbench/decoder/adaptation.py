@@ -11,9 +11,9 @@ import torch
 from torch import nn
 
 from eegbench.models import Model, literal_twin
+from eegbench.models.any_model import run_model
 from eegbench.models.estimator import Estimator, TrainingSet
 from eegbench.models.layers import spd
-from eegbench.models.running import run_model
 from eegbench.training.centring import Frame, covariances
 from eegbench.training.weights import norms_of
 
@@ -22,7 +22,7 @@ _LARGEST_STEP = 3.0  # in log power, and in deviations of the outputs: one artef
 
 
 @dataclass(frozen=True)
-class Reference:
+class DriftReference:
     """What the training windows were like."""
 
     base: np.ndarray
@@ -56,7 +56,7 @@ class Follower:
     norms then follow their inputs. A classical decoder's mean output is held, which re-centres its features.
     """
 
-    def __init__(self, model: Model, reference: Reference) -> None:
+    def __init__(self, model: Model, reference: DriftReference) -> None:
         self._model, self._reference, self._frame = copy.deepcopy(model), reference, Frame(reference.base)
         self._weight, self._offset = float(reference.weight.item()), np.zeros_like(reference.centre)
         self._shift = np.zeros(reference.outputs.shape[1])

@@ -9,7 +9,7 @@ import numpy as np
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.data.trials import Trials
-from eegbench.decoder.adaptation import Follower, Reference
+from eegbench.decoder.adaptation import DriftReference, Follower
 from eegbench.models import Model, ModelSpec, Shape
 from eegbench.protocol.fit import Part
 from eegbench.settings import Settings
@@ -40,7 +40,7 @@ class Decoder:
     mix: np.ndarray  # (model's channels, trials' channels): all steps that were learned in the fit
     learned: Mapping[int, np.ndarray]  # those steps one by one, by their place, for transfer
     scale: TargetScale | None = None
-    reference: Reference | None = None  # with one, it follows drift
+    reference: DriftReference | None = None  # with one, it follows drift
 
     @property
     def channels(self) -> list[str]:

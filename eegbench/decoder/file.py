@@ -8,11 +8,11 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from eegbench.decoder.adaptation import Reference
+from eegbench.decoder.adaptation import DriftReference
 from eegbench.decoder.decoder import Decoder, DecoderInfo
 from eegbench.decoder.standalone import StandaloneDecoder
 from eegbench.errors import UserError
-from eegbench.models.running import load_state, state_of, under
+from eegbench.models.any_model import load_state, state_of, under
 from eegbench.training.objective import TargetScale
 
 FORMAT_VERSION = 2  # which adds candidates, and the reference of a decoder that follows drift
@@ -87,4 +87,4 @@ def load_decoder(path: str | Path) -> StandaloneDecoder:
     learned = {int(place): matrix for place, matrix in under("learned/", arrays).items()}
     scale = TargetScale(**under("target/", arrays)) if info.task.continuous else None
     drift = under("drift/", arrays)
-    return StandaloneDecoder(info, model, arrays["mix"], learned, scale, Reference(**drift) if drift else None)
+    return StandaloneDecoder(info, model, arrays["mix"], learned, scale, DriftReference(**drift) if drift else None)

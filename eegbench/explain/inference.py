@@ -12,8 +12,7 @@ import pandas as pd
 from eegbench.explain.options import Explain
 from eegbench.explain.summary import merged
 from eegbench.explain.view import Tables
-from eegbench.stats.hypothesis import Row, all_pairs, as_family, paired_t, wilcoxon
-from eegbench.stats.permutation import permutation_t, tfce
+from eegbench.stats.hypothesis import Row, all_pairs, as_family, paired_t, permutation_t, tfce, wilcoxon
 from eegbench.stats.scores import by_subject
 
 

@@ -12,7 +12,7 @@ from eegbench.explain import ersp
 from eegbench.explain.attribution import attribution_maps
 from eegbench.explain.band_power import band_power
 from eegbench.explain.deeplift import converges
-from eegbench.explain.kernel_relevance import kernel_relevance
+from eegbench.explain.kernels import kernel_relevance
 from eegbench.explain.occlusion import interval_occlusion, sliding_mask
 from eegbench.explain.options import Explain
 from eegbench.explain.patterns import patterns

@@ -1,11 +1,15 @@
 """Weights are not sources (Petrosyan et al. 2021). A branch's patterns show the activity that it is tuned to."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import pandas as pd
 import torch
 from captum.attr import LayerActivation, LayerGradientXActivation
 from scipy import fft, signal
+from scipy.optimize import linear_sum_assignment
 
+from eegbench.data.simulators.scalp import Planted
 from eegbench.explain.removal import narrow_bands
 from eegbench.explain.view import Tables, View, long_table
 from eegbench.models.layers.filtering import depthwise
@@ -78,3 +82,19 @@ def patterns(view: View) -> Tables:
         ),
         "spectral_patterns": pd.concat([spectra, _perturbation(view, branches)]),
     }
+
+
+def pattern_recovery(patterns: pd.DataFrame, truth: Callable[[str], Sequence[Planted]]) -> pd.DataFrame:
+    """|r| of each source with a branch's pattern. Each kind of pattern gets the pairing that suits it best."""
+    rows = []
+    for (subject, _, _, kind), own in patterns.groupby(["subject", "fold", "repeat", "kind"], sort=False):
+        found = own.pivot_table("value", "branch", "channel", sort=False).to_numpy()
+        planted = [source.pattern for source in truth(subject) if len(source.pattern) == found.shape[1] > 2]
+        if planted:
+            r = np.nan_to_num(np.abs(np.corrcoef(planted, found)[: len(planted), len(planted) :]))
+            sources, branches = linear_sum_assignment(r, maximize=True)
+            rows += [
+                (subject, kind, source, r[source, branch]) for source, branch in zip(sources, branches, strict=True)
+            ]
+    table = pd.DataFrame(rows, columns=["subject", "kind", "source", "r"])
+    return table.groupby(["subject", "kind", "source"], sort=False, as_index=False).mean()

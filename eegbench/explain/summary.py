@@ -1,16 +1,17 @@
 """From each fit's tables to those a subject, and those of the group."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from eegbench.explain.agreement import agreement
-from eegbench.explain.groups import subject_groups
 from eegbench.explain.occlusion import segment
 from eegbench.explain.options import Explain
 from eegbench.explain.view import Tables
 
+LEAST_SUBJECTS = 4
+ALIKE = 0.9  # profiles that correlate this well are one group, however HDBSCAN would split them
 # Kernels and branches of different fits have nothing to do with each other, so these are not averaged.
 OF_ONE_FIT = (
     "kernels",
@@ -23,6 +24,47 @@ OF_ONE_FIT = (
     "deeplift_convergence",
 )
 _VALUES = ("relevance", "drop", "shift", "sensitivity", "share", "change", "weight", "top", "random", "correlation")
+
+
+def subject_groups(band_relevance: pd.DataFrame) -> tuple[pd.DataFrame | None, str]:
+    """HDBSCAN with correlation distance; group 0 holds those who fit none. Gives a note where there are no groups."""
+    wide = band_relevance.pivot_table("relevance", "subject", ["target", "band"], sort=False).dropna(axis=1)
+    wide = wide[wide.std(axis=1) > 0]  # a flat profile has no correlation
+    if len(wide) < LEAST_SUBJECTS or wide.shape[1] < 3:
+        return None, f"Groups need {LEAST_SUBJECTS} subjects whose decoders beat chance, and three bands."
+    similarity = np.corrcoef(wide.to_numpy())
+    if similarity.min() < ALIKE:
+        from hdbscan import HDBSCAN
+
+        distance = np.maximum(1 - similarity, 0) * (1 - np.eye(len(wide)))
+        finder = HDBSCAN(max(2, len(wide) // 5), 1, cluster_selection_epsilon=1 - ALIKE, metric="precomputed")
+        labels = finder.fit_predict(distance)
+        if labels.max() > 0:
+            centres = np.corrcoef(wide[labels >= 0].groupby(labels[labels >= 0]).mean())
+            if centres.min() < ALIKE:
+                return pd.DataFrame({"subject": wide.index, "group": labels + 1}), ""
+    return None, "The subjects do not fall into groups by the bands that their decoders use."
+
+
+def agreement(tables: Tables) -> pd.DataFrame:
+    """The mean correlation between relevance profiles: of a subject's folds, of its seeds, and between subjects."""
+
+    def rows() -> Iterator[tuple[str, str, str, float]]:
+        for name, axis in (("spectral_relevance", "frequency"), ("spatial_relevance", "channel")):
+            if name not in tables:
+                continue
+            wide = tables[name].pivot_table("relevance", ["subject", "fold", "repeat"], ["target", axis], sort=False)
+            for subject, own in wide.groupby("subject", sort=False):
+                for across, level in (("folds", "fold"), ("seeds", "repeat")):
+                    yield name, across, subject, _mean_correlation(own.groupby(level).mean())
+            yield name, "subjects", "all", _mean_correlation(wide.groupby("subject").mean())
+
+    return pd.DataFrame(rows(), columns=["table", "across", "subject", "correlation"]).dropna()
+
+
+def _mean_correlation(profiles: pd.DataFrame) -> float:
+    pairs = profiles.T.corr().to_numpy()[np.triu_indices(len(profiles), 1)]
+    return float(np.nanmean(pairs)) if np.isfinite(pairs).any() else np.nan
 
 
 @dataclass(frozen=True)

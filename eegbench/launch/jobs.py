@@ -17,12 +17,12 @@ from omegaconf import DictConfig
 from eegbench.errors import RunFailed, UserError, first_line
 
 
-class Finished(NamedTuple):
+class FinishedRun(NamedTuple):
     folder: Path
     score: float | None  # on the validation trials
 
 
-Task = Callable[[DictConfig], Finished | float | timedelta | None]  # a time is what a dry run foresees
+Task = Callable[[DictConfig], FinishedRun | float | timedelta | None]  # a time is what a dry run foresees
 Compare = Callable[[Path, list[Path], list[str]], None]  # the sweep's folder, its finished runs, its failures
 
 JOB_RECORD = "job.json"
@@ -32,7 +32,7 @@ _WORST_SCORE = -1.0  # what a search is told of a job that failed
 
 
 @dataclass
-class Job:
+class HydraJob:
     """It may be called in another process."""
 
     task: Task
@@ -80,7 +80,7 @@ class Job:
         if self.error is not None and not self.given_up:
             if not isinstance(self.error, UserError | RunFailed | OSError):
                 traceback.print_exception(self.error)
-            print(f"Job {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
+            print(f"HydraJob {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
         return score
 
     def _attempt(self, config: DictConfig) -> float | None:
@@ -97,7 +97,7 @@ class Job:
         if isinstance(result, timedelta):
             self.foreseen = result
             return None
-        if isinstance(result, Finished):
+        if isinstance(result, FinishedRun):
             self.folder, result = result
         return result
 

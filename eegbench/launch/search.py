@@ -17,15 +17,15 @@ from hydra.core.plugins import Plugins
 from omegaconf import DictConfig, OmegaConf
 from optuna.trial import TrialState
 
+from eegbench.commands.search_results import write_search
 from eegbench.config.schema import check_config
 from eegbench.errors import UserError, first_line
 from eegbench.launch.composing import plain_config
 from eegbench.launch.jobs import EARLIER_JOBS, JOB_RECORD
 from eegbench.launch.search_space import grid_of, split_space
-from eegbench.runtime.store import code_version
-from eegbench.runtime.tracking import sqlite_uri
 from eegbench.settings import digest, locate
-from eegbench.study.search_results import write_search
+from eegbench.store.entries import code_version
+from eegbench.tracking.client import sqlite_uri
 
 _NO_BEARING = ("hydra", "out", "home", "compute", "tracking", "figures")  # on a trial's validation score
 

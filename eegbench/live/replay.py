@@ -12,15 +12,33 @@ from eegbench.data.source import Source
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.decoder.streaming import Outputs, Stream
+from eegbench.fitting.entry import FitEntry
 from eegbench.live.classes import class_tables
 from eegbench.live.options import Live
 from eegbench.live.targets import Stretch, target_table, tested_stretch
 from eegbench.preprocess.common_layout import conform
+from eegbench.preprocess.filters import Detrend, IirFilter
+from eegbench.preprocess.pipeline import Pipeline
+from eegbench.preprocess.resampling import Resample
+from eegbench.preprocess.step import Step
 from eegbench.protocol.fit import Fit
-from eegbench.runtime.fit_entry import FitEntry
 
 _SECONDS_A_CHUNK = 20.0
 _STRIDE_FOR_CLASSES, _LEAST_STRIDE_FOR_TARGETS = 0.25, 0.02
+
+
+def needs_future(step: Step) -> bool:
+    return isinstance(step, Detrend) or (isinstance(step, IirFilter | Resample) and not step.causal)
+
+
+def causal_pipeline(pipeline: Pipeline) -> Pipeline:
+    """Filters and resampling run forwards only. `detrend` has no such form, and is left out."""
+    steps = [
+        step.model_copy(update={"causal": True}) if needs_future(step) else step
+        for step in pipeline.on_recordings
+        if not isinstance(step, Detrend)
+    ]
+    return Pipeline(tuple(steps), pipeline.on_trials, pipeline.in_fits)
 
 
 def stride_of(decoder: Decoder, options: Live) -> float:

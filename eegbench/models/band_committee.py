@@ -10,6 +10,7 @@ from scipy.special import log_softmax
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
+from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import Combination, evidence, inner_folds, ridge_by_folds, shares
 from eegbench.models.estimator import Choice, Estimator, PowerWeights, TrainingSet
 from eegbench.models.feature_spaces import Arrays, Potentials, Range, Rhythms, Space
@@ -17,7 +18,6 @@ from eegbench.models.layers import spd
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.motor_prior import MotorPrior
 from eegbench.models.run_offsets import without_run_offsets
-from eegbench.models.running import under
 from eegbench.settings import Fraction
 
 _SHORTEST_WINDOW, _SHORTEST_PART = 0.25, 0.5  # seconds

@@ -9,8 +9,8 @@ import torch
 from scipy.special import softmax
 from torch import nn
 
+from eegbench.models.any_model import Model, count_parameters, load_state, run_model, state_of, under
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
-from eegbench.models.running import Model, count_parameters, load_state, run_model, state_of, under
 from eegbench.settings import Settings
 
 

@@ -10,7 +10,7 @@ from torch.nn import functional
 from eegbench.models.layers.activation import Dropout
 from eegbench.models.layers.base import Constrained, Dense, TwoForms, batch_norm, limit_norm
 from eegbench.models.layers.contracted import TemporalSpatial
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.settings import Fraction
 
 
@@ -71,7 +71,7 @@ class DeepConvNet(nn.Sequential):
         dense_max_norm: PositiveFloat | None = 0.5,
     ) -> None:
         super().__init__()
-        clock, widths = Clock(n_times, sfreq, reference_rate), [n_maps * 2**block for block in range(4)]
+        clock, widths = LayerSizes(n_times, sfreq, reference_rate), [n_maps * 2**block for block in range(4)]
 
         def length() -> int:
             return clock.consume(clock.size(kernel_length))

@@ -5,12 +5,12 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from eegbench.models.any_model import Model, device_of
 from eegbench.models.ensemble import Ensemble
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.activation import NormActivatePool
 from eegbench.models.layers.base import Dense
 from eegbench.models.layers.temporal import Lags
-from eegbench.models.running import Model, device_of
 
 
 def is_cheaper_along(model: Model, length: int, step: int) -> bool:

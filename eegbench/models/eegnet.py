@@ -8,7 +8,7 @@ from eegbench.models.layers.chained import Chained
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.filtering import same_padding
 from eegbench.models.layers.kernels import FreeKernels
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.models.layers.temporal import separable
 from eegbench.settings import Fraction
 
@@ -38,7 +38,7 @@ class EEGNet(Chained):
         dense_max_norm: PositiveFloat | None = 0.25,
     ) -> None:
         super().__init__()
-        clock, n_maps = Clock(n_times, sfreq, reference_rate), n_kernels * depth
+        clock, n_maps = LayerSizes(n_times, sfreq, reference_rate), n_kernels * depth
         length = clock.size(kernel_length)
         kernels = FreeKernels(n_kernels, length)
         self.bank = FilterBank(n_chans, kernels, depth, same_padding(length), max_norm=spatial_max_norm)

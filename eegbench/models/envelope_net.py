@@ -15,7 +15,7 @@ from eegbench.models.layers.activation import Abs
 from eegbench.models.layers.base import Dense
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.kernels import FreeKernels
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.models.layers.temporal import Depthwise, Lags
 
 __all__ = ["EnvelopeNet", "Lags"]
@@ -50,7 +50,7 @@ class EnvelopeNet(nn.Sequential):
         super().__init__()
         self.starts_from_data = start == "data"
         self._n_times, self._sfreq, self._band = n_times, sfreq, band or (0, sfreq / 2)
-        clock = Clock(n_times, sfreq, reference_rate)
+        clock = LayerSizes(n_times, sfreq, reference_rate)
         kernels = FreeKernels(n_branches, clock.consume(clock.size(band_taps)))
         self.bank = FilterBank(n_chans, kernels, 1, norm=False, max_norm=None)
         self.norm = nn.BatchNorm1d(n_branches, affine=False)

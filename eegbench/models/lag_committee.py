@@ -10,12 +10,12 @@ from scipy.optimize import nnls
 
 from eegbench.errors import UserError
 from eegbench.models import lag_decoders
+from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import evidence
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
-from eegbench.models.lag_decoders import Fold
+from eegbench.models.lag_decoders import InnerFold
 from eegbench.models.lag_features import Band, Kind, Measure, measures, source_filters
 from eegbench.models.lag_windows import Windows
-from eegbench.models.running import under
 
 Arrays = dict[str, np.ndarray]
 Form = Literal["wiener", "kernel", "kalman"]
@@ -89,7 +89,7 @@ class _Reading:
         arrays |= {"filters": self._features.filters[fold]} if self._features.filters else {}
         return _standardised(means, arrays), arrays
 
-    def _by_fold(self, memory: float) -> Iterator[tuple[Fold, np.ndarray, Arrays]]:
+    def _by_fold(self, memory: float) -> Iterator[tuple[InnerFold, np.ndarray, Arrays]]:
         """The last is the fold of all windows."""
         for number, fold in enumerate((*self._windows.folds, self._windows.everything)):
             if number < len(self._features.by_fold):
@@ -131,7 +131,7 @@ class _Reading:
         judged, memory = self._windows.judged, min(self.wieners, key=lambda own: self.error(self.wieners[own]))
         x, arrays = self._scaled(0, memory)
         size = np.sqrt(x.shape[1], dtype=np.float32)
-        folds = [Fold(train[judged], held[judged]) for train, held in self._windows.folds]
+        folds = [InnerFold(train[judged], held[judged]) for train, held in self._windows.folds]
         level = self._windows.y.mean(0)
         dual, held_out = lag_decoders.kernel_ridge(x[judged] / size, self._windows.y[judged] - level, folds)
         arrays |= {"gain": arrays["gain"] / size, "support": x[judged] / size, "weights": dual, "biases": level}

@@ -10,7 +10,7 @@ PENALTIES = 10.0 ** np.arange(-4, 2.1, 0.5)  # per training window
 _KERNEL_PENALTIES = (1e-4, 1e-3, 1e-2)
 
 
-class Fold(NamedTuple):
+class InnerFold(NamedTuple):
     train: np.ndarray  # a mask; it also leaves out the windows that overlap the held-out ones much
     held: np.ndarray
 
@@ -27,7 +27,7 @@ def wiener_weights(x: np.ndarray, y: np.ndarray, gram: np.ndarray, train: np.nda
 
 
 def cross_validated_wiener(
-    folds: Iterable[tuple[Fold, np.ndarray]], y: np.ndarray
+    folds: Iterable[tuple[InnerFold, np.ndarray]], y: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights (features, targets), biases and held-out outputs, at each target's best penalty.
 
@@ -48,7 +48,7 @@ def gaussian_kernel(x: np.ndarray, support: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp(-distances.clip(0) / 2))
 
 
-def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[Fold]) -> tuple[np.ndarray, np.ndarray]:
+def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> tuple[np.ndarray, np.ndarray]:
     """The dual weights and the held-out outputs, at the best penalty. One inverse serves all folds."""
     kernel, found = gaussian_kernel(x.astype(float), x.astype(float)), []
     for penalty in _KERNEL_PENALTIES:

@@ -7,7 +7,7 @@ import numpy as np
 from eegbench.errors import UserError
 from eegbench.models.candidate_weights import N_FOLDS
 from eegbench.models.estimator import TrainingSet
-from eegbench.models.lag_decoders import Fold
+from eegbench.models.lag_decoders import InnerFold
 
 _MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
 
@@ -30,8 +30,8 @@ class Windows:
         gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []
         for own in np.array_split(self.rows, N_FOLDS):
             far = (self.rows < own[0] - gap) | (self.rows > own[-1] + gap)
-            self.folds.append(Fold(far, np.isin(self.rows, own)))
-        self.everything = Fold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
+            self.folds.append(InnerFold(far, np.isin(self.rows, own)))
+        self.everything = InnerFold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
 
     def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0

@@ -9,7 +9,7 @@ from eegbench.models.layers.chained import Chained
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.filtering import same_padding
 from eegbench.models.layers.kernels import SincKernels
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.models.layers.temporal import Branches, separable
 from eegbench.settings import Fraction
 
@@ -40,14 +40,14 @@ class MsSincShallowNet(Chained):
         max_norm: PositiveFloat | None = 1.0,
     ) -> None:
         super().__init__()
-        n_maps, length = n_kernels * depth, Clock(n_times, sfreq, reference_rate).odd_size(kernel_length)
+        n_maps, length = n_kernels * depth, LayerSizes(n_times, sfreq, reference_rate).odd_size(kernel_length)
         kernels = SincKernels(n_kernels, length, sfreq, band)
         self.bank = FilterBank(n_chans, kernels, depth, same_padding(length), False, True, max_norm)
         self.activation = nn.ELU()
         self.dropout = Dropout(dropout)
         self.branches, n_features = Branches(), 0
         for scale in scales:
-            clock = Clock(n_times, sfreq, reference_rate)
+            clock = LayerSizes(n_times, sfreq, reference_rate)
             convolution = separable(n_maps, n_maps, clock.odd_size(scale), bias=True)
             self.branches.append(
                 nn.Sequential(convolution, NormActivatePool(n_maps, clock, pool_length, momentum=None))

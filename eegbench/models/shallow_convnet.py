@@ -6,7 +6,7 @@ from torch import nn
 from eegbench.models.layers.activation import Dropout, Log, NormActivatePool
 from eegbench.models.layers.base import Dense
 from eegbench.models.layers.contracted import TemporalSpatial
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.settings import Fraction
 
 
@@ -34,7 +34,7 @@ class ShallowConvNet(nn.Sequential):
         dense_max_norm: PositiveFloat | None = 0.5,
     ) -> None:
         super().__init__()
-        clock = Clock(n_times, sfreq, reference_rate)
+        clock = LayerSizes(n_times, sfreq, reference_rate)
         self.filters = TemporalSpatial(n_chans, n_maps, clock.consume(clock.size(kernel_length)), max_norm)
         self.power = NormActivatePool(n_maps, clock, pool_length, pool_stride, "square", momentum=0.1)
         self.log = Log()

@@ -7,7 +7,7 @@ from eegbench.models.layers.base import Dense
 from eegbench.models.layers.chained import Chained
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.models.layers.kernels import SincKernels
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.models.layers.temporal import Pointwise
 from eegbench.settings import Fraction
 
@@ -41,7 +41,7 @@ class SincShallowNet(Chained):
         even_bands: bool = False,
     ) -> None:
         super().__init__()
-        clock, n_maps = Clock(n_times, sfreq, reference_rate), n_kernels * depth
+        clock, n_maps = LayerSizes(n_times, sfreq, reference_rate), n_kernels * depth
         kernels = SincKernels(n_kernels, clock.consume(clock.odd_size(kernel_length)), sfreq, band)
         if even_bands:
             kernels.spread_evenly()

@@ -5,7 +5,7 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
 from eegbench.models.layers.base import check_size
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 
 _POOLS, _STRIDE, _KERNEL = ((5, 4), (4, 6), (5, 5)), 3, 5
 
@@ -33,7 +33,7 @@ class SourceCnn(nn.Sequential):
         n_hidden: tuple[PositiveInt, PositiveInt] = (500, 50),
     ) -> None:
         super().__init__(AsImage())
-        clock, rows = Clock(n_times, sfreq, reference_rate), n_chans
+        clock, rows = LayerSizes(n_times, sfreq, reference_rate), n_chans
         for before, maps, (pool_rows, pool_times) in zip((1, *n_maps), n_maps, _POOLS, strict=False):
             kernel = min(_KERNEL, rows), clock.consume(clock.size(_KERNEL))
             rows -= kernel[0] - 1

@@ -13,12 +13,12 @@ from torch import nn
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.errors import UserError, first_line
+from eegbench.models.any_model import Model, count_parameters
 from eegbench.models.committee import Candidate, Committee, on_excerpt
 from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.own import allowed, instantiate, targets_in
-from eegbench.models.running import Model, count_parameters
 from eegbench.models.sklearn_model import SklearnModel
 from eegbench.settings import Settings, parse
 

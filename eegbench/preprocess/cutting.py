@@ -1,7 +1,7 @@
 """From one subject's recordings to that subject's trials."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,40 @@ from eegbench.data.label_leaks import signal_hashes
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.selection import Fates, account_of, choose_trials, flaw, loss_notes
 from eegbench.data.tasks import ClassTask, Span, Task
-from eegbench.data.trials import Trials, TrialsInfo
+from eegbench.data.trials import Removed, Trials, TrialsInfo
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
-from eegbench.preprocess.calibrating import Calibrator, run_steps
 from eegbench.preprocess.common_layout import common_layouts, conform
+from eegbench.preprocess.learning import measure
 from eegbench.preprocess.pipeline import Pipeline
-from eegbench.preprocess.step import TrialStep
+from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep
 
+Calibrator = Callable[[Step, str, Sequence[Recording]], SignalStep]
 __all__ = ["cut", "flaw", "make_trials"]
+
+
+def _run_step(
+    subject: str, recordings: list[Recording], given: Step, calibrate: Calibrator
+) -> tuple[SignalStep, Removed | None]:
+    step = calibrate(given, subject, recordings) if given.needs_calibration else given
+    assert isinstance(step, SignalStep)
+    layout, samples = recordings[0].layout, []
+    for number, recording in enumerate(recordings):
+        recordings[number] = step.apply(recording)
+        if given.cleans:
+            samples.append((recording.signal[:, ::7].copy(), recordings[number].signal[:, ::7]))
+    if not given.cleans:
+        return step, None
+    matrix = step.map(layout).matrix if isinstance(step, SpatialStep) else None
+    return step, measure(given.step, layout, samples, matrix)
+
+
+def run_steps(
+    subject: str, recordings: list[Recording], steps: Sequence[Step], calibrate: Calibrator
+) -> tuple[list[SignalStep], list[Removed]]:
+    """Changes the list in place. Gives the steps as they were calibrated, and what the cleaning ones removed."""
+    done = [_run_step(subject, recordings, step, calibrate) for step in steps]
+    return [step for step, _ in done], [removed for _, removed in done if removed]
 
 
 def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep], copy: bool) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Any, Self, get_args
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError, suggest
-from eegbench.preprocess.alignment import Align
 from eegbench.preprocess.amplitude import Baseline, FirstEventBaseline, MovingStandardise, Reject, Scale
 from eegbench.preprocess.cleaning.base import Matrix
 from eegbench.preprocess.cleaning.channels import Ransac, Repair
@@ -17,7 +16,7 @@ from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.filters import Bandpass, Detrend, Notch, SmoothTargets
 from eegbench.preprocess.resampling import Resample
 from eegbench.preprocess.sources.lcmv import Lcmv
-from eegbench.preprocess.spatial import Pick, Reference
+from eegbench.preprocess.spatial import Align, Pick, Reference
 from eegbench.preprocess.step import LearnedStep, SpatialStep, Step, TrialStep
 from eegbench.settings import parse
 

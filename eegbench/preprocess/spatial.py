@@ -1,13 +1,17 @@
-"""Fixed steps across channels."""
+"""Steps across channels: picking, re-referencing, and making subjects alike."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+from pydantic import PositiveFloat
+from sklearn.covariance import shrunk_covariance
 
 from eegbench.data.channels import rows_named
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
-from eegbench.preprocess.step import SpatialMap, SpatialStep
+from eegbench.preprocess.cleaning.base import embedded
+from eegbench.preprocess.step import LearnedStep, SpatialMap, SpatialStep
 from eegbench.settings import Names
 
 
@@ -40,3 +44,23 @@ class Reference(SpatialStep):
         matrix = np.eye(len(layout.channels))
         matrix[np.ix_(layout.brain, against)] -= 1 / len(against)
         return SpatialMap(matrix, layout)
+
+
+class Align(LearnedStep):
+    """Euclidean (He and Wu 2020) or Riemannian (Zanini et al. 2018) alignment. The shrinkage mends a missing rank."""
+
+    per_subject = True
+
+    step: Literal["align"] = "align"
+    mean: Literal["euclidean", "riemannian"] = "euclidean"
+    shrinkage: PositiveFloat = 1e-3
+
+    def learn(self, trials: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+        from pyriemann.geometry.base import invsqrtm  # takes a second
+        from pyriemann.geometry.mean import mean_riemann
+
+        covariances = shrunk_covariance(
+            np.array([np.atleast_2d(np.cov(trial[layout.brain])) for trial in trials]), self.shrinkage
+        )
+        centre = mean_riemann(covariances) if self.mean == "riemannian" else covariances.mean(0)
+        return embedded(invsqrtm(centre), layout.brain, layout)

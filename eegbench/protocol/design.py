@@ -11,6 +11,7 @@ from eegbench.data.trials import Trials
 from eegbench.errors import listing
 from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, pooled
+from eegbench.stats.metrics import BALANCED_ACCURACY
 
 _FEWEST_ARRANGEMENTS = 21  # with twenty or fewer, even a perfect score has p ≥ 0.05
 _UNEQUAL_ON_AVERAGE, _UNEQUAL_IN_ONE = 1.2, 1.5  # the largest class over the smallest
@@ -38,7 +39,7 @@ class Design:
         counts = [np.unique(trials.labels, return_counts=True)[1] for trials in self.cohort.values()]
         ratios = [own.max() / own.min() for own in counts]
         unequal = np.mean(ratios) >= _UNEQUAL_ON_AVERAGE or max(ratios) >= _UNEQUAL_IN_ONE
-        return "balanced_accuracy" if unequal else "accuracy"
+        return BALANCED_ACCURACY if unequal else "accuracy"
 
     @cached_property
     def blocks(self) -> dict[str, Blocks]:

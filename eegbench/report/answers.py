@@ -8,8 +8,8 @@ from eegbench.report.explaining.relevance import relevance_label
 from eegbench.report.explaining.sections import MEANINGLESS, explanation_findings
 from eegbench.report.figures import relevance, scalp
 from eegbench.report.page import Answer, Plot
-from eegbench.report.phrases import count
-from eegbench.report.run_folder import RunFolder
+from eegbench.report.wording import count
+from eegbench.results.run_folder import RunFolder
 from eegbench.stats.hypothesis import score_interval
 
 

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from eegbench.audit.conclusion import SUPPORTED
+from eegbench.audit.verdict import SUPPORTED
 from eegbench.report.figures.audit import control_scores
 from eegbench.report.page import Finding, Item, Level, Listing, Plot, Section
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 
 
 def audit_findings(run: RunFolder) -> list[Finding]:

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from eegbench.report.page import Listing, Section
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 
 _BETWEEN_FEATURES = re.compile(r", (?![^\[\](){}]*[\])}])")  # not inside a list
 

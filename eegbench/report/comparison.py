@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from eegbench.report.run_folder import NOT_JUDGED, RunFolder
+from eegbench.results.run_folder import NOT_JUDGED, RunFolder
 from eegbench.stats.hypothesis import score_interval
-from eegbench.stats.metrics import headline_metric
+from eegbench.stats.metrics import BALANCED_ACCURACY, headline_metric
 from eegbench.stats.scores import full_size, subject_means
 
 
@@ -34,9 +34,9 @@ class Comparison:
     @cached_property
     def metric(self) -> str:
         """Balanced accuracy if any run has unequal classes, and all conditions have that score."""
-        unequal = any(run.headline[0] == "balanced_accuracy" for _, run in self.runs)
-        by_condition = (self.scores["metric"] == "balanced_accuracy").groupby(self.scores["condition"]).any()
-        return "balanced_accuracy" if unequal and by_condition.all() else headline_metric(self.scores["metric"])
+        unequal = any(run.headline[0] == BALANCED_ACCURACY for _, run in self.runs)
+        by_condition = (self.scores["metric"] == BALANCED_ACCURACY).groupby(self.scores["condition"]).any()
+        return BALANCED_ACCURACY if unequal and by_condition.all() else headline_metric(self.scores["metric"])
 
     @cached_property
     def verdicts(self) -> dict[str, str]:

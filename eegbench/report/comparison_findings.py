@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from eegbench.audit.conclusion import SUPPORTED
-from eegbench.audit.controls import CONTROLS
+from eegbench.audit.control_plan import CONTROLS
+from eegbench.audit.verdict import SUPPORTED
 from eegbench.errors import listing
 from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.findings import SIMULATED
 from eegbench.report.page import Finding
-from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
-from eegbench.report.run_folder import NOT_JUDGED
+from eegbench.report.wording import count, with_interval
+from eegbench.results.run_folder import NOT_JUDGED
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import LOWER_IS_BETTER
 

@@ -12,13 +12,12 @@ from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.figures.conditions import condition_scores, differences
 from eegbench.report.page import Item, Listing, Page, Plot, Section
-from eegbench.report.paper_sections import paper_sections
-from eegbench.report.phrases import count
+from eegbench.report.paper_sections import paper_sections, recovery_section
 from eegbench.report.published import paper_of, published_section
-from eegbench.report.recovery_section import recovery_section
 from eegbench.report.return_section import return_section
 from eegbench.report.search_section import search_section
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
+from eegbench.report.wording import count
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.scores import full_size, subject_means
 

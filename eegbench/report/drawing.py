@@ -9,9 +9,9 @@ import joblib
 
 from eegbench.report.figures.style import Drawing, save_figure
 from eegbench.runtime.jobs import Job, run_jobs
-from eegbench.runtime.store import Store, code_version
 from eegbench.runtime.workers import Workers
 from eegbench.settings import digest
+from eegbench.store.entries import Store, code_version
 
 
 def draw_here(drawings: Sequence[Drawing], folder: Path) -> None:

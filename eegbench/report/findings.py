@@ -5,18 +5,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from eegbench.audit.conclusion import SUPPORTED
+from eegbench.audit.verdict import SUPPORTED
 from eegbench.audit.wording import metric_name
-from eegbench.report.account import account_findings
 from eegbench.report.audit_section import audit_findings
+from eegbench.report.data_sections import account_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.live_section import live_findings
 from eegbench.report.methods_text import protocol
 from eegbench.report.page import Finding
-from eegbench.report.phrases import count, with_interval
 from eegbench.report.published import departures_of
-from eegbench.report.run_folder import RunFolder
+from eegbench.report.wording import count, with_interval
+from eegbench.results.run_folder import RunFolder
 from eegbench.stats.hypothesis import ALPHA
+from eegbench.stats.metrics import BALANCED_ACCURACY
 
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
 _BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression"}
@@ -44,7 +45,7 @@ def score_finding(run: RunFolder) -> Finding:
     means, metric = run.subject_scores, run.headline[0]
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
     text = f"Mean {metric_name(metric)} is {with_interval(values, metric)} over {count(len(values), 'subject')}."
-    if metric == "balanced_accuracy":
+    if metric == BALANCED_ACCURACY:
         text += " The classes are unequal in size, so plain accuracy would mislead."
     chance = run.table("chance")
     if chance is not None and len(chance) > 1 and not run.summary.get("chance_test", {}).get("obstacles"):

@@ -5,7 +5,7 @@ from functools import partial
 from eegbench.audit.wording import metric_name
 from eegbench.report.figures import live as draw
 from eegbench.report.page import Finding, Listing, Plot, Section
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 
 _NOTABLE_GAP = 0.03
 _WAYS = {"offline": "Offline", "offline_causal": "Offline,\ncausal steps", "live": "Live"}

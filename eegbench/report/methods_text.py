@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from eegbench.report.live_section import causality_sentence
-from eegbench.report.phrases import count
-from eegbench.report.run_folder import RunFolder
+from eegbench.report.wording import count
+from eegbench.results.run_folder import RunFolder
 
 _STRATEGIES = {
     "ws": "within each subject",

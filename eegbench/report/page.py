@@ -14,10 +14,10 @@ import pandas as pd
 from eegbench import __version__
 from eegbench.report.drawing import draw_here
 from eegbench.report.figures.style import DPI, Drawing
-from eegbench.report.statements import Finding as Finding
-from eegbench.report.statements import Level as Level
-from eegbench.report.statements import Verdict as Verdict
-from eegbench.report.table_text import cell_rows, to_latex
+from eegbench.report.wording import Finding as Finding
+from eegbench.report.wording import Level as Level
+from eegbench.report.wording import Verdict as Verdict
+from eegbench.report.wording import cell_rows, to_latex
 from eegbench.tables import write_csv
 
 _PIXELS_AN_INCH = 105

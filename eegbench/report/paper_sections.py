@@ -1,16 +1,20 @@
 """What the report of a paper's experiment adds to a comparison: its main runs' audit, explanations and methods."""
 
 from dataclasses import replace
+from functools import partial
+
+import pandas as pd
 
 from eegbench.report.audit_section import audit_findings, audit_section
-from eegbench.report.cleaning_section import cleaning_section
+from eegbench.report.data_sections import cleaning_section
 from eegbench.report.explaining.sections import explanation_findings, explanation_sections
+from eegbench.report.figures.network import recovery_against_score
 from eegbench.report.findings import baseline_findings, score_finding
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Plot, Section
 from eegbench.report.published import Runs
-from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import scores_section
+from eegbench.results.run_folder import RunFolder
 
 _MOST_EXPLAINED = 5
 
@@ -39,3 +43,28 @@ def _renamed(section: Section, number: int, part: str) -> Section:
     """Several runs' files share one folder."""
     items = [i._replace(name=f"{number}_{i.name}") if isinstance(i, Plot | Listing) else i for i in section.items]
     return replace(section, items=items, part=part)
+
+
+def recovery_section(runs: Runs) -> Section:
+    tables = []
+    for name, run in runs:
+        if (table := run.table("explain/pattern_recovery")) is not None:
+            scores = run.subject_scores.query("metric == 'r'").groupby("subject")["value"].mean()
+            means = table.groupby(["subject", "kind"], sort=False, as_index=False)["r"].mean()
+            tables.append(means.assign(condition=name, decoding=means["subject"].map(scores)))
+    if not tables:
+        return Section("Recovery of the sources")
+    table = pd.concat(tables)
+    wide = table.pivot_table("r", "condition", "kind", sort=False)
+    wide.insert(0, "decoding r", table.groupby("condition")["decoding"].mean())
+    caption = (
+        "A dot is one random mixing: how well the movement is decoded, and how well the branches' maps match the "
+        "planted sources. A kind of map that stays high as decoding falls can be trusted in noise."
+    )
+    return Section(
+        "Recovery of the sources",
+        [
+            Plot("pattern_recovery", caption, partial(recovery_against_score, table)),
+            Listing("pattern_recovery", "Mean |r| of each kind of map with the planted sources.", wide.reset_index()),
+        ],
+    )

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from eegbench.report.page import Listing, Section
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 from eegbench.settings import Settings
 from eegbench.stats.hypothesis import Row, as_family, mann_whitney
 from eegbench.stats.metrics import headline_metric

@@ -8,8 +8,9 @@ import pandas as pd
 from eegbench.report.figures.conditions import condition_scores
 from eegbench.report.page import Plot, Section
 from eegbench.report.published import Runs
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 from eegbench.stats.hypothesis import Row, as_family, paired_t
+from eegbench.stats.metrics import BALANCED_ACCURACY
 
 FAMILY, _OCCLUDED = "return against forward preparation", "execution"
 
@@ -44,14 +45,14 @@ def return_tests(runs: Runs) -> list[Row]:
         for pair in _pairs(runs)
         if len(pair) > 1
     ]
-    return as_family(rows, FAMILY, metric="balanced_accuracy", target="all")
+    return as_family(rows, FAMILY, metric=BALANCED_ACCURACY, target="all")
 
 
 def return_section(runs: Runs, tests: pd.DataFrame) -> Section:
     section = Section("Return against forward")
     for number, pair in enumerate(_pairs(runs)):
         means = pair.rename_axis("subject").melt(var_name="condition", ignore_index=False).reset_index()
-        means = means.assign(dataset="", target="all", metric="balanced_accuracy")
+        means = means.assign(dataset="", target="all", metric=BALANCED_ACCURACY)
         own = tests[(tests["family"] == FAMILY) & (tests["a"] == pair.columns[0]) & (tests["b"] == pair.columns[1])]
         caption = "The forward decoder with its execution phase set to zero, and the decoder of the time before the "
         caption += "return. Dots are subjects." + "".join(

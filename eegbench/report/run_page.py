@@ -5,22 +5,21 @@ from functools import partial
 import pandas as pd
 
 from eegbench.audit.wording import metric_name
-from eegbench.report.account import account_table
 from eegbench.report.answers import answers
 from eegbench.report.audit_section import audit_section
 from eegbench.report.candidates_section import candidates_section
-from eegbench.report.cleaning_section import cleaning_section
+from eegbench.report.data_sections import account_table, cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
-from eegbench.report.figures.trajectories import trajectories
+from eegbench.report.figures.scores import trajectories
 from eegbench.report.findings import run_findings
 from eegbench.report.live_section import live_section
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
-from eegbench.report.run_folder import RunFolder
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.report.subjects_section import subjects_section
+from eegbench.results.run_folder import RunFolder
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.scores import full_size
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from eegbench.report.account import account_table
+from eegbench.report.data_sections import account_table
 from eegbench.report.electrodes import flat_places
 from eegbench.report.page import Section, SubjectView
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 
 _AUDIT_COLUMNS = ("control", "value", "p", "decoder", "decoder_without")
 

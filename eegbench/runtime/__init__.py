@@ -1,1 +1,1 @@
-"""The store, running fits, and MLflow."""
+"""Where jobs run: this process, workers, or Slurm."""

@@ -2,21 +2,54 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from eegbench.errors import UserError, first_line
 from eegbench.memory import total_memory
 from eegbench.runtime.process import release_memory
-from eegbench.runtime.progress import progress
-from eegbench.runtime.store import is_whole, mark_as_used, write_entry
 from eegbench.runtime.workers import Workers
+from eegbench.store.entries import is_whole, mark_as_used, write_entry
 
+_SECONDS_BETWEEN_LINES = 20
 _SECONDS_OF_A_LARGE_JOB = 1.0
 _SHARE_OF_MEMORY = 0.7  # that the running jobs may need together
+
+
+@contextmanager
+def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call, often, with the number done."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    columns = (TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), "{task.description}")
+    started = last_line = last_change = time.monotonic()
+    last_done = 0
+    # No thread of its own refreshes the bar: workers are forked meanwhile.
+    with Progress(*columns, console=console, auto_refresh=False, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=total)
+
+        def show(done: int) -> None:
+            nonlocal last_line, last_change, last_done
+            now = time.monotonic()
+            if done != last_done:
+                last_change, last_done = now, done
+            left = ""
+            if 0 < done < total:
+                seconds = (last_change - started) * total / done - (now - started)
+                left = f"about {timedelta(seconds=max(1, round(seconds)))} left"
+            bar.update(task, completed=done, description=left, refresh=True)
+            if not console.is_terminal and (done == total or now - last_line > _SECONDS_BETWEEN_LINES):
+                console.print(f"{title} {done}/{total} in {now - started:.0f} s" + (f", {left}" if left else ""))
+                last_line = now
+
+        yield show
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,10 @@ from typing import Any
 
 from eegbench.errors import UserError, first_line
 from eegbench.runtime.compute import Compute
-from eegbench.runtime.fit_watching import CURVE
-from eegbench.runtime.jobs import Job, Outcome, pending
+from eegbench.runtime.jobs import Job, Outcome, pending, progress
 from eegbench.runtime.process import set_up_worker
-from eegbench.runtime.progress import progress
-from eegbench.runtime.store import MANIFEST, is_whole
+from eegbench.store.entries import MANIFEST, is_whole
+from eegbench.tracking.watching import CURVE
 from eegbench.training import checkpoint
 
 _SECONDS_BETWEEN_LOOKS = 5

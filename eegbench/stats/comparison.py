@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from eegbench.stats.families import Families, members
+from eegbench.stats.conditions import Families, members
 from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, wilcoxon
 from eegbench.stats.scores import by_subject, full_size, headline_scores, size_means
 

@@ -1,6 +1,7 @@
-"""Naming runs by what differs between them."""
+"""Naming runs by what differs between them, and choosing which of them to compare."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations, takewhile
 from typing import Any
 
 from eegbench.stats.scores import FACTORS
@@ -27,6 +28,8 @@ _NO_BEARING = (
 )
 _GROUP_NAMES = [f"{group}.name" for group in FACTORS]
 _SEEDS = ("seed", "split.seed")
+Pair = tuple[str, str]
+Families = dict[str, list[Pair]]
 
 
 def has_bearing(key: str) -> bool:
@@ -77,3 +80,32 @@ def _name(own: Mapping[str, Any], settings: Sequence[Mapping[str, Any]], factors
         keys = changed(own)
     parts = [str(own[key]) for key in groups if key in own] + [f"{key}={own[key]}" for key in keys if key in own]
     return " / ".join(parts) or "default"
+
+
+def _n_differences(a: Mapping[str, Any], b: Mapping[str, Any]) -> int:
+    return sum(a.get(key) != b.get(key) for key in filter(has_bearing, {*a, *b}))
+
+
+def planned_families(settings: Mapping[str, Mapping[str, Any]]) -> Families | None:
+    """From each condition's flat settings. None unless one condition is the main one, and all others name a family.
+
+    A condition's reference is the earlier one with its model that differs from it least; with none, the main one.
+    """
+    main = [name for name, own in settings.items() if not own.get("stats.family")]
+    if len(main) != 1 or len(settings) < 2:
+        return None
+    families: Families = {}
+    for name, own in settings.items():
+        if name not in main:
+            earlier = [*main, *takewhile(name.__ne__, settings)]
+            alike = [other for other in earlier if settings[other]["model.name"] == own["model.name"]] or main
+            reference = min(alike, key=lambda other: _n_differences(settings[other], own))
+            pairs = families.setdefault(own["stats.family"], [])
+            pairs.append((reference, name))
+            if own.get("stats.all_pairs"):
+                pairs[:] = combinations(members(pairs), 2)
+    return families
+
+
+def members(pairs: list[Pair]) -> list[str]:
+    return list(dict.fromkeys(name for pair in pairs for name in pair))

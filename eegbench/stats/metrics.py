@@ -7,7 +7,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 Score = tuple[str, str, float]  # target, metric, value
-HEADLINE_METRICS = ("accuracy", "r")
+ACCURACY, BALANCED_ACCURACY, PEARSON_R, RMSE = "accuracy", "balanced_accuracy", "r", "rmse"
+HEADLINE_METRICS = (ACCURACY, PEARSON_R)
 
 
 class Metric(NamedTuple):
@@ -24,7 +25,7 @@ class Metric(NamedTuple):
 # Those without a function come from `class_scores` and `value_scores`, which share their sums.
 METRICS = {
     "accuracy": Metric("Accuracy"),
-    "balanced_accuracy": Metric("Balanced accuracy"),
+    BALANCED_ACCURACY: Metric("Balanced accuracy"),
     "kappa": Metric("Cohen's kappa"),
     "precision": Metric("Precision"),
     "recall": Metric("Recall"),
@@ -60,7 +61,7 @@ def class_scores(true: np.ndarray, probabilities: np.ndarray) -> dict[str, float
     recall = np.mean(hits[present] / actual[present])
     scores = {
         "accuracy": accuracy,
-        "balanced_accuracy": recall,
+        BALANCED_ACCURACY: recall,
         "precision": np.mean(hits[present] / np.maximum(called[present], 1)),
         "recall": recall,
         "f1": np.mean(2 * hits[present] / (actual + called)[present]),

@@ -7,18 +7,18 @@ import pandas as pd
 
 from eegbench.config.schema import Study
 from eegbench.errors import UserError
+from eegbench.fitting.finished import Fits, run_fits
+from eegbench.fitting.recipe import Plan, Recipe
+from eegbench.fitting.sizing import check_memory
 from eegbench.models import spec_of
 from eegbench.preprocess.sources.lcmv import Lcmv
 from eegbench.protocol.strategies import Planner, Strategy
-from eegbench.runtime.preparing import Cohort
-from eegbench.runtime.recipe import Recipe
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_family, wilcoxon
+from eegbench.stats.metrics import BALANCED_ACCURACY
 from eegbench.stats.scores import full_size
-from eegbench.study.fits import Fits, run_fits
-from eegbench.study.planning import Plan
+from eegbench.store.cohort import Cohort
 from eegbench.study.results import Results
-from eegbench.study.sizing import check_memory
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 from eegbench.training.selection import Select
@@ -58,7 +58,7 @@ def baseline(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Work
         return
     metric = fits.design(cohort).metric
     name = "ridge" if metric == "r" else "riemann_lr"
-    recipe = _recipe(plan.recipe, name, cohort, metric == "balanced_accuracy")
+    recipe = _recipe(plan.recipe, name, cohort, metric == BALANCED_ACCURACY)
     is_the_decoder = recipe.identity() == plan.recipe.identity()
     try:
         plain = fits if is_the_decoder else _run(study, cohort, recipe, workers)

@@ -6,14 +6,14 @@ from datetime import timedelta
 from pathlib import Path
 
 from eegbench.config.schema import Study
+from eegbench.fitting.entry import FitEntry
+from eegbench.fitting.jobs import fit_jobs
+from eegbench.fitting.recipe import Plan
+from eegbench.fitting.sizing import n_windows
 from eegbench.protocol.fit import Fit
-from eegbench.runtime.fit_entry import FitEntry
-from eegbench.runtime.fit_jobs import fit_jobs
 from eegbench.runtime.jobs import Outcome, pending
-from eegbench.runtime.preparing import Cohort
-from eegbench.runtime.store import Store
-from eegbench.study.planning import Plan
-from eegbench.study.sizing import n_windows
+from eegbench.store.cohort import Cohort
+from eegbench.store.entries import Store
 
 _TRIAL_EPOCHS = 2
 

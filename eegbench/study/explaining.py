@@ -1,20 +1,20 @@
 """The explanation stage of a run."""
 
+from eegbench.audit.chance_tests import chance_tests
 from eegbench.config.schema import Study
 from eegbench.data.simulators.envelopes import SimEnvelopes
 from eegbench.explain.inference import explanation_tests
+from eegbench.explain.jobs import explanation_job
 from eegbench.explain.methods import METHODS
-from eegbench.explain.recovery import pattern_recovery
-from eegbench.explain.stage import explanation_job
+from eegbench.explain.patterns import pattern_recovery
 from eegbench.explain.summary import summarise
+from eegbench.fitting.finished import Fits
+from eegbench.fitting.recipe import Plan
 from eegbench.runtime.jobs import run_jobs
-from eegbench.runtime.preparing import Cohort
-from eegbench.runtime.table_entry import read_tables
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import ALPHA
-from eegbench.study.chance_tests import chance_tests
-from eegbench.study.fits import Fits
-from eegbench.study.planning import Plan
+from eegbench.store.cohort import Cohort
+from eegbench.store.entries import read_tables
 from eegbench.study.results import Results
 from eegbench.study.statistics import FEWEST_SHUFFLES
 

@@ -1,6 +1,6 @@
 """From the settings and the trials to a recipe and a plan of fits. What cannot work is refused here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from torch import nn
@@ -10,27 +10,18 @@ from eegbench.data.recording import Layout
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError
 from eegbench.explain.methods import Case, choose_methods
+from eegbench.fitting.recipe import Plan, Recipe
+from eegbench.fitting.sizing import check_memory, check_model_size
 from eegbench.limits import MOST_FITS
 from eegbench.models import Shape
 from eegbench.models.estimator import Estimator
 from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
-from eegbench.runtime.preparing import Cohort
-from eegbench.runtime.recipe import Recipe
-from eegbench.study.sizing import check_memory, check_model_size
+from eegbench.store.cohort import Cohort
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.sampling import Sampling
 from eegbench.training.weights import named_layers
-
-
-@dataclass(frozen=True)
-class Plan:
-    recipe: Recipe
-    fits: list[Fit]
-    explanations: list[str]
-    notes: list[str]
-    caveats: list[str]  # of the model and the steps
 
 
 def make_plan(study: Study, cohort: Cohort) -> Plan:

@@ -9,17 +9,17 @@ from eegbench.config.schema import Study
 from eegbench.data.source import LabelledSource
 from eegbench.decoder.streaming import Stream
 from eegbench.errors import UserError
+from eegbench.fitting.finished import Fits, run_fits
 from eegbench.live import summary
-from eegbench.live.causality import causal_pipeline, needs_future
-from eegbench.live.replay import SubjectReplay, stride_of
+from eegbench.live.replay import SubjectReplay, causal_pipeline, needs_future, stride_of
 from eegbench.runtime.jobs import Job, run_jobs
-from eegbench.runtime.preparing import Cohort, prepare_cohort
-from eegbench.runtime.store import code_version
-from eegbench.runtime.table_entry import read_tables, write_tables
 from eegbench.runtime.workers import Workers
 from eegbench.settings import digest
-from eegbench.study.fits import Fits, run_fits
+from eegbench.stats.metrics import BALANCED_ACCURACY
+from eegbench.store.cohort import Cohort
+from eegbench.store.entries import code_version, read_tables, write_tables
 from eegbench.study.planning import make_plan
+from eegbench.study.preparing import prepare_cohort
 from eegbench.study.results import Results
 
 
@@ -45,7 +45,7 @@ def replay_live(study: Study, cohort: Cohort, fits: Fits, workers: Workers, resu
     if metric == "r":
         measures, curves = summary.of_targets(tables)
     else:
-        measures, curves = summary.of_classes(tables, len(decoder.outputs), metric == "balanced_accuracy")
+        measures, curves = summary.of_classes(tables, len(decoder.outputs), metric == BALANCED_ACCURACY)
     measures.insert(0, "offline", offline)
     measures.insert(1, "offline_causal", fits.subject_scores(metric))
     results.tables |= {"live": measures.reset_index(names="subject"), "live_curves": curves}

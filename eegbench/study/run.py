@@ -5,36 +5,37 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
+from eegbench.audit.jobs import audit
 from eegbench.config.schema import Study
 from eegbench.errors import RunFailed
+from eegbench.fitting.finished import Fits, run_fits
+from eegbench.fitting.recipe import Plan
+from eegbench.repeats import Earlier, remember
+from eegbench.report import terminal
 from eegbench.report.drawing import draw_with_store
 from eegbench.report.figures.style import load_for_drawing
 from eegbench.report.page import Page, write_page
-from eegbench.report.run_folder import RunFolder
 from eegbench.report.run_page import run_page, score_table
-from eegbench.runtime.preparing import Cohort, prepare_cohort
-from eegbench.runtime.rereading import rereader
+from eegbench.results.run_folder import RunFolder
+from eegbench.results.staging import RUN_FILES, check_writable, new_folder, staged
+from eegbench.results.summary import write_summary
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_table
-from eegbench.study import terminal
-from eegbench.study.auditing import audit
+from eegbench.store.cohort import Cohort
+from eegbench.store.rereading import rereader
 from eegbench.study.baseline import baseline
-from eegbench.study.cleaning import cleaning_tables
 from eegbench.study.dry_run import dry_run
 from eegbench.study.explaining import explain
-from eegbench.study.fits import Fits, run_fits
-from eegbench.study.folder import RUN_FILES, check_writable, new_folder, staged
-from eegbench.study.mlflow_runs import track_run, tracked
-from eegbench.study.outputs import summarise, write_config, write_decoders, write_summary
-from eegbench.study.planning import Plan, make_plan
-from eegbench.study.predictions import confusion_table, write_predictions
-from eegbench.study.repeats import Earlier, remember
+from eegbench.study.planning import make_plan
+from eegbench.study.preparing import prepare_cohort
 from eegbench.study.replaying import replay_live
 from eegbench.study.results import Results
 from eegbench.study.statistics import judge_scores
-from eegbench.study.trial_counts import trial_account
+from eegbench.study.tabulating import cleaning_tables, confusion_table, trial_account
 from eegbench.study.verdict import give_verdict
+from eegbench.study.writing import summarise, write_config, write_decoders, write_predictions
 from eegbench.tables import write_csv
+from eegbench.tracking.runs import track_run, tracked
 
 
 def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None) -> RunFolder | timedelta:

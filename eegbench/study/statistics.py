@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegbench.audit.chance_tests import chance_tests
 from eegbench.config.schema import Study
-from eegbench.runtime.preparing import Cohort
+from eegbench.fitting.finished import Fits
 from eegbench.stats.chance import against_null
 from eegbench.stats.comparison import compare_sizes
 from eegbench.stats.hypothesis import ALPHA, Row, as_family, wilcoxon
-from eegbench.stats.metrics import HEADLINE_METRICS, accuracy_of
+from eegbench.stats.metrics import BALANCED_ACCURACY, HEADLINE_METRICS, accuracy_of
 from eegbench.stats.scores import full_size, subject_means
-from eegbench.study.chance_tests import chance_tests
-from eegbench.study.fits import Fits
+from eegbench.store.cohort import Cohort
 from eegbench.study.results import Results
 
 FEWEST_SHUFFLES = 19  # with fewer, p cannot reach 0.05
-_JUDGED = (*HEADLINE_METRICS, "balanced_accuracy")
+_JUDGED = (*HEADLINE_METRICS, BALANCED_ACCURACY)
 
 
 def judge_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
@@ -57,7 +57,7 @@ def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFra
 def _pooled_scores(fits: Fits, metric: str, shuffled: bool) -> pd.DataFrame:
     """Shaped like scores.csv, with one row a subject (and shuffle) that counts hits over all folds."""
     return pd.DataFrame(
-        {"subject": subject, "shuffle": number, "value": accuracy_of(counts, metric == "balanced_accuracy")}
+        {"subject": subject, "shuffle": number, "value": accuracy_of(counts, metric == BALANCED_ACCURACY)}
         for (subject, number), counts in fits.confusions(shuffled).items()
     ).assign(target="all", metric=metric, train_size="all")
 

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from eegbench.audit.conclusion import Evidence, conclude
+from eegbench.audit.chance_tests import chance_tests
+from eegbench.audit.verdict import Evidence, conclude
 from eegbench.config.schema import Study
 from eegbench.data.sources.own import OwnData
-from eegbench.runtime.preparing import Cohort
+from eegbench.fitting.finished import Fits
+from eegbench.fitting.recipe import Plan
 from eegbench.stats.hypothesis import ALPHA
-from eegbench.study.chance_tests import chance_tests
-from eegbench.study.fits import Fits
-from eegbench.study.planning import Plan
+from eegbench.store.cohort import Cohort
 from eegbench.study.results import Results
 
 

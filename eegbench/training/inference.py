@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import softmax
 
 from eegbench.models import Model
+from eegbench.models.any_model import device_of, run_model
 from eegbench.models.dense_windows import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
-from eegbench.models.running import device_of, run_model
 from eegbench.training.examples import Examples
 from eegbench.training.objective import TargetScale
 

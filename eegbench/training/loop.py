@@ -22,8 +22,24 @@ from eegbench.training.inference import device_of, interpret, model_outputs
 from eegbench.training.objective import TargetScale, class_weights, masked_mse, tied_loss
 from eegbench.training.optimiser import Adam
 from eegbench.training.options import Training
-from eegbench.training.stopping import BestEpoch
-from eegbench.training.weights import Average, named_layers, norms_of, reestimate_norms
+from eegbench.training.weights import Average, copy_of, named_layers, norms_of, reestimate_norms
+
+
+@dataclass
+class BestEpoch:
+    """Remembers the weights of the best epoch so far. A lower `score` is better; ties fall to its second part."""
+
+    score: tuple[float, float] = (math.inf, math.inf)
+    epoch: int = 0
+    weights: dict[str, torch.Tensor] = field(default_factory=dict)
+
+    def offer(self, model: nn.Module, score: tuple[float, float], epoch: int) -> None:
+        if score < self.score:
+            self.score, self.epoch = score, epoch
+            self.weights = copy_of(model)
+
+    def out_of_patience(self, epoch: int, patience: int | None) -> bool:
+        return patience is not None and epoch - self.epoch >= patience
 
 
 class Diverged(RuntimeError):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from running import print_table, table_of, train, truth
 
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 
 EVERYTHING = ["dataset.n_subjects=4", "explain=all", "explain.max_windows=40"]
 RUNS = {

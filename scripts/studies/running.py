@@ -10,8 +10,8 @@ import pandas as pd
 from eegbench.cli import main
 from eegbench.config.schema import check_config
 from eegbench.data.simulators.scalp import Planted, Simulator
-from eegbench.report.run_folder import RunFolder
-from eegbench.report.table_text import cell
+from eegbench.report.wording import cell
+from eegbench.results.run_folder import RunFolder
 
 
 def train(home: Path, name: str, overrides: Sequence[str]) -> RunFolder:

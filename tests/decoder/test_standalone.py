@@ -9,7 +9,7 @@ from eegbench import load_decoder
 from eegbench.cli import main
 from eegbench.decoder import file
 from eegbench.errors import UserError
-from eegbench.runtime.tracking import tracking_uri
+from eegbench.tracking.client import tracking_uri
 from tests.helpers import own_files, predictions, raw_with_classes, save, summary
 
 PURSUIT = [

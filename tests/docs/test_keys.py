@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 import yaml
 
-from eegbench.audit.controls import Audit
+from eegbench.audit.control_plan import Audit
 from eegbench.cli import main
 from eegbench.config import schema
 from eegbench.explain.options import Explain

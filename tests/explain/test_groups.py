@@ -1,6 +1,6 @@
 import numpy as np
 
-from eegbench.explain.groups import subject_groups
+from eegbench.explain.summary import subject_groups
 from eegbench.explain.view import long_table
 
 DELTA, BETA = [1, 0.1, 0, 0, 0], [0.4, 0, 0.1, 1, 0]

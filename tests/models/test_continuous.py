@@ -11,8 +11,8 @@ from sklearn.linear_model import Ridge
 from eegbench import models
 from eegbench.data.tasks import ContinuousTask
 from eegbench.models import lag_decoders
+from eegbench.models.any_model import run_model
 from eegbench.models.dense_windows import is_cheaper_along, run_along
-from eegbench.models.running import run_model
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.pipeline import Pipeline

@@ -8,15 +8,15 @@ from eegbench import load_decoder, models
 from eegbench.data.tasks import ClassTask, ContinuousTask
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError
+from eegbench.fitting.entry import FitEntry
+from eegbench.fitting.one_fit import run_fit
+from eegbench.fitting.recipe import Recipe
 from eegbench.models.estimator import Estimator
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.protocol.splits import Chronological
 from eegbench.protocol.strategies import Planner, Strategy
-from eegbench.runtime.fit_entry import FitEntry
-from eegbench.runtime.fitting import run_fit
-from eegbench.runtime.recipe import Recipe
-from eegbench.runtime.store import Store
+from eegbench.store.entries import Store
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 from tests.helpers import recording

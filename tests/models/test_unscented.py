@@ -1,7 +1,7 @@
 import numpy as np
 from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 
-from eegbench.models.layers.unscented import KAPPA, unscented_step
+from eegbench.models.pls_ukf import KAPPA, unscented_step
 
 
 def test_it_equals_filterpys_filter():

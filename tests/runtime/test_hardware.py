@@ -14,10 +14,11 @@ from torch import nn
 
 from eegbench.cli import main
 from eegbench.models.native import chain, library, operations
-from eegbench.runtime import fingerprints, jobs, slurm
+from eegbench.runtime import jobs, slurm
 from eegbench.runtime.compute import Compute
-from eegbench.runtime.store import Store, file_hash
 from eegbench.runtime.workers import Workers
+from eegbench.store import fingerprints
+from eegbench.store.entries import Store, file_hash
 
 
 def test_one_gpu_limits_the_networks_and_no_other_work(monkeypatch):

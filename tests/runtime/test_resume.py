@@ -20,7 +20,7 @@ import torch
 
 from eegbench import models
 from eegbench.cli import main
-from eegbench.runtime import fitting
+from eegbench.fitting import one_fit
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.workers import Workers
@@ -70,7 +70,7 @@ def test_a_killed_run_goes_on(train, tmp_path, how):
 
 
 def test_a_full_disk_stops_the_run_and_loses_no_fit(train, monkeypatch):
-    save, calls = fitting.save_decoder, []
+    save, calls = one_fit.save_decoder, []
 
     def until_full(decoder, path):
         calls.append(path)
@@ -80,7 +80,7 @@ def test_a_full_disk_stops_the_run_and_loses_no_fit(train, monkeypatch):
         save(decoder, path)
 
     with monkeypatch.context() as patched:
-        patched.setattr(fitting, "save_decoder", until_full)
+        patched.setattr(one_fit, "save_decoder", until_full)
         assert train.status() == 1 and "No space left" in train.printed.err and not train.out.exists()
     assert not list((train.folder / "home/store/partial").iterdir())
     assert summary(train())["fits"] == {"trained": 1, "reused": 1, "failed": 0}
@@ -160,14 +160,14 @@ def test_four_runs_share_a_new_home(tmp_path):
 
 
 def test_a_fit_that_fails_takes_no_other_down(train, monkeypatch):
-    learn = fitting._Fitting.train
+    learn = one_fit._Fitting.train
 
     def failing(self, checkpoints):
         if self.fit.subject == "2" and self.fit.strategy == "loso":
             raise FloatingPointError("diverged")
         return learn(self, checkpoints)
 
-    monkeypatch.setattr(fitting._Fitting, "train", failing)
+    monkeypatch.setattr(one_fit._Fitting, "train", failing)
     assert train.status("strategy=tl_ws") == 1 and "loso subject 2" in train.printed.err
     assert summary(train.out)["fits"] == {"trained": 2, "reused": 0, "failed": 2}
     assert set(pd.read_csv(train.out / "scores.csv")["subject"]) == {1}

@@ -6,8 +6,16 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from eegbench.stats.chance import against_null, binomial_bound
-from eegbench.stats.hypothesis import all_pairs, friedman, mann_whitney, paired_t, score_interval, wilcoxon
-from eegbench.stats.permutation import permutation_t, tfce
+from eegbench.stats.hypothesis import (
+    all_pairs,
+    friedman,
+    mann_whitney,
+    paired_t,
+    permutation_t,
+    score_interval,
+    tfce,
+    wilcoxon,
+)
 
 
 @pytest.mark.parametrize("n", [2, 5, 9, 13, 14, 30, 60])

@@ -14,7 +14,7 @@ from eegbench.data.tasks import ClassTask
 from eegbench.preprocess.amplitude import Baseline
 from eegbench.preprocess.pipeline import with_baseline_of_first_event
 from eegbench.settings import CONF
-from eegbench.stats.families import planned_families
+from eegbench.stats.conditions import planned_families
 from eegbench.stats.hypothesis import mann_whitney
 from tests.helpers import own_files, predictions, raw_with_classes, recording, save, scores, summary
 

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from eegbench.runtime import tracking
-from eegbench.study import repeats
+from eegbench import repeats
+from eegbench.tracking import client as tracking
 from tests.helpers import TINY_SIMULATION, own_files, raw_with_classes, save, summary
 
 

@@ -10,9 +10,9 @@ import pytest
 
 import eegbench
 from eegbench.cli import main
-from eegbench.report.run_folder import RunFolder
-from eegbench.runtime.tracking import tracking_uri
+from eegbench.results.run_folder import RunFolder
 from eegbench.settings import CONF
+from eegbench.tracking.client import tracking_uri
 from tests.helpers import own_files, predictions, raw_with_classes, save, scores, summary
 
 

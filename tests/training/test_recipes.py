@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from eegbench import load_decoder, models
-from eegbench.preprocess.alignment import Align
+from eegbench.preprocess.spatial import Align
 from eegbench.training.augmentation import Augment, Augmenter
 from eegbench.training.loop import Trainer
 from eegbench.training.optimiser import Adam

@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from eegbench.models.layers.base import TwoForms, batch_norm, track_statistics
-from eegbench.models.layers.sizes import Clock
+from eegbench.models.layers.sizes import LayerSizes
 from eegbench.models.layers.temporal import MeanPool
 from eegbench.models.native import library, operations
 
@@ -36,7 +36,7 @@ class NormActivatePool(TwoForms):
     def __init__(
         self,
         n_maps: int,
-        clock: Clock,
+        clock: LayerSizes,
         length: int,
         stride: int | None = None,
         activation: Literal["elu", "square"] = "elu",

@@ -5,7 +5,7 @@ class WindowTooShort(ValueError):
     pass
 
 
-class Clock:
+class LayerSizes:
     """Turns sizes in samples at a paper's rate into sizes at the data's rate, layer by layer."""
 
     def __init__(self, n_times: int, sfreq: float, reference_rate: float | None) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from eegbench.explain.options import Explain
 from eegbench.explain.summary import trusted
-from eegbench.report.run_folder import RunFolder
+from eegbench.results.run_folder import RunFolder
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import HEADLINE_METRICS
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from eegbench.explain.summary import merged
 from eegbench.report.explaining.context import Explained
-from eegbench.report.figures import groups, kernels, relevance, scalp
+from eegbench.report.figures import network, relevance, scalp
 from eegbench.report.page import Item, Plot
 
 
@@ -30,14 +30,14 @@ def inside_items(explained: Explained) -> Iterator[Item]:
     tables = [own for name in ("kernels", "kernel_bands") if (own := explained.of_best_fit(name)) is not None]
     if tables:
         caption = f"{fit}. Each bar is one kernel's pass-band; brighter ones move the output more."
-        yield Plot("pass_bands", caption, partial(kernels.pass_bands, tables[0]))
+        yield Plot("pass_bands", caption, partial(network.pass_bands, tables[0]))
     if (table := explained.table("band_sensitivity")) is not None:
         caption = (
             "Temporal sensitivity: the absolute gradient of each output at the kernels whose centre lies in the band. "
             "Dots are subjects. A weak band gets a large gradient for its size, so read this beside the relevance."
         )
         draw = partial(
-            groups.bars_with_subjects,
+            relevance.bars_with_subjects,
             table,
             "band",
             "sensitivity",

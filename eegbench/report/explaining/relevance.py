@@ -5,7 +5,7 @@ from functools import partial
 
 from eegbench.explain.summary import merged
 from eegbench.report.explaining.context import Explained, channel_means
-from eegbench.report.figures import groups, relevance, scalp
+from eegbench.report.figures import relevance, scalp
 from eegbench.report.page import Item, Listing, Plot
 
 
@@ -44,7 +44,13 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
         yield Plot("temporal_relevance", "What the decoder loses without each tenth of its window.", draw)
     if (table := explained.table("band_relevance")) is not None and options.bands:
         draw = partial(
-            groups.bars_with_subjects, merged(table, options), "band", "relevance", explained.band_names, "Band", label
+            relevance.bars_with_subjects,
+            merged(table, options),
+            "band",
+            "relevance",
+            explained.band_names,
+            "Band",
+            label,
         )
         yield Plot("band_relevance", "The relevance of each band. Bars are means, and dots are subjects.", draw)
     for name, caption in (
@@ -80,7 +86,7 @@ def _groups(explained: Explained, label: str) -> Iterator[Item]:
         listed = "; ".join(f"{name}: {', '.join(own['subject'])}" for name, own in members.groupby("name"))
         table = bands.merge(members).groupby(["name", "subject", "band"], as_index=False)["relevance"].mean()
         draw = partial(
-            groups.bars_with_subjects,
+            relevance.bars_with_subjects,
             table.assign(target=table["name"]),
             "band",
             "relevance",

@@ -1,0 +1,131 @@
+"""Statistics and one report across runs, sweeps and tables of scores."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from eegbench.commands.score_files import read_scores
+from eegbench.errors import UserError, listing
+from eegbench.report import terminal
+from eegbench.report.comparison import Comparison, condition_table
+from eegbench.report.comparison_page import comparison_page
+from eegbench.report.page import write_page
+from eegbench.report.published import published_tests
+from eegbench.report.return_section import return_tests
+from eegbench.results.run_folder import RunFolder
+from eegbench.results.staging import check_writable, staged
+from eegbench.results.summary import FORMAT_VERSION, write_summary
+from eegbench.stats.comparison import Origin, compare_conditions, compare_confusions, compare_sizes
+from eegbench.stats.conditions import flatten, name_conditions, planned_families
+from eegbench.stats.hypothesis import as_table
+from eegbench.stats.scores import FACTORS
+from eegbench.tables import write_csv
+
+FILES = ("stats.csv", "conditions.csv", "figures", "tables", "report.html", "summary.json")
+
+
+def _runs_in(folder: Path) -> list[RunFolder]:
+    if (folder / "scores.csv").exists():
+        return [RunFolder(folder)]
+    listed = json.loads(summary.read_bytes()).get("runs") if (summary := folder / "summary.json").exists() else None
+    found = (
+        [folder / name for name in listed]
+        if listed
+        else sorted(path.parent for path in folder.glob("[!.]*/scores.csv"))
+    )
+    if not found:
+        raise UserError(f"{folder} is neither a run, nor a folder of runs: it holds no scores.csv.")
+    return [RunFolder(path) for path in found]
+
+
+def _read(inputs: Sequence[Path]) -> tuple[list[RunFolder], list[pd.DataFrame], list[str]]:
+    """The runs, a table for each condition in the files of scores, and notes on those files."""
+    runs: list[RunFolder] = []
+    tables, notes = [], []
+    for path in dict.fromkeys(path.expanduser().resolve() for path in inputs):
+        if path.is_dir() and ((path / "summary.json").exists() or not (path / "scores.csv").exists()):
+            runs += [run for run in _runs_in(path) if run not in runs]
+        else:
+            scores, own_notes = read_scores(path / "scores.csv" if path.is_dir() else path)
+            tables += [rows for _, rows in scores.groupby([name for name in FACTORS if name in scores], sort=False)]
+            notes += own_notes
+    return runs, tables, notes
+
+
+def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
+    runs, tables, notes = _read(inputs)
+    settings = [flatten(run.config) | {f"{key}.name": run.summary[key] for key in FACTORS[:3]} for run in runs]
+    settings += [{f"{key}.name": table[key].iloc[0] for key in FACTORS if key in table} for table in tables]
+    names, tables = name_conditions(settings), [run.scores for run in runs] + tables
+    scores = pd.concat(
+        [table.assign(condition=name) for table, name in zip(tables, names, strict=True)], ignore_index=True
+    )
+    scores["subject"] = scores["subject"].str.replace(r"^0+(?=\d+$)", "", regex=True)  # 001 is subject 1
+    named = list(zip(names, runs, strict=False))
+    confusions = [
+        table.assign(condition=name, dataset=run.summary["dataset"])
+        for name, run in named
+        if (table := run.table("confusion")) is not None
+    ]
+    confusion = pd.concat(confusions) if confusions else None
+    families = planned_families({name: settings[names.index(name)] for name in names})
+    tests = (
+        compare_conditions(scores, families, {name: _origin(run) for name, run in named})
+        + compare_sizes(scores)
+        + published_tests(named)
+        + return_tests(named)
+    )
+    if confusion is not None:
+        tests += compare_confusions(confusion, families)
+    return Comparison(
+        scores, as_table(tests), named, confusion, [*_unpaired(scores), *_other_trials(named), *notes], failures
+    )
+
+
+def _origin(run: RunFolder) -> Origin:
+    recordings = [run.config["dataset"].get(key) for key in ("_target_", "code", "root", "pattern", "seed")]
+    return Origin(str(recordings), run.n_classes)
+
+
+def _unpaired(scores: pd.DataFrame) -> Iterator[str]:
+    for _, own in scores.groupby("dataset", sort=False):
+        everyone = own["subject"].unique()
+        for condition, rows in own.groupby("condition", sort=False):
+            if lacking := [subject for subject in everyone if subject not in set(rows["subject"])]:
+                yield f"Unpaired: {condition} lacks subject {listing(lacking)}. Tests use those that both have."
+
+
+def _other_trials(runs: Sequence[tuple[str, RunFolder]]) -> Iterator[str]:
+    first: dict[str, tuple[str, dict[str, str]]] = {}
+    for name, run in runs:
+        own = run.summary["test_trial_hashes"]
+        other, theirs = first.setdefault(run.summary["dataset"], (name, own))
+        if name != other and (
+            differ := [subject for subject in own if theirs.get(subject, own[subject]) != own[subject]]
+        ):
+            yield f"The test trials differ between {other} and {name} for subject {listing(differ)}."
+
+
+def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> Comparison:
+    check_writable(out, "--out", FILES)
+    if (out / "scores.csv").exists() and (out / "summary.json").exists():
+        raise UserError(f"--out: {out} holds a run, which the comparison would replace. Choose another folder.")
+    comparison = gather(inputs, failures)
+    page = comparison_page(comparison, out)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "conditions": list(comparison.by_condition),
+        "verdicts": comparison.verdicts,
+        "runs": [comparison.address(run, out) for _, run in comparison.runs],
+        "notes": list(comparison.notes),
+        "failures": list(failures),
+    }
+    with staged(out) as folder:
+        write_csv(comparison.stats, folder / "stats.csv")
+        write_csv(comparison.scores, folder / "conditions.csv")
+        write_summary(summary, folder)
+        write_page(page, folder)
+    terminal.show(page.title, condition_table(comparison), page.findings, out)
+    return comparison

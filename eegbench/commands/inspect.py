@@ -1,0 +1,142 @@
+"""`eegbench inspect`: what a recording, or a folder of them, holds."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbench.commands.starter_yaml import likely_classes, starter_yaml
+from eegbench.commands.survey import Survey, survey_of
+from eegbench.data.readers.building import VOLTAGE_KINDS
+from eegbench.errors import UserError, listing
+from eegbench.report.file_digests import FileDigest, differences, shared_warnings
+
+_MOST_WARNINGS = 25
+
+
+def _yaml(survey: Survey, events: Counter[str]) -> str:
+    keys, hints = {**survey.keys, **dict.fromkeys(survey.unknown, "???")}, list(survey.hints)
+    names = Counter(tuple(file.layout.names) for file in survey.files)
+    if len(names) > 1 and len({len(own) for own in names}) == 1 and not set.intersection(*map(set, names)):
+        keys.setdefault("channel_names", list(names.most_common(1)[0][0]))
+        hints.append("The files call their channels differently. channel_names takes them to stand in the same order.")
+    shortest = None if "sfreq" in survey.unknown else min(file.seconds for file in survey.files)
+    return starter_yaml(survey.found, survey.first, events, keys, hints, shortest)
+
+
+def _about(file: FileDigest, rate_known: bool) -> dict[str, Any]:
+    return {
+        **{key: getattr(file, key) for key in ("path", "subject", "session", "run", "n_times", "n_epochs", "warnings")},
+        "sfreq": file.layout.sfreq if rate_known else None,
+        "seconds": file.seconds if rate_known else None,
+        "n_channels": len(file.layout.channels),
+        "events": file.counts,
+        "lost_events": dict(file.lost),
+        "breaks": file.breaks,
+    }
+
+
+def _described(survey: Survey) -> dict[str, Any]:
+    first, rate_known = survey.files[0], "sfreq" not in survey.unknown
+    events: Counter[str] = Counter()
+    durations: dict[str, list[float]] = {}
+    for file in survey.files:
+        events.update(file.counts)
+        for event in (*file.events, *file.bad_spans):
+            durations.setdefault(event.name, []).append(event.duration)
+    warnings = [f"{path} cannot be read. {why}" for path, why in survey.unreadable.items()]
+    warnings += [*differences(survey.files), *shared_warnings(survey.files)]
+    warnings += [f"The file does not state dataset.{key}; set it in the YAML." for key in survey.unknown]
+    about = {file.path: _about(file, rate_known) for file in survey.files}
+    return {
+        "n_channels": len(first.layout.channels),
+        "sfreq": first.layout.sfreq if rate_known else None,
+        "channels": first.layout.names,
+        "events": first.counts,
+        "all_events": dict(sorted(events.items())),
+        "durations": {name: round(float(np.median(durations[name])), 3) for name in sorted(events)},
+        "kinds": [channel.kind for channel in first.layout.channels],
+        "unit": None if "unit" in survey.unknown else "counts" if survey.keys.get("unit") == "counts" else "uV",
+        "n_times": first.n_times,
+        "n_epochs": first.n_epochs,
+        "deviations": first.deviations.round(3).tolist(),
+        "warnings": warnings,
+        "files": [
+            about.get(path := survey.relative(match))
+            or {
+                "path": path,
+                "subject": match.subject,
+                "session": match.session,
+                "run": match.run,
+                "error": survey.unreadable[path],
+            }
+            for match in survey.found.matches
+        ],
+        "yaml": _yaml(survey, Counter(event.name for file in survey.files for event in file.events)),
+    }
+
+
+def describe(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Channels, rate and `events` are the first file's. `files`, `all_events` and `warnings` cover every file."""
+    return _described(survey_of(path, given))
+
+
+def _as_text(found: Mapping[str, Any]) -> str:
+    files, rate, lines = found["files"], found["sfreq"], []
+    read = [file for file in files if "error" not in file]
+    if len(files) > 1:
+        ids = {key: dict.fromkeys(file[key] for file in files) for key in ("subject", "session", "run")}
+        seconds = [file["seconds"] for file in read] if rate else []
+        lengths = f", of {min(seconds):.4g} to {max(seconds):.4g} s" if seconds else ""
+        lines += [
+            f"{len(files)} recordings{lengths}",
+            *(f"{key}s ({len(own)}): {listing(own)}" for key, own in ids.items()),
+            "",
+        ]
+    length = (
+        f"{found['n_times'] / rate:.4g} s at {rate:g} Hz" if rate else f"{found['n_times']} samples at an unknown rate"
+    )
+    epochs = f"{found['n_epochs']} epochs of " if found["n_epochs"] else ""
+    first = "The first, " if len(files) > 1 else ""
+    lines.append(f"{first}{read[0]['path']}: {found['n_channels']} channels, {epochs}{length}")
+    for kind in dict.fromkeys(found["kinds"]):
+        rows = [row for row, own in enumerate(found["kinds"]) if own == kind]
+        deviation = np.median([found["deviations"][row] for row in rows])
+        unit = {"uV": "µV", "counts": "counts"}.get(found["unit"], "of unknown unit")
+        size = f", deviation {deviation:.3g} {unit}" if kind in VOLTAGE_KINDS else ""
+        lines.append(f"{kind} ({len(rows)}{size}): {listing([found['channels'][row] for row in rows], 256)}")
+    lasting = {
+        name: f", {seconds:.3g} s long" if seconds and rate else "" for name, seconds in found["durations"].items()
+    }
+    counts = (f"{name[:40]} ({n}{lasting[name]})" for name, n in found["all_events"].items())
+    lines.append(f"Events{' in all files' if len(files) > 1 else ''}: {listing(counts, 40)}")
+    lines += [f"Warning: {text}" for text in found["warnings"][:_MOST_WARNINGS]]
+    if (more := len(found["warnings"]) - _MOST_WARNINGS) > 0:
+        lines.append(f"{more} more warnings are in the output of --json and --html.")
+    text = "\n".join([*lines, "", found["yaml"]])
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
+
+
+def _write_html(survey: Survey, found: Mapping[str, Any], title: str, html: Path) -> None:
+    from eegbench.report.inspect_page import survey_page
+    from eegbench.report.page import write_single_page  # matplotlib takes a second
+
+    classes = likely_classes(Counter(event.name for file in survey.files for event in file.events))
+    page = survey_page(title, survey.files, classes, found["warnings"], found["yaml"], "sfreq" not in survey.unknown)
+    write_single_page(page, html)
+
+
+def inspect(path: Path, given: Mapping[str, Any], form: str = "text", html: Path | None = None) -> str:
+    """With `html`, also writes a page to that file."""
+    if html is not None and (html.suffix.lower() not in (".html", ".htm") or html.is_dir()):
+        raise UserError(f"--html takes the name of the page to write, which ends in .html, and not {html}.")
+    survey = survey_of(path.expanduser(), given, with_spectra=html is not None)
+    found = _described(survey)
+    if html is not None:
+        _write_html(survey, found, f"What {path.resolve().name} holds", html.expanduser())
+    if form == "text":
+        return _as_text(found) + (f"\nPage: {html}" if html else "")
+    return json.dumps(found, indent=2) if form == "json" else str(found["yaml"])

@@ -1,0 +1,1 @@
+"""Running fits: one at a time, and all of a plan."""

@@ -1,0 +1,263 @@
+"""The one function that runs a fit, wherever it runs."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from eegbench.data.trials import Trials
+from eegbench.decoder import Decoder, save_decoder
+from eegbench.decoder.adaptation import DriftReference, relative
+from eegbench.decoder.decoder import DecoderInfo
+from eegbench.fitting.entry import FitEntry, FitRecord, HeldOutRecord
+from eegbench.fitting.recipe import Recipe
+from eegbench.fitting.selecting import train_committee
+from eegbench.models import Model, count_parameters
+from eegbench.models.committee import Committee
+from eegbench.models.ensemble import Ensemble, PerTarget
+from eegbench.models.estimator import Estimator
+from eegbench.models.lag_windows import has_folds
+from eegbench.models.run_offsets import PRIOR_TRIALS
+from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
+from eegbench.protocol.fit import Fit, Part, pooled
+from eegbench.protocol.shuffling import shuffled
+from eegbench.runtime.process import worker_device
+from eegbench.stats.metrics import Score, confusion, score
+from eegbench.store.entries import Store
+from eegbench.store.step_cache import learn_once
+from eegbench.tracking.watching import CURVE
+from eegbench.training.augmentation import Augmenter
+from eegbench.training.centring import Centred, centre_runs
+from eegbench.training.checkpoint import Checkpoint, Stopwatch
+from eegbench.training.classical import training_set
+from eegbench.training.examples import Examples
+from eegbench.training.inference import Predictions, interpret, model_outputs, run_model
+from eegbench.training.loop import Diverged, Trainer
+from eegbench.training.objective import TargetScale
+from eegbench.training.options import Training
+
+
+def run_fit(
+    fit: Fit, recipe: Recipe, entries: Mapping[str, Path], parent: Path | None, store: Store, key: str, folder: Path
+) -> None:
+    """Train on the fit's trials, test, and write it all into `folder`."""
+    cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
+    if fit.shuffle:
+        seen = {part.subject: part.trials for part in pooled(fit.seen)}
+        cohort = {subject: shuffled(trials, fit.shuffle, seen.get(subject, ())) for subject, trials in cohort.items()}
+    checkpoints = store.entry("checkpoints", key)
+    stopwatch = Stopwatch(checkpoints / "seconds")
+    start = FitEntry(parent).decoder() if parent else None
+    fitting = _Fitting(fit, recipe, cohort, start, partial(learn_once, store), stopwatch)
+    history, best_epoch = fitting.train(checkpoints)
+    seconds = stopwatch.seconds()
+
+    entry, trials, outputs = FitEntry(folder), cohort[fit.subject], fitting.info.task.outputs
+    tests: list[HeldOutRecord] = []
+    predictions = []
+    for test in fit.tests:
+        # One decoder serves all folds, unless a step adapts it to each fold's unlabelled trials.
+        adapted = bool(recipe.unlabelled and test.unlabelled and adapts_to_subject(recipe.steps))
+        decoder = fitting.decoder(test.unlabelled if adapted else ())
+        name = f"decoder-{test.fold}" if adapted else "decoder"
+        if adapted or not tests:
+            save_decoder(decoder, entry.decoder_path(name))
+        predictions.append(predicted := decoder.predict_examples(decoder.examples(trials, test.trials)))
+        if not np.isfinite(predicted.values).all():
+            raise Diverged("the model predicts values that are not finite")
+        scores, counts = score(predicted.true, predicted.values, outputs), []
+        if not trials.info.task.continuous:
+            counts = confusion(predicted.true, predicted.values.argmax(1), len(outputs)).tolist()
+        tests.append(HeldOutRecord(fold=test.fold, decoder=name, scores=scores, confusion=counts))
+    if not fit.tests:
+        save_decoder(fitting.decoder(), entry.decoder_path("decoder"))
+    record = FitRecord(
+        tests=tests,
+        validation=fitting.validation,
+        history=history,
+        best_epoch=best_epoch,
+        n_parameters=count_parameters(fitting.model),
+        train_seconds=seconds,
+        removed={subject: own for subject, own in fitting.learned.removed.items() if own},
+        choices=fitting.model.choices() if isinstance(fitting.model, Estimator) else [],
+    )
+    entry.write(record)
+    if fit.is_main:
+        entry.write_for_analyses(predictions, fitting.learned.mixes)
+    shutil.rmtree(checkpoints, ignore_errors=True)
+
+
+def train_decoder(fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials]) -> tuple[Decoder, list[dict[str, float]]]:
+    """A fit's decoder and learning curve, with nothing written to a store."""
+    fitting = _Fitting(fit, recipe, cohort, None, lambda step, trials, layout: step.learn(trials, layout))
+    history, _ = fitting.train(None)
+    return fitting.decoder(), history
+
+
+class _Fitting:
+    """Sees the fit's training and validation trials; test trials never come here."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        recipe: Recipe,
+        cohort: Mapping[str, Trials],
+        parent: Decoder | None,
+        learn: Learner,
+        stopwatch: Stopwatch | None = None,
+    ) -> None:
+        self.fit, self.recipe, self.cohort, self.learn, self.stopwatch = fit, recipe, cohort, learn, stopwatch
+        self.validation: list[Score] = []
+        own = cohort[fit.subject].info
+        self.info = DecoderInfo(
+            model=recipe.model,
+            shape=recipe.shape,
+            task=own.task,
+            sampling=recipe.sampling,
+            recorded=own.recorded,
+            steps=own.steps,
+            layout=recipe.layout,
+            trial_channels=own.layout.names,
+            reading=own.reading,
+        )
+        training = {part.subject: [cohort[part.subject].signals[t] for t in part.trials] for part in pooled(fit.seen)}
+        # Weights that transfer expect the scaling that they were trained with.
+        self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None, learn)
+        self.centred: Centred | None = None
+        if recipe.follows_drift:
+            self.centred = centre_runs(self._examples(fit.seen), self.learned.mixes, fit.subject)
+        self.scale = parent.scale if parent else None
+        if own.task.continuous and self.scale is None:
+            self.scale = TargetScale.learn(self._examples(fit.seen).y, own.task.outputs)
+        torch.manual_seed(fit.seed)
+        np.random.seed(fit.seed)  # noqa: NPY002 (scikit-learn's estimators draw from this one)
+        self.model = parent.model if parent else recipe.model.build(recipe.shape)
+        self.history: list[dict[str, float]] = []  # of an ensemble's first member, or a committee's last
+        self.best_epoch = 0
+
+    def _examples(self, parts: Sequence[Part]) -> Examples:
+        shape, run_mixes = self.recipe.shape, self.centred.run_mixes if self.centred else None
+        step = self.recipe.sampling.step(shape.sfreq, False, shape.continuous)
+        return Examples(parts, self.cohort, self.learned.mixes, shape.n_times, step, run_mixes)
+
+    def train(self, checkpoints: Path | None) -> tuple[list[dict[str, float]], int]:
+        """Gives the history and the epoch that was kept."""
+        model, train = self.model, partial(self._train, checkpoints)
+        if isinstance(model, Committee):
+            held_out = train_committee(model, self.fit, self.cohort, self.recipe.select, train, self._predict)
+            self.validation = score(held_out.true, held_out.values, self.info.task.outputs)
+            window = self._examples(self.fit.seen).batch(np.arange(1))
+            for number in np.flatnonzero(model.shares):
+                model.widths[number] = run_model(model.members[number], window).shape[1]
+        else:
+            train(model, self.fit, "")
+        return self.history, self.best_epoch
+
+    def _train(self, checkpoints: Path | None, model: Model, fit: Fit, name: str) -> None:
+        augmenter = Augmenter(self.recipe.training.augment, self.recipe.layout, self.info.task.outputs)
+        if isinstance(model, Estimator):
+            self._fit_in_one_go(model, fit, augmenter)
+        else:
+            self._descend(model, fit, augmenter, checkpoints and checkpoints / name)
+
+    def _fit_in_one_go(self, model: Estimator, fit: Fit, augmenter: Augmenter) -> None:
+        def fit_on(parts: Sequence[Part]) -> None:
+            options, follows = self.recipe.training, self.recipe.follows_drift
+            model.fit(training_set(self._examples(parts), fit, options, augmenter, self.scale, follows))
+
+        if fit.parent is not None:
+            model.inherit()
+        if fit.valid and fit.is_main and not model.cross_validates:  # once without the validation trials
+            fit_on(fit.train + fit.borrowed)
+            self._validate(model, fit)
+        seen = pooled(fit.seen) if self.info.task.continuous else fit.seen  # which joins the blocks again
+        fit_on(seen)
+        if model.cross_validates:
+            examples = self._examples(seen)
+            found = interpret(model, examples, model.held_out[: len(examples)], self.scale, self.recipe.shape.sfreq)
+            self.validation = score(found.true, found.values, self.info.task.outputs)
+
+    def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path | None) -> None:
+        recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
+        valid = self._examples(fit.valid) if fit.valid else None
+        members = list(model) if isinstance(model, Ensemble) else [model]
+        columns = [slice(n, n + 1) if isinstance(model, PerTarget) else slice(None) for n in range(len(members))]
+        is_started = fit.parent is None and self._start_from_data(members, columns, train, fit)
+        model.to(worker_device(recipe.device))
+        trainers = [
+            Trainer(
+                member,
+                recipe.training,
+                fit.seed + number,
+                recipe.shape.n_outputs,
+                self.scale,
+                n_crops=len(train) // len(train.owners) if recipe.sampling.name == "cropped" else 1,
+                tied_weight=recipe.sampling.tied_weight,
+                transfer=fit.parent is not None,
+                is_started=is_started,
+                columns=columns[number],
+                lenders=tuple(part.subject for part in fit.borrowed),
+                augmenter=augmenter,
+                checkpoint=Checkpoint(checkpoints / str(number), self.stopwatch) if checkpoints else None,
+                curve=checkpoints / CURVE if checkpoints and not number else None,
+            )
+            for number, member in enumerate(members)
+        ]
+        for trainer in trainers:
+            trainer.train(train, valid)
+        if valid is not None:
+            self._validate(model, fit)
+            for trainer in trainers if recipe.training.two_phase else ():
+                trainer.second_phase(train, valid, self._examples(fit.seen))
+        self.history = trainers[0].history
+        self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
+
+    def _start_from_data(self, members: Sequence[Any], columns: Sequence[slice], train: Examples, fit: Fit) -> bool:
+        if self.scale is None or not getattr(members[0], "starts_from_data", False):
+            return False
+        plain = Training()
+        data = training_set(train, fit, plain, Augmenter(plain.augment, self.recipe.layout, []), self.scale)
+        if not has_folds(data):
+            return False
+        for member, own in zip(members, columns, strict=True):
+            member.start_from(replace(data, y=data.y[:, own]))
+        return True
+
+    @cached_property
+    def _reference(self) -> DriftReference | None:
+        """A subject that the model has not met soon outweighs it."""
+        if self.centred is None:
+            return None
+        own = [part for part in self.fit.seen if part.subject == self.fit.subject]
+        logits = np.zeros((1, self.recipe.shape.n_outputs))
+        if isinstance(self.model, Estimator):
+            logits = relative(model_outputs(self.model, self._examples(own or self.fit.seen)))
+        outputs, weight = np.array([logits.mean(0), logits.std(0)]), np.array([PRIOR_TRIALS if own else 1.0])
+        return DriftReference(self.centred.base, self.centred.centre, outputs, weight)
+
+    def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
+        mixes, trials = self.learned.mixes, self.cohort[self.fit.subject]
+        mix = mixes.get(self.fit.subject, next(iter(mixes.values())))
+        if self.fit.subject not in mixes and self.centred:  # where steps differ by subject, it starts from their mean
+            mix = np.mean(list(mixes.values()), axis=0)
+        decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference)
+        if not unlabelled:
+            return decoder
+        own = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
+        adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared, self.learn)
+        return replace(decoder, mix=adapted.mixes[self.fit.subject])
+
+    def _predict(self, model: Model, parts: Sequence[Part]) -> Predictions:
+        examples = self._examples(parts)
+        return interpret(model, examples, model_outputs(model, examples), self.scale, self.recipe.shape.sfreq)
+
+    def _validate(self, model: Model, fit: Fit) -> None:
+        """Must run before the model has trained on the validation trials."""
+        predicted = self._predict(model, fit.valid)
+        self.validation = score(predicted.true, predicted.values, self.info.task.outputs)

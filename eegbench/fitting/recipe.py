@@ -1,0 +1,56 @@
+"""All settings that reach a fit."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from eegbench.data.recording import Layout
+from eegbench.models import ModelSpec, Shape
+from eegbench.preprocess.pipeline import Pipeline
+from eegbench.preprocess.step import LearnedStep, SpatialStep
+from eegbench.protocol.fit import Fit
+from eegbench.training.options import Training
+from eegbench.training.sampling import Sampling
+from eegbench.training.selection import Select
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: ModelSpec
+    shape: Shape
+    layout: Layout  # what the model sees
+    steps: tuple[LearnedStep | SpatialStep, ...]
+    sampling: Sampling
+    training: Training
+    is_network: bool
+    device: str = "cpu"
+    threads: int = 1
+    follows_drift: bool = False
+    unlabelled: bool = True  # in `loso`, whether steps may adapt to the held-out subject's training trials
+    select: Select = field(default_factory=Select)
+    n_bytes: float = 0.0  # about how much memory a fit needs
+
+    def for_trials(self, layout: Layout) -> "Recipe":
+        """The recipe for a subject whose trials have `layout`; ECoG grids differ."""
+        seen = Pipeline(in_fits=self.steps).model_layout(layout)
+        return replace(
+            self, layout=seen, shape=self.shape.model_copy(update={"n_chans": len(seen.channels), "layout": seen})
+        )
+
+    def identity(self) -> list[Any]:
+        """What decides a fit's result. A classical decoder ignores most of how networks are trained."""
+        how: list[Any] = (
+            [self.training, self.device.partition(":")[0]]
+            if self.is_network
+            else [self.training.balance_classes, self.training.augment]
+        )
+        how += [self.follows_drift, self.unlabelled, self.select]
+        return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, how]
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    fits: list[Fit]
+    explanations: list[str]
+    notes: list[str]
+    caveats: list[str]  # of the model and the steps

@@ -1,0 +1,73 @@
+"""What became of the data: the account of a run's trials, and what each cleaning step removed."""
+
+from functools import partial
+
+import pandas as pd
+
+from eegbench.data.recording import Layout
+from eegbench.data.trials import KEPT
+from eegbench.errors import listing
+from eegbench.report.explaining.context import channel_means
+from eegbench.report.figures import scalp
+from eegbench.report.page import Finding, Listing, Plot, Section
+from eegbench.results.run_folder import RunFolder
+
+
+def _by_class(rows: pd.DataFrame) -> str:
+    counts = rows.groupby("target", sort=False)["count"].sum()
+    return listing(
+        n if name == "all" else f"{n} of class {name}" if name[-1:].isdigit() else f"{n} {name}"
+        for name, n in counts.items()
+    )
+
+
+def account_findings(run: RunFolder) -> list[Finding]:
+    if (account := run.table("trials")) is None:
+        return []
+    kept, total = account[account["fate"] == KEPT], account["count"].sum()
+    classes = "" if run.summary["continuous"] else f" ({_by_class(kept)})"
+    if len(kept) == len(account):
+        return [Finding("note", f"All {total} trials were kept{classes}.")]
+    sentences = [f"Of {total} trials found, {kept['count'].sum()} were kept{classes}."]
+    for fate, rows in account[account["fate"] != KEPT].groupby("fate", sort=False):
+        where = [f"subject {subject}: {_by_class(own)}" for subject, own in rows.groupby("subject", sort=False)]
+        more = f"; {len(where) - 4} more subjects in trials.csv" if len(where) > 4 else ""
+        sentences.append(
+            f"eegbench dropped {rows['count'].sum()} of {total} trials that {fate} ({'; '.join(where[:4])}{more})."
+        )
+    return [Finding("warning" if kept["count"].sum() < 0.9 * total else "note", " ".join(sentences))]
+
+
+def account_table(run: RunFolder) -> pd.DataFrame:
+    """A row for each subject and class. `trials` are those that were kept."""
+    if (account := run.table("trials")) is None:
+        return pd.DataFrame(run.summary["n_trials"].items(), columns=["subject", "trials"])
+    wide = account.pivot_table("count", ["subject", "target"], "fate", "sum", 0, sort=False)
+    wide.insert(0, "found", wide.sum(axis=1))
+    return wide.rename(columns={KEPT: "trials"}).reset_index().rename(columns={"target": "class"})
+
+
+def cleaning_section(run: RunFolder) -> Section:
+    section = Section("Cleaning")
+    if (table := run.table("cleaning")) is None:
+        return section
+    layout = Layout.model_validate(run.summary["trials_layout"])
+    maps = channel_means(table[table["channel"].isin(layout.names)], "step", "removed")
+    caption = "What each step took from each channel, as a share of its variance; mean over subjects."
+    section.items.append(Plot("cleaning", caption, partial(scalp.channel_maps, maps, layout, "Share of variance")))
+    if (components := run.table("ica_components")) is not None:
+        first = components[components["subject"] == components["subject"].iloc[0]]
+        titles = first["component"].astype(str) + first["removed"].map({True: " (removed)", False: ""})
+        maps = channel_means(first.assign(title=titles)[first["channel"].isin(layout.names)], "title", "value")
+        draw = partial(scalp.channel_maps, maps, layout, "Pattern (peak = 1)", True, 5)
+        section.items.append(Plot("ica_components", f"The components of subject {first['subject'].iloc[0]}.", draw))
+    each = (
+        table.assign(what=table["what"].astype(object).fillna(""))
+        .groupby(["subject", "step"], sort=False)
+        .agg(removed=("removed", "mean"), what=("what", "first"))
+    )
+    caption = (
+        "By subject and step: the mean share, and what was removed (for a step that learns in each fit, in the first)."
+    )
+    section.items.append(Listing("cleaning", caption, each.reset_index(), folded=len(each) > 12))
+    return section

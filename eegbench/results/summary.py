@@ -1,0 +1,237 @@
+"""summary.json as a typed model. A key that a release did not write has a default, so that old runs open."""
+
+import json
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from eegbench.errors import UserError, first_line
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+LIBRARIES = (
+    "torch",
+    "numpy",
+    "scipy",
+    "mne",
+    "moabb",
+    "scikit-learn",
+    "pyriemann",
+    "captum",
+    "mlflow",
+)
+
+VerdictLevel = Literal["supported", "confounded", "unproven"]
+
+
+class Record(BaseModel):
+    """A group of keys in the summary. Only those that were set are written, and unknown ones are kept."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain data, as in the file."""
+        return self.model_dump(exclude_unset=True)
+
+
+class SummaryPart(Record):
+    """What one stage of a run adds to the summary, under its `key`."""
+
+    key: ClassVar[str]
+
+
+class ChanceTest(SummaryPart):
+    """The group's score against chance. Where there are `obstacles`, no test is valid and there is no `p`."""
+
+    key = "chance_test"
+    metric: str
+    value: float
+    chance: float
+    threshold: float
+    p: float | None
+    method: str
+    above: bool
+    obstacles: list[str] = []
+    blocked: list[str] = []  # the subjects whose classes come in blocks
+
+
+class BaselineResult(SummaryPart):
+    """The plain decoder on the same splits. `difference` is the decoder's score less the baseline's."""
+
+    key = "baseline"
+    model: str
+    skipped: str = ""  # why it could not run; nothing below is set then
+    metric: str = ""
+    score: float | None = None
+    is_the_decoder: bool = False
+    n_better: int = 0  # subjects in whom the baseline wins
+    n: int | None = None
+    difference: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    p: float | None = None
+
+
+class BestReader(Record):
+    """The best of all the ways in which a control read the labels."""
+
+    score: float
+    p_corrected: float
+
+
+class ControlResult(Record):
+    """What one control found. Each kind of control sets the fields that apply to it."""
+
+    skipped: str = ""  # why it did not run
+    senseless_for: str = ""  # the kind of input, such as EMG, where that is the reason
+    # How well the control's signal alone tells the labels.
+    score: float | None = None
+    chance: float | None = None
+    p: float | None = None
+    p_corrected: float = 1.0
+    channels: list[str] = []
+    reader: str = ""
+    # What the decoder scores with and without that signal.
+    decoder: float | None = None
+    decoder_without: float | None = None
+    leans: bool = False
+    subjects: list[str] = []  # those whose own decoders lean on it
+    best_reader: BestReader | None = None
+    decoder_before_cue: float | None = None
+    reaches_outside: bool = False
+    # Copies of trials.
+    n_pairs: int = 0
+    n_tested: int = 0
+    n_trained_on: int = 0
+    n_counted_twice: int = 0
+    files: list[list[str | int]] = []  # subject, file, other subject, other file, and their number of pairs
+    counts_twice: bool = False
+
+
+class AuditResult(SummaryPart):
+    """All controls. There are none if the audit was off."""
+
+    key = "audit"
+    flags: list[str]
+    metric: str = ""
+    controls: dict[str, ControlResult]
+    failed: int = 0  # of its jobs
+
+
+class VerdictResult(SummaryPart):
+    """`causes` names the controls that make a result confounded."""
+
+    key = "verdict"
+    level: VerdictLevel
+    causes: list[str] = []
+    reasons: list[str]
+
+
+class LiveResult(SummaryPart):
+    """The replay of the test recordings. The means of the other columns of live.csv are further keys."""
+
+    key = "live"
+    skipped: str = ""
+    metric: str = ""
+    stride: float | None = None
+    offline: float | None = None
+    offline_causal: float | None = None
+    live: float | None = None
+
+
+class ExplainResult(SummaryPart):
+    """Which explanations were made, and for each subject whether the decoder is good enough for them to count."""
+
+    key = "explain"
+    methods: list[str]
+    meaningful: dict[str, bool]
+    notes: list[str] = []
+    captions: dict[str, str] = {}
+
+
+class Headline(Record):
+    """The main metric, and its mean over subjects."""
+
+    metric: str
+    value: float
+
+
+class FitCounts(Record):
+    """How many fits were trained, came from the store, or failed."""
+
+    trained: int
+    reused: int
+    failed: int
+
+
+class Summary(Record):
+    """docs/outputs.md describes the keys."""
+
+    format_version: int
+    dataset: str
+    model: str
+    strategy: str
+    simulated: bool
+    continuous: bool
+    outputs: list[str]
+    headline: Headline | None = None
+    scores: dict[str, float]
+    validation_score: float | None
+    n_parameters: int
+    train_seconds: float
+    fits: FitCounts
+    failures: list[str]
+    chance_test: ChanceTest | None = None
+    baseline: BaselineResult | None = None
+    audit: AuditResult
+    steps_not_causal: list[str] = []
+    live: LiveResult | None = None
+    verdict: VerdictResult | None = None
+    explain: ExplainResult | None = None
+    notes: list[str]
+    blocked: list[str] = []
+    n_trials: dict[str, int]
+    layout: dict[str, Any]  # a `Layout`, left as plain data so that reading a summary needs no MNE
+    trials_layout: dict[str, Any]
+    caveats: list[str]
+    same_channels: bool
+    window: float
+    stride: float | None = None
+    device: str
+    data_hashes: dict[str, str]
+    test_trial_hashes: dict[str, str]
+    versions: dict[str, str]
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """The columns that tell this run's scores from another's."""
+        return {"dataset": self.dataset, "model": self.model, "strategy": self.strategy}
+
+
+def read_summary_json(folder: Path) -> dict[str, Any]:
+    """The summary of a run or of a comparison, as plain data."""
+    try:
+        content: dict[str, Any] = json.loads((folder / SUMMARY).read_bytes())
+        is_newer = content["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise UserError(f"{folder} is not the folder of a finished run: {first_line(error)}.") from None
+    if is_newer:
+        raise UserError(f"{folder} has the newer format version {content['format_version']}. Upgrade eegbench.")
+    return content
+
+
+def read_summary(folder: Path) -> Summary:
+    """The summary of a run."""
+    try:
+        return Summary.model_validate(read_summary_json(folder))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"]))
+        raise UserError(f"{folder / SUMMARY} is not the summary of a run. Its key {key}: {problem['msg']}.") from None
+
+
+def write_summary(summary: Summary | dict[str, Any], folder: Path) -> None:
+    """A comparison has a summary of another shape, and gives it as plain data."""
+    content = summary.as_json() if isinstance(summary, Summary) else summary
+    (folder / SUMMARY).write_text(json.dumps(content, indent=2, allow_nan=False), "utf-8")

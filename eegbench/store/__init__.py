@@ -1,0 +1,1 @@
+"""Finished work on the disk, and the keys that it lies under."""

@@ -1,0 +1,79 @@
+"""The stage that makes the tables of scores, fits, trials and cleaning."""
+
+import numpy as np
+import pandas as pd
+
+from eegbench.fitting.finished import Fits
+from eegbench.stats.metrics import confusion
+from eegbench.store.cohort import Cohort
+
+
+def trial_account(cohort: Cohort) -> pd.DataFrame:
+    """trials.csv: a row for each subject, class and fate."""
+    rows = [(subject, *tally) for subject, trials in cohort.items() for tally in trials.info.account]
+    return pd.DataFrame(rows, columns=["subject", "target", "fate", "count"])
+
+
+def shared_files(cohort: Cohort) -> list[str]:
+    """A note for each file whose signal another subject has too."""
+    first_with: dict[str, tuple[str, str]] = {}
+    notes = []
+    for subject, trials in cohort.items():
+        for file, content in trials.info.signal_hashes.items():
+            other, theirs = first_with.setdefault(content, (subject, file))
+            if other != subject:
+                notes.append(
+                    f"{theirs} of subject {other} and {file} of subject {subject} hold the same signal. Leave one out."
+                )
+    return notes
+
+
+def cleaning_tables(cohort: Cohort, fits: Fits) -> dict[str, pd.DataFrame]:
+    removed = [(subject, step) for subject, trials in cohort.items() for step in trials.info.removed]
+    removed += [
+        (subject, step)
+        for _, entry, _ in fits.main
+        for subject, steps in entry.record.removed.items()
+        for step in steps
+    ]
+    shares = pd.DataFrame(
+        {"subject": subject, "step": step.step, "what": step.what, "channel": channel, "removed": share}
+        for subject, step in removed
+        for channel, share in step.shares.items()
+    )
+    if len(shares):
+        shares = shares.groupby(["subject", "step", "channel"], sort=False, as_index=False).agg(
+            {"removed": "mean", "what": "first"}
+        )
+    components = pd.DataFrame(
+        {
+            "subject": subject,
+            "component": number,
+            "removed": number in step["removed"],
+            "channel": channel,
+            "value": value,
+        }
+        for subject, trials in cohort.items()
+        for step in trials.info.steps
+        for number, pattern in enumerate(step.get("components", ()))
+        for channel, value in zip(step["channels"], pattern, strict=True)
+    )
+    return {"cleaning": shares, "ica_components": components}
+
+
+def confusion_table(fits: Fits, classes: list[str]) -> pd.DataFrame:
+    """Counts per subject over all folds and repeats, and each count's share of its true class."""
+    counts: dict[str, np.ndarray] = {}
+    for fit, _, predicted in fits.predictions():
+        own = confusion(predicted.true, predicted.values.argmax(1), len(classes))
+        counts[fit.subject] = counts.get(fit.subject, 0) + own
+    return pd.DataFrame(
+        [
+            (subject, true, called, matrix[row, column], matrix[row, column] / matrix[row].sum())
+            for subject, matrix in counts.items()
+            for row, true in enumerate(classes)
+            for column, called in enumerate(classes)
+            if matrix[row].sum()
+        ],
+        columns=["subject", "true", "predicted", "count", "share"],
+    )

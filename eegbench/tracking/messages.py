@@ -1,0 +1,43 @@
+"""What MLflow is told at the start and at the end of a run, wherever the run's folder lies."""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegbench.config.first_checks import Tracking
+from eegbench.tracking import logger
+from eegbench.tracking.client import LoggedRun
+from eegbench.tracking.watching import WatchedFit
+
+
+@dataclass(frozen=True)
+class Opening:
+    run: LoggedRun
+    fits: list[WatchedFit]
+    tracking: Tracking
+
+    def send(self, home: Path, folder: Path) -> None:
+        run = replace(self.run, tags={**self.run.tags, "folder": str(folder)})
+        logger.start(self.tracking.models)
+        logger.begin(run, self.fits, home, self.tracking.experiment)
+
+
+@dataclass(frozen=True)
+class Closing:
+    run: LoggedRun  # its paths start from the run's folder
+    tracking: Tracking
+
+    def send(self, home: Path, folder: Path) -> None:
+        decoders = {name: folder / path for name, path in self.run.decoders.items()}
+        track(
+            replace(self.run, files=[folder / path for path in self.run.files], decoders=decoders), home, self.tracking
+        )
+
+
+def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
+    if tracking.enabled and (problem := logger.deliver(run, home, tracking.experiment)):
+        print(
+            f"Warning: MLflow did not take this run: {problem}. The results are complete in their folder. "
+            "The same command logs them without training again.",
+            file=sys.stderr,
+        )
