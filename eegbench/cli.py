@@ -51,7 +51,7 @@ def _decoder_file(given: argparse.Namespace) -> Path:
 
 
 def _predict(given: argparse.Namespace) -> None:
-    from eegbench.decoder import load_decoder
+    from eegbench.decoder.standalone import load_decoder
     from eegbench.runtime.process import set_up_worker
     from eegbench.tables import write_csv
 
@@ -70,7 +70,7 @@ def _predict(given: argparse.Namespace) -> None:
 
 
 def _export(given: argparse.Namespace) -> None:
-    from eegbench.decoder import load_decoder
+    from eegbench.decoder.standalone import load_decoder
 
     decoder = load_decoder(_decoder_file(given))
     channels, shape = decoder.export_onnx(given.onnx), decoder.info.shape

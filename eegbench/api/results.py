@@ -90,7 +90,7 @@ class Run(RunFolder):
         -------
         StandaloneDecoder
         """
-        from eegbench.decoder import load_decoder
+        from eegbench.decoder.standalone import load_decoder
         from eegbench.decoder.index import decoder_file
 
         path = decoder_file(self.path, None if subject is None else str(subject))

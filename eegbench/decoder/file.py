@@ -10,7 +10,6 @@ from safetensors.numpy import save
 
 from eegbench.decoder.adaptation import DriftReference
 from eegbench.decoder.decoder import Decoder, DecoderInfo
-from eegbench.decoder.standalone import StandaloneDecoder
 from eegbench.errors import UserError
 from eegbench.models.any_model import load_state, state_of, under
 from eegbench.training.objective import TargetScale
@@ -61,30 +60,13 @@ def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
     return DecoderInfo.model_validate_json(header["eegbench"]), arrays
 
 
-def load_decoder(path: str | Path) -> StandaloneDecoder:
-    """Open a decoder that a run has saved.
-
-    Parameters
-    ----------
-    path : str or Path
-        A file that the run's `decoders/index.csv` lists. A decoder of your own model needs its class to be importable.
-
-    Returns
-    -------
-    StandaloneDecoder
-
-    Examples
-    --------
-    >>> import eegbench
-    >>> run = eegbench.run({"model": "riemann_lr", "dataset.n_subjects": 2, "figures": False}, verbose=False)
-    >>> eegbench.load_decoder(run.decoders["path"][0]).sfreq
-    128.0
-    """
-    info, arrays = _read(Path(path))
+def read_decoder(path: Path) -> Decoder:
+    """Open a decoder of eegbench's own store. It builds whatever the file names, so it is not for other people's."""
+    info, arrays = _read(path)
     with torch.random.fork_rng(devices=[]):
         model = info.model.build(info.shape)
     load_state(model, under("model/", arrays))
     learned = {int(place): matrix for place, matrix in under("learned/", arrays).items()}
     scale = TargetScale(**under("target/", arrays)) if info.task.continuous else None
     drift = under("drift/", arrays)
-    return StandaloneDecoder(info, model, arrays["mix"], learned, scale, DriftReference(**drift) if drift else None)
+    return Decoder(info, model, arrays["mix"], learned, scale, DriftReference(**drift) if drift else None)

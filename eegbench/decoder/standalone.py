@@ -14,6 +14,7 @@ from eegbench.data.readers.mne_files import from_epochs, from_raw
 from eegbench.data.recording import Channel
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
+from eegbench.decoder.file import read_decoder
 from eegbench.decoder.recordings import open_recordings, predict_file
 from eegbench.decoder.streaming import CuedStream, Stream
 from eegbench.errors import UserError
@@ -110,3 +111,25 @@ class StandaloneDecoder(Decoder):
             The channels of the graph's input (batch, channels, times).
         """
         return export_onnx(self, Path(path))
+
+
+def load_decoder(path: str | Path) -> StandaloneDecoder:
+    """Open a decoder that a run has saved.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file that the run's `decoders/index.csv` lists. A decoder of your own model needs its class to be importable.
+
+    Returns
+    -------
+    StandaloneDecoder
+
+    Examples
+    --------
+    >>> import eegbench
+    >>> run = eegbench.run({"model": "riemann_lr", "dataset.n_subjects": 2, "figures": False}, verbose=False)
+    >>> eegbench.load_decoder(run.decoders["path"][0]).sfreq
+    128.0
+    """
+    return StandaloneDecoder(**vars(read_decoder(Path(path))))
