@@ -12,7 +12,8 @@ from torch import nn
 
 from eegbench.models import Model, literal_twin
 from eegbench.models.any_model import run_model
-from eegbench.models.estimator import Estimator, TrainingSet
+from eegbench.models.committee import networks_in
+from eegbench.models.estimator import Estimator, TrainingSet, Wrapper
 from eegbench.models.layers import spd
 from eegbench.training.centring import Frame, covariances
 from eegbench.training.weights import norms_of
@@ -27,27 +28,35 @@ class DriftReference:
 
     base: np.ndarray
     centre: np.ndarray  # of the covariances' logs, in the frame of `base`
-    outputs: np.ndarray  # (2, outputs): the mean and deviation of a classical decoder's logits
+    outputs: np.ndarray  # (2, outputs): the mean and deviation of a classical decoder's logits; zeros for networks
     weight: np.ndarray  # how many test trials all this counts for
 
 
-class _Shifted(Estimator):
+class _Shifted(Wrapper):
     """A classical decoder less a constant. In all else it is that decoder."""
 
     def __init__(self, inner: Estimator, shift: np.ndarray) -> None:
-        self._inner, self._shift = inner, shift
+        super().__init__(inner)
+        self._shift = shift
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
+        """What the decoder offers beyond an `Estimator`, such as `local_power` for the explanations."""
+        if name == "inner" or name.startswith("_"):  # copy and pickle ask for these before there is an `inner`
+            raise AttributeError(name)
+        return getattr(self.inner, name)
 
     def fit(self, data: TrainingSet) -> None:
-        raise NotImplementedError
+        raise NotImplementedError("The shift belongs to the decoder as it was fitted.")
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(self._inner(x) - self._shift)
+        return np.asarray(self.inner(x) - self._shift)
+
+    def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        return np.asarray(self.inner.along(signal, stops) - self._shift)
 
 
 def relative(logits: np.ndarray) -> np.ndarray:
+    """The logits less their mean, which has no bearing on the probabilities."""
     return np.asarray(logits - logits.mean(-1, keepdims=True))
 
 
@@ -60,12 +69,15 @@ class Follower:
         self._model, self._reference, self._frame = copy.deepcopy(model), reference, Frame(reference.base)
         self._weight, self._offset = float(reference.weight.item()), np.zeros_like(reference.centre)
         self._shift = np.zeros(reference.outputs.shape[1])
+        # Some older files hold the mean output of a committee of networks. They go on predicting as they did.
+        is_held = isinstance(model, Estimator) and reference.outputs.any()
+        self._networks = nn.ModuleList([] if is_held else networks_in(self._model))
 
     def __call__(self, x: np.ndarray, worth: float = 1.0) -> np.ndarray:
         """Logits for the next windows (batch, channels, times). Each counts for `worth` trials."""
-        own = covariances(x)
+        matrices = covariances(x)
         rates, offsets = [], []
-        for log, level in zip(self._frame.logs(own), spd.level(own).ravel(), strict=True):
+        for log, level in zip(self._frame.logs(matrices), spd.level(matrices).ravel(), strict=True):
             self._weight = min(self._weight + worth * (level > 0), MEMORY)
             rates.append(worth * (level > 0) / self._weight)
             step = log - self._reference.centre - self._offset
@@ -73,11 +85,12 @@ class Follower:
             self._offset = self._offset + rates[-1] * (step - excess * np.eye(len(step)))
             offsets.append(self._offset)
         aligned = (self._frame.undoing(np.array(offsets)) @ x).astype(np.float32)
-        if isinstance(self._model, Estimator):
-            return np.array([self._recentred(*pair) for pair in zip(self._model(aligned), rates, strict=True)])
+        if not self._networks:
+            logits = run_model(self._model, aligned)
+            return np.array([self._recentred(*pair) for pair in zip(logits, rates, strict=True)])
         outputs = []
         for window, rate in zip(aligned, rates, strict=True):
-            with _updating_norms(self._model, rate):
+            with _updating_norms(self._networks, rate):
                 outputs.append(run_model(self._model, window[None])[0])
         return np.array(outputs)
 

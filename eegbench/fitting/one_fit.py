@@ -19,7 +19,7 @@ from eegbench.fitting.entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.fitting.recipe import Recipe
 from eegbench.fitting.selecting import train_committee
 from eegbench.models import Model, count_parameters
-from eegbench.models.committee import Committee
+from eegbench.models.committee import Committee, Excerpt, NetworkOnExcerpt, networks_in, split_excerpt
 from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.lag_windows import has_folds
@@ -68,7 +68,8 @@ def run_fit(
         name = f"decoder-{test.fold}" if adapted else "decoder"
         if adapted or not tests:
             save_decoder(decoder, entry.decoder_path(name))
-        predictions.append(predicted := decoder.predict_examples(decoder.examples(trials, test.trials)))
+        predicted = decoder.predict_examples(decoder.examples(trials, test.trials))
+        predictions.append(predicted)
         if not np.isfinite(predicted.values).all():
             raise Diverged("the model predicts values that are not finite")
         scores, counts = score(predicted.true, predicted.values, outputs), []
@@ -84,7 +85,7 @@ def run_fit(
         best_epoch=best_epoch,
         n_parameters=count_parameters(fitting.model),
         train_seconds=seconds,
-        removed={subject: own for subject, own in fitting.learned.removed.items() if own},
+        removed={subject: removed for subject, removed in fitting.learned.removed.items() if removed},
         choices=fitting.model.choices() if isinstance(fitting.model, Estimator) else [],
     )
     entry.write(record)
@@ -114,27 +115,27 @@ class _Fitting:
     ) -> None:
         self.fit, self.recipe, self.cohort, self.learn, self.stopwatch = fit, recipe, cohort, learn, stopwatch
         self.validation: list[Score] = []
-        own = cohort[fit.subject].info
+        info = cohort[fit.subject].info
         self.info = DecoderInfo(
             model=recipe.model,
             shape=recipe.shape,
-            task=own.task,
+            task=info.task,
             sampling=recipe.sampling,
-            recorded=own.recorded,
-            steps=own.steps,
+            recorded=info.recorded,
+            steps=info.steps,
             layout=recipe.layout,
-            trial_channels=own.layout.names,
-            reading=own.reading,
+            trial_channels=info.layout.names,
+            reading=info.reading,
         )
         training = {part.subject: [cohort[part.subject].signals[t] for t in part.trials] for part in pooled(fit.seen)}
         # Weights that transfer expect the scaling that they were trained with.
-        self.learned = learn_steps(recipe.steps, own.layout, training, parent.learned if parent else None, learn)
+        self.learned = learn_steps(recipe.steps, info.layout, training, parent.learned if parent else None, learn)
         self.centred: Centred | None = None
         if recipe.follows_drift:
             self.centred = centre_runs(self._examples(fit.seen), self.learned.mixes, fit.subject)
         self.scale = parent.scale if parent else None
-        if own.task.continuous and self.scale is None:
-            self.scale = TargetScale.learn(self._examples(fit.seen).y, own.task.outputs)
+        if info.task.continuous and self.scale is None:
+            self.scale = TargetScale.learn(self._examples(fit.seen).y, info.task.outputs)
         torch.manual_seed(fit.seed)
         np.random.seed(fit.seed)  # noqa: NPY002 (scikit-learn's estimators draw from this one)
         self.model = parent.model if parent else recipe.model.build(recipe.shape)
@@ -186,13 +187,14 @@ class _Fitting:
     def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path | None) -> None:
         recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
         valid = self._examples(fit.valid) if fit.valid else None
-        members = list(model) if isinstance(model, Ensemble) else [model]
-        columns = [slice(n, n + 1) if isinstance(model, PerTarget) else slice(None) for n in range(len(members))]
-        is_started = fit.parent is None and self._start_from_data(members, columns, train, fit)
+        excerpt, network = split_excerpt(model)
+        members = list(network) if isinstance(network, Ensemble) else [network]
+        columns = [slice(n, n + 1) if isinstance(network, PerTarget) else slice(None) for n in range(len(members))]
+        is_started = fit.parent is None and self._start_from_data(members, excerpt, columns, train, fit)
         model.to(worker_device(recipe.device))
         trainers = [
             Trainer(
-                member,
+                member if excerpt is None else NetworkOnExcerpt(excerpt, member),
                 recipe.training,
                 fit.seed + number,
                 recipe.shape.n_outputs,
@@ -218,15 +220,19 @@ class _Fitting:
         self.history = trainers[0].history
         self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
 
-    def _start_from_data(self, members: Sequence[Any], columns: Sequence[slice], train: Examples, fit: Fit) -> bool:
+    def _start_from_data(
+        self, members: Sequence[Any], excerpt: Excerpt | None, columns: Sequence[slice], train: Examples, fit: Fit
+    ) -> bool:
         if self.scale is None or not getattr(members[0], "starts_from_data", False):
             return False
         plain = Training()
         data = training_set(train, fit, plain, Augmenter(plain.augment, self.recipe.layout, []), self.scale)
         if not has_folds(data):
             return False
-        for member, own in zip(members, columns, strict=True):
-            member.start_from(replace(data, y=data.y[:, own]))
+        if excerpt is not None:
+            data = excerpt.of_training_set(data)
+        for member, targets in zip(members, columns, strict=True):
+            member.start_from(replace(data, y=data.y[:, targets]))
         return True
 
     @cached_property
@@ -234,11 +240,11 @@ class _Fitting:
         """A subject that the model has not met soon outweighs it."""
         if self.centred is None:
             return None
-        own = [part for part in self.fit.seen if part.subject == self.fit.subject]
+        of_subject = [part for part in self.fit.seen if part.subject == self.fit.subject]
         logits = np.zeros((1, self.recipe.shape.n_outputs))
-        if isinstance(self.model, Estimator):
-            logits = relative(model_outputs(self.model, self._examples(own or self.fit.seen)))
-        outputs, weight = np.array([logits.mean(0), logits.std(0)]), np.array([PRIOR_TRIALS if own else 1.0])
+        if not networks_in(self.model):
+            logits = relative(model_outputs(self.model, self._examples(of_subject or self.fit.seen)))
+        outputs, weight = np.array([logits.mean(0), logits.std(0)]), np.array([PRIOR_TRIALS if of_subject else 1.0])
         return DriftReference(self.centred.base, self.centred.centre, outputs, weight)
 
     def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
@@ -249,8 +255,8 @@ class _Fitting:
         decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference)
         if not unlabelled:
             return decoder
-        own = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
-        adapted = learn_steps(self.recipe.steps, trials.info.layout, own, self.learned.shared, self.learn)
+        signals = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
+        adapted = learn_steps(self.recipe.steps, trials.info.layout, signals, self.learned.shared, self.learn)
         return replace(decoder, mix=adapted.mixes[self.fit.subject])
 
     def _predict(self, model: Model, parts: Sequence[Part]) -> Predictions:

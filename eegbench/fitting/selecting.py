@@ -23,8 +23,10 @@ Predict = Callable[[Model, Sequence[Part]], Predictions]
 def _without(parts: Sequence[Part], held: Sequence[Part], cohort: Mapping[str, Trials]) -> tuple[Part, ...]:
     taken = {part.subject: np.array(part.trials) for part in held}
     left = [
-        part._replace(trials=tuple(apart_from(cohort[part.subject], np.array(part.trials), own).tolist()))
-        if (own := taken.get(part.subject)) is not None
+        part._replace(
+            trials=tuple(apart_from(cohort[part.subject], np.array(part.trials), taken[part.subject]).tolist())
+        )
+        if part.subject in taken
         else part
         for part in parts
     ]
@@ -66,11 +68,11 @@ def train_committee(
             train(member, inner, f"{number}-{place}")
             found.append(predict(member, held))
     first = next(iter(held_out.values()))
-    trial, sample, true = (np.concatenate([vars(own)[name] for own in first]) for name in ("trial", "sample", "true"))
-    values = np.array([np.concatenate([own.values for own in found]) for found in held_out.values()], float)
-    own = _evidence(values, true, sum(len(part.trials) for _, held in folds for part in held))
-    committee.evidence[running] = own + committee.lent[running]
-    committee.lent[running] = own / len(pooled(fit.train))
+    trial, sample, true = (np.concatenate([vars(fold)[name] for fold in first]) for name in ("trial", "sample", "true"))
+    values = np.array([np.concatenate([fold.values for fold in found]) for found in held_out.values()], float)
+    earned = _evidence(values, true, sum(len(part.trials) for _, held in folds for part in held))
+    committee.evidence[running] = earned + committee.lent[running]
+    committee.lent[running] = earned / len(pooled(fit.train))
     committee.shares[:] = 0
     committee.shares[running] = shares(committee.evidence[running], select.combine)
     for number in np.flatnonzero(committee.shares).tolist():
@@ -81,6 +83,6 @@ def train_committee(
 def _evidence(values: np.ndarray, true: np.ndarray, n_trials: int) -> np.ndarray:
     """`values` is (candidates, entries, outputs). A trial of a continuous target counts as up to ten windows."""
     if true.ndim == 1:
-        return np.array([evidence(own, np.eye(values.shape[-1])[true], len(true)) for own in values])
+        return np.array([evidence(outputs, np.eye(values.shape[-1])[true], len(true)) for outputs in values])
     spread = np.maximum(np.nanstd(true, 0), 1e-30)
-    return np.array([evidence(own / spread, true / spread, min(len(true), 10 * n_trials)) for own in values])
+    return np.array([evidence(outputs / spread, true / spread, min(len(true), 10 * n_trials)) for outputs in values])

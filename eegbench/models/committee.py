@@ -10,7 +10,7 @@ from scipy.special import softmax
 from torch import nn
 
 from eegbench.models.any_model import Model, count_parameters, load_state, run_model, state_of, under
-from eegbench.models.estimator import Choice, Estimator, TrainingSet
+from eegbench.models.estimator import Choice, Estimator, TrainingSet, Wrapper
 from eegbench.settings import Settings
 
 
@@ -36,52 +36,72 @@ class Excerpt(nn.Module):
             x = torch.fft.irfft(torch.fft.rfft(torch.cat([x, x.flip(-1)], -1)) * inside)[..., :n_times]
         return x[..., self.samples].contiguous()
 
+    def of_training_set(self, data: TrainingSet) -> TrainingSet:
+        """The excerpt of each training window. Excerpts do not join up, so it has no stretches."""
 
-class OnExcerpt(Estimator):
+        def batches() -> Iterator[np.ndarray]:
+            return (run_model(self, x) for x in data.batches())
+
+        return replace(data, batches=batches, stretches=None)
+
+
+class OnExcerpt(Wrapper):
+    """A classical decoder that reads an excerpt of each window."""
+
     def __init__(self, excerpt: Excerpt, inner: Estimator) -> None:
-        self._excerpt, self.inner = excerpt, inner
-
-    @property
-    def state(self) -> dict[str, np.ndarray]:
-        return self.inner.state
-
-    @state.setter
-    def state(self, arrays: dict[str, np.ndarray]) -> None:
-        self.inner.state = arrays
+        super().__init__(inner)
+        self._excerpt = excerpt
+        self.runs_along = False  # each window is filtered and cut by itself
 
     def fit(self, data: TrainingSet) -> None:
-        def batches() -> Iterator[np.ndarray]:
-            return (run_model(self._excerpt, x) for x in data.batches())
-
-        self.inner.fit(replace(data, batches=batches, stretches=None))
+        self.inner.fit(self._excerpt.of_training_set(data))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.inner(run_model(self._excerpt, x))
 
-    def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
-        return self.inner.tracker(step)
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        return self.inner.values_kept(n_chans, len(range(n_times)[self._excerpt.samples]))
 
-    def inherit(self) -> None:
-        self.inner.inherit()
 
-    def n_parameters(self) -> int:
-        return self.inner.n_parameters()
+class NetworkOnExcerpt(nn.Sequential):
+    """An `Excerpt`, then a network. Decoder files name the network's weights by that place, as `1.dense.bias`.
+
+    Whoever asks what the network is or can do must take it out first, with `split_excerpt`.
+    """
+
+
+def split_excerpt(model: nn.Module) -> tuple[Excerpt | None, nn.Module]:
+    """The excerpt that a network reads, if it reads one, and the network itself."""
+    if not isinstance(model, NetworkOnExcerpt):
+        return None, model
+    excerpt, network = model
+    assert isinstance(excerpt, Excerpt)
+    return excerpt, network
 
 
 def on_excerpt(model: Model, candidate: Candidate, sfreq: float) -> Model:
+    """The model behind the candidate's band and window, if it has either."""
     if candidate.band is None and candidate.samples is None:
         return model
     excerpt = Excerpt(candidate, sfreq)
-    return OnExcerpt(excerpt, model) if isinstance(model, Estimator) else nn.Sequential(excerpt, model)
+    return OnExcerpt(excerpt, model) if isinstance(model, Estimator) else NetworkOnExcerpt(excerpt, model)
 
 
 class Committee(Estimator):
-    """The weighted mean of its members' probabilities or values. `runtime.selecting` trains and weighs them."""
+    """The weighted mean of its members' probabilities or values. `fitting.selecting` trains and weighs them."""
 
     def __init__(self, members: Sequence[Model], names: Sequence[str], continuous: bool) -> None:
         self.members, self.names, self.continuous = list(members), names, continuous
         self.shares, self.evidence, self.lent = np.zeros((3, len(members)))
         self.widths = np.zeros(len(members), int)  # of each member's outputs, before its tracker
+        self.tasks = ("regression",) if continuous else ("classification",)
+        # Networks can do both: they are fine-tuned from a fit on the other subjects.
+        self.can_borrow = all(member.can_borrow for member in self._estimators)
+        self.inherits = all(member.inherits for member in self._estimators)
+
+    @property
+    def _estimators(self) -> list[Estimator]:
+        return [member for member in self.members if isinstance(member, Estimator)]
 
     @property
     def _seated(self) -> list[tuple[int, Model]]:
@@ -89,8 +109,10 @@ class Committee(Estimator):
 
     @property
     def state(self) -> dict[str, np.ndarray]:
-        own = {"shares": self.shares, "evidence": self.evidence, "lent": self.lent, "widths": self.widths}
-        return own | {f"{n}/{name}": value for n, member in self._seated for name, value in state_of(member).items()}
+        arrays = {"shares": self.shares, "evidence": self.evidence, "lent": self.lent, "widths": self.widths}
+        for number, member in self._seated:
+            arrays |= {f"{number}/{name}": value for name, value in state_of(member).items()}
+        return arrays
 
     @state.setter
     def state(self, arrays: dict[str, np.ndarray]) -> None:
@@ -113,16 +135,32 @@ class Committee(Estimator):
 
     def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         seated = self.shares > 0
-        trackers = [own.tracker(step) if isinstance(own, Estimator) else np.asarray for _, own in self._seated]
+        trackers = [member.tracker(step) if isinstance(member, Estimator) else np.asarray for _, member in self._seated]
 
         def track(outputs: np.ndarray) -> np.ndarray:
             parts = np.split(outputs, np.cumsum(self.widths[seated])[:-1], axis=1)
-            return np.tensordot(self.shares[seated], [own(part) for own, part in zip(trackers, parts, strict=True)], 1)
+            values = [tracker(part) for tracker, part in zip(trackers, parts, strict=True)]
+            return np.tensordot(self.shares[seated], values, 1)
 
         return track
 
     def choices(self) -> list[Choice]:
         return list(map(Choice, self.names, self.evidence.tolist(), self.shares.tolist()))
 
+    def caveat(self) -> str:
+        caveats = dict.fromkeys(member.caveat() for member in self._estimators)
+        return " ".join(filter(None, caveats))
+
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        """Members are fitted one at a time."""
+        kept = [member.values_kept(n_chans, n_times) for member in self._estimators]
+        return max(kept, default=super().values_kept(n_chans, n_times))
+
     def n_parameters(self) -> int:
         return sum(count_parameters(member) for _, member in self._seated)
+
+
+def networks_in(model: Model) -> list[nn.Module]:
+    """The model itself if it is a network, or the networks that have a share in a committee."""
+    members = [member for _, member in model._seated] if isinstance(model, Committee) else [model]
+    return [member for member in members if isinstance(member, nn.Module)]

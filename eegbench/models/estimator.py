@@ -3,13 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 
 @dataclass(frozen=True)
 class TrainingSet:
+    """All that an `Estimator` may learn from."""
+
     batches: Callable[[], Iterator[np.ndarray]]  # windows (batch, channels, times), in order
     y: np.ndarray  # class numbers (windows,) or scaled targets (windows, targets) with NaN in gaps
     subjects: np.ndarray  # a number per window
@@ -38,6 +40,8 @@ class Choice(NamedTuple):
 
 
 class PowerWeights(NamedTuple):
+    """What a covariance model gives the explanation `band_power`."""
+
     bands: tuple[tuple[float, float], ...]
     rows: np.ndarray
     values: np.ndarray  # (outputs, bands, rows): the weight of the log power under each electrode
@@ -47,10 +51,10 @@ class Estimator(ABC):
     """All that it learns lies in `state`, as plain arrays, so that it is saved without pickle."""
 
     tasks: tuple[str, ...] = ("classification",)
-    can_borrow: ClassVar[bool] = False  # whether it makes use of other subjects' trials in transfer
-    inherits: ClassVar[bool] = False  # whether in transfer it starts from a fit on the others, in place of their trials
-    runs_along: ClassVar[bool] = False  # whether it has `along`
-    cross_validates: ClassVar[bool] = False  # whether `fit` leaves `held_out`
+    can_borrow: bool = False  # whether it makes use of other subjects' trials in transfer
+    inherits: bool = False  # whether in transfer it starts from a fit on the others, in place of their trials
+    runs_along: bool = False  # whether it has `along`
+    cross_validates: bool = False  # whether `fit` leaves `held_out`
 
     state: dict[str, np.ndarray]
     held_out: np.ndarray  # the outputs for each training window, from the other inner folds
@@ -75,6 +79,7 @@ class Estimator(ABC):
         raise NotImplementedError
 
     def choices(self) -> list[Choice]:
+        """The candidates that it chose among or averaged, for the report."""
         return []
 
     def caveat(self) -> str:
@@ -87,3 +92,49 @@ class Estimator(ABC):
 
     def n_parameters(self) -> int:
         return sum(array.size for array in self.state.values())
+
+
+class Wrapper(Estimator):
+    """Answers as `inner` does in all that a subclass does not override.
+
+    Each answer is spelled out, because `__getattr__` is never asked for what `Estimator` has a default for.
+    """
+
+    def __init__(self, inner: Estimator) -> None:
+        self.inner = inner
+        self.tasks, self.can_borrow, self.inherits = inner.tasks, inner.can_borrow, inner.inherits
+        self.runs_along, self.cross_validates = inner.runs_along, inner.cross_validates
+
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        return self.inner.state
+
+    @state.setter
+    def state(self, arrays: dict[str, np.ndarray]) -> None:
+        self.inner.state = arrays
+
+    @property
+    def held_out(self) -> np.ndarray:
+        return self.inner.held_out
+
+    @held_out.setter
+    def held_out(self, outputs: np.ndarray) -> None:
+        self.inner.held_out = outputs
+
+    def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
+        return self.inner.tracker(step)
+
+    def inherit(self) -> None:
+        self.inner.inherit()
+
+    def choices(self) -> list[Choice]:
+        return self.inner.choices()
+
+    def caveat(self) -> str:
+        return self.inner.caveat()
+
+    def values_kept(self, n_chans: int, n_times: int) -> int:
+        return self.inner.values_kept(n_chans, n_times)
+
+    def n_parameters(self) -> int:
+        return self.inner.n_parameters()

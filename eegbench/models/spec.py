@@ -88,24 +88,25 @@ class ModelSpec(Settings):
     def _member(self, candidate: Candidate, shape: Shape) -> Model:
         spec = ModelSpec(target=self.target, options=self.options | candidate.options, members=self.members)
         start, stop = candidate.samples or (0, shape.n_times)
-        own = shape.model_copy(update={"n_times": stop - start, "band": candidate.band or shape.band})
-        return on_excerpt(spec.build(own), candidate, shape.sfreq)
+        excerpt_shape = shape.model_copy(update={"n_times": stop - start, "band": candidate.band or shape.band})
+        return on_excerpt(spec.build(excerpt_shape), candidate, shape.sfreq)
 
     def build(self, shape: Shape) -> Model:
+        """The untrained model, ensemble or committee."""
         if self.candidates:
             members = [self._member(candidate, shape) for candidate in self.candidates]
             return Committee(members, [candidate.name for candidate in self.candidates], shape.continuous)
         try:
             if self.per_target:
-                own = [shape.model_copy(update={"n_outputs": 1, "outputs": (name,)}) for name in shape.outputs]
-                networks: list[Any] = list(map(self._construct, own))
+                shapes = [shape.model_copy(update={"n_outputs": 1, "outputs": (name,)}) for name in shape.outputs]
+                networks: list[Any] = list(map(self._construct, shapes))
                 return PerTarget(networks)
             copies: list[Any] = [self._construct(shape) for _ in range(self.members)]
             return Ensemble(copies) if self.members > 1 else copies[0]
         except WindowTooShort:
             least = self.least_window(shape)
             key = "sampling.window" if shape.continuous else "dataset.tmin to dataset.tmax, or sampling.window"
-            shrink = " Or set model.fit_window=true, which shrinks its sizes." * self.can_shrink
+            shrink = " Or set model.fit_window=true, which shrinks its sizes." if self.can_shrink else ""
             raise UserError(
                 f"A window of {shape.n_times} samples ({shape.n_times / shape.sfreq:.3g} s) is too short for "
                 f"{self.target.rpartition('.')[2]}, which needs at least {least} samples "
@@ -131,7 +132,7 @@ class ModelSpec(Settings):
     def _shrunk_to_fit(self, shape: Shape) -> Model:
         """Sizes are given at `reference_rate`, so a higher one makes all of them last less long."""
         entry = {key: value for key, value in self._entry.items() if key != "fit_window"}
-        for _ in range(_MOST_SHRINKINGS * bool(self.options.get("fit_window"))):
+        for _ in range(_MOST_SHRINKINGS if self.options.get("fit_window") else 0):
             with suppress(WindowTooShort):
                 return instantiate(entry, dict(shape))  # type: ignore[no-any-return]
             entry["reference_rate"] = _SHRINKING * (entry.get("reference_rate") or shape.sfreq)

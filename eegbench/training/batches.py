@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from eegbench.models.committee import split_excerpt
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.examples import Examples
@@ -16,6 +17,8 @@ _BYTES_FOR_MOMENTS = 200e6
 
 
 class Feed:
+    """Draws the batches of each epoch."""
+
     def __init__(
         self,
         model: nn.Module,
@@ -47,13 +50,14 @@ class Feed:
 
     def _keep_moments(self, model: nn.Module) -> tuple[FilterBank | None, torch.Tensor | None]:
         """Windows come back unchanged in each epoch, so what the first norm needs of them is computed once."""
-        bank = next(iter(model.children()), None) if isinstance(model, nn.Sequential) else None
+        excerpt, network = split_excerpt(model)
+        bank = next(iter(network.children()), None) if isinstance(network, nn.Sequential) else None
         if not isinstance(bank, FilterBank) or bank.norm is None or self._augmenter:
             return None, None
         if len(self._examples) * bank.length**2 * 8 > _BYTES_FOR_MOMENTS:
             return None, None
         batches = (torch.from_numpy(x).to(self._device) for x in self._examples.batches(16))
-        return bank, torch.cat([bank.trial_moments(x) for x in batches])
+        return bank, torch.cat([bank.trial_moments(x if excerpt is None else excerpt(x)) for x in batches])
 
     def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
         drawn = np.vstack([self._groups, rng.permutation(self._lent)[: self._n_lent]]) if self._n_lent else self._groups
