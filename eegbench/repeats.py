@@ -4,7 +4,6 @@ Whatever is in doubt goes the long way, which gives the same files.
 """
 
 import csv
-import json
 import os
 import platform
 import shutil
@@ -19,7 +18,8 @@ from pydantic_core import PydanticSerializationError
 
 from eegbench.errors import UserError
 from eegbench.report.terminal import Shown, say_once
-from eegbench.results.staging import MARKER, RUN_FILES, check_writable, new_folder, staged
+from eegbench.results.staging import check_writable, new_folder, staged, written_before
+from eegbench.results.summary import FitCounts, read_summary, write_summary
 from eegbench.settings import CONF, PACKAGE, digest
 from eegbench.store.entries import Store, file_hash, is_whole, mark_as_used, write_entry
 from eegbench.tracking.messages import Closing, Opening
@@ -28,7 +28,7 @@ _RECORD = "run.json"
 _VARIABLES = ("EEGBENCH_", "CUDA_", "CC", "MPL", "MATPLOTLIB")  # how the names of those that may matter begin
 
 
-class Earlier(BaseModel):
+class EarlierRun(BaseModel):
     """What a repeat needs besides the run's folder."""
 
     folder: Path
@@ -44,7 +44,7 @@ class Earlier(BaseModel):
 def entry_for(settings: Mapping[str, Any]) -> Path:
     """Its name stands for the config, the code, the installed libraries and the machine."""
     files = sorted(path for path in {*PACKAGE.rglob("*"), *CONF.rglob("*")} if path.suffix != ".pyc" and path.is_file())
-    libraries = [sorted(own.name for own in Path(folder).glob("*.*-info")) for folder in sys.path]
+    libraries = [sorted(record.name for record in Path(folder).glob("*.*-info")) for folder in sys.path]
     variables = {name: value for name, value in os.environ.items() if name.startswith(_VARIABLES)}
     machine = platform.node(), sys.version, variables
     config = repr({**settings, "out": None})  # the order of keys counts: it may be that of the classes
@@ -56,38 +56,40 @@ def _store_of(settings: Mapping[str, Any]) -> Store:
     return Store(Path(settings["home"]).expanduser().resolve() / "store")
 
 
-def remember(entry: Path, run: Earlier) -> None:
+def remember(entry: Path, run: EarlierRun) -> None:
+    """Notes a finished run, so that the same command can copy it."""
     with suppress(OSError, PydanticSerializationError):  # the run is complete without it
-        written = [run.folder / name for name in json.loads((run.folder / MARKER).read_bytes())]
-        files = [path for own in written for path in (own, *own.rglob("*")) if path.is_file()]
+        written = [run.folder / name for name in written_before(run.folder)]
+        files = [path for top in written for path in (top, *top.rglob("*")) if path.is_file()]
         hashes = {path.relative_to(run.folder).as_posix(): file_hash(path) for path in files}
         record = run.model_copy(update={"files": hashes}).model_dump_json(warnings="error")
         shutil.rmtree(entry, ignore_errors=True)
         write_entry(entry, lambda folder: (folder / _RECORD).write_text(record, "utf-8"))
 
 
-def _unchanged_run(entry: Path, settings: Mapping[str, Any]) -> Earlier | None:
+def _unchanged_run(entry: Path, settings: Mapping[str, Any]) -> EarlierRun | None:
     if not is_whole(entry):
         return None
     from eegbench.config.targets import source_of  # loads MNE
     from eegbench.store.fingerprints import contents_of, data_fingerprint
+    from eegbench.store.opened import is_current
 
     with suppress(OSError, ValueError, UserError):
-        run, source = Earlier.model_validate_json((entry / _RECORD).read_bytes()), source_of(settings["dataset"])
+        run, source = EarlierRun.model_validate_json((entry / _RECORD).read_bytes()), source_of(settings["dataset"])
         if (
             not any(Path(name).is_absolute() or ".." in Path(name).parts for name in run.files)
             and all(file_hash(run.folder / name) == checksum for name, checksum in run.files.items())
             and data_fingerprint(source, contents_of(source, _store_of(settings))) == run.data
-            and all(map(is_whole, run.entries))
+            and all(map(is_current, run.entries))
         ):
             return run
     return None
 
 
 def _mark_fits_as_reused(folder: Path) -> None:
-    summary = json.loads((folder / "summary.json").read_bytes())
-    summary["fits"] |= {"trained": 0, "reused": summary["fits"]["trained"] + summary["fits"]["reused"]}
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2), "utf-8")
+    summary = read_summary(folder)
+    counts = FitCounts(trained=0, reused=summary.fits.trained + summary.fits.reused, failed=summary.fits.failed)
+    write_summary(summary.model_copy(update={"fits": counts}), folder)
     with (folder / "fits.csv").open(encoding="utf-8", newline="") as file:
         rows = [row | {"reused": "True"} for row in csv.DictReader(file)]
     with (folder / "fits.csv").open("w", encoding="utf-8", newline="") as file:
@@ -98,12 +100,13 @@ def _mark_fits_as_reused(folder: Path) -> None:
 
 def repeat(entry: Path, settings: Mapping[str, Any]) -> Path | None:
     """Gives the new run's folder, or None if the run has to be done."""
-    if (run := _unchanged_run(entry, settings)) is None:
+    run = _unchanged_run(entry, settings)
+    if run is None:
         return None
     home, given = _store_of(settings).root.parent, settings["out"]
     out = new_folder(home / "runs", *run.identity) if given is None else Path(given).expanduser().resolve()
     check_writable(home, "home")
-    check_writable(out, "out", RUN_FILES)
+    check_writable(out, "out", sorted({Path(name).parts[0] for name in run.files}))
     say_once(run.why_slow)
     mark_as_used(run.entries)
     with staged(out, home / "runs") as folder:

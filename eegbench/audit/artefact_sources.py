@@ -60,7 +60,7 @@ class Scalp:
         return [band.contrast(windows, design) for band in self.bands]
 
     def save_contrasts(self, trials: Sequence[int], folder: Path) -> None:
-        np.savez(folder / "contrasts.npz", *(array for own in self.contrasts(trials) for array in own))
+        np.savez(folder / "contrasts.npz", *(array for contrast in self.contrasts(trials) for array in contrast))
 
 
 def _pooled_contrasts(entries: Sequence[Path]) -> list[Contrast]:

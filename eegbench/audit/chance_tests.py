@@ -10,7 +10,7 @@ from eegbench.fitting.finished import Fits
 from eegbench.protocol.design import Design
 from eegbench.settings import derive_seed
 from eegbench.stats import chance
-from eegbench.stats.metrics import BALANCED_ACCURACY
+from eegbench.stats.metrics import BALANCED_ACCURACY, PEARSON_R
 from eegbench.training.inference import Predictions
 
 N_PERMUTATIONS = 1999
@@ -23,14 +23,15 @@ class ChanceTests(NamedTuple):
 
 
 def chance_tests(fits: Fits, design: Design, seed: int) -> ChanceTests:
+    """By permuting the labels of the test trials, or by shifting continuous targets."""
     return _of_targets(fits, design) if design.continuous else _of_classes(fits, design, seed)
 
 
 def _folds_by_subject(fits: Fits) -> Iterator[tuple[str, list[Predictions]]]:
     """One subject at a time, so that memory does not grow with the study."""
     for subject in dict.fromkeys(done.fit.subject for done in fits.main):
-        own = [done for done in fits.main if done.fit.subject == subject]
-        yield subject, [entry.predictions(test.fold) for fit, entry, _ in own for test in fit.tests]
+        of_subject = [done for done in fits.main if done.fit.subject == subject]
+        yield subject, [entry.predictions(test.fold) for fit, entry, _ in of_subject for test in fit.tests]
 
 
 def _votes(folds: Sequence[Predictions], tested: np.ndarray) -> np.ndarray:
@@ -46,21 +47,21 @@ def _of_classes(fits: Fits, design: Design, seed: int) -> ChanceTests:
     for subject, folds in _folds_by_subject(fits):
         blocks, votes = design.tested_blocks(subject), _votes(folds, design.tested[subject])
         orders = blocks.orders(N_PERMUTATIONS, np.random.default_rng(derive_seed(seed, subject, "chance")))
-        own = chance.scores_of_votes(votes, blocks.labels[orders], balanced)
+        permuted = chance.scores_of_votes(votes, blocks.labels[orders], balanced)
         inflation = chance.INFLATION_OF_HITS if subject in design.cross_validated else 1.0
-        row = {"subject": subject, "target": "all", "metric": design.metric, "value": own[0], "n": len(votes)}
+        row = {"subject": subject, "target": "all", "metric": design.metric, "value": permuted[0], "n": len(votes)}
         if balanced or blocks.blocked:
             method = "permuted blocks" if blocks.blocked else "permuted trials"
-            row |= chance.against_null(own[0], chance.widened(own[1:], inflation)) | {"method": method}
+            row |= chance.against_null(permuted[0], chance.widened(permuted[1:], inflation)) | {"method": method}
         else:
             # Where runs differ in their shares of the classes, recognising the run already scores.
             shares = pd.DataFrame(np.eye(votes.shape[1])[blocks.labels]).groupby(blocks.strata).transform("mean")
             from_runs = float((shares.to_numpy() * votes).sum(1).mean())
-            row |= chance.binomial_bound(blocks.labels, own[0], inflation, from_runs) | {"method": "binomial"}
+            row |= chance.binomial_bound(blocks.labels, permuted[0], inflation, from_runs) | {"method": "binomial"}
         if subject in design.split_inside_blocks:
             row |= {"threshold": 1.0, "p": 1.0, "method": "none: too few blocks"}
         rows.append(row)
-        scores.append(own)
+        scores.append(permuted)
     means = np.mean(scores, axis=0)
     null = chance.widened(means[1:], chance.INFLATION_OF_HITS if design.tests_also_train else 1.0)
     group = {"metric": design.metric, "value": float(means[0]), **chance.against_null(means[0], null)}
@@ -74,7 +75,7 @@ def _of_targets(fits: Fits, design: Design) -> ChanceTests:
     for subject, folds in _folds_by_subject(fits):
         names = design.cohort[subject].info.task.outputs
         # Folds that test the same trials again add no evidence.
-        n_independent = len(folds) * len(design.tested[subject]) / sum(len(np.unique(own.trial)) for own in folds)
+        n_independent = len(folds) * len(design.tested[subject]) / sum(len(np.unique(fold.trial)) for fold in folds)
         by_fold = []
         for fold in folds:
             shifted = chance.shifted_correlations(fold.true, fold.values)
@@ -82,14 +83,19 @@ def _of_targets(fits: Fits, design: Design) -> ChanceTests:
             by_fold.append((shifted[0], np.mean(shifted**2, axis=0)))
         r, variance = np.mean(by_fold, axis=0) / [[1], [n_independent]]
         inflation = chance.INFLATION_OF_R if subject in design.cross_validated else 1.0
-        shared = {"subject": subject, "metric": "r", "n": len(design.tested[subject]), "method": "shifted targets"}
+        shared = {
+            "subject": subject,
+            "metric": PEARSON_R,
+            "n": len(design.tested[subject]),
+            "method": "shifted targets",
+        }
         rows += [
-            shared | {"target": name, "value": value} | chance.normal_bound(value, np.sqrt(inflation * own))
-            for name, value, own in zip(names, r, variance, strict=False)
+            shared | {"target": name, "value": value} | chance.normal_bound(value, np.sqrt(inflation * of_target))
+            for name, value, of_target in zip(names, r, variance, strict=False)
         ]
         values.append(r[-1])
         variances.append(variance[-1])
     inflation = chance.INFLATION_OF_R if design.tests_also_train else 1.0
     value, deviation = float(np.mean(values)), np.sqrt(inflation * np.sum(variances)) / len(values)
-    group = {"metric": "r", "value": value, **chance.normal_bound(value, deviation), "method": "shifted targets"}
+    group = {"metric": PEARSON_R, "value": value, **chance.normal_bound(value, deviation), "method": "shifted targets"}
     return ChanceTests(pd.DataFrame(rows, columns=COLUMNS), group)

@@ -16,6 +16,8 @@ _RHYTHMS = ((4, 13), (13, 30))
 
 @dataclass(frozen=True)
 class Control:
+    """One thing other than the movement that might tell the labels, as planned for one subject."""
+
     name: str
     seen: tuple[str, ...] = ()  # channels, as the model gets them
     unseen: tuple[str, ...] = ()  # channels of the trials that the model does not get, such as EOG
@@ -24,6 +26,7 @@ class Control:
     site: tuple[str, ...] = ()  # the channels at which a source of this artefact peaks
     lowest: float = 0.0  # Hz; a source at the site counts as this artefact from here upwards
     holds_window: bool = False  # `precue`: the decoder's whole window lies before the cue
+    senseless_for: str = ""  # the kind of input, such as EMG, where that is why it is skipped
 
     @property
     def is_input(self) -> bool:

@@ -4,25 +4,27 @@ from typing import Annotated
 
 from pydantic import Field
 
-from eegbench.audit.control import SLOW_BAND, Cap, Control
-from eegbench.audit.eyes import EYE_SIDE, EYES
+from eegbench.audit.control import Cap, Control
+from eegbench.audit.eyes import EYES
 from eegbench.audit.muscle import MUSCLE
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
 from eegbench.settings import Settings
 
-__all__ = ["ARTEFACTS", "CONTROLS", "EYE_SIDE", "SLOW_BAND", "Audit", "Control", "plan_controls"]
-
 ARTEFACTS = {"eyes": EYES, "muscle": MUSCLE}
 CONTROLS = (*ARTEFACTS, "precue", "order")
 ELECTRODES = "electrodes"  # the reader that takes a control's channels as they are
+OWN_ELECTRODES = "electrodes, own"  # the same, in transfer, trained on the tested subject alone
 SEQUENCE = "sequence"  # the reader of `order` that also knows patterns, such as alternation, which drift cannot make
 OTHER_CHANNELS = "the subjects' channels differ"
+JOBS_FAILED = "its jobs failed"
 NO_SENSE = "it makes no sense for "
 _NOT_FROM_THE_SCALP = {"emg": "EMG", "spikes": "spike counts"}
 
 
 class Audit(Settings):
+    """The config group `audit`."""
+
     enabled: bool = True
     permutations: Annotated[int, Field(ge=99)] = 499  # fewer could raise no flag
 
@@ -35,7 +37,8 @@ def plan_controls(
     if not same_channels:
         return [*(Control(name, skipped=OTHER_CHANNELS) for name in CONTROLS[:-1]), order]
     precue = Control("precue", tuple(model.names), skipped=no_precue)
-    if (kinds := {channel.kind for channel in model.channels}) <= set(_NOT_FROM_THE_SCALP):
-        reason = NO_SENSE + " and ".join(_NOT_FROM_THE_SCALP[kind] for kind in sorted(kinds))
-        return [*(Control(name, skipped=reason) for name in ARTEFACTS), precue, order]
+    kinds = {channel.kind for channel in model.channels}
+    if kinds <= set(_NOT_FROM_THE_SCALP):
+        signal = " and ".join(_NOT_FROM_THE_SCALP[kind] for kind in sorted(kinds))
+        return [*(Control(name, skipped=NO_SENSE + signal, senseless_for=signal) for name in ARTEFACTS), precue, order]
     return [*(artefact.plan(Cap(trials, model, eyes_cleaned)) for artefact in ARTEFACTS.values()), precue, order]

@@ -1,4 +1,4 @@
-"""The controls on one stored fit: its training and test trials, and its signal."""
+"""Can a plain reader tell the labels from a control's signal? It gets one fit's training and test trials."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.control_plan import ELECTRODES, SEQUENCE, Control
+from eegbench.audit.control_plan import ELECTRODES, OWN_ELECTRODES, SEQUENCE, Control
 from eegbench.audit.linear_decoders import (
     Smoother,
     neighbours_in_order,
@@ -128,13 +128,13 @@ class FitAudit:
     ) -> Iterator[tuple[str, np.ndarray, Smoother]]:
         """Each reader's name, the training windows that it learns from, and the reader."""
         everyone = np.ones(len(train), bool)
-        own = np.array([subject == self.fit.subject for subject, _ in train.owners])[train.piece]
+        is_own = np.array([subject == self.fit.subject for subject, _ in train.owners])[train.piece]
         if control.name == "order":
             places = pd.concat({subject: _places(trials) for subject, trials in self._cohort.items()})
             before, after = places.loc[train.owners], places.loc[[owner for test in tests for owner in test.owners]]
             yield SEQUENCE, everyone, neighbours_in_order(before, after)
-            rows = own if own.any() else everyone
-            if own.any():
+            rows = is_own if is_own.any() else everyone
+            if is_own.any():
                 yield "neighbours", rows, neighbours_in_time(before[rows], after)
             for scope in ("run", "session", "study"):
                 times = (table[f"time_in_{scope}"].to_numpy() for table in (before[rows], after))
@@ -146,8 +146,8 @@ class FitAudit:
 
         learned, tested = features(train), np.vstack([features(test) for test in tests])
         yield ELECTRODES, everyone, shrunk_regression(learned, tested)
-        if own.any() and not own.all():  # in transfer, a subject may have a confound of their own
-            yield f"{ELECTRODES}, own", own, shrunk_regression(learned[own], tested)
+        if is_own.any() and not is_own.all():  # in transfer, a subject may have a confound of their own
+            yield OWN_ELECTRODES, is_own, shrunk_regression(learned[is_own], tested)
 
     @cached_property
     def _permutations(self) -> dict[tuple[str, bool], np.ndarray]:
@@ -174,14 +174,14 @@ class FitAudit:
         subjects, numbers = (np.array(column)[examples.piece] for column in zip(*examples.owners, strict=True))
         blocks = []
         for subject in dict.fromkeys(subjects.tolist()):
-            trials, own, permuted = self._cohort[subject], subjects == subject, self._permuted(subject, by_trial)
+            trials, of_subject, permuted = self._cohort[subject], subjects == subject, self._permuted(subject, by_trial)
             if trials.targets is None:
-                blocks.append(trials.labels[permuted[:, numbers[own]]].T)
+                blocks.append(trials.labels[permuted[:, numbers[of_subject]]].T)
             else:
                 targets = np.hstack(list(trials.targets)).T
                 sample = (
-                    (np.cumsum(trials.lengths) - trials.lengths)[numbers[own]]
-                    + examples.start[own]
+                    (np.cumsum(trials.lengths) - trials.lengths)[numbers[of_subject]]
+                    + examples.start[of_subject]
                     + examples.length
                     - 1
                 )

@@ -1,7 +1,7 @@
 """What duplicate trials do to a study: which test trials were trained on, and which files hold them."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from eegbench.protocol.design import Design, learned_from
+from eegbench.results.summary import ControlResult
 
 Trial = tuple[str, int]  # subject and number
 _LEAST_SHARE = 0.02  # of the test trials; fewer copies move no score by more than a point
@@ -37,7 +38,7 @@ def with_files(pairs: pd.DataFrame, design: Design) -> pd.DataFrame:
     return pairs.assign(file=files(""), other_file=files("other_"))
 
 
-def judge_copies(pairs: pd.DataFrame, design: Design) -> dict[str, Any]:
+def judge_copies(pairs: pd.DataFrame, design: Design) -> ControlResult:
     """`pairs` is duplicates.csv. A copy on the other side of a split leaks; two tested copies count twice."""
     copies = _copies_of(pairs) if len(pairs) else {}
     tested = {(subject, trial) for subject, trials in design.tested.items() for trial in trials.tolist()}
@@ -50,18 +51,18 @@ def judge_copies(pairs: pd.DataFrame, design: Design) -> dict[str, Any]:
     twice = [trial for trial in tested if sum(other in tested for other in copies.get(trial, ())) > 1]
     files = Counter(pairs[["subject", "file", "other_subject", "other_file"]].itertuples(index=False, name=None))
 
-    def matters(trials: Any) -> bool:
+    def matters(trials: Collection[Trial]) -> bool:
         """In the whole study, or in one subject."""
         by_subject = Counter(subject for subject, _ in trials)
         in_one = any(count >= max(2, 0.1 * len(design.tested[subject])) for subject, count in by_subject.items())
         return in_one or len(trials) >= _LEAST_SHARE * len(tested)
 
-    return {
-        "n_pairs": len(pairs),
-        "n_tested": len(tested),
-        "n_trained_on": len(trained_on),
-        "n_counted_twice": len(twice),
-        "files": [[*names, count] for names, count in files.most_common()],
-        "leans": matters(trained_on),
-        "counts_twice": matters(twice),
-    }
+    return ControlResult(
+        n_pairs=len(pairs),
+        n_tested=len(tested),
+        n_trained_on=len(trained_on),
+        n_counted_twice=len(twice),
+        files=[[*names, count] for names, count in files.most_common()],
+        leans=matters(trained_on),
+        counts_twice=matters(twice),
+    )

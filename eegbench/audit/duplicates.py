@@ -67,8 +67,10 @@ class Duplicates:
         for subject, trials in self.cohort.items():
             for trial in range(0, len(trials), max(1, len(trials) * everyone // 100)):
                 traces = self._traces(subject, trial)
-                own, power = signal.welch(traces, sfreq, nperseg=min(traces.shape[1], max(32, round(2 * sfreq))))
-                spectra.append(np.interp(frequencies, own, power.sum(0) / max(power.sum(), 1e-30)))
+                measured_at, power = signal.welch(
+                    traces, sfreq, nperseg=min(traces.shape[1], max(32, round(2 * sfreq)))
+                )
+                spectra.append(np.interp(frequencies, measured_at, power.sum(0) / max(power.sum(), 1e-30)))
         mean = np.mean(spectra, axis=0)
         inside = (frequencies >= self._band[0]) & (frequencies <= self._band[1])
         return frequencies, mean / max(np.quantile(mean[inside] if inside.any() else mean, 2 / 3), 1e-30)
@@ -104,12 +106,12 @@ class Duplicates:
         """Two trials that share a snippet, and by how many samples the second is later."""
         tables, vectors = [], []
         for subject, trials in self.cohort.items():
-            peaks, own = zip(*(self._snippets(subject, trial) for trial in range(len(trials))), strict=True)
+            peaks, snippets = zip(*(self._snippets(subject, trial) for trial in range(len(trials))), strict=True)
             owner, peak = np.repeat(np.arange(len(trials)), list(map(len, peaks))), np.concatenate(peaks)
             table = trials.table[["clock", "at"]].assign(run=trials.runs).iloc[owner].reset_index(drop=True)
             rank = np.concatenate([np.arange(len(found)) for found in peaks])
             tables.append(table.assign(subject=subject, trial=owner, peak=peak, at=table["at"] + peak, rank=rank))
-            vectors += own
+            vectors += snippets
         table, matrix = pd.concat(tables, ignore_index=True), np.vstack(vectors)
         subject_of, trial_of, peak_of = (table[name].tolist() for name in ("subject", "trial", "peak"))
         # Trials whose overlap the clock shows are no copies: the splits already keep them apart.
@@ -123,7 +125,8 @@ class Duplicates:
             chosen = queries[first : first + size]
             for query, row, (start, stop) in zip(chosen, matrix[chosen] @ matrix.T, near[first:], strict=False):
                 row[start:stop] = 0
-                if row[best := row.argmax()] >= _ALIKE:
+                best = row.argmax()
+                if row[best] >= _ALIKE:
                     a, b = order[query], order[best]
                     yield subject_of[a], trial_of[a], subject_of[b], trial_of[b], peak_of[b] - peak_of[a]
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eegbench.audit.control_plan import ELECTRODES, SEQUENCE, Control
+from eegbench.audit.control_plan import ELECTRODES, JOBS_FAILED, OWN_ELECTRODES, SEQUENCE, Control
 from eegbench.audit.trial_scores import Loss, loss_where_wrong, mean_loss, paired_loss
+from eegbench.results.summary import AuditResult, ControlResult
 from eegbench.stats.chance import against_null
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import BALANCED_ACCURACY
@@ -17,18 +18,20 @@ COLUMNS = ["subject", "control", "metric", "value", "chance", "threshold", "p", 
 
 # A decoder leans on a signal if it loses this much of its score without it, or this share of its lead over chance.
 LEAST_LOSS, LEAST_SHARE, _LEAST_Z = 0.07, 0.4, 2.0
+_PLAIN_READERS = (ELECTRODES, OWN_ELECTRODES)
 _MOST_OF_THE_LEAD = 0.75
 _INSEPARABLE = 0.9  # a score of time alone that leaves too few trials to tell it from the class
 
 
 def is_large(loss: Loss, chance: float, z: float = _LEAST_Z) -> bool:
+    """Whether a loss is both large enough to matter and `z` standard errors from none."""
     least = np.clip(LEAST_SHARE * (loss.intact - chance), LEAST_LOSS / 3, LEAST_LOSS)
     return bool(loss.z >= z and loss.size >= least)
 
 
 def losses_by_subject(credits: pd.DataFrame, metric: str) -> dict[str, Loss]:
     balanced = metric == BALANCED_ACCURACY
-    return {str(subject): paired_loss(own, balanced) for subject, own in credits.groupby("subject", sort=False)}
+    return {str(subject): paired_loss(rows, balanced) for subject, rows in credits.groupby("subject", sort=False)}
 
 
 def _leans_on_source(loss: Loss, source_score: float, chance: float) -> bool:
@@ -46,12 +49,13 @@ def _subjects_that_lean(losses: Mapping[str, Loss], readers: Mapping[str, pd.Dat
     reading = set(scores.index[scores[0] - scores.mean(axis=1) > z * scores.std(axis=1)])
     return [
         subject
-        for subject, own in losses.items()
-        if subject in reading and is_large(own, chance, z) and own.size > (own.intact - chance) / 2
+        for subject, loss in losses.items()
+        if subject in reading and is_large(loss, chance, z) and loss.size > (loss.intact - chance) / 2
     ]
 
 
 def loss_fields(loss: Loss) -> dict[str, float | None]:
+    """A loss as the columns of audit.csv."""
     return {"decoder": loss.intact, "decoder_without": None if np.isnan(loss.altered) else loss.altered}
 
 
@@ -77,7 +81,7 @@ def _rows_of(tables: Mapping[str, pd.DataFrame], name: str, control: str) -> pd.
 
 def _where_wrong(readings: pd.DataFrame, reader: str, metric: str) -> dict[str, Loss]:
     subjects = readings[readings["reader"] == reader].groupby("subject", sort=False)
-    return {str(subject): loss_where_wrong(own, metric == BALANCED_ACCURACY) for subject, own in subjects}
+    return {str(subject): loss_where_wrong(rows, metric == BALANCED_ACCURACY) for subject, rows in subjects}
 
 
 def _leans_on_time(readers: Mapping[str, pd.DataFrame], readings: pd.DataFrame, metric: str, chance: float) -> str:
@@ -98,10 +102,10 @@ def _leans_on_time(readers: Mapping[str, pd.DataFrame], readings: pd.DataFrame, 
 
 def _judge_control(
     control: Control, tables: Mapping[str, pd.DataFrame], metric: str, n_tests: int, level: float | None
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+) -> tuple[list[dict[str, Any]], ControlResult]:
     readers = _scores_by_reader(_rows_of(tables, "controls", control.name))
     credits, readings = (_rows_of(tables, name, control.name) for name in ("credits", "readings"))
-    plain = {name: wide for name, wide in readers.items() if not control.is_input or name.startswith(ELECTRODES)}
+    plain = {name: wide for name, wide in readers.items() if not control.is_input or name in _PLAIN_READERS}
     reader, p = _strongest(plain or readers)
     reads = n_tests * p <= ALPHA
     if not reads:  # the best of several would look better than it is
@@ -140,7 +144,7 @@ def _judge_control(
     ]
     means = wide.mean().to_numpy()
     unknown = {"decoder": None, "decoder_without": None}
-    return rows, {
+    found = {
         "score": float(means[0]),
         "chance": float(means[1:].mean()),
         "p": p,
@@ -148,28 +152,26 @@ def _judge_control(
         "channels": [*control.seen, *control.unseen],
         "reader": reader,
         **(loss_fields(mean_loss(list(losses.values()))) if losses else unknown),
-        **leaning,
     }
+    return rows, ControlResult.model_validate(found | leaning)
 
 
 def judge(
     tables: Mapping[str, pd.DataFrame], controls: Sequence[Control], metric: str, chance: float | None = None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+) -> tuple[pd.DataFrame, AuditResult]:
     """A control is flagged if its plain readers beat their permutations, Bonferroni-corrected, or if the decoder leans
     on it. `chance` is the decoder's chance level; by default, each control's own.
     """
     rows = []
-    verdicts: dict[str, dict[str, Any]] = {}
+    results: dict[str, ControlResult] = {}
     n_tests = sum(not control.skipped for control in controls)
     for control in controls:
-        if control.skipped or _rows_of(tables, "controls", control.name).empty:
-            verdicts[control.name] = {"skipped": control.skipped or "its jobs failed"}
-            continue
-        own, verdicts[control.name] = _judge_control(control, tables, metric, n_tests, chance)
-        rows += own
-    flags = [
-        name
-        for name, own in verdicts.items()
-        if own.get("p_corrected", 1) <= ALPHA or own.get("leans") or own.get("subjects")
-    ]
-    return pd.DataFrame(rows, columns=COLUMNS), {"flags": flags, "metric": metric, "controls": verdicts}
+        if control.senseless_for:
+            results[control.name] = ControlResult(skipped=control.skipped, senseless_for=control.senseless_for)
+        elif control.skipped or _rows_of(tables, "controls", control.name).empty:
+            results[control.name] = ControlResult(skipped=control.skipped or JOBS_FAILED)
+        else:
+            of_control, results[control.name] = _judge_control(control, tables, metric, n_tests, chance)
+            rows += of_control
+    flags = [name for name, found in results.items() if found.p_corrected <= ALPHA or found.leans or found.subjects]
+    return pd.DataFrame(rows, columns=COLUMNS), AuditResult(flags=flags, metric=metric, controls=results)

@@ -1,27 +1,65 @@
 """What each part of the audit works from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
-from eegbench.config.schema import Study
+from eegbench.audit.control_plan import Audit
+from eegbench.data.recording import Recording
+from eegbench.data.source import LabelledSource, Source
+from eegbench.data.trials import Trials
 from eegbench.fitting.finished import FinishedFit
-from eegbench.fitting.recipe import Plan
+from eegbench.fitting.recipe import Recipe
+from eegbench.preprocess.pipeline import Pipeline
 from eegbench.protocol.design import Design
+from eegbench.runtime.jobs import keyed_job, run_jobs
 from eegbench.runtime.workers import Workers
 from eegbench.store.cohort import Cohort
+from eegbench.store.entries import Store
 from eegbench.store.rereading import Rereader
+
+Remake = Callable[[Trials, Iterable[Recording]], Trials]
+
+
+def _save_remade(remake: Remake, reader: Rereader, entry: Path, folder: Path) -> None:
+    trials = Trials.load(entry)
+    remake(trials, reader.again(trials.info.subject)).save(folder)
 
 
 @dataclass(frozen=True)
 class AuditInputs:
-    study: Study
+    """A run's settings, trials and finished fits, and where the audit's jobs run."""
+
+    options: Audit
+    source: Source
+    pipeline: Pipeline
+    seed: int
+    store: Store
     cohort: Cohort
-    plan: Plan
+    recipe: Recipe
     fits: Sequence[FinishedFit]  # of the first repeat
     design: Design
-    code: str  # the version of the audit's code, for the store's keys
     workers: Workers
 
     @property
-    def reader(self) -> Rereader:
-        return self.cohort.reader or Rereader(self.study.source)
+    def cue(self) -> float:
+        """When the subject learns the class, in seconds from a trial's event."""
+        return self.source.cue if isinstance(self.source, LabelledSource) else 0.0
+
+    def remade_trials(self, remakes: Mapping[str, Remake]) -> dict[str, Path]:
+        """The entries of these subjects' trials, each made anew from the recordings by its function."""
+        cohort, reader = self.cohort, self.cohort.reader or Rereader(self.source)
+        fills = {
+            subject: partial(_save_remade, remake, reader, cohort.entries[subject])
+            for subject, remake in remakes.items()
+        }
+        return self.prepared("trials", fills, cohort.bytes_to_read)
+
+    def prepared(self, kind: str, fills: Mapping[str, Callable[[Path], None]], n_bytes: float = 0.0) -> dict[str, Path]:
+        """Runs a job for each subject that the controls cannot do without, and gives the entries."""
+        jobs = {
+            subject: keyed_job(self.store, kind, f"subject {subject}", fill, n_bytes) for subject, fill in fills.items()
+        }
+        run_jobs(list(jobs.values()), self.workers, "Preparing the audit", strict=True)
+        return {subject: job.entry for subject, job in jobs.items()}

@@ -62,12 +62,12 @@ class _Sealer:
             rows = []
             for first in range(end, n_times, n_chans):
                 piece = Recording(np.eye(n_chans, n_times, first), layout)
-                for step in (own for own in self._filters if not isinstance(own, SpatialStep)):
+                for step in (step for step in self._filters if not isinstance(step, SpatialStep)):
                     piece = step.apply(piece)
                 rows.append(piece.signal.take(np.arange(window.start, window.stop), axis=1, mode="clip"))
             self._responses[end, n_times] = np.vstack(rows)[: n_times - end]
         piece = Recording(difference[:, end:] @ self._responses[end, n_times], layout)
-        for mix in (own for own in self._filters if isinstance(own, SpatialStep)):
+        for mix in (step for step in self._filters if isinstance(step, SpatialStep)):
             piece = mix.apply(piece)
         return piece.signal
 
@@ -121,8 +121,11 @@ def sealed_trials(trials: Trials, recordings: Iterable[Recording]) -> Trials:
     info, starts = trials.info, trials.table["start"].to_numpy()
     sealer, steps = _Sealer(info), trial_steps(info)
     signals = []
-    for trial, recording in _with_recordings(trials.table, (conform(own, info.recorded) for own in recordings)):
-        sealed = sealer.seal(recording, starts[trial], stored := trials.signals[trial])
+    for trial, recording in _with_recordings(
+        trials.table, (conform(recording, info.recorded) for recording in recordings)
+    ):
+        stored = trials.signals[trial]
+        sealed = sealer.seal(recording, starts[trial], stored)
         signals.append(stored if sealed is stored else _on_trial(sealed, info, steps).astype(np.float32))
     return replace(trials, signals=signals)
 
@@ -153,7 +156,7 @@ def sealed_windows(trials: Trials, windows: Trials, recordings: Iterable[Recordi
     """Those of `sample_of_windows`, with nothing from after each one's last sample."""
     info, table = trials.info, windows.table
     sealer, steps, signals = _Sealer(info, len(windows)), trial_steps(info), []
-    for row, recording in _with_recordings(table, (conform(own, info.recorded) for own in recordings)):
+    for row, recording in _with_recordings(table, (conform(recording, info.recorded) for recording in recordings)):
         trial, offset, start = (int(table[name].iloc[row]) for name in ("trial", "offset", "start"))
         window = windows.signals[row]
         if steps:

@@ -5,7 +5,8 @@ also differ a little from those that they were trained on. So a large loss is on
 trained again without the leak.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,23 +14,15 @@ from typing import Any
 import pandas as pd
 
 from eegbench.audit import isolated_windows
+from eegbench.audit.control_plan import JOBS_FAILED
 from eegbench.audit.flags import is_large, loss_fields, losses_by_subject
 from eegbench.audit.inputs import AuditInputs
 from eegbench.audit.trial_scores import mean_loss, paired_credits
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials
 from eegbench.fitting.finished import run_fits
-from eegbench.runtime.jobs import Job, run_jobs
-from eegbench.settings import digest
+from eegbench.results.summary import ControlResult
 from eegbench.store.cohort import Cohort
-from eegbench.store.rereading import Rereader
-
-Remake = Callable[[Trials, Iterable[Recording]], Trials]
-
-
-def _save(remake: Remake, reader: Rereader, entry: Path, folder: Path) -> None:
-    trials = Trials.load(entry)
-    remake(trials, reader.again(trials.info.subject)).save(folder)
 
 
 def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: Iterable[Recording]) -> Trials:
@@ -38,76 +31,70 @@ def _sealed_sample(tested: list[int], length: int, trials: Trials, recordings: I
     )
 
 
-class LeakCheck(AuditInputs):
-    def _remade(self, how: Mapping[str, tuple[Remake, Any]]) -> dict[str, Path]:
-        """Each subject's trials made anew by a function; what stands beside it tells the result from others."""
-        entries, store = self.cohort.entries, self.study.store
-        jobs = {
-            subject: Job(
-                store.entry("trials", digest(self.code, entries[subject].name, identity)),
-                f"subject {subject}",
-                partial(_save, remake, self.reader, entries[subject]),
-            )
-            for subject, (remake, identity) in how.items()
-        }
-        run_jobs(list(jobs.values()), self.workers, "Preparing the audit", strict=True)
-        return {subject: job.entry for subject, job in jobs.items()}
+@dataclass(frozen=True)
+class LeakCheck:
+    """The control `leak`."""
+
+    inputs: AuditInputs
 
     @property
     def _only_windows(self) -> bool:
-        return not any(trials.info.has_surroundings for trials in self.cohort.values())
+        return not any(trials.info.has_surroundings for trials in self.inputs.cohort.values())
 
     @cached_property
     def sealed(self) -> dict[str, Path]:
         """Each subject's sealed windows; none if no step can reach outside a window."""
-        if (
-            not any(isolated_windows.reaches_outside(trials.info) for trials in self.cohort.values())
-            or self._only_windows
-        ):
+        inputs = self.inputs
+        reaches_outside = any(isolated_windows.reaches_outside(trials.info) for trials in inputs.cohort.values())
+        if self._only_windows or not reaches_outside:
             return {}
-        if not self.design.continuous:
-            return self._remade(dict.fromkeys(self.cohort, (isolated_windows.sealed_trials, "sealed")))
-        samples = {s: (tested.tolist(), self.plan.recipe.shape.n_times) for s, tested in self.design.tested.items()}
-        return self._remade({subject: (partial(_sealed_sample, *own), own) for subject, own in samples.items()})
+        if not inputs.design.continuous:
+            return inputs.remade_trials(dict.fromkeys(inputs.cohort, isolated_windows.sealed_trials))
+        length, tested = inputs.recipe.shape.n_times, inputs.design.tested
+        return inputs.remade_trials(
+            {subject: partial(_sealed_sample, trials.tolist(), length) for subject, trials in tested.items()}
+        )
 
     def _credits_after_training(self, failures: list[str]) -> pd.DataFrame | None:
-        entries = self.sealed
-        if self.design.continuous:
-            entries = self._remade(dict.fromkeys(self.cohort, (isolated_windows.causal_trials, "causal")))
+        inputs, entries = self.inputs, self.sealed
+        if inputs.design.continuous:
+            entries = inputs.remade_trials(dict.fromkeys(inputs.cohort, isolated_windows.causal_trials))
         cohort = Cohort(entries, {subject: Trials.load(entry) for subject, entry in entries.items()})
-        plan, title = [done.fit for done in self.fits], "Training again without the suspected leak"
-        again = run_fits(plan, self.plan.recipe, cohort, self.study.store, self.workers, title)
+        plan, title = [done.fit for done in inputs.fits], "Training again without the suspected leak"
+        again = run_fits(plan, inputs.recipe, cohort, inputs.store, inputs.workers, title)
         if again.outcome.failed:
             failures += again.outcome.failed.values()
             return None
         tables = [
             paired_credits(
-                self.cohort[fit.subject],
-                self.design.blocks[fit.subject],
+                inputs.cohort[fit.subject],
+                inputs.design.blocks[fit.subject],
                 entry.predictions(test.fold),
                 [(1.0, other.entry.predictions(test.fold))],
             )
-            for (fit, entry, _), other in zip(self.fits, again.finished, strict=True)
+            for (fit, entry, _), other in zip(inputs.fits, again.finished, strict=True)
             for test in fit.tests
         ]
         return pd.concat(tables, ignore_index=True)
 
     def judge(
         self, credits: pd.DataFrame | None, chance: float, failures: list[str]
-    ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-        """The rows of audit.csv, and the control's entry in the summary."""
-        metric = self.design.metric
+    ) -> tuple[list[dict[str, Any]], ControlResult]:
+        """The rows of audit.csv, and the control's entry in the summary. Fits that fail are added to `failures`."""
+        metric = self.inputs.design.metric
         if self._only_windows:
-            return [], {"skipped": "the files hold nothing outside the window, and may have been filtered before"}
+            why = "the files hold nothing outside the window, and may have been filtered before"
+            return [], ControlResult(skipped=why)
         if not self.sealed:
-            return [], {"leans": False, "reaches_outside": False}
-        if credits is None or not len(credits := credits[credits["control"] == "leak"]):
-            return [], {"skipped": "its jobs failed"}
-        losses = losses_by_subject(credits, metric)
+            return [], ControlResult(leans=False, reaches_outside=False)
+        if credits is None or not (credits["control"] == "leak").any():
+            return [], ControlResult(skipped=JOBS_FAILED)
+        losses = losses_by_subject(credits[credits["control"] == "leak"], metric)
         suspected = is_large(mean_loss(list(losses.values())), chance)
         if suspected:
-            if (credits := self._credits_after_training(failures)) is None:
-                return [], {"skipped": "its jobs failed"}
+            credits = self._credits_after_training(failures)
+            if credits is None:
+                return [], ControlResult(skipped=JOBS_FAILED)
             losses = losses_by_subject(credits, metric)
         reader = "trained again" if suspected else "sealed windows"
         rows = [
@@ -117,4 +104,5 @@ class LeakCheck(AuditInputs):
         ]
         group = mean_loss(list(losses.values()))
         leans = suspected and is_large(group, chance)
-        return rows, {"leans": leans, "reaches_outside": True, "reader": reader, **loss_fields(group)}
+        found = {"leans": leans, "reaches_outside": True, "reader": reader}
+        return rows, ControlResult.model_validate(found | loss_fields(group))

@@ -8,7 +8,8 @@ _LOWEST_MUSCLE = 12.0  # Hz
 
 
 def _plan(cap: Cap) -> Control:
-    if (top := cap.model.band[1]) < _LOWEST_MUSCLE:
+    top = cap.model.band[1]
+    if top < _LOWEST_MUSCLE:
         return Control("muscle", skipped=f"the signal holds nothing above {top:.3g} Hz")
     rim = [channel for channel in cap.scalp if channel.position and channel.position[2] < _RIM_HEIGHT]
     sees_beta = top >= MUSCLE_EDGE + 3

@@ -51,11 +51,11 @@ class SubjectAudit:
             artefacts = Artefacts(Scalp.of(trials, self.fits[0][1].decoder(), inputs), inputs, self.lenders)
         for fit, entry in self.fits:
             decoders = {name: entry.decoder(name) for name in {test.decoder for test in entry.record.tests}}
-            own = [trial for part in fit.seen if part.subject == subject for trial in part.trials]
+            training = [trial for part in fit.seen if part.subject == subject for trial in part.trials]
             for test, record in zip(fit.tests, entry.record.tests, strict=True):
                 decoder = decoders[record.decoder].settled(trials, test.trials)
                 losses = Losses(decoder, trials, test.trials, entry.predictions(test.fold), fit.seed)
-                subspaces = artefacts.learn(own or test.unlabelled, test.trials) if artefacts else {}
+                subspaces = artefacts.learn(training or test.unlabelled, test.trials) if artefacts else {}
                 for name, projectors in subspaces.items():
                     yield "credits", self._credits(name, losses.intact, losses.with_swapped(projectors))
                 yield from (("credits", table) for table in self._altered_trials(losses, test))
@@ -81,10 +81,12 @@ class SubjectAudit:
         for name, altered in self._alterations.items():
             if not altered.info.task.continuous:
                 yield self._credits(name, losses.intact, [(1.0, losses.on(altered))])
-            elif len(rows := np.flatnonzero(altered.table["trial"].isin(test.trials))) > 1:
-                tested = sorted({trial for fit, _ in self.fits for own in fit.tests for trial in own.trials})
+                continue
+            rows = np.flatnonzero(altered.table["trial"].isin(test.trials))
+            if len(rows) > 1:
+                tested = sorted({trial for fit, _ in self.fits for fold in fit.tests for trial in fold.trials})
                 real = sample_of_windows(self._trials, tested, int(altered.lengths[0]))
-                intact, sealed = (_window_by_window(losses.decoder, own, rows) for own in (real, altered))
+                intact, sealed = (_window_by_window(losses.decoder, windows, rows) for windows in (real, altered))
                 yield self._credits(name, intact, [(1.0, sealed)])
 
 

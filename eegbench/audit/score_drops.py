@@ -56,7 +56,7 @@ class Losses:
         Over all rounds each class gives equally often, also where the fold tests one class alone.
         """
         rng, identity = np.random.default_rng(self.seed), np.eye(self.decoder.mix.shape[1])
-        own, order = np.array(self._numbers), np.arange(len(self._examples))
+        tested, order = np.array(self._numbers), np.arange(len(self._examples))
         if self._examples.continuous:
             windows = self._windows(self.trials, self._numbers, identity)
             yield from ((0.5, windows, np.roll(order, len(order) * thirds // 3)) for thirds in (1, 2))
@@ -64,11 +64,11 @@ class Losses:
         labels = self.trials.labels
         classes = np.unique(labels)
         # The decoder has learned the noise of its training trials, so test trials are the better donors.
-        plenty = np.bincount(labels[own], minlength=classes.max() + 1)[classes].min() > 1
-        pool = own if plenty else np.arange(len(labels))
+        plenty = np.bincount(labels[tested], minlength=classes.max() + 1)[classes].min() > 1
+        pool = tested if plenty else np.arange(len(labels))
         for of_own_class in (True, False) * _N_ROUNDS:
             donors = []
-            for trial in own:
+            for trial in tested:
                 suited = pool[((labels[pool] == labels[trial]) == of_own_class) & (pool != trial)]
                 donors.append(int(rng.choice(suited)) if len(suited) else trial)
             share = 1 / len(classes) if of_own_class else 1 - 1 / len(classes)
@@ -77,13 +77,13 @@ class Losses:
     def with_swapped(self, projectors: Mapping[Band, np.ndarray]) -> Weighted:
         """The predictions when, in each band, what its projector keeps of the trials' channels is another trial's."""
         decoder, examples, sfreq = self.decoder, self._examples, self.decoder.info.layout.sfreq
-        own = self._windows(self.trials, self._numbers, np.eye(decoder.mix.shape[1]))
+        unmixed = self._windows(self.trials, self._numbers, np.eye(decoder.mix.shape[1]))
         maps = {band: (decoder.mix @ projector).astype(np.float32) for band, projector in projectors.items()}
         rounds = []
         for weight, donors, order in self._donors():
             outputs = []
-            for chosen in own.chunks():
-                difference = fft.dct(donors.batch(order[chosen]) - own.batch(chosen), norm="ortho")
+            for chosen in unmixed.chunks():
+                difference = fft.dct(donors.batch(order[chosen]) - unmixed.batch(chosen), norm="ortho")
                 change = np.zeros((len(chosen), examples.n_chans, examples.length), np.float32)
                 for band, matrix in maps.items():
                     bins = bins_of(band, examples.length, sfreq)

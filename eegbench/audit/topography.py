@@ -87,7 +87,7 @@ class WhitenedBand:
         keep = subspace @ subspace.T
         weights = (keep @ contrast.power @ keep, keep @ contrast.slow)
         pairs = zip((self.power, self.slow), weights, strict=True)
-        return Contrast(*(np.tensordot(values[windows], own, ((1, 2), (1, 2))) for values, own in pairs))
+        return Contrast(*(np.tensordot(values[windows], weight, ((1, 2), (1, 2))) for values, weight in pairs))
 
 
 def whitened_bands(batches: Iterable[np.ndarray], sfreq: float, passed: Band) -> list[WhitenedBand]:
@@ -111,8 +111,8 @@ def whitened_bands(batches: Iterable[np.ndarray], sfreq: float, passed: Band) ->
 
 def leading_components(contrasts: Sequence[Contrast]) -> np.ndarray:
     """(channels, components), orthonormal: those whose slow wave form differs most, then those whose power does."""
-    power = np.concatenate([own.power for own in contrasts])
-    slow = np.hstack([wave for own in contrasts for wave in own.slow])
+    power = np.concatenate([contrast.power for contrast in contrasts])
+    slow = np.hstack([wave for contrast in contrasts for wave in contrast.slow])
     n_chans = len(slow)
     found = np.linalg.svd(slow, full_matrices=False)[0][:, :_N_SLOW_COMPONENTS] if slow.size else np.empty((n_chans, 0))
     for _ in range(min(_N_POWER_COMPONENTS, n_chans - found.shape[1])):

@@ -30,7 +30,7 @@ def credit(predicted: Predictions) -> np.ndarray:
 def paired_credits(trials: Trials, blocks: Blocks, intact: Predictions, altered: Weighted) -> pd.DataFrame:
     """A row per trial, or per part of a continuous trial. Rows of different `unit` are taken to be independent."""
     table = pd.DataFrame({"trial": intact.trial, "intact": credit(intact)})
-    table["altered"] = sum((weight * credit(own) for weight, own in altered), np.zeros(len(table)))
+    table["altered"] = sum((weight * credit(predicted) for weight, predicted in altered), np.zeros(len(table)))
     if intact.true.ndim == 1:
         table = table.assign(unit=blocks.numbers[intact.trial], label=intact.true, weight=1.0)
     else:

@@ -18,9 +18,8 @@ from eegbench.explain.view import Tables, View
 from eegbench.fitting.entry import FitEntry
 from eegbench.models.ensemble import PerTarget
 from eegbench.protocol.fit import Fit
-from eegbench.runtime.jobs import Job
-from eegbench.settings import digest
-from eegbench.store.entries import Store, code_version, write_tables
+from eegbench.runtime.jobs import Job, table_job
+from eegbench.store.entries import Store
 
 # Table → its column that does not use the labels. A loss of skill would vanish under random weights whatever happens.
 LABEL_FREE = {
@@ -46,9 +45,11 @@ def under_random_weights(view: View, method: str, run: Callable[[View], Tables],
     random = run(replace(view, decoder=replace(view.decoder, model=untrained.eval()), options=options))
     rows = []
     for name in LABEL_FREE.keys() & tables.keys():
-        own, other = (dict(list(table[name].groupby("target")[LABEL_FREE[name]])) for table in (tables, random))
+        trained, other = (dict(list(table[name].groupby("target")[LABEL_FREE[name]])) for table in (tables, random))
         rows += [
-            (method, name, _correlation(own[key].to_numpy(), other[key].to_numpy())) for key in own if key in other
+            (method, name, _correlation(trained[key].to_numpy(), other[key].to_numpy()))
+            for key in trained
+            if key in other
         ]
     table = pd.DataFrame(rows, columns=["method", "table", "correlation"]).dropna()
     return table.groupby(["method", "table"], as_index=False).mean()
@@ -57,17 +58,16 @@ def under_random_weights(view: View, method: str, run: Callable[[View], Tables],
 def explanation_job(
     fit: Fit, entry: FitEntry, trials: Path, methods: Sequence[str], options: Explain, store: Store
 ) -> Job:
-    key = digest(code_version("explain", libraries=("captum",)), entry.folder.name, methods, options)
-    fill = partial(write_tables, partial(_explain, fit, entry, trials, methods, options))
-    return Job(store.entry("analyses", key), f"Explaining {fit.label}", fill)
+    """The job that explains one fit's decoders on their test trials."""
+    return table_job(store, f"Explaining {fit.label}", partial(_explain, fit, entry, trials, methods, options))
 
 
 def _explain(
     fit: Fit, entry: FitEntry, trials: Path, methods: Sequence[str], options: Explain
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, (fold, tested) in entry.tested_by_decoder(fit).items():
-        own = Trials.load(trials)
-        view = View(entry.decoder(name).settled(own, tested), own, tested, options, fit.seed)
+        loaded = Trials.load(trials)
+        view = View(entry.decoder(name).settled(loaded, tested), loaded, tested, options, fit.seed)
         identity = {"subject": fit.subject, "fold": fold, "repeat": fit.repeat}
         first = fold == fit.repeat == 0
         for method in (name for name in methods if first or not METHODS[name].of_signal):
@@ -85,7 +85,7 @@ def _of_each_network(view: View, method: str) -> Tables:
         ):
             named = table.assign(branch=f"{target} " + table["branch"].astype(str)) if "branch" in table else table
             found.setdefault(name, []).append(named)
-    return {name: pd.concat(own) for name, own in found.items()}
+    return {name: pd.concat(tables) for name, tables in found.items()}
 
 
 def _run(view: View, method: str, randomise: bool) -> Tables:

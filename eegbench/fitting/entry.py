@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from eegbench.data.trials import Removed
-from eegbench.decoder import Decoder, load_decoder
-from eegbench.decoder.file import SUFFIX
+from eegbench.decoder.decoder import Decoder
+from eegbench.decoder.file import SUFFIX, read_decoder
 from eegbench.models.estimator import Choice
 from eegbench.protocol.fit import Fit
 from eegbench.settings import Settings
@@ -66,7 +66,7 @@ class FitEntry:
         return self.folder / f"{name}{SUFFIX}"
 
     def decoder(self, name: str | None = None) -> Decoder:
-        return load_decoder(self.decoder_path(name or next((test.decoder for test in self.record.tests), "decoder")))
+        return read_decoder(self.decoder_path(name or next((test.decoder for test in self.record.tests), "decoder")))
 
     def tested_by_decoder(self, fit: Fit) -> dict[str, tuple[int, list[int]]]:
         """Each decoder's first fold, and all the trials that it was tested on."""

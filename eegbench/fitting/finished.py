@@ -17,7 +17,7 @@ from eegbench.protocol.fit import Fit
 from eegbench.runtime.jobs import Outcome, run_jobs
 from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.workers import Workers
-from eegbench.stats.metrics import BALANCED_ACCURACY, accuracy_of, headline_metric, scores_by_class
+from eegbench.stats.metrics import BALANCED_ACCURACY, PEARSON_R, accuracy_of, headline_metric, scores_by_class
 from eegbench.stats.scores import FULL_SIZE, full_size, subject_means
 from eegbench.store.cohort import Cohort
 from eegbench.store.entries import Store
@@ -27,6 +27,8 @@ SCORE_COLUMNS = ["subject", "fold", "repeat", "n_train", "target", "metric", "va
 
 
 class FinishedFit(NamedTuple):
+    """A fit with its entry in the store, and that of the fit which it started from."""
+
     fit: Fit
     entry: FitEntry
     parent: Path | None
@@ -34,6 +36,8 @@ class FinishedFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fits:
+    """The fits of a plan that did not fail."""
+
     finished: list[FinishedFit]  # in the plan's order
     outcome: Outcome
 
@@ -64,7 +68,7 @@ class Fits:
 
     def subject_scores(self, metric: str) -> pd.Series:
         """A headline metric for each subject: hits over all test trials, or the mean r over folds and targets."""
-        if metric == "r":
+        if metric == PEARSON_R:
             scores = subject_means(full_size(self.scores({})))
             return scores[scores["metric"] == metric].groupby("subject", sort=False)["value"].mean()
         balanced = metric == BALANCED_ACCURACY
@@ -82,7 +86,8 @@ class Fits:
                 fit.shuffle and fit.shuffle.number,
             )
             for fit, entry, _ in self.finished
-            if bool(fit.shuffle) == shuffled and (n_train := fit.n_train)
+            if bool(fit.shuffle) == shuffled
+            for n_train in [fit.n_train]  # counted once for all of the fit's rows
             for test in entry.record.tests
             for score in test.scores
         ]
@@ -147,9 +152,11 @@ def run_fits(
     title: str = "Training",
     kind: str = "fits",
 ) -> Fits:
+    """Trains those that are not in the store. `kind` is the store's folder for them."""
     jobs = fit_jobs(plan, recipe, cohort, store, kind)
     if workers.compute.name == "slurm":
         outcome = run_on_slurm(jobs, workers.compute, store.root / "slurm", title)
+        workers.entries |= outcome.done | outcome.reused
     else:
         outcome = run_jobs(jobs, workers.for_networks() if recipe.is_network else workers, title)
     finished = [

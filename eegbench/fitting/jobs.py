@@ -1,10 +1,9 @@
 """The job that a fit becomes, and its key in the store."""
 
-import inspect
+import importlib.metadata
 from collections.abc import Sequence
 from dataclasses import fields
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 
 from eegbench.fitting.one_fit import run_fit
 from eegbench.fitting.recipe import Recipe
@@ -12,29 +11,25 @@ from eegbench.protocol.fit import Fit
 from eegbench.runtime.jobs import Job
 from eegbench.settings import digest
 from eegbench.store.cohort import Cohort
-from eegbench.store.entries import Store, code_version, file_hash
+from eegbench.store.entries import Store, file_hash
+from eegbench.store.fingerprints import files_named_by
+from eegbench.store.keys import key_of
 
-_DECIDES_A_FIT = (
-    "models",
-    "training",
-    "preprocess",
-    "protocol",
-    "decoder",
-    "stats/metrics.py",
-    "fitting/one_fit.py",
-    "fitting/selecting.py",
-)
-_LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "pyriemann", "mne")
+
+def _settings_key(recipe: Recipe, store: Store) -> str:
+    """The recipe, with the code that runs it and the files that it names."""
+    makers = recipe.model.makers()
+    libraries = [importlib.metadata.version(name) for maker in makers for name in getattr(maker, "libraries", ())]
+    files = [file_hash(path) for step in recipe.steps for path in step.files()]
+    named = [] if recipe.model.built_in else files_named_by(recipe.model.options, store)
+    return key_of(run_fit, recipe.identity(), makers, libraries, files, named)
 
 
 def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, kind: str = "fits") -> list[Job]:
-    """A job per fit, in the plan's order. Its key hashes all that decides the result."""
-    own_code = [file_hash(Path(inspect.getfile(maker))) for maker in recipe.model.makers()]
-    own_code += [file_hash(path) for step in recipe.steps for path in step.files()]
-    of_model = [name for maker in recipe.model.makers() for name in getattr(maker, "libraries", ())]
-    code = code_version(*_DECIDES_A_FIT, libraries=(*_LIBRARIES, *of_model))
+    """A job per fit, in the plan's order. Trials count by their content, so reading them anew retrains nothing."""
     recipes = {subject: recipe.for_trials(trials.info.layout) for subject, trials in cohort.items()}
-    settings = {subject: digest(code, own_code, own.identity()) for subject, own in recipes.items()}
+    by_layout = cache(lambda layout: _settings_key(recipe.for_trials(layout), store))
+    settings = {subject: by_layout(trials.info.layout) for subject, trials in cohort.items()}
     parents: dict[int, Job] = {}
 
     def job_of(fit: Fit) -> Job:

@@ -13,7 +13,7 @@ from pyarrow.parquet import filters_to_expression
 from eegbench.data.recording import Layout
 from eegbench.results.config_file import read_config_file
 from eegbench.results.summary import Summary, read_summary, read_summary_json
-from eegbench.stats.metrics import BALANCED_ACCURACY, headline_metric
+from eegbench.stats.metrics import ACCURACY, BALANCED_ACCURACY, headline_metric
 from eegbench.stats.scores import full_size, subject_means
 from eegbench.tables import read_csv
 
@@ -22,6 +22,8 @@ NOT_JUDGED = "not judged"  # the verdict of a run from before there were verdict
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The files of a finished run, each read when it is first asked for."""
+
     path: Path
 
     @cached_property
@@ -41,7 +43,8 @@ class RunFolder:
     def table(self, name: str) -> pd.DataFrame | None:
         """A CSV file by its path without the ending, or None where the run wrote none."""
         path = self.path / f"{name}.csv"
-        return table if path.exists() and len(table := read_csv(path)) else None
+        table = read_csv(path) if path.exists() else pd.DataFrame()
+        return table if len(table) else None
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -67,7 +70,7 @@ class RunFolder:
             return means
         right = confusion[confusion["true"] == confusion["predicted"]].groupby("subject")
         pooled = {
-            "accuracy": right["count"].sum() / confusion.groupby("subject")["count"].sum(),
+            ACCURACY: right["count"].sum() / confusion.groupby("subject")["count"].sum(),
             BALANCED_ACCURACY: right["share"].mean(),
         }
         for metric, values in pooled.items():

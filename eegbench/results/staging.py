@@ -16,41 +16,16 @@ import psutil
 from eegbench.errors import UserError
 
 MARKER = ".eegbench.json"  # lists what eegbench wrote here, so that it replaces nothing else
-RUN_FILES = [
-    "config.yaml",
-    "scores.csv",
-    "predictions.parquet",
-    "stats.csv",
-    "chance.csv",
-    "audit.csv",
-    "trials.csv",
-    "baseline.csv",
-    "duplicates.csv",
-    "cleaning.csv",
-    "ica_components.csv",
-    "shuffles.csv",
-    "fits.csv",
-    "history.csv",
-    "confusion.csv",
-    "candidates.csv",
-    "class_scores.csv",
-    "live.csv",
-    "live_curves.csv",
-    "explain",
-    "decoders",
-    "figures",
-    "tables",
-    "report.html",
-    "summary.json",
-]
 
 
 def new_folder(parent: Path, *words: str) -> Path:
+    """A name that no folder has yet, from the time and these words."""
     name = "-".join("".join(letter if letter.isalnum() else "_" for letter in word) for word in words)
     return parent / "-".join(filter(None, [f"{datetime.now():%Y%m%d-%H%M%S}", name, uuid.uuid4().hex[:4]]))
 
 
-def _written_before(folder: Path) -> list[str]:
+def written_before(folder: Path) -> list[str]:
+    """The names at the top of the folder that eegbench wrote."""
     try:
         names = json.loads((folder / MARKER).read_bytes())
         return [name for name in names if name == Path(name).name and name not in ("", "..")]
@@ -59,10 +34,11 @@ def _written_before(folder: Path) -> list[str]:
 
 
 def check_writable(folder: Path, key: str, names: Sequence[str] = ()) -> None:
+    """Refuses a folder that cannot be written, or in which one of `names` is somebody else's. `key` named it."""
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise UserError(f"{key}: {nearest} is not a folder that you can write in. Choose another.")
-    ours = _written_before(folder)
+    ours = written_before(folder)
     if foreign := [name for name in names if (folder / name).exists() and name not in ours]:
         raise UserError(f"{key}: {folder} holds a {foreign[0]} that eegbench did not write. Choose another folder.")
 
@@ -101,9 +77,8 @@ def staged(folder: Path, attic: Path | None = None) -> Iterator[Path]:
     parent = folder if folder.is_dir() else folder.parent
     prefix = f".partial-{platform.node()}-"
     for left in parent.glob(f"{prefix}*"):  # by runs that were killed
-        if (owner := left.name.removeprefix(prefix)).isdecimal() and (
-            int(owner) == os.getpid() or not psutil.pid_exists(int(owner))
-        ):
+        owner = left.name.removeprefix(prefix)
+        if owner.isdecimal() and (int(owner) == os.getpid() or not psutil.pid_exists(int(owner))):
             shutil.rmtree(left, ignore_errors=True)
     staging = parent / f"{prefix}{os.getpid()}"
     staging.mkdir(parents=True)
@@ -111,7 +86,7 @@ def staged(folder: Path, attic: Path | None = None) -> Iterator[Path]:
         yield staging
         # summary.json goes first and comes last: a folder that has one is complete.
         names = sorted((path.name for path in staging.iterdir()), key=lambda name: name == "summary.json")
-        old = _written_before(folder)
+        old = written_before(folder)
         (staging / MARKER).write_text(json.dumps(sorted({*names, *old})))
         if not folder.exists():
             staging.rename(folder)

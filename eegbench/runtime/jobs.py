@@ -8,8 +8,10 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
+import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -17,7 +19,10 @@ from eegbench.errors import UserError, first_line
 from eegbench.memory import total_memory
 from eegbench.runtime.process import release_memory
 from eegbench.runtime.workers import Workers
-from eegbench.store.entries import is_whole, mark_as_used, write_entry
+from eegbench.store.entries import Store, mark_as_used
+from eegbench.store.keys import key_of
+from eegbench.store.opened import discard_if_stale, make_entry
+from eegbench.store.tables import Named, read_tables, write_tables
 
 _SECONDS_BETWEEN_LINES = 20
 _SECONDS_OF_A_LARGE_JOB = 1.0
@@ -54,6 +59,8 @@ def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
 
 @dataclass(frozen=True)
 class Job:
+    """The work that fills one entry of the store."""
+
     entry: Path
     label: str
     fill: Callable[[Path], None]  # writes the entry's files into the folder that it is given
@@ -61,15 +68,26 @@ class Job:
     n_bytes: float = 0.0  # about how much memory it needs
 
     def run(self) -> None:
-        if not is_whole(self.entry):  # a run that shares the home may have done it meanwhile
-            started = time.monotonic()
-            write_entry(self.entry, self.fill)
-            if time.monotonic() - started > _SECONDS_OF_A_LARGE_JOB:  # a small one's pages would only be fetched again
-                release_memory()
+        started = time.monotonic()
+        make_entry(self.entry, self.fill)  # a run that shares the home may have done it meanwhile
+        if time.monotonic() - started > _SECONDS_OF_A_LARGE_JOB:  # a small one's pages would only be fetched again
+            release_memory()
+
+
+def keyed_job(store: Store, kind: str, label: str, fill: Callable[[Path], None], n_bytes: float = 0.0) -> Job:
+    """A job whose key follows from `fill` alone: a `partial` or a dataclass, which holds all that it works on."""
+    return Job(store.entry(kind, key_of(fill)), label, fill, n_bytes=n_bytes)
+
+
+def table_job(store: Store, label: str, make: Callable[[], Named], n_bytes: float = 0.0) -> Job:
+    """A job that stores the named tables which `make` gives."""
+    return keyed_job(store, "analyses", label, partial(write_tables, make), n_bytes)
 
 
 @dataclass
 class Outcome:
+    """What became of some jobs, by their entries."""
+
     done: set[Path] = field(default_factory=set)
     reused: set[Path] = field(default_factory=set)
     failed: dict[Path, str] = field(default_factory=dict)
@@ -86,7 +104,7 @@ def pending(jobs: Sequence[Job], outcome: Outcome) -> list[Job]:
     """The jobs still to do, parents first. The others are noted as reused."""
     parents = [job.after for job in jobs if job.after is not None]
     unique = {job.entry: job for job in (*parents, *jobs)}
-    outcome.reused |= {entry for entry in unique if is_whole(entry)}
+    outcome.reused |= {entry for entry in unique if not discard_if_stale(entry)}
     mark_as_used(outcome.reused)
     return [job for entry, job in unique.items() if entry not in outcome.reused]
 
@@ -108,7 +126,7 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
                 job = queue[0]
                 if (job.after and job.after.entry in busy) or (job.entry in suspects and running):
                     break
-                if running and job.n_bytes + sum(own.n_bytes for own in running.values()) > memory:
+                if running and job.n_bytes + sum(other.n_bytes for other in running.values()) > memory:
                     break
                 queue.popleft()
                 if job.after and job.after.entry in outcome.failed:
@@ -129,3 +147,9 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
                     outcome.fail(job, error)
             show(len(outcome.done) + len(outcome.failed))
     return outcome
+
+
+def run_table_jobs(jobs: Sequence[Job], workers: Workers, title: str) -> tuple[dict[str, pd.DataFrame], Outcome]:
+    """Gives the tables of the jobs that did not fail, those of one name stacked."""
+    outcome = run_jobs(jobs, workers, title)
+    return read_tables(job.entry for job in jobs if job.entry not in outcome.failed), outcome

@@ -12,8 +12,7 @@ from eegbench.errors import UserError, first_line
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.jobs import Job, Outcome, pending, progress
 from eegbench.runtime.process import set_up_worker
-from eegbench.store.entries import MANIFEST, is_whole
-from eegbench.tracking.watching import CURVE
+from eegbench.store.entries import CURVE, MANIFEST, checkpoints_of, is_whole
 from eegbench.training import checkpoint
 
 _SECONDS_BETWEEN_LOOKS = 5
@@ -79,7 +78,7 @@ def _have_ended(tasks: list[Any], compute: Compute) -> bool:
 
 def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
     """The jobs' checkpoints and finished entries, with their times."""
-    files = [file for job in jobs for file in (job.entry.parents[1] / "checkpoints" / job.entry.name).rglob("*")]
+    files = [file for job in jobs for file in checkpoints_of(job.entry).rglob("*")]
     files += [job.entry / MANIFEST for job in jobs]
     return sorted((file, file.stat().st_mtime_ns) for file in files if file.is_file() and file.name != CURVE)
 
@@ -100,9 +99,8 @@ def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) 
                     outcome.fail(job, "the fit that it starts from failed")
             n_in_vain = 0
             while n_in_vain <= compute.retries:
-                if not (
-                    wave := [job for job in wave if job.entry not in outcome.done and job.entry not in outcome.failed]
-                ):
+                wave = [job for job in wave if job.entry not in outcome.done and job.entry not in outcome.failed]
+                if not wave:
                     break
                 before = _saved_so_far(wave)
                 tasks = _submit(wave, compute, logs)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from eegbench.data.source import Source
 from eegbench.settings import digest
 from eegbench.store.entries import Store, file_hash
@@ -18,7 +20,9 @@ _GROWTH_IN_MEMORY = 8  # two bytes a sample become eight, and the steps make cop
 def fingerprint(path: Path, store: Store) -> str:
     """The hash of a file's content. A folder may hold a whole data set, so only its files' sizes and times count."""
     if path.is_dir():
-        files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+        home = store.root.parent  # may lie among the data, and changes with every run
+        written = home if home != path and home.is_relative_to(path) else store.root
+        files = [file for file in sorted(path.rglob("*")) if file.is_file() and not file.is_relative_to(written)]
         return digest([(file.relative_to(path), file.stat().st_size, file.stat().st_mtime_ns) for file in files])
     about = path.stat()
     if about.st_size < _SMALLEST_KEPT or time.time() - max(about.st_mtime, about.st_ctime) < _SECONDS_TO_SETTLE:
@@ -27,11 +31,27 @@ def fingerprint(path: Path, store: Store) -> str:
         "hashes", digest(path.resolve(), about.st_size, about.st_mtime_ns, about.st_ctime_ns, about.st_ino)
     )
     with suppress(OSError, ValueError):
-        if len(known := kept.read_text()) == _HASH_LENGTH:
+        known = kept.read_text()
+        if len(known) == _HASH_LENGTH:
             return known
     kept.parent.mkdir(parents=True, exist_ok=True)
-    kept.write_text(found := file_hash(path))
+    found = file_hash(path)
+    kept.write_text(found)
     return found
+
+
+def files_named_by(settings: object, store: Store, with_folders: bool = False) -> list[tuple[str, str]]:
+    """The fingerprints of whatever these settings name on the disk. A user's code may read it where no job sees."""
+    if isinstance(settings, BaseModel | Mapping):
+        settings = list(dict(settings).values())
+    if isinstance(settings, list | tuple):
+        return [found for setting in settings for found in files_named_by(setting, store, with_folders)]
+    if isinstance(settings, Path) or (isinstance(settings, str) and settings.strip("/")):
+        with suppress(OSError, ValueError, RuntimeError):
+            path = Path(settings).expanduser().resolve()
+            if path.is_file() or (with_folders and path.is_dir()):
+                return [(str(path), fingerprint(path, store))]
+    return []
 
 
 def files_of(source: Source) -> dict[str, list[Path]]:

@@ -28,7 +28,8 @@ def _size(entry: Path) -> int:
 
 def describe_store(home: Path, prune_days: float | None = None) -> str:
     """Pruning takes what no run has used for that many days. Run folders and MLflow hold copies, and stay whole."""
-    if not (root := home.expanduser() / "store").is_dir():
+    root = home.expanduser() / "store"
+    if not root.is_dir():
         raise UserError(f"There is no store in {home}. Run eegbench train first, or pass --home.")
     if prune_days is not None and not prune_days >= 0:
         raise UserError(f"--prune takes a number of days from 0, not {prune_days}.")

@@ -9,17 +9,18 @@ import numpy as np
 from eegbench.data.recording import Layout, Recording
 from eegbench.preprocess.cleaning.base import Matrix
 from eegbench.preprocess.step import LearnedStep, SignalStep, Step
-from eegbench.settings import digest
-from eegbench.store.entries import Store, code_version, is_whole, write_entry
+from eegbench.store.entries import Store, file_hash
+from eegbench.store.keys import key_of
+from eegbench.store.opened import make_entry
 
 
 def _entry(
     store: Store, step: Step, layout: Layout, signals: Iterable[np.ndarray], fill: Callable[[Path], None]
 ) -> Path:
     content = [hashlib.sha256(np.ascontiguousarray(signal).data).hexdigest() for signal in signals]
-    entry = store.entry("steps", digest(code_version("preprocess", libraries=("mne",)), step, layout, content))
-    if not is_whole(entry):
-        write_entry(entry, fill)
+    named = [file_hash(path) for path in step.files()]
+    entry = store.entry("steps", key_of(step, layout, content, named))
+    make_entry(entry, fill)
     return entry
 
 

@@ -8,17 +8,18 @@ import pandas as pd
 from eegbench.config.schema import Study
 from eegbench.errors import UserError
 from eegbench.fitting.finished import Fits, run_fits
-from eegbench.fitting.recipe import Plan, Recipe
+from eegbench.fitting.recipe import Recipe
 from eegbench.fitting.sizing import check_memory
 from eegbench.models import spec_of
 from eegbench.preprocess.sources.lcmv import Lcmv
 from eegbench.protocol.strategies import Planner, Strategy
+from eegbench.results.summary import BaselineResult
 from eegbench.runtime.workers import Workers
 from eegbench.stats.hypothesis import as_family, wilcoxon
 from eegbench.stats.metrics import BALANCED_ACCURACY
 from eegbench.stats.scores import full_size
 from eegbench.store.cohort import Cohort
-from eegbench.study.results import Results
+from eegbench.study.stage import Earlier, Products, Stage, Trained
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
 from eegbench.training.selection import Select
@@ -53,36 +54,39 @@ def _run(study: Study, cohort: Cohort, recipe: Recipe, workers: Workers) -> Fits
     return fits
 
 
-def baseline(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, results: Results) -> None:
+def _compare_with_baseline(trained: Trained, earlier: Earlier) -> Products:
+    study, cohort, fits, metric = trained.study, trained.cohort, trained.fits, trained.design.metric
     if not study.baseline.enabled:
-        return
-    metric = fits.design(cohort).metric
-    name = "ridge" if metric == "r" else "riemann_lr"
-    recipe = _recipe(plan.recipe, name, cohort, metric == BALANCED_ACCURACY)
-    is_the_decoder = recipe.identity() == plan.recipe.identity()
+        return Products()
+    name = "ridge" if trained.design.continuous else "riemann_lr"
+    recipe = _recipe(trained.plan.recipe, name, cohort, metric == BALANCED_ACCURACY)
+    is_the_decoder = recipe.identity() == trained.plan.recipe.identity()
     try:
-        plain = fits if is_the_decoder else _run(study, cohort, recipe, workers)
+        plain = fits if is_the_decoder else _run(study, cohort, recipe, trained.workers)
     except UserError as error:  # the decoder's results stand without it
-        results.summary["baseline"] = {"model": name, "skipped": str(error)}
-        return
-    keys = ["subject", "fold", "target", "metric"]
+        return Products(parts=[BaselineResult(model=name, skipped=str(error))])
+    keys, scores = ["subject", "fold", "target", "metric"], earlier.table("scores")
     table = full_size(plain.scores(study.identity | {"model": name})).query("repeat == 0")
-    table = table.join(full_size(results.tables["scores"]).groupby(keys)["value"].mean().rename("decoder"), on=keys)
-    results.tables["baseline"] = table.assign(difference=table["decoder"] - table["value"])
+    table = table.join(full_size(scores).groupby(keys)["value"].mean().rename("decoder"), on=keys)
+    given = Products({"baseline": table.assign(difference=table["decoder"] - table["value"])})
 
-    pairs = pd.concat([own.subject_scores(metric) for own in (fits, plain)], axis=1, join="inner").to_numpy()
+    pairs = pd.concat([fits.subject_scores(metric), plain.subject_scores(metric)], axis=1, join="inner").to_numpy()
     if not pairs.size:  # r is undefined where the tested targets never change
-        return
+        return given
     test = wilcoxon(*pairs.T)
-    results.summary["baseline"] = {
-        "model": name,
-        "metric": metric,
-        "score": float(pairs[:, 1].mean()),
-        "is_the_decoder": is_the_decoder,
-        "n_better": int((pairs[:, 1] > pairs[:, 0] + 1e-9).sum()),
+    result = BaselineResult(
+        model=name,
+        metric=metric,
+        score=float(pairs[:, 1].mean()),
+        is_the_decoder=is_the_decoder,
+        n_better=int((pairs[:, 1] > pairs[:, 0] + 1e-9).sum()),
         **{key: None if pd.isna(test[key]) else test[key] for key in ("n", "difference", "ci_low", "ci_high", "p")},
-    }
+    )
+    given.parts.append(result)
     if study.stats.enabled and not is_the_decoder:
-        results.tests += as_family(
-            [test], "against the baseline", metric=metric, target="all", a=study.model_name, b="baseline"
-        )
+        names = {"a": study.model_name, "b": "baseline"}
+        given.tests += as_family([test], "against the baseline", metric=metric, target="all", **names)
+    return given
+
+
+BASELINE = Stage(_compare_with_baseline, needs=["scores"], gives=["baseline", BaselineResult])

@@ -25,6 +25,7 @@ from eegbench.training.weights import named_layers
 
 
 def make_plan(study: Study, cohort: Cohort) -> Plan:
+    """The recipe, the fits and the explanations of a run."""
     info, compute = cohort.first.info, study.compute
     layout = study.pipeline.model_layout(info.layout)
     study = replace(study, sampling=_sampling(study, cohort))
@@ -83,7 +84,7 @@ def _sampling(study: Study, cohort: Cohort) -> Sampling:
     if not cohort.first.info.task.continuous:
         return study.sampling
     sfreq, lengths = cohort.first.info.layout.sfreq, [_unbroken_lengths(trials) for trials in cohort.values()]
-    usual, total = np.median(np.concatenate(lengths)), np.median([own.sum() for own in lengths])
+    usual, total = np.median(np.concatenate(lengths)), np.median([of_subject.sum() for of_subject in lengths])
     return study.sampling.for_duration(float(total / sfreq), float(usual / sfreq))
 
 
@@ -113,16 +114,22 @@ def _fits(study: Study, cohort: Cohort, recipe: Recipe, borrow: bool) -> list[Fi
     _check_number_of_fits(study, cohort)
     fits = planner.plan()
     _check_windows(fits, cohort, shape)
-    for number in range(1, 1 + study.stats.shuffles * study.stats.enabled):
+    for number in range(1, 1 + _n_shuffles(study)):
         fits += planner.plan_shuffled(Shuffle(number, study.seed, study.stats.shuffle_targets))
     return fits
 
 
+def _n_shuffles(study: Study) -> int:
+    return study.stats.shuffles if study.stats.enabled else 0
+
+
 def _check_number_of_fits(study: Study, cohort: Cohort) -> None:
-    strategy, n_shuffles = study.strategy, study.stats.shuffles * study.stats.enabled
+    strategy, n_shuffles = study.strategy, _n_shuffles(study)
     per_fold = strategy.repeats * (1 + n_shuffles) + len(strategy.sizes) * strategy.draws
     n_folds = (
-        len(cohort) if strategy.name == "loso" else sum(len(study.split.test_sets(own)) for own in cohort.values())
+        len(cohort)
+        if strategy.name == "loso"
+        else sum(len(study.split.test_sets(trials)) for trials in cohort.values())
     )
     if per_fold * n_folds > MOST_FITS:
         raise UserError(
@@ -151,7 +158,8 @@ def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
 
 
 def _check_estimator(study: Study, model: Estimator, continuous: bool) -> None:
-    if (task := "regression" if continuous else "classification") not in model.tasks:
+    task = "regression" if continuous else "classification"
+    if task not in model.tasks:
         raise UserError(f"{study.model_name} cannot do {task}, which {study.source.name} needs. Choose another model.")
     if study.training.ensemble > 1:
         raise UserError(f"{study.model_name} does not depend on a seed, so training.ensemble must be 1.")

@@ -1,6 +1,5 @@
 """Each subject's trials, pre-processed once and kept in the store."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -17,9 +16,11 @@ from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.workers import Workers
 from eegbench.settings import digest
+from eegbench.store.code import is_ours
 from eegbench.store.cohort import Cohort
-from eegbench.store.entries import Store, code_version, file_hash
-from eegbench.store.fingerprints import bytes_to_read, contents_of, data_fingerprint, files_of
+from eegbench.store.entries import Store, file_hash
+from eegbench.store.fingerprints import bytes_to_read, contents_of, data_fingerprint, files_named_by, files_of
+from eegbench.store.keys import key_of
 from eegbench.store.rereading import Rereader
 from eegbench.store.step_cache import calibrate_once
 
@@ -33,25 +34,18 @@ def _fill(
     replace(trials, info=trials.info.model_copy(update=from_source)).save(folder)
 
 
-def _code_of(source: Source) -> list[Path]:
-    """The file that defines the data set's class, which may be a user's own."""
-    path = getattr(sys.modules.get(type(source).__module__), "__file__", None)
-    return [Path(path)] if path and Path(path).is_file() else []
-
-
 def prepare_cohort(
     source: Source, pipeline: Pipeline, store: Store, workers: Workers, reader: Rereader | None = None
 ) -> Cohort:
-    reader = reader or Rereader(source)
-    # Which other subjects take part, and where the files lie, decide nothing about this subject's trials.
-    settings = {key: value for key, value in source if key not in ("subjects", "n_subjects", "root")}
-    code = code_version("data", "preprocess", libraries=("mne", "moabb", "scipy", "numpy"))
-    steps = [*pipeline.on_recordings, *pipeline.on_trials]
-    own_files = [*_code_of(source), *(path for step in steps for path in step.files())]
-    shared = digest(code, type(source).__name__, settings, source.task(), steps, list(map(file_hash, own_files)))
-    files = files_of(source)
+    """Reads and pre-processes the subjects whose trials are not in the store yet."""
+    reader, files = reader or Rereader(source), files_of(source)
     contents = contents_of(source, store, files)
     n_bytes = {subject: bytes_to_read(paths) for subject, paths in files.items()}
+    steps = [*pipeline.on_recordings, *pipeline.on_trials]
+    step_files = [file_hash(path) for step in steps for path in step.files()]
+    # A user's data set need not say which files it reads. Then all that lies in the folders that it names counts.
+    named = [] if is_ours(type(source).__module__) else files_named_by(source, store, not all(files.values()))
+    shared = key_of(_fill, source, source.task(), steps, step_files, named)
 
     def prepare(layouts: Mapping[str, Layout | None]) -> dict[str, Path]:
         jobs = {
@@ -69,20 +63,19 @@ def prepare_cohort(
     # Subjects mostly agree, so each is first prepared as recorded, and only those who differ once more.
     entries = prepare(dict.fromkeys(contents))
     trials = {subject: Trials.load(entry) for subject, entry in entries.items()}
-    wanted = common_layouts([own.info.recorded for own in trials.values()], source.same_channels)
+    recorded = {subject: of_subject.info.recorded for subject, of_subject in trials.items()}
+    wanted = common_layouts(list(recorded.values()), source.same_channels)
     odd = {
         subject: layout
-        for (subject, own), layout in zip(trials.items(), wanted, strict=True)
-        if (own.info.recorded.names, own.info.recorded.sfreq) != (layout.names, layout.sfreq)
+        for (subject, found), layout in zip(recorded.items(), wanted, strict=True)
+        if (found.names, found.sfreq) != (layout.names, layout.sfreq)
     }
     entries |= prepare(odd)
-    unmatched = set.intersection(*(set(own.info.unmatched) for own in trials.values()))
+    unmatched = set.intersection(*(set(of_subject.info.unmatched) for of_subject in trials.values()))
     if unmatched and isinstance(source, Reading):
         name = min(unmatched)
-        key, names = (
-            "exclude" if name in source.exclude else "channel_kinds",
-            next(iter(trials.values())).info.recorded.names,
-        )
+        key = "exclude" if name in source.exclude else "channel_kinds"
+        names = next(iter(recorded.values())).names
         raise UserError(f"dataset.{key}: no recording has a channel {name}. {suggest(name, names)}")
     trials |= {subject: Trials.load(entries[subject]) for subject in odd}
     return Cohort(entries, trials, max(n_bytes.values()), reader, data_fingerprint(source, contents))

@@ -1,7 +1,6 @@
 """The live stage of a run."""
 
 from dataclasses import replace
-from functools import partial
 
 import pandas as pd
 
@@ -12,45 +11,45 @@ from eegbench.errors import UserError
 from eegbench.fitting.finished import Fits, run_fits
 from eegbench.live import summary
 from eegbench.live.replay import SubjectReplay, causal_pipeline, needs_future, stride_of
-from eegbench.runtime.jobs import Job, run_jobs
+from eegbench.results.summary import LiveResult
+from eegbench.runtime.jobs import run_table_jobs, table_job
 from eegbench.runtime.workers import Workers
-from eegbench.settings import digest
 from eegbench.stats.metrics import BALANCED_ACCURACY
 from eegbench.store.cohort import Cohort
-from eegbench.store.entries import code_version, read_tables, write_tables
 from eegbench.study.planning import make_plan
 from eegbench.study.preparing import prepare_cohort
-from eegbench.study.results import Results
+from eegbench.study.stage import Earlier, Products, Stage, Trained
 
 
-def replay_live(study: Study, cohort: Cohort, fits: Fits, workers: Workers, results: Results) -> None:
+def _replay_live(trained: Trained, _: Earlier) -> Products:
     """A pipeline that needs future samples is first trained again with causal steps."""
-    not_causal = list(dict.fromkeys(step.step for step in study.pipeline.steps if needs_future(step)))
-    results.summary["steps_not_causal"] = not_causal
+    study, cohort, fits, metric, given = trained.study, trained.cohort, trained.fits, trained.design.metric, Products()
     if not study.live.enabled:
-        return
-    metric = fits.design(cohort).metric
-    offline = fits.subject_scores(metric)
+        return given
     try:
         if not all(trials.info.has_surroundings for trials in cohort.values()):
             raise UserError("The files hold epochs alone, with no signal between them.")
-        if not_causal:
-            cohort, fits = _trained_causally(study, workers)
+        if any(map(needs_future, study.pipeline.steps)):
+            cohort, fits = _trained_causally(study, trained.workers)
         decoder = fits.main[0].entry.decoder()
         Stream(decoder)  # refuses a step that has no causal form
-        tables = _replayed(study, cohort, fits, workers, results)
+        tables = _replayed(study, cohort, fits, trained.workers, given.failures)
     except UserError as error:  # the offline results stand without it
-        results.summary["live"] = {"skipped": str(error)}
-        return
-    if metric == "r":
+        given.parts.append(LiveResult(skipped=str(error)))
+        return given
+    if trained.design.continuous:
         measures, curves = summary.of_targets(tables)
     else:
         measures, curves = summary.of_classes(tables, len(decoder.outputs), metric == BALANCED_ACCURACY)
-    measures.insert(0, "offline", offline)
+    measures.insert(0, "offline", trained.fits.subject_scores(metric))
     measures.insert(1, "offline_causal", fits.subject_scores(metric))
-    results.tables |= {"live": measures.reset_index(names="subject"), "live_curves": curves}
+    given.tables |= {"live": measures.reset_index(names="subject"), "live_curves": curves}
     means = {name: None if pd.isna(mean) else float(mean) for name, mean in measures.mean().items()}
-    results.summary["live"] = {"metric": metric, "stride": stride_of(decoder, study.live), **means}
+    given.parts.append(LiveResult.model_validate({"metric": metric, "stride": stride_of(decoder, study.live), **means}))
+    return given
+
+
+LIVE = Stage(_replay_live, gives=["live", "live_curves", LiveResult])
 
 
 def _trained_causally(study: Study, workers: Workers) -> tuple[Cohort, Fits]:
@@ -64,20 +63,19 @@ def _trained_causally(study: Study, workers: Workers) -> tuple[Cohort, Fits]:
     return cohort, fits
 
 
-def _replayed(study: Study, cohort: Cohort, fits: Fits, workers: Workers, results: Results) -> dict[str, pd.DataFrame]:
+def _replayed(
+    study: Study, cohort: Cohort, fits: Fits, workers: Workers, failures: list[str]
+) -> dict[str, pd.DataFrame]:
     cue, jobs = study.source.cue if isinstance(study.source, LabelledSource) else 0.0, []
     for subject, entry in cohort.entries.items():
-        if own := [(done.fit, done.entry) for done in fits.main if done.fit.subject == subject and not done.fit.repeat]:
-            key = digest(code_version("live"), study.live, cue, entry.name, [fit.folder.name for _, fit in own])
-            work = partial(write_tables, SubjectReplay(study.source, entry, own, study.live, cue))
-            jobs.append(
-                Job(
-                    study.store.entry("analyses", key), f"Replaying subject {subject}", work, None, cohort.bytes_to_read
-                )
-            )
-    outcome = run_jobs(jobs, workers, "Replaying")
-    results.failures += outcome.failed.values()
-    tables = read_tables(job.entry for job in jobs if job.entry not in outcome.failed)
+        first_repeat = [
+            (done.fit, done.entry) for done in fits.main if done.fit.subject == subject and not done.fit.repeat
+        ]
+        if first_repeat:
+            work = SubjectReplay(study.source, entry, first_repeat, study.live, cue)
+            jobs.append(table_job(study.store, f"Replaying subject {subject}", work, cohort.bytes_to_read))
+    tables, outcome = run_table_jobs(jobs, workers, "Replaying")
+    failures += outcome.failed.values()
     if not {"lags", "decisions"} & set(tables):
         raise UserError("The replay gave no output within a test trial.")
     return tables

@@ -1,4 +1,4 @@
-"""The statistics of one run."""
+"""The stage that tests a run's scores against chance."""
 
 from typing import Any
 
@@ -6,25 +6,29 @@ import numpy as np
 import pandas as pd
 
 from eegbench.audit.chance_tests import chance_tests
-from eegbench.config.schema import Study
 from eegbench.fitting.finished import Fits
+from eegbench.results.summary import ChanceTest
 from eegbench.stats.chance import against_null
 from eegbench.stats.comparison import compare_sizes
 from eegbench.stats.hypothesis import ALPHA, Row, as_family, wilcoxon
-from eegbench.stats.metrics import BALANCED_ACCURACY, HEADLINE_METRICS, accuracy_of
+from eegbench.stats.metrics import BALANCED_ACCURACY, HEADLINE_METRICS, RMSE, accuracy_of
 from eegbench.stats.scores import full_size, subject_means
-from eegbench.store.cohort import Cohort
-from eegbench.study.results import Results
+from eegbench.study.stage import Earlier, Products, Stage, Trained
 
 FEWEST_SHUFFLES = 19  # with fewer, p cannot reach 0.05
 _JUDGED = (*HEADLINE_METRICS, BALANCED_ACCURACY)
 
 
-def judge_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
-    scores, design = results.tables["scores"], fits.design(cohort)
+def _judge_scores(trained: Trained, earlier: Earlier) -> Products:
+    study, fits, design, given = trained.study, trained.fits, trained.design, Products()
+    if not study.stats.enabled:
+        return given
+    scores = all_scores = earlier.table("scores")
+    assert scores is not None and all_scores is not None
     chance, group = chance_tests(fits, design, study.seed)
-    if study.stats.shuffles and len(null := fits.scores(study.identity, shuffled=True)):
-        results.tables["shuffles"] = null
+    null = fits.scores(study.identity, shuffled=True)
+    if len(null):
+        given.tables["shuffles"] = null
         if not design.continuous:
             scores, null = (_pooled_scores(fits, design.metric, shuffled) for shuffled in (False, True))
         chance = shuffle_table(scores, null)
@@ -32,26 +36,16 @@ def judge_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> 
         if not design.continuous or study.stats.shuffle_targets == "shift":
             group |= _group_against_shuffles(scores, null, design.metric)
     obstacles = design.obstacles()
-    results.tables["chance"] = chance
-    results.summary["chance_test"] = group | {
-        "p": None if obstacles else group["p"],
-        "above": not obstacles and group["p"] <= ALPHA,
-        "obstacles": obstacles,
-        "blocked": design.blocked,
-    }
+    validity = {"p": None, "above": False} if obstacles else {"above": bool(group["p"] <= ALPHA)}
+    given.tables["chance"] = chance
+    given.parts.append(ChanceTest(**group | validity, obstacles=obstacles, blocked=design.blocked))
     if not design.split_inside_blocks:
-        results.tests += against_chance(scores, chance, study.model_name)
-    results.tests += compare_sizes(results.tables["scores"].assign(condition=study.strategy.name))
+        given.tests += against_chance(scores, chance, study.model_name)
+    given.tests += compare_sizes(all_scores.assign(condition=study.strategy.name))
+    return given
 
 
-def tested_trials(fits: Fits) -> dict[str, list[int]]:
-    return {subject: trials.tolist() for subject, trials in fits.design({}).tested.items()}
-
-
-def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFrame:
-    """chance.csv without shuffles, for the subjects in `scores`."""
-    table = chance_tests(fits, fits.design(cohort), 0).subjects
-    return table[table["subject"].isin(scores["subject"])]
+STATISTICS = Stage(_judge_scores, needs=["scores"], gives=["chance", "shuffles", ChanceTest])
 
 
 def _pooled_scores(fits: Fits, metric: str, shuffled: bool) -> pd.DataFrame:
@@ -72,14 +66,16 @@ def _group_against_shuffles(scores: pd.DataFrame, shuffled: pd.DataFrame, metric
 
 
 def shuffle_table(scores: pd.DataFrame, shuffled: pd.DataFrame) -> pd.DataFrame:
-    means = subject_means(full_size(scores[scores["metric"].isin([*_JUDGED, "rmse"])]))
+    """chance.csv, from the scores of fits on shuffled labels."""
+    means = subject_means(full_size(scores[scores["metric"].isin([*_JUDGED, RMSE])]))
     keys = ["subject", "target", "metric"]
-    nulls = {key: own.to_numpy() for key, own in subject_means(shuffled, ["shuffle"]).groupby(keys)["value"]}
-    return pd.DataFrame(
-        row | {"n": len(null), **against_null(row["value"], null, row["metric"]), "method": "shuffles"}
-        for row in means[[*keys, "value"]].to_dict("records")
-        if (null := nulls.get(tuple(row[key] for key in keys))) is not None
-    )
+    nulls = {key: values.to_numpy() for key, values in subject_means(shuffled, ["shuffle"]).groupby(keys)["value"]}
+    rows = []
+    for row in means[[*keys, "value"]].to_dict("records"):
+        null = nulls.get(tuple(row[key] for key in keys))
+        if null is not None:
+            rows.append(row | {"n": len(null), **against_null(row["value"], null, row["metric"]), "method": "shuffles"})
+    return pd.DataFrame(rows)
 
 
 def against_chance(scores: pd.DataFrame, chance: pd.DataFrame, name: str) -> list[Row]:

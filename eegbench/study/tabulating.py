@@ -6,6 +6,7 @@ import pandas as pd
 from eegbench.fitting.finished import Fits
 from eegbench.stats.metrics import confusion
 from eegbench.store.cohort import Cohort
+from eegbench.study.stage import Earlier, Products, Stage, Trained
 
 
 def trial_account(cohort: Cohort) -> pd.DataFrame:
@@ -29,6 +30,7 @@ def shared_files(cohort: Cohort) -> list[str]:
 
 
 def cleaning_tables(cohort: Cohort, fits: Fits) -> dict[str, pd.DataFrame]:
+    """What the cleaning steps removed."""
     removed = [(subject, step) for subject, trials in cohort.items() for step in trials.info.removed]
     removed += [
         (subject, step)
@@ -65,8 +67,8 @@ def confusion_table(fits: Fits, classes: list[str]) -> pd.DataFrame:
     """Counts per subject over all folds and repeats, and each count's share of its true class."""
     counts: dict[str, np.ndarray] = {}
     for fit, _, predicted in fits.predictions():
-        own = confusion(predicted.true, predicted.values.argmax(1), len(classes))
-        counts[fit.subject] = counts.get(fit.subject, 0) + own
+        of_fold = confusion(predicted.true, predicted.values.argmax(1), len(classes))
+        counts[fit.subject] = counts.get(fit.subject, 0) + of_fold
     return pd.DataFrame(
         [
             (subject, true, called, matrix[row, column], matrix[row, column] / matrix[row].sum())
@@ -77,3 +79,29 @@ def confusion_table(fits: Fits, classes: list[str]) -> pd.DataFrame:
         ],
         columns=["subject", "true", "predicted", "count", "share"],
     )
+
+
+def _tabulate(trained: Trained, _: Earlier) -> Products:
+    cohort, fits, identity, task = trained.cohort, trained.fits, trained.study.identity, trained.cohort.first.info.task
+    tables = {"scores": fits.scores(identity), "fits": fits.details(), "history": fits.histories()}
+    tables |= cleaning_tables(cohort, fits) | {"trials": trial_account(cohort), "candidates": fits.choices()}
+    if not task.continuous:
+        tables["confusion"] = confusion_table(fits, task.outputs)
+        tables["class_scores"] = fits.class_scores(identity, task.outputs)
+    return Products(tables)
+
+
+TABLES = Stage(
+    _tabulate,
+    gives=[
+        "scores",
+        "class_scores",
+        "confusion",
+        "fits",
+        "history",
+        "candidates",
+        "trials",
+        "cleaning",
+        "ica_components",
+    ],
+)

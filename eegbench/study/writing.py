@@ -1,4 +1,4 @@
-"""Writing a run's predictions, decoders, config and summary."""
+"""Writing a run's tables, predictions, decoders, config and summary."""
 
 import importlib.metadata
 import platform
@@ -18,13 +18,14 @@ from eegbench.data.trials import Trials
 from eegbench.decoder.file import SUFFIX
 from eegbench.decoder.index import INDEX
 from eegbench.fitting.finished import Fits
-from eegbench.fitting.recipe import Plan
+from eegbench.live.replay import needs_future
 from eegbench.results.config_file import write_config_file
-from eegbench.results.summary import FORMAT_VERSION, LIBRARIES
+from eegbench.results.summary import FORMAT_VERSION, LIBRARIES, FitCounts, Headline, Summary, write_summary
 from eegbench.settings import digest
+from eegbench.stats.hypothesis import as_table
 from eegbench.stats.scores import full_size, subject_means
 from eegbench.store.cohort import Cohort
-from eegbench.study.results import Results
+from eegbench.study.stage import Products, Trained
 from eegbench.study.tabulating import shared_files
 from eegbench.tables import write_csv
 from eegbench.training.inference import Predictions
@@ -41,18 +42,18 @@ def _table(trials: Trials, fold: int, repeat: int, predicted: Predictions) -> pa
     entry = np.arange(n_entries)
     if task.continuous:
         entry, output = np.tile(entry, len(task.outputs)), np.repeat(np.arange(len(task.outputs)), n_entries)
-        own = {
+        columns = {
             "true": predicted.true[entry, output],
             "predicted": predicted.values[entry, output],
             "time": predicted.sample[entry] / trials.info.layout.sfreq,
             "target": _text(task.outputs, output),
         }
     else:
-        own = {
+        columns = {
             "true": _text(task.outputs, predicted.true),
             "predicted": _text(task.outputs, predicted.values.argmax(1)),
         }
-        own |= {f"p_{name}": predicted.values[:, column] for column, name in enumerate(task.outputs)}
+        columns |= {f"p_{name}": predicted.values[:, column] for column, name in enumerate(task.outputs)}
     trial = predicted.trial[entry]
     where = {
         "subject": _text([trials.info.subject], np.zeros(len(entry), int)),
@@ -62,7 +63,7 @@ def _table(trials: Trials, fold: int, repeat: int, predicted: Predictions) -> pa
         "repeat": np.full(len(entry), repeat),
         "trial": trial,
     }
-    return pa.table(where | own)
+    return pa.table(where | columns)
 
 
 def _parts(predicted: Predictions) -> Iterator[Predictions]:
@@ -112,48 +113,64 @@ def _test_trial_hashes(fits: Fits, cohort: Cohort) -> dict[str, str]:
     return {subject: digest(folds) for subject, folds in tested.items()}
 
 
-def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> dict[str, Any]:
-    scores = results.tables["scores"]
-    means = subject_means(full_size(scores))
-    details = full_size(fits.details())
+def summary_of(trained: Trained, given: Products) -> Summary:
+    """What describes any run, and the parts that its stages gave."""
+    study, cohort, recipe, fits, design = (
+        trained.study,
+        trained.cohort,
+        trained.plan.recipe,
+        trained.fits,
+        trained.design,
+    )
+    info, metric, details = cohort.first.info, design.metric, full_size(given.tables["fits"])
     validation = details.groupby("subject")["validation_score"].mean().mean()
-    info, design = cohort.first.info, fits.design(cohort)
-    metric = design.metric
-    by_metric, headline = means.groupby("metric", sort=False)["value"].mean().to_dict(), fits.subject_scores(metric)
-    return {
-        "format_version": FORMAT_VERSION,
-        **study.identity,
-        "simulated": study.source.simulated,
-        "continuous": info.task.continuous,
-        "outputs": info.task.outputs,
-        "headline": {"metric": metric, "value": float(headline.mean())} if len(headline) else None,
-        "scores": dict(sorted(by_metric.items(), key=lambda entry: entry[0] != metric)),
-        "validation_score": None if np.isnan(validation) else float(validation),
-        "n_parameters": int(details["n_parameters"].median()),
-        "train_seconds": float(details["train_seconds"].mean()),
-        "fits": {
-            "trained": len(fits.outcome.done),
-            "reused": len(fits.outcome.reused),
-            "failed": len(fits.outcome.failed),
-        },
-        "failures": results.failures,
-        **results.summary,
-        "notes": [
-            *shared_files(cohort),
-            *dict.fromkeys(note for trials in cohort.values() for note in trials.info.notes),
-            *plan.notes,
-        ],
-        "blocked": [subject for subject in design.blocked if subject not in design.split_inside_blocks],
-        "n_trials": {subject: len(trials) for subject, trials in cohort.items()},
-        "layout": plan.recipe.layout.model_dump(mode="json"),
-        "trials_layout": info.layout.model_dump(mode="json"),
-        "caveats": plan.caveats,
-        "same_channels": study.source.same_channels,
-        "window": plan.recipe.shape.n_times / plan.recipe.shape.sfreq,
-        "stride": plan.recipe.sampling.step(info.layout.sfreq, False, info.task.continuous) / info.layout.sfreq,
-        "device": plan.recipe.device,
-        "data_hashes": {subject: trials.info.content for subject, trials in cohort.items()},
-        "test_trial_hashes": _test_trial_hashes(fits, cohort),
-        "versions": {"eegbench": __version__, "python": platform.python_version()}
+    by_metric = subject_means(full_size(given.tables["scores"])).groupby("metric", sort=False)["value"].mean().to_dict()
+    headline, outcome = fits.subject_scores(metric), fits.outcome
+    notes_on_trials = dict.fromkeys(note for trials in cohort.values() for note in trials.info.notes)
+    parts: dict[str, Any] = {part.key: part.as_json() for part in given.parts}
+    return Summary(
+        format_version=FORMAT_VERSION,
+        dataset=study.source.name,
+        model=study.model_name,
+        strategy=study.strategy.name,
+        simulated=study.source.simulated,
+        continuous=info.task.continuous,
+        outputs=info.task.outputs,
+        headline=Headline(metric=metric, value=headline.mean()) if len(headline) else None,
+        scores=dict(sorted(by_metric.items(), key=lambda entry: entry[0] != metric)),
+        validation_score=None if np.isnan(validation) else float(validation),
+        n_parameters=int(details["n_parameters"].median()),
+        train_seconds=float(details["train_seconds"].mean()),
+        fits=FitCounts(trained=len(outcome.done), reused=len(outcome.reused), failed=len(outcome.failed)),
+        failures=given.failures,
+        steps_not_causal=list(dict.fromkeys(step.step for step in study.pipeline.steps if needs_future(step))),
+        notes=[*shared_files(cohort), *notes_on_trials, *trained.plan.notes],
+        blocked=[subject for subject in design.blocked if subject not in design.split_inside_blocks],
+        n_trials={subject: len(trials) for subject, trials in cohort.items()},
+        layout=recipe.layout.model_dump(mode="json"),
+        trials_layout=info.layout.model_dump(mode="json"),
+        caveats=trained.plan.caveats,
+        same_channels=study.source.same_channels,
+        window=recipe.shape.n_times / recipe.shape.sfreq,
+        stride=recipe.sampling.step(info.layout.sfreq, False, info.task.continuous) / info.layout.sfreq,
+        device=recipe.device,
+        data_hashes={subject: trials.info.content for subject, trials in cohort.items()},
+        test_trial_hashes=_test_trial_hashes(fits, cohort),
+        versions={"eegbench": __version__, "python": platform.python_version()}
         | {name: importlib.metadata.version(name) for name in LIBRARIES},
-    }
+        **parts,
+    )
+
+
+def write_run(trained: Trained, given: Products, folder: Path) -> None:
+    """All of a run's files but its report."""
+    study, tables = trained.study, dict(given.tables)
+    if study.stats.enabled:
+        tables["stats"] = as_table(given.tests).assign(dataset=study.source.name)
+    for name, table in tables.items():
+        if len(table.columns):
+            write_csv(table, folder / f"{name}.csv")
+    write_config(study, folder)
+    write_predictions(trained.fits, trained.cohort, folder / "predictions.parquet")
+    write_decoders(trained.fits, folder)
+    write_summary(summary_of(trained, given), folder)

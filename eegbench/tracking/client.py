@@ -107,7 +107,8 @@ class Experiment:
         self.lock = FileLock(home / "mlflow.lock")
         with self.lock:
             self.client = client = _connect(uri, home)
-            if (found := client.get_experiment_by_name(name)) is None:
+            found = client.get_experiment_by_name(name)
+            if found is None:
                 artifacts = None if uri.startswith("http") else (home.resolve() / "mlartifacts").as_uri()
                 self.id = client.create_experiment(
                     name, artifacts, {"mlflow.experimentKind": "custom_model_development"}
@@ -192,7 +193,7 @@ def log_run(run: LoggedRun, uri: str, home: Path, experiment: str) -> str:
 def _end_dead_runs(client: Any, experiments: list[str]) -> None:
     running = client.search_runs(experiments, "attributes.status = 'RUNNING'")
     dead = set()
-    for run in (own for own in running if _LOGGER in own.data.tags):
+    for run in (run for run in running if _LOGGER in run.data.tags):
         process, _, host = run.data.tags[_LOGGER].partition(" ")
         is_gone = host == platform.node() and not psutil.pid_exists(int(process))
         if is_gone or time.time() - float(run.data.tags[_HEARTBEAT]) > _SECONDS_UNTIL_DEAD:
@@ -232,9 +233,11 @@ def _page_of_runs(client: Any) -> str:
     """Of the latest run's experiment. MLflow's first page is about language models, and shows no runs."""
     experiments = [experiment.experiment_id for experiment in client.search_experiments()]
     _end_dead_runs(client, experiments)
-    if not (latest := client.search_runs(experiments, max_results=1)):
+    latest = client.search_runs(experiments, max_results=1)
+    if not latest:
         return ""
-    _add_view(client, experiment_id := latest[0].info.experiment_id)
+    experiment_id = latest[0].info.experiment_id
+    _add_view(client, experiment_id)
     return f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning&viewStateShareKey={_VIEW}"
 
 

@@ -57,19 +57,22 @@ def tracked(study: Study, cohort: Cohort, plan: Plan, out: Path) -> Iterator[Ope
 
 
 def track_run(study: Study, run: RunFolder) -> Closing:
-    summary = run.summary
+    """Completes the run in MLflow with its scores, verdict and files."""
+    summary, baseline = run.record, run.record.baseline
     means = subject_means(run.main_scores).groupby(["target", "metric"])["value"].mean()
-    metrics = summary["scores"] | {metric_name(*key): value for key, value in means.items()}
-    metrics |= {"score": summary["headline"]["value"]} if summary["headline"] else {}
-    metrics |= {key: summary[key] for key in ("validation_score", "n_parameters", "train_seconds") if summary[key]}
-    if "score" in (baseline := summary.get("baseline", {})):
-        metrics |= {f"baseline_{baseline['metric']}": baseline["score"], "baseline_difference": baseline["difference"]}
-        metrics["baseline_score"] = baseline["score"]
+    metrics = summary.scores | {metric_name(*key): value for key, value in means.items()}
+    if summary.headline:
+        metrics["score"] = summary.headline.value
+    costs = summary.model_dump(include={"validation_score", "n_parameters", "train_seconds"})
+    metrics |= {name: value for name, value in costs.items() if value}
+    if baseline and baseline.score is not None and baseline.difference is not None:
+        metrics |= dict.fromkeys((f"baseline_{baseline.metric}", "baseline_score"), baseline.score)
+        metrics["baseline_difference"] = baseline.difference
     logged = LoggedRun(
         name=run.title,
         metrics=metrics,
         tags={
-            "audit.flags": ", ".join(summary["audit"]["flags"]) or "none",
+            "audit.flags": ", ".join(summary.audit.flags) or "none",
             "verdict": run.verdict,
             "verdict.level": run.verdict,
             "verdict.reasons": " ".join(run.reasons)[:_LONGEST_TAG],
@@ -78,8 +81,8 @@ def track_run(study: Study, run: RunFolder) -> Closing:
         decoders={f"subject-{name}": path.relative_to(run.path) for name, path in main_decoders(run.path).items()}
         if study.tracking.models
         else {},
-        failed=bool(summary["failures"]),
-        dataset=(summary["dataset"], digest(summary["data_hashes"])[:8]),
+        failed=bool(summary.failures),
+        dataset=(summary.dataset, digest(summary.data_hashes)[:8]),
     )
     closing = Closing(logged, study.tracking)
     closing.send(study.home, run.path)

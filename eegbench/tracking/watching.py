@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eegbench.store.entries import MANIFEST
+from eegbench.store.entries import CURVE, MANIFEST, checkpoints_of
 from eegbench.tracking.client import Experiment, LoggedRun, OpenRun
 
-CURVE = "curve.jsonl"  # in a running fit's folder of checkpoints
 Records = list[dict[str, float]]
 
 
@@ -28,7 +27,7 @@ def metric_name(target: str, metric: str) -> str:
 def _curve_so_far(fit: WatchedFit) -> Records:
     """A fit that goes on from a checkpoint repeats some epochs."""
     with suppress(OSError):
-        lines = (fit.entry.parents[1] / "checkpoints" / fit.entry.name / CURVE).read_text().split("\n")[:-1]
+        lines = (checkpoints_of(fit.entry) / CURVE).read_text().split("\n")[:-1]
         return list({record["epoch"]: record for record in map(json.loads, lines)}.values())
     return []
 
@@ -38,7 +37,7 @@ def _finished(fit: WatchedFit) -> LoggedRun:
     for test in record["tests"]:
         for target, metric, value in test["scores"]:
             values.setdefault(metric_name(target, metric), []).append(value)
-    metrics = {name: sum(own) / len(own) for name, own in values.items()} | {"best_epoch": record["best_epoch"]}
+    metrics = {name: sum(folds) / len(folds) for name, folds in values.items()} | {"best_epoch": record["best_epoch"]}
     return LoggedRun(fit.name, fit.parameters, metrics, curves=record["history"], seconds=record["train_seconds"])
 
 

@@ -1,0 +1,248 @@
+"""What lives on only for its released name. eegbench itself uses none of it, and it is loaded only when asked for."""
+
+import importlib.metadata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from eegbench.audit import duplicate_effects, flags, leaks, reasons, verdict
+from eegbench.audit.chance_tests import chance_tests
+from eegbench.audit.control import Control
+from eegbench.audit.control_plan import NO_SENSE
+from eegbench.config.schema import Study
+from eegbench.fitting.finished import FinishedFit, Fits
+from eegbench.fitting.recipe import Plan
+from eegbench.live.replay import needs_future
+from eegbench.protocol.design import Design
+from eegbench.results.summary import AuditResult, ChanceTest, ControlResult, SummaryPart
+from eegbench.runtime.jobs import Outcome
+from eegbench.runtime.workers import Workers
+from eegbench.settings import PACKAGE, digest
+from eegbench.stats.chance import binomial_bound
+from eegbench.stats.hypothesis import ALPHA, Row
+from eegbench.stats.metrics import correlations
+from eegbench.store.cohort import Cohort
+from eegbench.store.entries import file_hash
+from eegbench.store.rereading import Rereader
+from eegbench.study.auditing import AUDIT, VERDICT, audit_inputs
+from eegbench.study.baseline import BASELINE
+from eegbench.study.explaining import EXPLANATIONS
+from eegbench.study.replaying import LIVE
+from eegbench.study.run import run_files
+from eegbench.study.stage import Products, Stage, Trained
+from eegbench.study.statistics import STATISTICS
+from eegbench.study.writing import summary_of
+from eegbench.training.inference import Predictions
+
+RUN_FILES = run_files()
+Found = Mapping[str, Any]
+_UNUSED: Any = None  # for what a released function was not given, and its stage does not read
+
+
+@cache
+def code_version(*parts: str, libraries: tuple[str, ...] = ()) -> str:
+    """A hash of the named parts of the package and the versions of the named libraries."""
+    paths = [path for part in parts for path in (PACKAGE / part, *sorted((PACKAGE / part).rglob("*")))]
+    files = [path for path in paths if path.suffix in (".py", ".c", ".h") and path.is_file()]
+    return digest([file_hash(file) for file in files], [importlib.metadata.version(name) for name in libraries])
+
+
+# The stages, as functions that fill one `Results`.
+
+
+@dataclass
+class Results:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tests: list[Row] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+
+def _products(results: Results) -> Products:
+    kinds = [kind for kind in SummaryPart.__subclasses__() if kind.key in results.summary]
+    parts = [kind.model_validate(results.summary[kind.key]) for kind in kinds]
+    return Products(results.tables, parts, results.tests, results.failures)
+
+
+def _run_stage(stage: Stage, trained: Trained, results: Results) -> None:
+    given = stage(trained, _products(results))
+    results.tables |= given.tables
+    results.summary |= {part.key: part.as_json() for part in given.parts}
+    results.tests += given.tests
+    results.failures += given.failures
+
+
+def judge_scores(study: Study, cohort: Cohort, fits: Fits, results: Results) -> None:
+    _run_stage(STATISTICS, Trained(study, cohort, _UNUSED, fits, _UNUSED), results)
+
+
+def baseline(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, results: Results) -> None:
+    _run_stage(BASELINE, Trained(study, cohort, plan, fits, workers), results)
+
+
+def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, results: Results) -> None:
+    _run_stage(AUDIT, Trained(study, cohort, plan, fits, workers), results)
+
+
+def replay_live(study: Study, cohort: Cohort, fits: Fits, workers: Workers, results: Results) -> None:
+    not_causal = dict.fromkeys(step.step for step in study.pipeline.steps if needs_future(step))
+    results.summary["steps_not_causal"] = list(not_causal)
+    _run_stage(LIVE, Trained(study, cohort, _UNUSED, fits, workers), results)
+
+
+def give_verdict(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> None:
+    _run_stage(VERDICT, Trained(study, cohort, plan, fits, _UNUSED), results)
+
+
+def explain(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers, results: Results) -> None:
+    _run_stage(EXPLANATIONS, Trained(study, cohort, plan, fits, workers), results)
+
+
+def summarise(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> dict[str, Any]:
+    given = Products(results.tables | {"fits": fits.details()}, [AuditResult(flags=[], controls={})])
+    given.failures = results.failures
+    return summary_of(Trained(study, cohort, plan, fits, _UNUSED), given).as_json() | results.summary
+
+
+def tested_trials(fits: Fits) -> dict[str, list[int]]:
+    return {subject: trials.tolist() for subject, trials in fits.design({}).tested.items()}
+
+
+def chance_table(scores: pd.DataFrame, fits: Fits, cohort: Cohort) -> pd.DataFrame:
+    """chance.csv without shuffles, for the subjects in `scores`."""
+    table = chance_tests(fits, fits.design(cohort), 0).subjects
+    return table[table["subject"].isin(scores["subject"])]
+
+
+def beats_chance(folds: list[Predictions]) -> bool:
+    """Classes: the binomial test. Continuous targets: a t-test of r over trials, or over quarters of a few."""
+    if folds[0].true.ndim == 1:
+        trial, true, values = (
+            np.concatenate([getattr(fold, name) for fold in folds]) for name in ("trial", "true", "values")
+        )
+        once = np.unique(trial, return_index=True)[1]
+        return binomial_bound(true[once], float(np.mean(values.argmax(1) == true)))["p"] <= ALPHA
+    n_parts = 1 if len({trial for fold in folds for trial in np.unique(fold.trial)}) >= 5 else 4
+    by_part: dict[tuple[int, int], list[np.ndarray]] = {}
+    for fold in folds:
+        for rows in np.split(np.arange(len(fold.trial)), np.flatnonzero(np.diff(fold.trial)) + 1):
+            for number, part in enumerate(np.array_split(rows, n_parts)):
+                r = correlations(fold.true[part], fold.values[part])
+                by_part.setdefault((fold.trial[rows[0]], number), []).append(r)
+    means = np.array([np.mean(repeats, axis=0) for repeats in by_part.values()])
+    varied = means[:, np.ptp(means, axis=0) > 0]
+    return bool((stats.ttest_1samp(varied, 0, alternative="greater").pvalue <= ALPHA / means.shape[1]).any())
+
+
+# The audit, with parts of summary.json as plain data.
+
+
+@dataclass(frozen=True)
+class AuditInputs:
+    study: Study
+    cohort: Cohort
+    plan: Plan
+    fits: Sequence[FinishedFit]
+    design: Design
+    code: str
+    workers: Workers
+
+    @property
+    def reader(self) -> Rereader:
+        return self.cohort.reader or Rereader(self.study.source)
+
+
+class LeakCheck(AuditInputs):
+    @cached_property
+    def _check(self) -> leaks.LeakCheck:
+        fits = Fits(list(self.fits), Outcome())
+        return leaks.LeakCheck(audit_inputs(Trained(self.study, self.cohort, self.plan, fits, self.workers)))
+
+    @property
+    def sealed(self) -> dict[str, Path]:
+        return self._check.sealed
+
+    def judge(
+        self, credits: pd.DataFrame | None, chance: float, failures: list[str]
+    ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+        rows, found = self._check.judge(credits, chance, failures)
+        return rows, found.as_json()
+
+
+def judge(
+    tables: Mapping[str, pd.DataFrame], controls: Sequence[Control], metric: str, chance: float | None = None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    table, found = flags.judge(tables, controls, metric, chance)
+    return table, found.as_json()
+
+
+def judge_copies(pairs: pd.DataFrame, design: Design) -> dict[str, Any]:
+    return duplicate_effects.judge_copies(pairs, design).as_json()
+
+
+def _control(found: Found) -> ControlResult:
+    why = found.get("skipped", "")
+    kind = {"senseless_for": why.removeprefix(NO_SENSE)} if why.startswith(NO_SENSE) else {}
+    return ControlResult.model_validate({**found, **kind})
+
+
+def _chance_test(test: Found) -> ChanceTest:
+    return ChanceTest.model_construct(**test)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    chance_test: Found | None
+    audit: Found
+    n_classes: int
+    n_failed_fits: int = 0
+    audit_failed: bool = False
+    stands_without_suspects: bool = True
+    event_may_be_no_cue: bool = False
+
+    @property
+    def controls(self) -> Mapping[str, Found]:
+        return dict(self.audit["controls"])
+
+    def causes(self) -> list[str]:
+        return _typed(self).causes()
+
+
+def _typed(evidence: Evidence) -> verdict.Evidence:
+    controls = {name: _control(found) for name, found in evidence.controls.items()}
+    return verdict.Evidence(
+        _chance_test(evidence.chance_test) if evidence.chance_test else None,
+        AuditResult.model_validate(
+            {"flags": [], **evidence.audit, "controls": controls, "failed": evidence.audit_failed}
+        ),
+        evidence.n_classes,
+        evidence.n_failed_fits,
+        evidence.stands_without_suspects,
+        evidence.event_may_be_no_cue,
+    )
+
+
+def conclude(evidence: Evidence) -> dict[str, Any]:
+    return verdict.conclude(_typed(evidence)).as_json()
+
+
+def chance_test(test: Found, n_classes: int) -> str:
+    return reasons.chance_test(_chance_test(test), n_classes)
+
+
+def counted_twice(copies: Found) -> str:
+    return reasons.counted_twice(_control(copies))
+
+
+def cause(name: str, found: Found, metric: str) -> str:
+    return reasons.cause(name, _control(found), metric)
+
+
+def note(name: str, found: Found, metric: str, flagged: bool) -> str:
+    return reasons.note(name, _control(found), metric, flagged)

@@ -1,0 +1,27 @@
+"""Entries of the store that hold named tables. They stand apart because the process that logs does without pandas."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import pandas as pd
+
+Named = Iterable[tuple[str, pd.DataFrame]]
+
+
+def _stacked(tables: Named) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for name, table in tables:
+        if len(table):
+            parts.setdefault(name, []).append(table)
+    return {name: pd.concat(same_name, ignore_index=True) for name, same_name in parts.items()}
+
+
+def write_tables(make: Callable[[], Named], folder: Path) -> None:
+    for name, table in _stacked(make()).items():
+        table.to_parquet(folder / f"{name}.parquet", index=False)
+
+
+def read_tables(entries: Iterable[Path]) -> dict[str, pd.DataFrame]:
+    """Tables of the same name, one under the other."""
+    files = (path for entry in entries for path in sorted(entry.glob("*.parquet")))
+    return _stacked((path.stem, pd.read_parquet(path, use_threads=False)) for path in files)
