@@ -29,9 +29,8 @@ from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.protocol.shuffling import shuffled
 from eegbench.runtime.process import worker_device
 from eegbench.stats.metrics import Score, confusion, score
-from eegbench.store.entries import Store
+from eegbench.store.entries import CURVE, Store
 from eegbench.store.step_cache import learn_once
-from eegbench.tracking.watching import CURVE
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.centring import Centred, centre_runs
 from eegbench.training.checkpoint import Checkpoint, Stopwatch

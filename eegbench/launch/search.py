@@ -24,7 +24,8 @@ from eegbench.launch.composing import plain_config
 from eegbench.launch.jobs import EARLIER_JOBS, JOB_RECORD
 from eegbench.launch.search_space import grid_of, split_space
 from eegbench.settings import digest, locate
-from eegbench.store.entries import code_version
+from eegbench.store.code import package_fingerprint
+from eegbench.store.keys import key_of
 from eegbench.tracking.client import sqlite_uri
 
 _NO_BEARING = ("hydra", "out", "home", "compute", "tracking", "figures")  # on a trial's validation score
@@ -56,14 +57,15 @@ class Search:
     def _name(self) -> str:
         """It changes with the settings, the space, the code and the data's files, so no stale score is used."""
         settings: Any = OmegaConf.to_container(self._config)
-        files = []
+        files, named_code = [], ""
         with suppress(UserError):  # a key may be valid only with a trial's value
-            source = check_config({key: value for key, value in settings.items() if key != "hydra"}).source
+            study = check_config({key: value for key, value in settings.items() if key != "hydra"})
+            source, named_code = study.source, key_of(type(study.source), study.model.makers())
             paths = [path for subject in source.subject_ids() for path in source.files(subject) if path.is_file()]
             files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
         kept = {key: value for key, value in settings.items() if key not in _NO_BEARING}
         how = [self._keys[key] for key in ("sampler", "direction", "custom_search_space")]
-        return f"search-{digest(kept, self._space, how, files, code_version('.'))[:12]}"
+        return f"search-{digest(kept, self._space, how, files, package_fingerprint(), named_code)[:12]}"
 
     def _sampler(self, n_before: int) -> Any:
         """With the same seed, a search that starts again would draw its first trials again."""

@@ -59,6 +59,11 @@ def _package_files() -> dict[Path, bytes]:
     return {path: path.read_bytes() for path in sorted(PACKAGE.rglob("*")) if path.suffix in (".py", *_COMPILED)}
 
 
+def package_fingerprint() -> str:
+    """Of all of eegbench, for work that may come to run any part of it."""
+    return hashlib.sha256(b"".join(_package_files().values())).hexdigest()
+
+
 @cache
 def _our_module(name: str) -> Code | None:
     files, stem = _package_files(), PACKAGE.joinpath(*name.split(".")[1:])
