@@ -27,7 +27,8 @@ def attribution_maps(view: View, method: str) -> Tables:
     errors: list[float] = []
     maps = []
     for output, target in enumerate(view.decoder.outputs):
-        if len(chosen := view.windows_of(output)):
+        chosen = view.windows_of(output)
+        if len(chosen):
             sums = [
                 _attribute(view, method, x, output, errors).detach().abs().sum(0).numpy()
                 for x in view.batches(chosen, 4)

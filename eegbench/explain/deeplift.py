@@ -1,10 +1,9 @@
 """Captum's DeepLIFT, made right for our networks. Without a rule for each non-linearity it is silently wrong."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest.mock import patch
 
 import torch
 from captum.attr import DeepLift
@@ -40,11 +39,25 @@ def _max_pool_rule(
 
 
 @contextmanager
+def _registered(rules: Mapping[Any, Any]) -> Iterator[None]:
+    """Captum keeps its rules in one global table. It is put back, so that the user's own calls do not get ours."""
+    table = deep_lift.SUPPORTED_NON_LINEAR
+    before = dict(table)
+    table.update(rules)
+    try:
+        yield
+    finally:
+        table.clear()
+        table.update(before)
+
+
+@contextmanager
 def deeplift_rules(model: nn.Module) -> Iterator[None]:
+    """Within this context, Captum's DeepLIFT has a rule for each non-linearity of our networks."""
     rules = dict.fromkeys((Square, Log, Abs), deep_lift.nonlinear)
     rules |= dict.fromkeys((nn.MaxPool1d, nn.MaxPool2d), _max_pool_rule)
     with ExitStack() as stack:
-        stack.enter_context(patch.dict(deep_lift.SUPPORTED_NON_LINEAR, rules))
+        stack.enter_context(_registered(rules))
         stack.enter_context(literal_twin(model, linear=False))
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Setting forward, backward hooks")

@@ -28,7 +28,8 @@ def ersp(view: View) -> Tables:
     frequencies = np.arange(8, min(30, view.sfreq / 2 - 1) + 1)
     powers = {}
     for output, target in enumerate(view.decoder.outputs):
-        if len(chosen := view.windows_of(output)):
+        chosen = view.windows_of(output)
+        if len(chosen):
             sums = [len(x) * mean_power(x.detach().numpy(), view.sfreq, frequencies) for x in view.batches(chosen)]
             powers[target] = np.sum(sums, axis=0) / len(chosen)
     overall, window = (

@@ -17,6 +17,7 @@ from eegbench.stats.scores import by_subject
 
 
 def explanation_tests(tables: Tables, options: Explain) -> list[Row]:
+    """The rows of stats.csv for each table that has a test and at least two subjects."""
     usable = {name: table for name, table in tables.items() if "subject" in table}
     tests = {
         "band_relevance": _between_bands,
@@ -35,13 +36,13 @@ def explanation_tests(tables: Tables, options: Explain) -> list[Row]:
 
 
 def _between_bands(table: pd.DataFrame, options: Explain) -> Iterator[Row]:
-    for target, own in merged(table, options).groupby("target", sort=False):
-        wide = by_subject(own, "band", "drop" if "drop" in own else "relevance")
+    for target, of_target in merged(table, options).groupby("target", sort=False):
+        wide = by_subject(of_target, "band", "drop" if "drop" in of_target else "relevance")
         yield from all_pairs(wide, f"bands: {target}", metric="band_relevance", target=target)
 
 
 def _merged_targets_agree(table: pd.DataFrame, options: Explain) -> list[Row]:
-    spectra = {target: by_subject(own, "frequency", "relevance") for target, own in table.groupby("target")}
+    spectra = {target: by_subject(of_target, "frequency", "relevance") for target, of_target in table.groupby("target")}
     rows = [
         tfce((spectra[a] - spectra[b]).to_numpy()) | {"target": name, "a": a, "b": b}
         for name, targets in (options.merge_targets or {}).items()
@@ -53,8 +54,9 @@ def _merged_targets_agree(table: pd.DataFrame, options: Explain) -> list[Row]:
 
 def _top_against_random(table: pd.DataFrame, _: Explain) -> list[Row]:
     rows = [
-        wilcoxon(own["top"].to_numpy(), own["random"].to_numpy()) | {"a": f"top {feature}", "b": f"random {feature}"}
-        for feature, own in table.groupby("feature", sort=False)
+        wilcoxon(losses["top"].to_numpy(), losses["random"].to_numpy())
+        | {"a": f"top {feature}", "b": f"random {feature}"}
+        for feature, losses in table.groupby("feature", sort=False)
     ]
     return as_family(rows, "deletion", metric="drop", target="all")
 
@@ -62,8 +64,8 @@ def _top_against_random(table: pd.DataFrame, _: Explain) -> list[Row]:
 def _against_baseline(table: pd.DataFrame, options: Explain) -> Iterator[Row]:
     if options.baseline is None:
         return
-    for method, own in table.groupby("method"):
-        wide = by_subject(own, "time", "relevance")
+    for method, of_method in table.groupby("method"):
+        wide = by_subject(of_method, "time", "relevance")
         inside = (wide.columns >= options.baseline[0]) & (wide.columns < options.baseline[1])
         if inside.any() and not inside.all():
             rows = permutation_t(wide.loc[:, ~inside].sub(wide.loc[:, inside].mean(axis=1), axis=0).to_numpy())
@@ -74,22 +76,23 @@ def _against_baseline(table: pd.DataFrame, options: Explain) -> Iterator[Row]:
 
 
 def _occluded_cells(table: pd.DataFrame, _: Explain) -> Iterator[Row]:
-    for interval, own in table.groupby("interval", sort=False):
+    for interval, cells in table.groupby("interval", sort=False):
         rows = [
             paired_t(cell["change"].to_numpy()) | {"target": f"{true} as {called}"}
-            for (true, called), cell in own.groupby(["true", "predicted"], sort=False)
+            for (true, called), cell in cells.groupby(["true", "predicted"], sort=False)
         ]
         yield from as_family(rows, f"occlusion: {interval}", metric="confusion", a=f"without {interval}", b="intact")
 
 
 def _between_classes(table: pd.DataFrame, _: Explain) -> Iterator[Row]:
-    for band, own in table.groupby("band", sort=False):
+    for band, of_band in table.groupby("band", sort=False):
         maps = {
             name: rows.pivot_table("change", "subject", ["time", "channel"])
-            for name, rows in own.groupby("target", sort=False)
+            for name, rows in of_band.groupby("target", sort=False)
         }
         for a, b in combinations(maps, 2):
-            if len(difference := (maps[a] - maps[b]).dropna()) > 1:
+            difference = (maps[a] - maps[b]).dropna()
+            if len(difference) > 1:
                 for time in difference.columns.unique("time"):
                     rows = zip(permutation_t(difference[time].to_numpy()), difference[time].columns, strict=True)
                     named = [row | {"target": channel, "time": time} for row, channel in rows]

@@ -1,4 +1,6 @@
-"""A filter bank's kernels: their bands, their spatial filters, and attributions at their outputs."""
+"""A filter bank's kernels: their bands, their spatial filters, the attributions at their outputs, and the relevance
+that follows from these (Borra et al. 2023).
+"""
 
 from collections.abc import Iterator
 
@@ -31,7 +33,7 @@ def pass_bands(bank: FilterBank, sfreq: float) -> np.ndarray:
 
 
 def spatial_filters(bank: FilterBank) -> np.ndarray:
-    """(kernels, depth, channels)"""
+    """The bank's spatial weights, as (kernels, depth, channels)."""
     return bank.spatial.detach().unflatten(0, (-1, bank.depth)).numpy()
 
 
@@ -43,7 +45,8 @@ def _gradient_at_kernels(view: View, x: torch.Tensor, output: int, time_mean: bo
     at_maps = LayerGradientXActivation(view.network, bank, multiply_by_inputs=False).attribute(x, target=output)
     at_maps = at_maps.mean(2, keepdim=True) if time_mean else at_maps
     weights = bank.spatial.detach().unflatten(0, (-1, bank.depth))
-    if (norm := bank.norm) is not None and norm.running_var is not None:
+    norm = bank.norm
+    if norm is not None and norm.running_var is not None:
         weights = weights * (norm.weight.detach() * torch.rsqrt(norm.running_var + norm.eps))[:, None, None]
     return weights.mT @ at_maps.detach().unflatten(1, (-1, bank.depth))
 
@@ -81,6 +84,7 @@ def kernel_scores(view: View) -> np.ndarray:
 
 
 def kernel_relevance(view: View) -> Tables:
+    """Spectral, band and spatial relevance: each kernel's score, spread over its pass-band and its spatial filters."""
     scores, targets, named = kernel_scores(view), view.decoder.outputs, view.bands
     low, high = pass_bands(view.bank, view.sfreq).T[..., None]
     edges = np.linspace(*view.decoder.info.layout.band, _N_FREQUENCIES + 1)

@@ -47,6 +47,8 @@ class Case(NamedTuple):
 
 
 class Method(NamedTuple):
+    """An explanation method: what makes its tables, and which cases it suits."""
+
     run: Callable[[View], Tables]
     suits: Callable[[Case], bool]
     when_random: Callable[[View], Tables] | None = None  # the part of it that is repeated under random weights
@@ -86,7 +88,8 @@ def choose_methods(options: Explain, case: Case) -> list[str]:
     )
     chosen = ["removal"]
     for given in (*asked, *(["kernel_relevance?"] if options.relevance == "kernels" else [])):
-        if (name := given.removesuffix("?")) not in METHODS:
+        name = given.removesuffix("?")
+        if name not in METHODS:
             raise UserError(f"explain.methods: there is no method {name}. {suggest(name, METHODS)}")
         if METHODS[name].suits(case):
             chosen.append(name)

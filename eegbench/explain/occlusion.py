@@ -13,6 +13,7 @@ from eegbench.training.inference import Predictions, model_outputs, run_model
 
 
 def intervals_of(view: View) -> Ranges:
+    """The intervals to occlude: those of `explain.intervals`, or else the window's halves."""
     start, stop = view.times[0], view.times[-1] + 1 / view.sfreq
     return view.options.intervals or {
         "first half": (start, (start + stop) / 2),
@@ -46,7 +47,8 @@ def sliding_mask(view: View) -> Tables:
     occlusion = Occlusion(lambda x: torch.from_numpy(run_model(model, x.detach().numpy())).float().softmax(1))
     called, maps = model_outputs(model, examples).argmax(1), []
     for output, target in enumerate(view.decoder.outputs):
-        if len(right := np.flatnonzero((examples.y == output) & (called == output))):
+        right = np.flatnonzero((examples.y == output) & (called == output))
+        if len(right):
             sums = [
                 occlusion.attribute(x.detach(), tuple(size.tolist()), tuple(stride.tolist()), target=output)
                 .sum(0)

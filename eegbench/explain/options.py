@@ -20,6 +20,8 @@ BANDS: Ranges = {
 
 
 class Explain(Settings):
+    """The config group `explain`. docs/explanations.md describes its keys."""
+
     enabled: bool = True
     methods: Names | None = None  # None: the default ones that suit the model
     relevance: Literal["removal", "kernels"] = "removal"

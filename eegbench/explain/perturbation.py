@@ -20,6 +20,8 @@ _FEWEST_FOR_TWO_RINGS = 4  # trials
 
 
 class Swaps:
+    """A decoder's test windows, each paired with a window of another trial from which it can take a part."""
+
     def __init__(self, decoder: Decoder, examples: Examples, seed: int) -> None:
         self.decoder, self.examples = decoder, examples
         self.x = examples.batch(np.arange(len(examples)))
@@ -41,9 +43,10 @@ class Swaps:
         halves = np.array_split(ring, 2)
         self.first_half = [self.examples.owners[piece][1] for piece in pieces[halves[0]]]
         rings = halves if len(ring) >= _FEWEST_FOR_TWO_RINGS else [ring]
-        following = np.concatenate([np.roll(own, -1) for own in rings])[np.argsort(ring)]
-        own = np.searchsorted(pieces, self.examples.piece)
-        return np.asarray(firsts[following[own]] + (np.arange(len(own)) - firsts[own]) % counts[following[own]])
+        following = np.concatenate([np.roll(members, -1) for members in rings])[np.argsort(ring)]
+        piece = np.searchsorted(pieces, self.examples.piece)  # of each window
+        donor, place_in_piece = following[piece], np.arange(len(piece)) - firsts[piece]
+        return np.asarray(firsts[donor] + place_in_piece % counts[donor])
 
     @cached_property
     def _cosines(self) -> np.ndarray:
@@ -60,11 +63,13 @@ class Swaps:
         return np.asarray(fft.idct((np.arange(self.examples.length) == kept[:, None]).astype(np.float32), norm="ortho"))
 
     def bands(self, bands: Sequence[tuple[float, float]]) -> Change:
+        """Swap these frequency bands, in Hz."""
         kept = self._in_bands(bands)
         basis = self._basis(kept)
         return lambda chosen: np.tensordot(self._cosines[chosen[0] : chosen[-1] + 1, :, kept], basis, 1)
 
     def interval(self, inside: np.ndarray) -> Change:
+        """Swap the samples where `inside` is true."""
         return lambda chosen: self.difference[chosen] * inside
 
     def channels(self, rows: Sequence[int]) -> Change:
@@ -78,12 +83,13 @@ class Swaps:
     def seen_by(self, probes: np.ndarray, band: tuple[float, float]) -> Change:
         """As `channels`, within one band, for any signals (windows, probes, times) from the same windows."""
         kept = self._in_bands([band])
-        own, basis = fft.dct(probes[self.donors] - probes, norm="ortho")[..., kept], self._basis(kept)
-        cross = np.einsum("bck,bpk->cp", self._cosines[..., kept], own, dtype=float, optimize=True)
-        spread = _regression(cross, np.einsum("bpk,bqk->pq", own, own, dtype=float, optimize=True))
-        return lambda chosen: spread @ (own[chosen] @ basis)
+        probed, basis = fft.dct(probes[self.donors] - probes, norm="ortho")[..., kept], self._basis(kept)
+        cross = np.einsum("bck,bpk->cp", self._cosines[..., kept], probed, dtype=float, optimize=True)
+        spread = _regression(cross, np.einsum("bpk,bqk->pq", probed, probed, dtype=float, optimize=True))
+        return lambda chosen: spread @ (probed[chosen] @ basis)
 
     def predict(self, change: Change | None = None) -> Predictions:
+        """The decoder's predictions with the change made, or for the intact windows."""
         decoder, examples = self.decoder, self.examples
         outputs = [
             run_model(decoder.model, self.x[chosen[0] : chosen[-1] + 1] + (change(chosen) if change else 0))

@@ -23,6 +23,7 @@ def narrow_bands(passed: tuple[float, float], seconds: float) -> list[tuple[floa
 
 
 def scalp_regions(layout: Layout) -> dict[str, list[int]]:
+    """The rows of the EEG channels at the front, the back, and the left, middle and right of the centre."""
     regions: dict[str, list[int]] = {}
     for row in layout.rows_of_kind("eeg"):
         if (position := layout.channels[row].position) is not None:
@@ -71,16 +72,19 @@ class _Study:
 
 
 def removal_profiles(view: View) -> Tables:
+    """Relevance by frequency and by channel alone."""
     return _Study(view).profiles()
 
 
 def removal_relevance(view: View) -> Tables:
+    """Relevance by frequency, channel, band, region and time, and the deletion check."""
     study = _Study(view)
     swaps, tables = study.swaps, study.profiles()
     if view.bands:
         without = [swaps.predict(swaps.bands([band])) for band in view.bands.values()]
         tables["band_relevance"] = study.table(without, band=list(view.bands))
-    if len(regions := scalp_regions(view.decoder.info.layout)) > 1:
+    regions = scalp_regions(view.decoder.info.layout)
+    if len(regions) > 1:
         without = [swaps.predict(swaps.channels(rows)) for rows in regions.values()]
         tables["region_relevance"] = study.table(without, region=list(regions))
     stretches = np.array_split(view.times, min(_N_INTERVALS, len(view.times)))

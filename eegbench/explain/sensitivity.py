@@ -18,6 +18,7 @@ def kernel_gradients(view: View) -> np.ndarray:
 
 
 def temporal_sensitivity(view: View) -> Tables:
+    """Sensitivity by kernel and by band, the spatial filters, and the kernels most specific to each class."""
     bands, scores = pass_bands(view.bank, view.sfreq), kernel_gradients(view)
     named = view.bands
     centres = bands.mean(1)
@@ -55,8 +56,8 @@ def _class_kernels(kernels: pd.DataFrame, by_band: pd.Series, maps: np.ndarray, 
     rows = []
     for target, scores in by_band.groupby("target", sort=False):
         for _, band in scores.nlargest(2).index:
-            own = kernels[(kernels["target"] == target) & (kernels["band"] == band) & (kernels["specificity"] > 1)]
-            for kernel in own.nlargest(2, "class_score").itertuples():
+            specific = kernels[(kernels["target"] == target) & (kernels["band"] == band) & (kernels["specificity"] > 1)]
+            for kernel in specific.nlargest(2, "class_score").itertuples():
                 rows += [
                     (target, band, kernel.kernel, kernel.low, kernel.high, kernel.class_score, channel, weight)
                     for channel, weight in zip(channels, maps[kernel.kernel], strict=True)

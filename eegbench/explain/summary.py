@@ -1,4 +1,4 @@
-"""From each fit's tables to those a subject, and those of the group."""
+"""From each fit's tables to each subject's and the group's, with how far they agree and which subjects are alike."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,54 +26,16 @@ OF_ONE_FIT = (
 _VALUES = ("relevance", "drop", "shift", "sensitivity", "share", "change", "weight", "top", "random", "correlation")
 
 
-def subject_groups(band_relevance: pd.DataFrame) -> tuple[pd.DataFrame | None, str]:
-    """HDBSCAN with correlation distance; group 0 holds those who fit none. Gives a note where there are no groups."""
-    wide = band_relevance.pivot_table("relevance", "subject", ["target", "band"], sort=False).dropna(axis=1)
-    wide = wide[wide.std(axis=1) > 0]  # a flat profile has no correlation
-    if len(wide) < LEAST_SUBJECTS or wide.shape[1] < 3:
-        return None, f"Groups need {LEAST_SUBJECTS} subjects whose decoders beat chance, and three bands."
-    similarity = np.corrcoef(wide.to_numpy())
-    if similarity.min() < ALIKE:
-        from hdbscan import HDBSCAN
-
-        distance = np.maximum(1 - similarity, 0) * (1 - np.eye(len(wide)))
-        finder = HDBSCAN(max(2, len(wide) // 5), 1, cluster_selection_epsilon=1 - ALIKE, metric="precomputed")
-        labels = finder.fit_predict(distance)
-        if labels.max() > 0:
-            centres = np.corrcoef(wide[labels >= 0].groupby(labels[labels >= 0]).mean())
-            if centres.min() < ALIKE:
-                return pd.DataFrame({"subject": wide.index, "group": labels + 1}), ""
-    return None, "The subjects do not fall into groups by the bands that their decoders use."
-
-
-def agreement(tables: Tables) -> pd.DataFrame:
-    """The mean correlation between relevance profiles: of a subject's folds, of its seeds, and between subjects."""
-
-    def rows() -> Iterator[tuple[str, str, str, float]]:
-        for name, axis in (("spectral_relevance", "frequency"), ("spatial_relevance", "channel")):
-            if name not in tables:
-                continue
-            wide = tables[name].pivot_table("relevance", ["subject", "fold", "repeat"], ["target", axis], sort=False)
-            for subject, own in wide.groupby("subject", sort=False):
-                for across, level in (("folds", "fold"), ("seeds", "repeat")):
-                    yield name, across, subject, _mean_correlation(own.groupby(level).mean())
-            yield name, "subjects", "all", _mean_correlation(wide.groupby("subject").mean())
-
-    return pd.DataFrame(rows(), columns=["table", "across", "subject", "correlation"]).dropna()
-
-
-def _mean_correlation(profiles: pd.DataFrame) -> float:
-    pairs = profiles.T.corr().to_numpy()[np.triu_indices(len(profiles), 1)]
-    return float(np.nanmean(pairs)) if np.isfinite(pairs).any() else np.nan
-
-
 @dataclass(frozen=True)
 class Explanations:
+    """The tables of `explain/`, and the notes that go with them."""
+
     tables: Tables  # `group/` leads the names of the means over subjects
     notes: list[str]
 
 
 def mean_over(table: pd.DataFrame, *gone: str) -> pd.DataFrame:
+    """The table's values, averaged over the columns `gone`."""
     keys = [name for name in table.columns if name not in (*_VALUES, *gone)]
     return table.drop(columns=list(gone)).groupby(keys, sort=False, as_index=False).mean()
 
@@ -84,11 +46,13 @@ def trusted(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def merged(table: pd.DataFrame, options: Explain) -> pd.DataFrame:
-    names = {own: name for name, group in (options.merge_targets or {}).items() for own in group}
+    """The table with the targets of `explain.merge_targets` averaged."""
+    names = {target: name for name, group in (options.merge_targets or {}).items() for target in group}
     return mean_over(table.assign(target=table["target"].replace(names)))
 
 
 def summarise(of_fits: Tables, meaningful: Mapping[str, bool], options: Explain, same_channels: bool) -> Explanations:
+    """Average the fits' tables within each subject, and then over the subjects whose decoders beat chance."""
     if options.relevance == "kernels" and "kernel_spectral_relevance" in of_fits:
         for name in ("spectral_relevance", "spatial_relevance", "band_relevance"):
             of_fits = of_fits | {f"removal_{name}": of_fits[name], name: of_fits[f"kernel_{name}"]}
@@ -116,3 +80,47 @@ def summarise(of_fits: Tables, meaningful: Mapping[str, bool], options: Explain,
         tables |= {} if groups is None else {"groups": groups}
         notes += [note] if note else []
     return Explanations(tables, notes)
+
+
+def subject_groups(band_relevance: pd.DataFrame) -> tuple[pd.DataFrame | None, str]:
+    """Groups of subjects whose decoders use the same bands (Borra et al. 2023), or a note on why there are none.
+
+    They are found by HDBSCAN with correlation distance. Group 0 holds those who fit none.
+    """
+    wide = band_relevance.pivot_table("relevance", "subject", ["target", "band"], sort=False).dropna(axis=1)
+    wide = wide[wide.std(axis=1) > 0]  # a flat profile has no correlation
+    if len(wide) < LEAST_SUBJECTS or wide.shape[1] < 3:
+        return None, f"Groups need {LEAST_SUBJECTS} subjects whose decoders beat chance, and three bands."
+    similarity = np.corrcoef(wide.to_numpy())
+    if similarity.min() < ALIKE:
+        from hdbscan import HDBSCAN
+
+        distance = np.maximum(1 - similarity, 0) * (1 - np.eye(len(wide)))
+        finder = HDBSCAN(max(2, len(wide) // 5), 1, cluster_selection_epsilon=1 - ALIKE, metric="precomputed")
+        labels = finder.fit_predict(distance)
+        if labels.max() > 0:
+            centres = np.corrcoef(wide[labels >= 0].groupby(labels[labels >= 0]).mean())
+            if centres.min() < ALIKE:
+                return pd.DataFrame({"subject": wide.index, "group": labels + 1}), ""
+    return None, "The subjects do not fall into groups by the bands that their decoders use."
+
+
+def agreement(tables: Tables) -> pd.DataFrame:
+    """The mean correlation between relevance profiles: of a subject's folds, of its seeds, and between subjects."""
+
+    def rows() -> Iterator[tuple[str, str, str, float]]:
+        for name, axis in (("spectral_relevance", "frequency"), ("spatial_relevance", "channel")):
+            if name not in tables:
+                continue
+            wide = tables[name].pivot_table("relevance", ["subject", "fold", "repeat"], ["target", axis], sort=False)
+            for subject, profiles in wide.groupby("subject", sort=False):
+                for across, level in (("folds", "fold"), ("seeds", "repeat")):
+                    yield name, across, subject, _mean_correlation(profiles.groupby(level).mean())
+            yield name, "subjects", "all", _mean_correlation(wide.groupby("subject").mean())
+
+    return pd.DataFrame(rows(), columns=["table", "across", "subject", "correlation"]).dropna()
+
+
+def _mean_correlation(profiles: pd.DataFrame) -> float:
+    pairs = profiles.T.corr().to_numpy()[np.triu_indices(len(profiles), 1)]
+    return float(np.nanmean(pairs)) if np.isfinite(pairs).any() else np.nan

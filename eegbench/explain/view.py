@@ -21,6 +21,7 @@ _MOST_TIME_BINS = 64
 
 
 def filter_bank(model: Model) -> FilterBank | None:
+    """The model's first filter bank, if it has one."""
     layers = model.modules() if isinstance(model, nn.Module) else ()
     return next((layer for layer in layers if isinstance(layer, FilterBank)), None)
 
@@ -33,6 +34,8 @@ def long_table(values: np.ndarray, name: str, **axes: Sequence[object] | np.ndar
 
 @dataclass(frozen=True)
 class View:
+    """One fitted decoder, and the trials that tested it."""
+
     decoder: Decoder
     trials: Trials
     tested: Sequence[int]

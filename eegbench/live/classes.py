@@ -52,8 +52,10 @@ def class_tables(
         resting = np.flatnonzero(at_rest & (owner == trial))
         n_false = sum(
             found != idle
-            for own in np.split(resting, np.flatnonzero(np.diff(resting) > 1) + 1)
-            for _, found in activations(times[own], values[own], options.threshold, options.dwell, options.refractory)
+            for pause in np.split(resting, np.flatnonzero(np.diff(resting) > 1) + 1)
+            for _, found in activations(
+                times[pause], values[pause], options.threshold, options.dwell, options.refractory
+            )
         )
         decisions.append(
             {"trial": trial, "true": label, "decided": decided, "delay": time - event - cue, "timed_out": not reached}

@@ -18,8 +18,8 @@ def activations(
     A class that stays there is activated again after the refractory period and another `dwell`.
     """
     leading, since, ready = -1, 0.0, -np.inf
-    for time, own in zip(times.tolist(), probabilities, strict=True):
-        label = int(own.argmax()) if own.max() >= threshold and time >= ready - _ROUNDING else -1
+    for time, output in zip(times.tolist(), probabilities, strict=True):
+        label = int(output.argmax()) if output.max() >= threshold and time >= ready - _ROUNDING else -1
         if label != leading:
             leading, since = label, time
         if label >= 0 and time - since >= dwell - _ROUNDING:
@@ -44,4 +44,4 @@ def lagged_targets(targets: np.ndarray, samples: np.ndarray, lags: np.ndarray) -
 
 def correlations_by_lag(lagged: np.ndarray, outputs: np.ndarray) -> np.ndarray:
     """(lags, targets). A peak at a positive lag means that the outputs trail the movement."""
-    return np.array([correlations(own, outputs) for own in lagged])
+    return np.array([correlations(targets, outputs) for targets in lagged])

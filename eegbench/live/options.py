@@ -23,6 +23,7 @@ class Live(Settings):
     max_lag: PositiveFloat = 1.0
 
     def idle_label(self, classes: list[str]) -> int | None:
+        """The number of the class that means rest, if there is one."""
         if self.idle_class is None:
             return next((label for label, name in enumerate(classes) if _IDLE_NAME.fullmatch(name)), None)
         if self.idle_class not in classes:

@@ -1,4 +1,4 @@
-"""Replaying one subject's test recordings through that subject's decoders."""
+"""Replaying one subject's test recordings through that subject's decoders, and the causal pipeline that this needs."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -28,6 +28,7 @@ _STRIDE_FOR_CLASSES, _LEAST_STRIDE_FOR_TARGETS = 0.25, 0.02
 
 
 def needs_future(step: Step) -> bool:
+    """Whether the step uses later samples, and so cannot run on a stream."""
     return isinstance(step, Detrend) or (isinstance(step, IirFilter | Resample) and not step.causal)
 
 
@@ -53,11 +54,15 @@ def replay(decoder: Decoder, recording: Recording, stride: float, until: float =
     stream, sfreq = Stream(decoder, stride=stride), recording.layout.sfreq
     signal, size = recording.signal[:, : int(min(recording.duration, until) * sfreq) + 1], int(_SECONDS_A_CHUNK * sfreq)
     outputs = [stream.push(signal[:, first : first + size]) for first in range(0, signal.shape[1], size)]
-    return Outputs(np.concatenate([own.times for own in outputs]), np.vstack([own.values for own in outputs]))
+    return Outputs(
+        np.concatenate([output.times for output in outputs]), np.vstack([output.values for output in outputs])
+    )
 
 
 @dataclass(frozen=True)
 class SubjectReplay:
+    """The job that replays one subject. Calling it gives named tables, for each recording and fold."""
+
     source: Source
     entry: Path  # of the subject's trials
     fits: Sequence[tuple[Fit, FitEntry]]
@@ -72,16 +77,20 @@ class SubjectReplay:
             (fit, entry, name, entry.decoder(name)) for fit, entry in self.fits for name in entry.tested_by_decoder(fit)
         ]
         for number, recording in enumerate(self.source.recordings(subject)):
-            own = rows_of.get(number, np.empty(0, int))
+            of_recording = rows_of.get(number, np.empty(0, int))
             for fit, entry, name, decoder in decoders:
                 tests = [
                     test for test, record in zip(fit.tests, entry.record.tests, strict=True) if record.decoder == name
                 ]
-                folds = {test.fold: tested for test in tests if len(tested := np.intersect1d(test.trials, own))}
+                tested_here = {test.fold: np.intersect1d(test.trials, of_recording) for test in tests}
+                folds = {fold: tested for fold, tested in tested_here.items() if len(tested)}
                 if not folds:
                     continue
                 recording = conform(recording, trials.info.recorded)
-                stride, later = stride_of(decoder, self.options), own[own > max(map(max, folds.values()))]
+                stride, later = (
+                    stride_of(decoder, self.options),
+                    of_recording[of_recording > max(map(max, folds.values()))],
+                )
                 until = trials.table["stop"][later[0]] / trials.info.layout.sfreq if len(later) else np.inf
                 outputs = replay(decoder, recording, stride, until)
                 for fold, tested in folds.items():

@@ -7,11 +7,13 @@ from eegbench.live.measures import bits_a_decision
 
 
 def _mean_hit(table: pd.DataFrame, by: list[str], balanced: bool) -> pd.Series:
-    return table.groupby(by + ["true"] * balanced, sort=False)["hit"].mean().groupby(by, sort=False).mean()
+    groups = [*by, "true"] if balanced else by
+    return table.groupby(groups, sort=False)["hit"].mean().groupby(by, sort=False).mean()
 
 
 def of_classes(tables: dict[str, pd.DataFrame], n_classes: int, balanced: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    decisions = tables["decisions"].assign(hit=lambda own: own["true"] == own["decided"])
+    """Each subject's live accuracy, delay, false activations and bit rate; and the accuracy over time from the cue."""
+    decisions = tables["decisions"].assign(hit=lambda table: table["true"] == table["decided"])
     by_subject, accuracy = decisions.groupby("subject", sort=False), _mean_hit(decisions, ["subject"], balanced)
     minutes = by_subject["rest_seconds"].sum() / 60
     measures = {
@@ -27,6 +29,7 @@ def of_classes(tables: dict[str, pd.DataFrame], n_classes: int, balanced: bool) 
 
 
 def of_targets(tables: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each subject's live r and best lag; and r over the lags."""
     curves = tables["lags"].groupby(["subject", "target", "time"], sort=False, as_index=False)["value"].mean()
     by_lag = curves.pivot_table("value", "subject", "time", sort=False)
     measures = {"live": by_lag[0.0], "best_lag": by_lag.idxmax(axis=1), "at_best_lag": by_lag.max(axis=1)}

@@ -17,6 +17,8 @@ _LAGS_A_SIDE = 25
 
 
 class Stretch(NamedTuple):
+    """A decoder's outputs over one recording, beside the targets at each lag."""
+
     lags: np.ndarray  # seconds
     lagged: np.ndarray  # (lags, outputs in time, targets)
     values: np.ndarray  # (outputs in time, targets)
@@ -44,7 +46,10 @@ def tested_stretch(
 
 def target_table(stretches: Sequence[Stretch], names: Sequence[str]) -> pd.DataFrame:
     """r for each target and lag, over all stretches of one fold."""
-    lagged, values = np.concatenate([own.lagged for own in stretches], 1), np.vstack([own.values for own in stretches])
+    lagged, values = (
+        np.concatenate([stretch.lagged for stretch in stretches], 1),
+        np.vstack([stretch.values for stretch in stretches]),
+    )
     if len(values) < 2:
         return pd.DataFrame()
     table = pd.DataFrame(correlations_by_lag(lagged, values), pd.Index(stretches[0].lags, name="time"), names)

@@ -14,17 +14,18 @@ from eegbench.stats.hypothesis import score_interval
 
 
 def answers(run: RunFolder) -> list[Answer]:
+    """The cards on how well the decoders do, and from what."""
     return [_how_well(run), _from_what(run)]
 
 
 def _how_well(run: RunFolder) -> Answer:
-    means, metric, summary = run.subject_scores, run.headline[0], run.summary
+    means, metric, record = run.subject_scores, run.headline[0], run.record
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
     mean, low, high = score_interval(values, metric)
     others = {
-        "Chance": summary.get("chance_test", {}).get("chance"),
-        "Plain baseline": summary.get("baseline", {}).get("score"),
-        "Replayed live": summary.get("live", {}).get("live"),
+        "Chance": record.chance_test.chance if record.chance_test else None,
+        "Plain baseline": record.baseline.score if record.baseline else None,
+        "Replayed live": record.live.live if record.live else None,
     }
     facts = [("95% interval", f"{low:.3f} to {high:.3f}")] if len(values) > 2 else []
     facts += [(name, f"{value:.3f}") for name, value in others.items() if value is not None]
@@ -38,7 +39,7 @@ def _from_what(run: RunFolder) -> Answer:
     spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
     if spectral is None or spatial is None:
         return Answer("From what?", "", "This run has no explanations.")
-    label, stamp = relevance_label(explained), "" if any(run.summary["explain"]["meaningful"].values()) else MEANINGLESS
+    label, stamp = relevance_label(explained), MEANINGLESS if explained.all_at_chance else ""
     channels = {"": spatial.groupby("channel", sort=False)["relevance"].mean()}
     plots = [
         Plot(

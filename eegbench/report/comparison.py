@@ -13,9 +13,18 @@ from eegbench.stats.hypothesis import score_interval
 from eegbench.stats.metrics import BALANCED_ACCURACY, headline_metric
 from eegbench.stats.scores import full_size, subject_means
 
+CONDITIONS = "conditions"  # starts the name of each family of tests between conditions
+
+
+def family_names(tests: pd.DataFrame) -> pd.Series:
+    """The `family` of a row of stats.csv is `NAME` or `NAME: what was tested`. This gives each row's NAME."""
+    return tests["family"].astype(str).map(lambda family: family.partition(":")[0]).astype(str)
+
 
 @dataclass(frozen=True)
 class Comparison:
+    """The scores of several conditions, the tests between them, and the runs that they come from."""
+
     scores: pd.DataFrame  # like scores.csv, with a column `condition`
     stats: pd.DataFrame
     runs: Sequence[tuple[str, RunFolder]]  # with their conditions; tables from elsewhere have none
@@ -25,6 +34,7 @@ class Comparison:
 
     @staticmethod
     def address(run: RunFolder, out: Path) -> str:
+        """The run's folder as a link from the folder `out`."""
         return Path(os.path.relpath(run.path.resolve(), out.resolve())).as_posix()
 
     @cached_property
@@ -54,16 +64,18 @@ class Comparison:
 
     @cached_property
     def by_condition(self) -> dict[str, pd.Series]:
+        """Each condition's headline score, by subject."""
         values = self.means.groupby(["condition", "subject"], sort=False)["value"].mean()
         return {name: values[name] for name in self.means["condition"].unique()}
 
     @cached_property
     def pair_tests(self) -> pd.DataFrame:
+        """The tests of the headline metric between two conditions."""
         tests = self.stats
         return tests[
             (tests["metric"] == self.metric)
             & (tests["test"] != "friedman")
-            & tests["family"].astype(str).str.startswith("conditions")
+            & family_names(tests).str.startswith(CONDITIONS)
         ]
 
     @property
@@ -72,6 +84,7 @@ class Comparison:
 
 
 def condition_table(comparison: Comparison) -> pd.DataFrame:
+    """A row for each condition: its mean score with the interval, its validation score and its verdict."""
     rows = [
         (name, len(values), *score_interval(values.to_numpy(), comparison.metric))
         for name, values in comparison.by_condition.items()
@@ -79,7 +92,7 @@ def condition_table(comparison: Comparison) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["condition", "subjects", comparison.metric, "ci_low", "ci_high"])
     table.loc[table["subjects"] < 3, ["ci_low", "ci_high"]] = float("nan")  # of two it spans more than the scale
     validation = pd.Series(
-        [run.summary["validation_score"] for _, run in comparison.runs], [name for name, _ in comparison.runs], float
+        [run.record.validation_score for _, run in comparison.runs], [name for name, _ in comparison.runs], float
     )
     table["validation"] = table["condition"].map(validation.groupby(level=0).mean())
     return table.assign(verdict=table["condition"].map(comparison.verdicts)).dropna(axis=1, how="all")

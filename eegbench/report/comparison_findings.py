@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from eegbench.audit.control_plan import CONTROLS
 from eegbench.audit.verdict import SUPPORTED
 from eegbench.errors import listing
-from eegbench.report.comparison import Comparison, condition_table
-from eegbench.report.findings import SIMULATED
+from eegbench.report.comparison import Comparison, condition_table, family_names
+from eegbench.report.findings import SIMULATED, with_interval
 from eegbench.report.page import Finding
-from eegbench.report.published import departures_of
-from eegbench.report.wording import count, with_interval
+from eegbench.report.published import PUBLISHED, departures_of
+from eegbench.report.wording import count, p_equals
 from eegbench.results.run_folder import NOT_JUDGED
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import LOWER_IS_BETTER
@@ -18,6 +18,7 @@ _MOST_DIFFERENCES = 3
 
 
 def comparison_findings(comparison: Comparison) -> list[Finding]:
+    """The ranking, the verdicts, the clearest differences, and what to be careful of."""
     return [
         *_ranking(comparison),
         *_verdicts(comparison),
@@ -56,7 +57,7 @@ def _differences(comparison: Comparison) -> Iterator[Finding]:
     for test in clear.head(_MOST_DIFFERENCES).itertuples():
         better, worse = (test.a, test.b) if _sign(comparison.metric) * test.effect_size > 0 else (test.b, test.a)
         where = "" if test.target == "all" else f" on {test.target}"
-        size = f"{abs(test.difference):.3f} (corrected p = {test.p_fdr:.2g}, n = {test.n})"
+        size = f"{abs(test.difference):.3f} (corrected {p_equals(test.p_fdr)}, n = {test.n})"
         yield Finding("good", f"{better} beats {worse}{where} by {size}.")
     if len(tests):
         few = next((note for note in tests["note"] if note), "")
@@ -73,7 +74,7 @@ def _differences(comparison: Comparison) -> Iterator[Finding]:
 def _verdicts(comparison: Comparison) -> Iterator[Finding]:
     by_verdict: dict[str, list[str]] = {}
     for name, run in comparison.runs:
-        causes = run.summary.get("verdict", {}).get("causes")
+        causes = run.record.verdict.causes if run.record.verdict else []
         by_verdict.setdefault(run.verdict + (f" ({listing(causes)})" if causes else ""), []).append(name)
     for verdict, names in by_verdict.items():
         where = "every run" if len(by_verdict) == 1 else listing(dict.fromkeys(names), 8)
@@ -87,18 +88,18 @@ def _verdicts(comparison: Comparison) -> Iterator[Finding]:
 
 def _against_published(comparison: Comparison) -> Iterator[Finding]:
     tests = comparison.stats
-    for test in tests[tests["family"].astype(str).str.startswith("published")].itertuples():
+    for test in tests[family_names(tests) == PUBLISHED].itertuples():
         yield Finding(
             "note",
             f"{test.a} differs from the paper's figures ({test.b}) by {test.difference:+.3f} "
-            f"(Mann-Whitney, corrected p = {test.p_fdr:.2g}).",
+            f"(Mann-Whitney, corrected {p_equals(test.p_fdr)}).",
         )
 
 
 def _cautions(comparison: Comparison) -> Iterator[str]:
     for flag in CONTROLS:
         unjudged = [(name, run) for name, run in comparison.runs if run.verdict == NOT_JUDGED]
-        if flagged := [name for name, run in unjudged if flag in run.summary["audit"]["flags"]]:
+        if flagged := [name for name, run in unjudged if flag in run.record.audit.flags]:
             where = "every run" if len(flagged) == len(comparison.runs) else listing(dict.fromkeys(flagged))
             yield f"Audit flag {flag} in {where}. Read their own reports before you rank them."
     departing: dict[str, list[str]] = {}

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from eegbench.report.comparison import Comparison, condition_table
+from eegbench.report.comparison import CONDITIONS, Comparison, condition_table, family_names
 from eegbench.report.comparison_findings import comparison_findings
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
@@ -19,15 +19,18 @@ from eegbench.report.search_section import search_section
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.report.wording import count
 from eegbench.stats.hypothesis import ALPHA
+from eegbench.stats.metrics import RMSE
 from eegbench.stats.scores import full_size, subject_means
 
 
 def comparison_page(comparison: Comparison, out: Path) -> Page:
+    """The page of a sweep, an experiment or `compare`. Its links start from the folder `out`."""
     datasets = ", ".join(comparison.scores["dataset"].unique())
     title = f"{count(comparison.scores['condition'].nunique(), 'condition')} on {datasets}"
-    papers = {paper.citation if (paper := paper_of(run)) else "" for _, run in comparison.runs}
-    if len(papers) == 1 and (citation := papers.pop()):
-        title = f"After {citation}: {title}"
+    papers = [paper_of(run) for _, run in comparison.runs]
+    citations = {paper.citation if paper else "" for paper in papers}
+    if len(citations) == 1 and all(citations):
+        title = f"After {citations.pop()}: {title}"
     links = [(name, quote(f"{comparison.address(run, out)}/report.html")) for name, run in comparison.runs]
     sections = [
         _scores(comparison),
@@ -52,21 +55,25 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
 
 
 def _scores(comparison: Comparison) -> Section:
-    tables = [table for _, run in comparison.runs if (table := run.table("chance")) is not None]
+    found = [run.table("chance") for _, run in comparison.runs]
+    tables = [table for table in found if table is not None]
     levels = pd.Series([table["chance"][table["metric"] == comparison.metric].mean() for table in tables], dtype=float)
     chance = float(levels.mean()) if len(levels) and levels.max() - levels.min() < 0.05 else None
     enough = max(map(len, comparison.by_condition.values())) > 2
     caption = "Dots are subjects; squares are their means" + (", with the 95% confidence interval." if enough else ".")
     if (comparison.pair_tests["p_fdr"] < ALPHA).any():
-        caption += " Brackets mark the clearest differences (corrected: * p < 0.05, ** < 0.01, *** < 0.001)."
+        caption += f" Brackets mark the clearest differences (corrected: {draw.KEY_TO_STARS})."
     plot = Plot("conditions", caption, partial(condition_scores, comparison.means, comparison.pair_tests, chance))
     table, caption = condition_table(comparison), "Means over subjects."
     if "validation" in table:
         caption += " validation is the score on the few trials held back from training, by which to choose settings."
     items: list[Item] = [plot, Listing("conditions", caption, table)]
-    if len(errors := comparison.scores[comparison.scores["metric"] == "rmse"]):
+    errors = comparison.scores[comparison.scores["metric"] == RMSE]
+    if len(errors):
         means = subject_means(full_size(errors), ["dataset", "condition"])
-        tests = comparison.stats.query("metric == 'rmse' and test == 'wilcoxon' and a in @means.condition")
+        tests = comparison.stats[comparison.stats["metric"] == RMSE].query(
+            "test == 'wilcoxon' and a in @means.condition"
+        )
         caption = "The same for the error, in the targets' own units. Further left is better."
         items.append(Plot("conditions_rmse", caption, partial(condition_scores, means, tests, None)))
     return Section("Scores", items)
@@ -75,17 +82,17 @@ def _scores(comparison: Comparison) -> Section:
 def _changes(comparison: Comparison) -> Section:
     """A figure for each family of an experiment, such as its ablation."""
     section, tests, scores = Section("Changes"), comparison.pair_tests, comparison.by_condition
-    families = tests["family"].astype(str).str.extract(r"^conditions, (.*?):")[0]
-    for number, (family, own) in enumerate(tests.groupby(families, sort=False)):
-        one_reference = own["a"].nunique() == 1
-        own = own.assign(pair=own["b"] if one_reference else own["b"] + " − " + own["a"])
-        table = pd.DataFrame({row.pair: scores[row.b] - scores[row.a] for row in own.itertuples()})
-        against = f"against {own['a'].iloc[0]}" if one_reference else "within each pair"
+    families = family_names(tests).str.extract(f"^{CONDITIONS}, (.*)")[0]
+    for number, (family, pairs) in enumerate(tests.groupby(families, sort=False)):
+        one_reference = pairs["a"].nunique() == 1
+        pairs = pairs.assign(pair=pairs["b"] if one_reference else pairs["b"] + " − " + pairs["a"])
+        table = pd.DataFrame({row.pair: scores[row.b] - scores[row.a] for row in pairs.itertuples()})
+        against = f"against {pairs['a'].iloc[0]}" if one_reference else "within each pair"
         caption = (
             f"{str(family).capitalize()}: the change {against}. Bars are means with their standard error, and dots are "
             "subjects. Stars mark a corrected p under 0.05 for every target."
         )
-        plot = partial(differences, table, own.groupby("pair")[["p_fdr"]].max(), comparison.metric)
+        plot = partial(differences, table, pairs.groupby("pair")[["p_fdr"]].max(), comparison.metric)
         section.items.append(Plot(f"changes_{number}", caption, plot))
     return section
 
@@ -94,7 +101,7 @@ def _cost(comparison: Comparison) -> Section:
     if len(comparison.runs) < 2:
         return Section("Cost")
     costs = pd.DataFrame(
-        {"condition": name, **{key: run.summary[key] for key in ("n_parameters", "train_seconds")}}
+        {"condition": name, "n_parameters": run.record.n_parameters, "train_seconds": run.record.train_seconds}
         for name, run in comparison.runs
     )
     table = condition_table(comparison)[["condition", comparison.metric]].merge(
@@ -113,7 +120,7 @@ def _cost(comparison: Comparison) -> Section:
 def _confusion(comparison: Comparison) -> Section:
     if comparison.confusion is None:
         return Section("Confusion")
-    shares = {str(name): mean_confusion(own) for name, own in comparison.confusion.groupby("condition", sort=False)}
+    shares = {str(name): mean_confusion(cells) for name, cells in comparison.confusion.groupby("condition", sort=False)}
     return Section(
         "Confusion",
         [

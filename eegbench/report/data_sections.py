@@ -5,12 +5,31 @@ from functools import partial
 import pandas as pd
 
 from eegbench.data.recording import Layout
-from eegbench.data.trials import KEPT
+from eegbench.data.selection import loss_notes
+from eegbench.data.trials import KEPT, Tally
 from eegbench.errors import listing
 from eegbench.report.explaining.context import channel_means
 from eegbench.report.figures import scalp
 from eegbench.report.page import Finding, Listing, Plot, Section
 from eegbench.results.run_folder import RunFolder
+
+
+def account_findings(run: RunFolder) -> list[Finding]:
+    """How many trials were kept and why the others were dropped; a warning if over a tenth were."""
+    if (account := run.table("trials")) is None:
+        return []
+    kept, total = account[account["fate"] == KEPT], account["count"].sum()
+    classes = "" if run.record.continuous else f" ({_by_class(kept)})"
+    if len(kept) == len(account):
+        return [Finding("note", f"All {total} trials were kept{classes}.")]
+    sentences = [f"Of {total} trials found, {kept['count'].sum()} were kept{classes}."]
+    for fate, rows in account[account["fate"] != KEPT].groupby("fate", sort=False):
+        where = [f"subject {subject}: {_by_class(tallies)}" for subject, tallies in rows.groupby("subject", sort=False)]
+        more = f"; {len(where) - 4} more subjects in trials.csv" if len(where) > 4 else ""
+        sentences.append(
+            f"eegbench dropped {rows['count'].sum()} of {total} trials that {fate} ({'; '.join(where[:4])}{more})."
+        )
+    return [Finding("warning" if kept["count"].sum() < 0.9 * total else "note", " ".join(sentences))]
 
 
 def _by_class(rows: pd.DataFrame) -> str:
@@ -21,37 +40,32 @@ def _by_class(rows: pd.DataFrame) -> str:
     )
 
 
-def account_findings(run: RunFolder) -> list[Finding]:
-    if (account := run.table("trials")) is None:
-        return []
-    kept, total = account[account["fate"] == KEPT], account["count"].sum()
-    classes = "" if run.summary["continuous"] else f" ({_by_class(kept)})"
-    if len(kept) == len(account):
-        return [Finding("note", f"All {total} trials were kept{classes}.")]
-    sentences = [f"Of {total} trials found, {kept['count'].sum()} were kept{classes}."]
-    for fate, rows in account[account["fate"] != KEPT].groupby("fate", sort=False):
-        where = [f"subject {subject}: {_by_class(own)}" for subject, own in rows.groupby("subject", sort=False)]
-        more = f"; {len(where) - 4} more subjects in trials.csv" if len(where) > 4 else ""
-        sentences.append(
-            f"eegbench dropped {rows['count'].sum()} of {total} trials that {fate} ({'; '.join(where[:4])}{more})."
-        )
-    return [Finding("warning" if kept["count"].sum() < 0.9 * total else "note", " ".join(sentences))]
-
-
 def account_table(run: RunFolder) -> pd.DataFrame:
     """A row for each subject and class. `trials` are those that were kept."""
     if (account := run.table("trials")) is None:
-        return pd.DataFrame(run.summary["n_trials"].items(), columns=["subject", "trials"])
+        return pd.DataFrame(run.record.n_trials.items(), columns=["subject", "trials"])
     wide = account.pivot_table("count", ["subject", "target"], "fate", "sum", 0, sort=False)
     wide.insert(0, "found", wide.sum(axis=1))
     return wide.rename(columns={KEPT: "trials"}).reset_index().rename(columns={"target": "class"})
 
 
+def notes_on_dropped_trials(run: RunFolder) -> set[str]:
+    """Those of the run's notes that say no more than its account does, made again from trials.csv."""
+    if (account := run.table("trials")) is None:
+        return set()
+    return {
+        f"Subject {subject}: {note}"
+        for subject, rows in account.groupby("subject")
+        for note in loss_notes([Tally(*row) for row in rows[["target", "fate", "count"]].to_numpy()])
+    }
+
+
 def cleaning_section(run: RunFolder) -> Section:
+    """What each cleaning step removed from each channel."""
     section = Section("Cleaning")
     if (table := run.table("cleaning")) is None:
         return section
-    layout = Layout.model_validate(run.summary["trials_layout"])
+    layout = Layout.model_validate(run.record.trials_layout)
     maps = channel_means(table[table["channel"].isin(layout.names)], "step", "removed")
     caption = "What each step took from each channel, as a share of its variance; mean over subjects."
     section.items.append(Plot("cleaning", caption, partial(scalp.channel_maps, maps, layout, "Share of variance")))
@@ -61,7 +75,7 @@ def cleaning_section(run: RunFolder) -> Section:
         maps = channel_means(first.assign(title=titles)[first["channel"].isin(layout.names)], "title", "value")
         draw = partial(scalp.channel_maps, maps, layout, "Pattern (peak = 1)", True, 5)
         section.items.append(Plot("ica_components", f"The components of subject {first['subject'].iloc[0]}.", draw))
-    each = (
+    by_step = (
         table.assign(what=table["what"].astype(object).fillna(""))
         .groupby(["subject", "step"], sort=False)
         .agg(removed=("removed", "mean"), what=("what", "first"))
@@ -69,5 +83,5 @@ def cleaning_section(run: RunFolder) -> Section:
     caption = (
         "By subject and step: the mean share, and what was removed (for a step that learns in each fit, in the first)."
     )
-    section.items.append(Listing("cleaning", caption, each.reset_index(), folded=len(each) > 12))
+    section.items.append(Listing("cleaning", caption, by_step.reset_index(), folded=len(by_step) > 12))
     return section

@@ -13,6 +13,8 @@ from eegbench.errors import listing
 
 @dataclass(frozen=True)
 class FileDigest:
+    """What `inspect` keeps of a file, without its signal."""
+
     path: str
     subject: str
     session: str
@@ -36,6 +38,7 @@ class FileDigest:
 
     @cached_property
     def counts(self) -> dict[str, int]:
+        """How often each event occurs, by its name."""
         return dict(sorted(Counter(event.name for event in (*self.events, *self.bad_spans)).items()))
 
     @cached_property
@@ -57,6 +60,7 @@ def _paths(files: Sequence[FileDigest]) -> str:
 
 
 def differences(files: Sequence[FileDigest]) -> Iterator[str]:
+    """A warning for each way in which some files differ from most, and for files that are copies."""
     usual, *others = _by_value(files, lambda file: file.layout.sfreq)
     for group in others[:5]:
         yield f"Most files run at {usual[0].layout.sfreq:g} Hz, but {_paths(group)} at {group[0].layout.sfreq:g} Hz."
@@ -75,7 +79,8 @@ def differences(files: Sequence[FileDigest]) -> Iterator[str]:
             yield f"Most files have the event {listing(absent, 6)}, but not {_paths(group)}."
     sizes = {file.path: float(np.median(list(file.brain.values()) or [0])) for file in files}
     typical = np.median(list(sizes.values()))
-    if typical and (odd := [file for file in files if not typical / 20 < sizes[file.path] < 20 * typical]):
+    odd = [file for file in files if not typical / 20 < sizes[file.path] < 20 * typical]
+    if typical and odd:
         yield f"The amplitude of {_paths(odd)} differs from most files' by a factor of over twenty. Check its unit."
     for group in _by_value([file for file in files if file.signal_hash], lambda file: file.signal_hash):
         if len(group) > 1:
@@ -90,5 +95,5 @@ def shared_warnings(files: Sequence[FileDigest]) -> Iterator[str]:
             where.setdefault(
                 text.replace(file.path.rpartition("/")[2], "The file") if len(files) > 1 else text, []
             ).append(file)
-    for text, own in where.items():
-        yield text if len(files) == 1 else f"{'All files' if len(own) == len(files) else _paths(own)}: {text}"
+    for text, warned in where.items():
+        yield text if len(files) == 1 else f"{'All files' if len(warned) == len(files) else _paths(warned)}: {text}"

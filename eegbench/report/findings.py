@@ -1,32 +1,32 @@
 """The results in plain words, for the terminal and the top of the report."""
 
-import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from eegbench.audit.verdict import SUPPORTED
 from eegbench.audit.wording import metric_name
-from eegbench.report.audit_section import audit_findings
-from eegbench.report.data_sections import account_findings
+from eegbench.report.data_sections import account_findings, notes_on_dropped_trials
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.live_section import live_findings
 from eegbench.report.methods_text import protocol
 from eegbench.report.page import Finding
 from eegbench.report.published import departures_of
-from eegbench.report.wording import count, with_interval
+from eegbench.report.shared_sections import audit_findings
+from eegbench.report.wording import count, p_equals
 from eegbench.results.run_folder import RunFolder
-from eegbench.stats.hypothesis import ALPHA
+from eegbench.stats.hypothesis import ALPHA, score_interval
 from eegbench.stats.metrics import BALANCED_ACCURACY
 
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
 _BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression"}
 _TIE = 0.005
-_DROPPED = re.compile(r"Subject .*: dropped \d+ of \d+ trials that")
 _MOST_NOTES = 5
 
 
 def run_findings(run: RunFolder) -> list[Finding]:
+    """All findings of a run. The first is its score."""
     return [
         score_finding(run),
         *baseline_findings(run),
@@ -40,6 +40,12 @@ def run_findings(run: RunFolder) -> list[Finding]:
     ]
 
 
+def with_interval(values: np.ndarray, metric: str = "") -> str:
+    """The mean of the subjects' scores, with its 95% interval where there are three or more."""
+    mean, low, high = score_interval(values, metric)
+    return f"{mean:.3f}" + (f" (95% CI {low:.3f} to {high:.3f})" if len(values) > 2 else "")
+
+
 def score_finding(run: RunFolder) -> Finding:
     """The score. Whether it is real is for the verdict to say."""
     means, metric = run.subject_scores, run.headline[0]
@@ -47,8 +53,8 @@ def score_finding(run: RunFolder) -> Finding:
     text = f"Mean {metric_name(metric)} is {with_interval(values, metric)} over {count(len(values), 'subject')}."
     if metric == BALANCED_ACCURACY:
         text += " The classes are unequal in size, so plain accuracy would mislead."
-    chance = run.table("chance")
-    if chance is not None and len(chance) > 1 and not run.summary.get("chance_test", {}).get("obstacles"):
+    chance, group_test = run.table("chance"), run.record.chance_test
+    if chance is not None and len(chance) > 1 and not (group_test and group_test.obstacles):
         chance = chance[chance["metric"] == metric]
         unit = "subjects" if chance["target"].nunique() == 1 else "pairs of subject and target"
         text += f" On their own, {(chance['p'] <= ALPHA).sum()} of {len(chance)} {unit} beat what luck allows."
@@ -58,20 +64,23 @@ def score_finding(run: RunFolder) -> Finding:
 
 
 def baseline_findings(run: RunFolder) -> list[Finding]:
-    if not (baseline := run.summary.get("baseline")) or baseline.get("is_the_decoder"):
+    """How the decoder stands against the plain baseline; a warning if it loses."""
+    baseline = run.record.baseline
+    if baseline is None or baseline.is_the_decoder:
         return []
-    name = f"{_BASELINES[baseline['model']]}, model={baseline['model']}"
-    if "skipped" in baseline:
-        return [Finding("warning", f"The plain baseline ({name}) could not run. {baseline['skipped']}")]
-    difference, n = baseline["difference"], baseline["n"]
+    name = f"{_BASELINES[baseline.model]}, model={baseline.model}"
+    difference, n = baseline.difference, baseline.n
+    if difference is None or n is None:
+        return [Finding("warning", f"The plain baseline ({name}) could not run. {baseline.skipped}")]
     size, doubt = f"{abs(difference):.3f}", ""
     if n > 2:
-        low, high = sorted((-1 if difference < 0 else 1) * baseline[key] for key in ("ci_low", "ci_high"))
-        size += f" (95% CI {low:.3f} to {high:.3f}" + (f"; Wilcoxon p = {baseline['p']:.2g})" if n > 5 else ")")
+        assert baseline.ci_low is not None and baseline.ci_high is not None and baseline.p is not None
+        low, high = (-baseline.ci_high, -baseline.ci_low) if difference < 0 else (baseline.ci_low, baseline.ci_high)
+        size += f" (95% CI {low:.3f} to {high:.3f}" + (f"; Wilcoxon {p_equals(baseline.p)})" if n > 5 else ")")
         doubt = " So small a lead can be luck." if low <= 0 else ""
-    score = f"({name}), which scores {baseline['score']:.3f} on the same splits"
+    score = f"({name}), which scores {baseline.score:.3f} on the same splits"
     if difference < -_TIE:
-        where = f" The baseline is better in {baseline['n_better']} of {n} subjects." if n > 1 else ""
+        where = f" The baseline is better in {baseline.n_better} of {n} subjects." if n > 1 else ""
         return [Finding("warning", f"The decoder loses to the plain baseline {score}: it is behind by {size}.{where}")]
     if difference <= _TIE:
         return [Finding("note", f"The decoder is level with the plain baseline {score}.")]
@@ -84,7 +93,7 @@ def above_chance(tests: pd.DataFrame) -> pd.Series:
 
 
 def _told_once(notes: list[str]) -> list[str]:
-    """Joins notes that say the same of several files."""
+    """A note about a file has the form `FILE: text`. Those with the same text are joined."""
     files: dict[str, list[str]] = {}
     for note in notes:
         file, _, text = note.partition(": ")
@@ -96,16 +105,17 @@ def _told_once(notes: list[str]) -> list[str]:
 
 
 def _cautions(run: RunFolder) -> Iterator[Finding]:
-    summary = run.summary
-    if failures := summary["failures"]:
+    record = run.record
+    if failures := record.failures:
         yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
-    yield from (Finding("note", text) for text in summary["caveats"])
+    yield from (Finding("note", text) for text in record.caveats)
     yield from (Finding("warning", text) for text in departures_of(run))
-    notes = _told_once([note for note in summary["notes"] if not _DROPPED.match(note)])  # the account has those
+    in_the_account = notes_on_dropped_trials(run)
+    notes = _told_once([note for note in record.notes if note not in in_the_account])
     yield from (Finding("note", note) for note in notes[:_MOST_NOTES])
     if len(notes) > _MOST_NOTES:
         yield Finding("note", f"The report has {count(len(notes) - _MOST_NOTES, 'more note')} on the data.")
-    if summary["strategy"] == "loso" and run.config["strategy"]["unlabelled"]:
+    if record.strategy == "loso" and run.config["strategy"]["unlabelled"]:
         yield Finding(
             "note", "Steps that adapt to a subject saw the held-out subject's training trials, without labels."
         )

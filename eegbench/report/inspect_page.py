@@ -53,6 +53,7 @@ def survey_page(
     yaml: str,
     rate_known: bool,
 ) -> Page:
+    """The files, their events, channels and spectra. Without `rate_known`, times are in samples."""
     n_subjects, minutes = len({file.subject for file in files}), sum(file.seconds for file in files) / 60
     lead = f"{count(len(files), 'file')} of {count(n_subjects, 'subject')}" + (
         f", {minutes:.3g} minutes in all." if rate_known else "."

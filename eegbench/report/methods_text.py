@@ -37,42 +37,44 @@ def _step(step: Mapping[str, Any] | str) -> str:
 
 
 def protocol(run: RunFolder) -> str:
-    kind = "consecutive in time" if run.summary["continuous"] else "drawn at random across runs"
+    """The strategy and the split, in words that complete "The decoder was ..."."""
+    kind = "consecutive in time" if run.record.continuous else "drawn at random across runs"
     options = run.config["split"]
-    if len(run.summary.get("blocked", ())) > len(run.summary["n_trials"]) / 2:
+    if len(run.record.blocked) > len(run.record.n_trials) / 2:
         options, kind = options | {"n_folds": run.scores["fold"].nunique()}, "whole blocks drawn at random"
     split = _SPLITS[options["name"]].format(**options, kind=kind)
-    return f"trained {_STRATEGIES[run.summary['strategy']]}, and tested on {split}"
+    return f"trained {_STRATEGIES[run.record.strategy]}, and tested on {split}"
 
 
 def methods_paragraph(run: RunFolder) -> str:
-    config, summary, layout = run.config, run.summary, run.layout
+    """The data, pre-processing, training and tests of a run, as a paper would state them."""
+    config, record, layout = run.config, run.record, run.layout
     dataset, training, sampling = config["dataset"], config["training"], config["sampling"]
-    outputs = ", ".join(summary["outputs"])
+    outputs = ", ".join(record.outputs)
     sentences = [
-        f"We analysed {sum(summary['n_trials'].values())} trials of {count(len(summary['n_trials']), 'subject')} "
-        f"from the {('simulated ' if run.simulated else '')}data set {summary['dataset']} "
+        f"We analysed {sum(record.n_trials.values())} trials of {count(len(record.n_trials), 'subject')} "
+        f"from the {('simulated ' if run.simulated else '')}data set {record.dataset} "
         f"({len(layout.channels)} {'sources' if layout.rows_of_kind('source') else 'channels'}, {layout.sfreq:g} Hz).",
         f"The targets were {outputs}."
-        if summary["continuous"]
+        if record.continuous
         else f"The classes were {outputs}, from {dataset['tmin']:g} to {dataset['tmax']:g} s after the event.",
         f"Pre-processing, in order: {'; '.join(map(_step, config['preprocess']['steps'])) or 'none'}.",
         *filter(None, [causality_sentence(run)]),
     ]
     if sampling["name"] != "trialwise":
-        stride = summary.get("stride", sampling["stride"])
-        sentences.append(f"The model saw windows of {summary['window']:.3g} s, every {stride:.3g} s in training.")
-    sentences.append(f"The decoder {summary['model']} ({summary['n_parameters']:,} parameters) was {protocol(run)}.")
+        stride = record.stride or sampling["stride"]  # the first release did not record it
+        sentences.append(f"The model saw windows of {record.window:.3g} s, every {stride:.3g} s in training.")
+    sentences.append(f"The decoder {record.model} ({record.n_parameters:,} parameters) was {protocol(run)}.")
     if (candidates := run.table("candidates")) is not None:
         sentences.append(
             f"Each fit combined {candidates['candidate'].nunique()} candidates, which it cross-validated on its own "
             "training trials."
         )
-    sentences += summary["caveats"]
+    sentences += record.caveats
     if (run.path / "history.csv").exists():
         steps = training.get("steps")
         budget = f"about {steps} steps and " if steps else ""
-        if steps and summary["strategy"] == "tl_ws":
+        if steps and record.strategy == "tl_ws":
             budget = f"about {steps} steps on the others, {training['transfer_steps'] or steps} on the subject, and "
         sentences.append(
             f"Training used Adam (rate {training['lr']:g}, {training['schedule']}; batches of up to "
@@ -85,9 +87,9 @@ def methods_paragraph(run: RunFolder) -> str:
             )
         if training["two_phase"]:
             sentences.append("Training then went on with those data added, until their loss fell to the training loss.")
-    if test := summary.get("chance_test"):
-        sentences.append(f"The group was tested against chance, one-sided, by {_CHANCE_TESTS[test['method']]}.")
-    if ran := [name for name, verdict in summary["audit"]["controls"].items() if "p" in verdict]:
+    if test := record.chance_test:
+        sentences.append(f"The group was tested against chance, one-sided, by {_CHANCE_TESTS[test.method]}.")
+    if ran := [name for name, control in record.audit.controls.items() if control.p is not None]:
         sentences.append(
             f"Linear controls ({', '.join(ran)}) were run on the same splits and tested against "
             f"{config['audit']['permutations']} permutations, with Bonferroni's correction. The decoder was tested "
@@ -97,6 +99,6 @@ def methods_paragraph(run: RunFolder) -> str:
         sentences.append("Tests over subjects were two-sided, and corrected by Benjamini-Hochberg within each family.")
     sentences.append(
         "Scores were averaged within subjects first. "
-        f"We used eegbench {summary['versions']['eegbench']}, seed {config['seed']}."
+        f"We used eegbench {record.versions['eegbench']}, seed {config['seed']}."
     )
     return " ".join(sentences)

@@ -24,6 +24,8 @@ _PIXELS_AN_INCH = 105
 
 
 class Plot(NamedTuple):
+    """A figure that is yet to be drawn. Its files are named after `name`."""
+
     name: str
     caption: str
     draw: Callable[[], Any]
@@ -31,6 +33,8 @@ class Plot(NamedTuple):
 
 
 class Listing(NamedTuple):
+    """A table. Its CSV and LaTeX files are named after `name`."""
+
     name: str
     caption: str
     table: pd.DataFrame
@@ -38,10 +42,14 @@ class Listing(NamedTuple):
 
 
 class Code(NamedTuple):
+    """Text that is shown as it is, in a fixed-width font."""
+
     text: str
 
 
 class SubjectView(NamedTuple):
+    """One subject's folded tables and small pictures."""
+
     title: str
     note: str
     tables: Mapping[str, pd.DataFrame]
@@ -64,6 +72,8 @@ Item = str | Code | Finding | Plot | Listing | SubjectView
 
 @dataclass
 class Section:
+    """A heading with its items. One without items is left out of the page."""
+
     title: str
     items: list[Item] = field(default_factory=list)
     part: str = ""  # in a page about several runs, the one that it is about
@@ -71,6 +81,8 @@ class Section:
 
 @dataclass
 class Page:
+    """All that a report shows, as data."""
+
     title: str
     simulated: bool
     findings: list[Finding]
@@ -80,7 +92,10 @@ class Page:
     answers: Sequence[Answer] = ()
 
     def without_figures(self) -> "Page":
-        kept = [replace(s, items=[item for item in s.items if not isinstance(item, Plot)]) for s in self.sections]
+        kept = [
+            replace(section, items=[item for item in section.items if not isinstance(item, Plot)])
+            for section in self.sections
+        ]
         return replace(self, sections=kept, answers=[answer._replace(plots=()) for answer in self.answers])
 
 
@@ -93,7 +108,7 @@ def _embedded(path: Path) -> tuple[str, int]:
 def write_page(
     page: Page, folder: Path, draw: Callable[[Sequence[Drawing], Path], None] = draw_here, linked: bool = True
 ) -> None:
-    """`linked` gives each figure and table a link to its file."""
+    """Write report.html, `figures/` and `tables/`. `linked` gives each figure and table a link to its file."""
     sections = [section for section in page.sections if section.items]
     items = [item for section in sections for item in section.items]
     items += [plot for answer in page.answers for plot in answer.plots]

@@ -1,11 +1,10 @@
-"""What the report of a paper's experiment adds to a comparison: its main runs' audit, explanations and methods."""
+"""What a paper's experiment adds to a comparison: its main runs in full, and the recovery of planted sources."""
 
 from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-from eegbench.report.audit_section import audit_findings, audit_section
 from eegbench.report.data_sections import cleaning_section
 from eegbench.report.explaining.sections import explanation_findings, explanation_sections
 from eegbench.report.figures.network import recovery_against_score
@@ -14,15 +13,17 @@ from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Plot, Section
 from eegbench.report.published import Runs
 from eegbench.report.run_page import scores_section
+from eegbench.report.shared_sections import audit_findings, audit_section
 from eegbench.results.run_folder import RunFolder
+from eegbench.stats.metrics import PEARSON_R
 
 _MOST_EXPLAINED = 5
 
 
 def paper_sections(runs: Runs) -> list[Section]:
-    """The main runs are those that were explained, or else the first."""
+    """The scores, audit, explanations and methods of the runs that were explained, or else of the first."""
     runs = [(name, run) for name, run in runs if run.config.get("paper")]
-    main = [(name, run) for name, run in runs if "explain" in run.summary][:_MOST_EXPLAINED] or runs[:1]
+    main = [(name, run) for name, run in runs if run.record.explain][:_MOST_EXPLAINED] or runs[:1]
     return [
         _renamed(section, number, name) for number, (name, run) in enumerate(main) for section in _sections(run, number)
     ]
@@ -41,15 +42,19 @@ def _sections(run: RunFolder, number: int) -> list[Section]:
 
 def _renamed(section: Section, number: int, part: str) -> Section:
     """Several runs' files share one folder."""
-    items = [i._replace(name=f"{number}_{i.name}") if isinstance(i, Plot | Listing) else i for i in section.items]
+    items = [
+        item._replace(name=f"{number}_{item.name}") if isinstance(item, Plot | Listing) else item
+        for item in section.items
+    ]
     return replace(section, items=items, part=part)
 
 
 def recovery_section(runs: Runs) -> Section:
+    """The Monte-Carlo study of Petrosyan et al. (2021), for runs on a simulator that knows its sources."""
     tables = []
     for name, run in runs:
         if (table := run.table("explain/pattern_recovery")) is not None:
-            scores = run.subject_scores.query("metric == 'r'").groupby("subject")["value"].mean()
+            scores = run.subject_scores[run.subject_scores["metric"] == PEARSON_R].groupby("subject")["value"].mean()
             means = table.groupby(["subject", "kind"], sort=False, as_index=False)["r"].mean()
             tables.append(means.assign(condition=name, decoding=means["subject"].map(scores)))
     if not tables:

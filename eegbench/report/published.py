@@ -14,6 +14,7 @@ from eegbench.stats.metrics import headline_metric
 from eegbench.stats.scores import headline_scores, subject_means
 
 Runs = Sequence[tuple[str, RunFolder]]  # with the names of their conditions
+PUBLISHED = "published"  # the family of the tests against a paper's figures
 
 
 class PaperData(Settings):
@@ -26,6 +27,8 @@ class PaperData(Settings):
 
 
 class Paper(Settings):
+    """The config key `paper`: what an experiment repeats, and the scores that were published."""
+
     citation: str
     published: dict[str, dict[str, float | str]]  # data set → model → score
     data: dict[str, PaperData] = Field(default_factory=dict)
@@ -33,22 +36,26 @@ class Paper(Settings):
 
 
 def paper_of(run: RunFolder) -> Paper | None:
+    """The paper that the run's experiment repeats, if any."""
     return Paper.model_validate(run.config["paper"]) if run.config.get("paper") else None
 
 
 def departures_of(run: RunFolder) -> tuple[str, ...]:
-    return paper.departures if (paper := paper_of(run)) else ()
+    """What the run left out of its paper's study, in sentences."""
+    paper = paper_of(run)
+    return paper.departures if paper else ()
 
 
 def _on_the_papers_data(runs: Runs) -> Iterator[tuple[str, RunFolder, float | str, PaperData]]:
     """The first run of each model that has a published figure."""
     seen = set()
     for name, run in runs:
-        dataset, model = key = run.summary["dataset"], run.summary["model"]
-        if run.simulated or key in seen or (paper := paper_of(run)) is None:
+        dataset, model = key = run.record.dataset, run.record.model
+        paper = paper_of(run)
+        if run.simulated or key in seen or paper is None:
             continue
         data, figure = paper.data.get(dataset, PaperData()), paper.published.get(dataset, {}).get(model)
-        same_outputs = data.outputs is None or set(data.outputs) == set(run.summary["outputs"])
+        same_outputs = data.outputs is None or set(data.outputs) == set(run.record.outputs)
         if figure is not None and same_outputs and data.options in (None, run.config["dataset"].get("options")):
             seen.add(key)
             yield name, run, figure, data
@@ -57,7 +64,7 @@ def _on_the_papers_data(runs: Runs) -> Iterator[tuple[str, RunFolder, float | st
 def _by_subject(run: RunFolder, data: PaperData) -> pd.DataFrame:
     """A row per subject and target that both have: `measured`, then a column per published decoder."""
     measured = subject_means(headline_scores(run.main_scores)).set_index(["subject", "target"])["value"]
-    targets = run.summary["outputs"] if run.summary["continuous"] else ["all"]
+    targets = run.record.outputs if run.record.continuous else ["all"]
     published = {
         decoder: {
             (subject, target): value
@@ -74,27 +81,29 @@ def published_tests(runs: Runs) -> list[Row]:
     """Mann-Whitney over all subjects and targets, as Petrosyan et al. (2021) test against a competition's winner."""
     rows = []
     for name, run, _, data in _on_the_papers_data(runs):
-        table, metric = _by_subject(run, data), headline_metric(run.summary["scores"])
+        table, metric = _by_subject(run, data), headline_metric(run.record.scores)
         tests = [
             mann_whitney(table["measured"].to_numpy(), table[decoder].to_numpy(float)) | {"b": decoder}
             for decoder in (data.by_subject if len(table) else ())
         ]
-        dataset = run.summary["dataset"]
-        rows += as_family(tests, f"published: {dataset}", a=name, metric=metric, target="all", dataset=dataset)
+        dataset = run.record.dataset
+        rows += as_family(tests, f"{PUBLISHED}: {dataset}", a=name, metric=metric, target="all", dataset=dataset)
     return rows
 
 
 def published_section(runs: Runs) -> Section:
+    """The measured scores beside the paper's. It is empty unless a run used the paper's own data."""
     section, rows = Section("Published figures"), []
     for number, (name, run, figure, data) in enumerate(_on_the_papers_data(runs)):
         protocol = ", ".join(run.config[group]["name"] for group in ("strategy", "split", "sampling"))
-        subjects = f"{len(run.summary['n_trials'])}" + (f" of {data.subjects}" if data.subjects else "")
-        metric = headline_metric(run.summary["scores"])  # the papers give plain accuracy
-        rows.append((name, protocol, subjects, metric, run.summary["scores"][metric], figure))
-        if data.by_subject and len(table := _by_subject(run, data)):
+        subjects = f"{len(run.record.n_trials)}" + (f" of {data.subjects}" if data.subjects else "")
+        metric = headline_metric(run.record.scores)  # the papers give plain accuracy
+        rows.append((name, protocol, subjects, metric, run.record.scores[metric], figure))
+        table = _by_subject(run, data) if data.by_subject else pd.DataFrame()
+        if len(table):
             section.items.append(Listing(f"published_{number}", f"{name}, a subject at a time.", table.reset_index()))
     if rows:
         table = pd.DataFrame(rows, columns=["condition", "protocol", "subjects", "metric", "measured", "published"])
-        citation = next(paper.citation for _, run in runs if (paper := paper_of(run)))
+        citation = next(filter(None, (paper_of(run) for _, run in runs))).citation
         section.items.insert(0, Listing("published", f"Beside {citation}.", table))
     return section

@@ -1,36 +1,37 @@
 """The report of one run."""
 
+import re
 from functools import partial
 
 import pandas as pd
 
 from eegbench.audit.wording import metric_name
 from eegbench.report.answers import answers
-from eegbench.report.audit_section import audit_section
-from eegbench.report.candidates_section import candidates_section
 from eegbench.report.data_sections import account_table, cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
-from eegbench.report.figures.scores import trajectories
 from eegbench.report.findings import run_findings
 from eegbench.report.live_section import live_section
 from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
-from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
+from eegbench.report.shared_sections import audit_section, calibration_section, mean_confusion, tests_listing
 from eegbench.report.subjects_section import subjects_section
 from eegbench.results.run_folder import RunFolder
 from eegbench.stats.hypothesis import as_table
+from eegbench.stats.metrics import ACCURACY
 from eegbench.stats.scores import full_size
 
-_SHOWN_FOR_CLASSES = ("accuracy", "kappa", "f1", "auc")
+_SHOWN_FOR_CLASSES = (ACCURACY, "kappa", "f1", "auc")
+_BETWEEN_FEATURES = re.compile(r", (?![^\[\](){}]*[\])}])")  # of a candidate's name; not inside a list
 
 
 def run_page(run: RunFolder) -> Page:
-    curve = calibration_section(run.scores.assign(condition=run.summary["strategy"]), as_table([]))
+    """The page of a finished run, from the files in its folder."""
+    curve = calibration_section(run.scores.assign(condition=run.record.strategy), as_table([]))
     sections = [
         scores_section(run),
-        published_section([(run.summary["model"], run)]),
+        published_section([(run.record.model, run)]),
         audit_section(run),
         live_section(run),
         curve,
@@ -56,7 +57,7 @@ def run_page(run: RunFolder) -> Page:
 def score_table(run: RunFolder) -> pd.DataFrame:
     """A row per subject, then their mean."""
     means, headline = run.subject_scores, run.headline[0]
-    if run.summary["continuous"]:
+    if run.record.continuous:
         means = means[means["metric"] != "r2"] if means["target"].nunique() > 2 else means
         means = means.assign(metric=means["metric"] + " " + means["target"]).sort_values("metric", kind="stable")
     else:
@@ -66,23 +67,24 @@ def score_table(run: RunFolder) -> pd.DataFrame:
 
 
 def scores_section(run: RunFolder) -> Section:
+    """Each subject's score beside chance and the baseline, with the confusion or a decoded trajectory."""
     means, metric = run.subject_scores, run.headline[0]
     chance = run.table("chance")
     caption = "Each subject's score on the held-out trials of all folds and repeats."
-    if chance is not None and means["subject"].nunique() <= draw.MOST_LABELLED_SUBJECTS:
+    if chance is not None and draw.has_room_for_stars(means):
         caption += (
             " A score above its bound of luck gets stars for the subject's own test against chance, uncorrected: "
-            "* p < 0.05, ** < 0.01, *** < 0.001."
+            f"{draw.KEY_TO_STARS}."
         )
     section = Section("Scores")
     section.items.append(
         Plot("scores", caption, partial(draw.subject_scores, means[means["metric"] == metric], chance))
     )
-    if run.summary["continuous"]:
+    if run.record.continuous:
         ranked = means[means["metric"] == metric].groupby("subject")["value"].mean().sort_values()
         median = ranked.index[(len(ranked) - 1) // 2]
         caption = f"The start of the test data of subject {median}, whose score is the median, in the targets' units."
-        section.items.append(Plot("trajectories", caption, partial(trajectories, run.first_stretch(median))))
+        section.items.append(Plot("trajectories", caption, partial(draw.trajectories, run.first_stretch(median))))
     if (confusion := run.table("confusion")) is not None:
         plot = partial(draw.confusion_matrices, {"": mean_confusion(confusion)})
         section.items.append(
@@ -100,7 +102,8 @@ def scores_section(run: RunFolder) -> Section:
         wide = pd.concat([wide, wide.groupby("target", as_index=False).mean(numeric_only=True).assign(subject="mean")])
         table = wide.sort_values("target", kind="stable").rename(columns={"target": "class"})
         section.items.append(Listing("class_scores", "Each class against the others, by subject.", table, folded=True))
-    if (baseline := run.table("baseline")) is not None and not run.summary.get("baseline", {}).get("is_the_decoder"):
+    baseline = run.table("baseline")
+    if baseline is not None and not (run.record.baseline and run.record.baseline.is_the_decoder):
         table = baseline[baseline["metric"] == metric].rename(columns={"value": "baseline"})
         table = table.groupby("subject", sort=False, as_index=False)[["decoder", "baseline", "difference"]].mean()
         caption = (
@@ -108,6 +111,41 @@ def scores_section(run: RunFolder) -> Section:
         )
         section.items.append(Listing("baseline", caption, table, folded=True))
     return section
+
+
+def candidates_section(run: RunFolder) -> Section:
+    """What the fits chose among their candidates."""
+    if (table := run.table("candidates")) is None:
+        return Section("Candidates")
+    by_subject = table.groupby(["candidate", "subject"], sort=False)[["evidence", "share"]].mean()
+    means = by_subject.groupby("candidate", sort=False).mean()
+    leading = by_subject.reset_index().sort_values("share", kind="stable").groupby("subject").tail(1)
+    return Section(
+        "Candidates",
+        [
+            "Each fit cross-validated its candidates on its own training trials, and gave each a share of the output. "
+            "The evidence is the log likelihood ratio of a candidate's held-out outputs against a constant.",
+            Listing("candidate_features", "Shares, as a mean over subjects.", shares_by_feature(means["share"])),
+            Listing(
+                "leading_candidates",
+                "Each subject's leading candidate.",
+                leading.sort_values("subject")[["subject", "candidate", "evidence", "share"]],
+                folded=True,
+            ),
+        ],
+    )
+
+
+def shares_by_feature(mean_shares: pd.Series) -> pd.DataFrame:
+    """A candidate's name lists its features, such as a band and a window. Each gets the share of all that have it."""
+    rows = [
+        (place, feature, share, 1 / len(mean_shares))
+        for name, share in mean_shares.items()
+        for place, feature in enumerate(_BETWEEN_FEATURES.split(str(name)))
+    ]
+    table = pd.DataFrame(rows, columns=["place", "candidates with", "share", "share if all were equal"])
+    table = table.groupby(["place", "candidates with"], as_index=False).sum()
+    return table.sort_values(["place", "share"], ascending=[True, False]).drop(columns="place")
 
 
 def _training(run: RunFolder) -> Section:
@@ -141,7 +179,7 @@ def _statistics(run: RunFolder) -> Section:
 
 
 def _data(run: RunFolder) -> Section:
-    summary = run.summary
-    notes = summary["notes"] or ["No trial or channel was dropped, and no recording was changed to match the others."]
+    record = run.record
+    notes = record.notes or ["No trial or channel was dropped, and no recording was changed to match the others."]
     caption = "Events found, trials kept, and trials dropped for each reason."
-    return Section("Data", [*notes, *summary["failures"], Listing("trials", caption, account_table(run), folded=True)])
+    return Section("Data", [*notes, *record.failures, Listing("trials", caption, account_table(run), folded=True)])

@@ -13,9 +13,11 @@ _FEWEST_TO_RANK = 20
 
 
 def search_findings(folder: Path) -> list[Finding]:
+    """The best trial of the search in `folder`, and how far to trust it."""
     found, n_trials = json.loads((folder / SEARCH_SUMMARY).read_bytes()), len(read_csv(folder / SEARCH_TRIALS))
     values = ", ".join(
-        f"{key}={own:.3g}" if isinstance(own, float) else f"{key}={own}" for key, own in found["best_params"].items()
+        f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in found["best_params"].items()
     )
     caution = "The best of many validation scores is too high. Confirm the choice on other subjects or a given split."
     if n_trials < _FEWEST_TO_RANK:
@@ -25,6 +27,7 @@ def search_findings(folder: Path) -> list[Finding]:
 
 
 def search_section(folder: Path) -> Section:
+    """The trials of the search in `folder`. It is empty if there was no search."""
     if not (folder / SEARCH_SUMMARY).exists():
         return Section("Search")
     found, trials = json.loads((folder / SEARCH_SUMMARY).read_bytes()), read_csv(folder / SEARCH_TRIALS)

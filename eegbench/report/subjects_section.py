@@ -13,7 +13,7 @@ _AUDIT_COLUMNS = ("control", "value", "p", "decoder", "decoder_without")
 
 def _by_subject(table: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
     groups = () if table is None else table.groupby("subject", sort=False)
-    return {str(subject): own.drop(columns="subject") for subject, own in groups}
+    return {str(subject): rows.drop(columns="subject") for subject, rows in groups}
 
 
 def _scaled(table: pd.DataFrame | None, by: str) -> pd.Series:
@@ -23,7 +23,8 @@ def _scaled(table: pd.DataFrame | None, by: str) -> pd.Series:
 
 
 def subjects_section(run: RunFolder) -> Section:
-    metric, places = run.headline[0], flat_places(run.layout) if run.summary["same_channels"] else {}
+    """Each subject's folds, confusion, audit, trials and relevance."""
+    metric, places = run.headline[0], flat_places(run.layout) if run.record.same_channels else {}
     names = ("confusion", "audit", "explain/spatial_relevance", "explain/spectral_relevance")
     confusions, audits, spatial, spectral = (_by_subject(run.table(name)) for name in names)
     accounts, means = _by_subject(account_table(run)), run.subject_scores
@@ -42,7 +43,7 @@ def subjects_section(run: RunFolder) -> Section:
         note = ""
         if len(channels):
             note = f"Most relevant: {', '.join(channels.nlargest(3).index)}, and {spectrum.idxmax():.3g} Hz."
-            if not run.summary["explain"]["meaningful"].get(subject):
+            if not (run.record.explain and run.record.explain.meaningful.get(subject)):
                 note += " This decoder was not shown to beat chance, so that may mean nothing."
         electrodes = [(name, *places[name], value) for name, value in channels.items() if name in places]
         along = (

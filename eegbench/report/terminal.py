@@ -33,27 +33,32 @@ def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str]) ->
 
 @cache
 def say_once(why_slow: str) -> None:
+    """Warn that networks train without the C kernels, once for each reason."""
     if why_slow:
         print(f"Networks train in plain torch, up to several times slower: {why_slow}.", file=sys.stderr)
 
 
 def say_once_if_slow() -> str:
-    """Gives the reason, if there is one."""
+    """Warn if the C kernels cannot be used, and give the reason."""
     from eegbench.models.native.library import why_slow  # loads torch, which a repeat does without
 
-    say_once(reason := why_slow())
+    reason = why_slow()
+    say_once(reason)
     return reason
 
 
 def show_briefly(findings: Sequence[Finding], verdict: Verdict | None = None) -> None:
     """The score, the warnings, and the verdict with its first reason."""
-    for finding in (findings[0], *(own for own in findings[1:] if own.level == "warning")):
+    warnings = [finding for finding in findings[1:] if finding.level == "warning"]
+    for finding in (findings[0], *warnings):
         _console().print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
     if verdict:
         _show_verdict(_console(), verdict, verdict.reasons[:1])
 
 
 class Shown(NamedTuple):
+    """What a run prints, as plain text that can be stored and printed again."""
+
     title: str
     rows: Sequence[Sequence[str]]  # of the table, from its head down
     findings: Sequence[Finding]
@@ -88,4 +93,5 @@ class Shown(NamedTuple):
 def show(
     title: str, table: pd.DataFrame, findings: Sequence[Finding], folder: Path, verdict: Verdict | None = None
 ) -> None:
+    """Print the table, the findings, the verdict, and where the report lies."""
     Shown.of(title, table, findings, verdict).show(folder)

@@ -1,12 +1,13 @@
-"""What pages and the terminal share: sentences, and numbers and tables as text."""
+"""What pages and the terminal share: findings, and numbers and tables as text.
+
+A repeated run prints its results with these, so nothing here may load torch, matplotlib or MNE.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from eegbench.stats.hypothesis import score_interval
 
 Level = Literal["good", "warning", "note"]
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
@@ -25,25 +26,31 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 
 
 class Finding(NamedTuple):
+    """A statement about the results. Its level sets how it is shown."""
+
     level: Level
     text: str
 
 
 class Verdict(NamedTuple):
+    """A run's verdict as it is shown, with the weightiest reason first."""
+
     level: str
     reasons: Sequence[str]
 
 
 def count(n: int, thing: str) -> str:
+    """The number with its noun, such as `1 subject` or `3 subjects`."""
     return f"{n} {thing}{'' if n == 1 else 's'}"
 
 
-def with_interval(values: np.ndarray, metric: str = "") -> str:
-    mean, low, high = score_interval(values, metric)
-    return f"{mean:.3f}" + (f" (95% CI {low:.3f} to {high:.3f})" if len(values) > 2 else "")
+def p_equals(p: float) -> str:
+    """A p value as it stands in a sentence, such as `p = 0.031`."""
+    return f"p = {p:.2g}"
 
 
 def cell(value: Any, column: str = "") -> str:
+    """A value as the text of a table's cell. The column's name tells whether it is a p value."""
     if isinstance(value, float | np.floating):
         value = float(value)
         if np.isnan(value):
@@ -55,6 +62,7 @@ def cell(value: Any, column: str = "") -> str:
 
 
 def cell_rows(table: pd.DataFrame) -> list[list[str]]:
+    """The text of each cell, row by row."""
     columns = [str(name) for name in table.columns]
     return [
         [cell(value, name) for name, value in zip(columns, row, strict=True)] for row in table.itertuples(index=False)
@@ -62,6 +70,8 @@ def cell_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def to_latex(table: pd.DataFrame) -> str:
+    """The table as a LaTeX `tabular`, with its text escaped."""
+
     def line(cells: Sequence[str]) -> str:
         return " & ".join("".join(_LATEX.get(letter, letter) for letter in text) for text in cells) + r" \\"
 

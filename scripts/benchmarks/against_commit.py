@@ -14,12 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
+from eegbench.results.summary import SUMMARY, read_summary
+from eegbench.stats.metrics import headline_metric
+
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
-RUNS = {  # each has a new home, unless it is a repeat
+REPEAT, MISTAKE = "The same again", "training.lr=abc"
+RUNS = {  # each has a new home, unless it is the repeat
     "The default run": "",
-    "The same again": "",
-    "`training.lr=abc` is refused": "training.lr=abc",
+    REPEAT: "",
+    "`training.lr=abc` is refused": MISTAKE,
     "Two simulated pursuits": "dataset=sim_pursuit dataset.n_subjects=2 model=ms_sinc_shallownet",
 }
 DENSE_TRAINING = "dataset=sim_envelopes dataset.duration=20 model=envelope_net training.max_epochs=1 explain=none"
@@ -45,7 +49,8 @@ def python_in(tree: Path, *arguments: object, **variables: str) -> tuple[float, 
     done = subprocess.run(
         [sys.executable, *map(str, arguments)], cwd=tree, env=environment, capture_output=True, text=True
     )
-    if done.returncode and "abc" not in done.stderr:
+    expected_status = 2 if MISTAKE in arguments else 0
+    if done.returncode != expected_status:
         raise SystemExit(done.stderr)
     return time.perf_counter() - started, done.stdout
 
@@ -59,21 +64,23 @@ def whole_runs(trees: list[Path], work: Path, only: str, n_runs: int) -> None:
     for number, (what, overrides) in enumerate(RUNS.items()):
         if re.search(only, what):
             command, seconds = ["-m", "eegbench", "train", *overrides.split()], []
+            home_number = number - 1 if what == REPEAT else number
             for run in range(n_runs):
-                homes = [work / f"{side}-{run}-{number - (what == 'The same again')}" for side in range(2)]
+                homes = [work / f"{side}-{run}-{home_number}" for side in range(2)]
                 for tree, home in zip(trees, homes, strict=True):
                     seconds.append(python_in(tree, *command, f"home={home}", f"out={home}/run")[0])
             old, new = np.reshape(seconds, (-1, 2)).T
-            summaries = [json.loads(path.read_text()) for home in homes if (path := home / "run/summary.json").exists()]
-            scores = ", ".join(f"{own['scores'].get('accuracy', own['scores'].get('r')):.3f}" for own in summaries)
+            finished = [read_summary(home / "run").scores for home in homes if (home / "run" / SUMMARY).exists()]
+            scores = ", ".join(f"{means[headline_metric(means)]:.3f}" for means in finished)
             times = f"{np.median(old):.1f} s | {np.median(new):.1f} s"
             print(f"| {what} | {times} | {_ratios(old / new)} | {scores} |", flush=True)
 
 
 def steps(trees: list[Path], n_runs: int) -> None:
+    """A training step on each side, and on the new side without a C compiler."""
     command = [HERE / "step.py", "eegbench", "--brief"]
     sides = [(trees[0], {}), (trees[1], {}), (trees[1], {"CC": "none", "XDG_CACHE_HOME": str(trees[0] / "cache")})]
-    runs = [[json.loads(python_in(tree, *command, **own)[1]) for tree, own in sides] for _ in range(n_runs)]
+    runs = [[json.loads(python_in(tree, *command, **variables)[1]) for tree, variables in sides] for _ in range(n_runs)]
     for case in runs[0][0]:
         old, new, without = np.array([[side[case]["seconds"] for side in run] for run in runs]).T
         ratios = [_ratios(old / new), _ratios(old / without)]
@@ -84,6 +91,7 @@ def steps(trees: list[Path], n_runs: int) -> None:
 
 
 def dense_prediction(trees: list[Path], work: Path) -> None:
+    """Both sides predict each sample of a minute with one decoder, which the old side trains."""
     python_in(trees[0], "-m", "eegbench", "train", *DENSE_TRAINING.split(), f"home={work}", f"out={work}/dense")
     decoder, files = next(work.glob("dense/decoders/*.safetensors")), [work / "old.npy", work / "new.npy"]
     old, new = (
@@ -109,7 +117,9 @@ def main() -> None:
             archive.extractall(work / "old", filter="data")
         trees = [work / "old", ROOT]
         for tree in trees:  # so that neither side pays for compiling
-            python_in(tree, "-c", "import eegbench.study.run, eegbench.models.native.library as own; own.library()")
+            python_in(
+                tree, "-c", "import eegbench.study.run, eegbench.models.native.library as native; native.library()"
+            )
         whole_runs(trees, work, given.only, given.runs)
         if re.search(given.only, "A step"):
             steps(trees, given.runs)

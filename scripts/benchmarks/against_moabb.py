@@ -1,7 +1,6 @@
 """A tangent-space study on PhysioNet, in eegbench and in MOABB with pyRiemann. Needs a quiet machine."""
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -32,10 +31,11 @@ def moabb_study() -> float:
         pipeline = make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression())
         return float(cross_val_score(pipeline, x, y, groups=about["run"], cv=LeaveOneGroupOut()).mean())
 
-    return float(np.mean(Parallel(-1)(delayed(accuracy)(own) for own in SUBJECTS)))
+    return float(np.mean(Parallel(-1)(delayed(accuracy)(subject) for subject in SUBJECTS)))
 
 
 def timed(command: list[str], **variables: str) -> tuple[float, str]:
+    """The seconds from start to exit, and what was printed."""
     started = time.perf_counter()
     printed = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True).stdout
     return time.perf_counter() - started, printed
@@ -47,11 +47,15 @@ def main() -> None:
     if (data := parser.parse_args().data) is None:
         print(moabb_study())
         return
+    # Imported only here: this file is also MOABB's side, whose time must not include them.
+    from eegbench.results.summary import read_summary
+    from eegbench.stats.metrics import ACCURACY
+
     with tempfile.TemporaryDirectory() as home:
         keys = f"dataset=physionet_mi dataset.subjects={str(SUBJECTS).replace(' ', '')} model=riemann_lr {BARE}"
         places = [f"dataset.root={data}", f"home={home}", f"out={home}/run"]
         ours, _ = timed([sys.executable, "-m", "eegbench", "train", *keys.split(), *places])
-        accuracy = json.loads(Path(home, "run/summary.json").read_text())["scores"]["accuracy"]
+        accuracy = read_summary(Path(home, "run")).scores[ACCURACY]
         folders = {"MNE_DATA": str(data), "MNE_DATASETS_EEGBCI_PATH": str(data), "_MNE_FAKE_HOME_DIR": home}
         # By default MOABB asks a mirror for each subject, even when the files are at hand.
         theirs, printed = timed([sys.executable, __file__], MOABB_DOWNLOAD_PROVIDER="upstream", **folders)

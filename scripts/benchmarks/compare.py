@@ -14,6 +14,9 @@ import numpy as np
 from step import BATCH, median_seconds
 from threadpoolctl import threadpool_limits
 
+from eegbench.results.summary import read_summary
+from eegbench.stats.metrics import ACCURACY
+
 HERE = Path(__file__).parent
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 TUNED = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}  # as eegbench's workers
@@ -42,15 +45,18 @@ def operations(name: str, n_chans: int, n_times: int) -> float:
     elif name == "shallow_convnet":
         products = 2 * 40 * n_chans * 25 * (n_times - 24)
     else:
-        products = 2 * 25 * n_chans * 10 * (n_times := n_times - 9)
+        n_times -= 9
+        products = 2 * 25 * n_chans * 10 * n_times
         for maps in (50, 100, 200):
-            products += 3 * maps * (maps // 2) * 10 * (n_times := n_times // 3 - 9)
+            n_times = n_times // 3 - 9
+            products += 3 * maps * (maps // 2) * 10 * n_times
     return 2.0 * BATCH * products
 
 
 def step_seconds(python: object, library: str, environment: dict[str, str]) -> dict[str, float]:
+    """The time of a training step for each network and shape."""
     printed = run([python, HERE / "step.py", library], environment)[0]
-    return {case: own["seconds"] for case, own in json.loads(printed).items()}
+    return {case: result["seconds"] for case, result in json.loads(printed).items()}
 
 
 def steps(rival: Path, n_runs: int) -> None:
@@ -65,7 +71,7 @@ def steps(rival: Path, n_runs: int) -> None:
     print("| Step | Ours, ms | Theirs, ms | Ratio | In plain torch | Over the limit |\n" + "|---" * 6 + "|")
     for case in runs[0][0]:
         name, shape = case.split()
-        ours, theirs, plain = np.array([[side[case] for side in own] for own in runs]).T
+        ours, theirs, plain = np.array([[side[case] for side in sides_of_run] for sides_of_run in runs]).T
         limit, ratios = operations(name, *map(int, shape.split("×"))) / peak, theirs / ours
         print(
             f"| {case} | {1e3 * np.median(ours):.0f} | {1e3 * np.median(theirs):.0f} "
@@ -75,6 +81,7 @@ def steps(rival: Path, n_runs: int) -> None:
 
 
 def study(rival: Path, data: Path, epochs: int) -> None:
+    """A whole PhysioNet `loso` study in each library."""
     print(f"\n| PhysioNet loso, EEGNet, {epochs} epochs | Seconds | Peak GB | Accuracy |\n" + "|---" * 4 + "|")
     with tempfile.TemporaryDirectory() as home:
         settings = "dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband"
@@ -92,7 +99,7 @@ def study(rival: Path, data: Path, epochs: int) -> None:
             f"out={home}/run",
         ]
         _, ours, memory = run(command, {})
-        accuracy = json.loads(Path(home, "run/summary.json").read_text())["scores"]["accuracy"]
+        accuracy = read_summary(Path(home, "run")).scores[ACCURACY]
     print(f"| eegbench | {ours:.0f} | {memory:.2f} | {accuracy:.3f} |", flush=True)
     printed, theirs, memory = run([rival, HERE / "rival_study.py", data, epochs], {})
     print(f"| braindecode | {theirs:.0f} | {memory:.2f} | {float(printed):.3f} |\n\nRatio: {theirs / ours:.1f}×")

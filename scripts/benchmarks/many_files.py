@@ -25,7 +25,8 @@ def write_files(root: Path, n_files: int) -> None:
 def measure(n_files: int, overrides: list[str]) -> tuple[float, float]:
     """Seconds on the clock, and of all processors."""
     with tempfile.TemporaryDirectory() as folder:
-        (root := Path(folder, "files")).mkdir()
+        root = Path(folder, "files")
+        root.mkdir()
         write_files(root, n_files)
         keys = [f"root={root}", "pattern={label}_{run}.csv", f"sfreq={RATE}", "unit=uV", "tmax=2"]
         command = [sys.executable, "-m", "eegbench", "train", "dataset=files", *(f"dataset.{key}" for key in keys)]

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import json
 import re
 import subprocess
 import sys
@@ -14,6 +13,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from eegbench.results.summary import read_summary
+from eegbench.stats.metrics import headline_metric
+
 BARE = "explain=none audit=none baseline=none figures=false tracking.enabled=false"
 PHYSIONET = "dataset=physionet_mi dataset.tmin=0 dataset.tmax=3 preprocess=broadband model=eegnet strategy=loso"
 PURSUIT = "dataset=sim_pursuit model=ms_sinc_shallownet"
@@ -22,11 +24,12 @@ PURSUIT = "dataset=sim_pursuit model=ms_sinc_shallownet"
 def memory_of(process: psutil.Process) -> int:
     """Of it and its workers together, with shared pages counted once."""
     with contextlib.suppress(psutil.Error):
-        return sum(own.memory_full_info().pss for own in (process, *process.children(recursive=True)))
+        return sum(member.memory_full_info().pss for member in (process, *process.children(recursive=True)))
     return 0
 
 
 def run_row(only: str, what: str, home: Path, overrides: str, *more: str) -> Path:
+    """Time one run and print its row, if `only` matches its title. Gives its folder."""
     out, started, peak = home / "".join(filter(str.isalnum, what)), time.perf_counter(), 0
     if not re.search(only, what):
         return out
@@ -36,12 +39,13 @@ def run_row(only: str, what: str, home: Path, overrides: str, *more: str) -> Pat
             peak = max(peak, memory_of(process))
             with contextlib.suppress(psutil.TimeoutExpired):
                 process.wait(0.5)
-    seconds, scores = time.perf_counter() - started, json.loads((out / "summary.json").read_text())["scores"]
-    print(f"| {what} | {seconds:.1f} | {peak / 1e9:.2f} | {scores.get('accuracy', scores.get('r')):.3f} |", flush=True)
+    seconds, scores = time.perf_counter() - started, read_summary(out).scores
+    print(f"| {what} | {seconds:.1f} | {peak / 1e9:.2f} | {scores[headline_metric(scores)]:.3f} |", flush=True)
     return out
 
 
 def time_stream(run: Path) -> None:
+    """Print how long the run's first decoder takes for a chunk that completes a window."""
     from eegbench import load_decoder
     from eegbench.runtime.process import set_up_worker
 
@@ -98,7 +102,8 @@ def main() -> None:
             measure("The same again", homes / "physionet", f"{PHYSIONET} audit=none", root)
             measure("The same again, with the audit", homes / "physionet", PHYSIONET, root)
             short = f"{BARE} dataset=physionet_mi dataset.subjects=[1] preprocess=smr_causal training.max_epochs=1"
-            if (run := measure("A decoder to stream", homes / "stream", short, root)).exists():
+            run = measure("A decoder to stream", homes / "stream", short, root)
+            if run.exists():
                 time_stream(run)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from running import print_table
 from scipy import signal
+from study_tools import print_table
 
 from eegbench.data.recording import Channel, Event, Recording
 from eegbench.data.simulators.reaching import SimReaching
@@ -39,7 +39,10 @@ def planted(artefact: str) -> tuple[Recording, np.ndarray, np.ndarray]:
     onsets, names = np.arange(1, 118, 2.0), np.resize(["right", "left", "up", "down", "blink", "rest"], 59)
     signs = ({"right": 1, "left": -1}, {"up": 1, "down": -1}, {"blink": 2})
     eyes = np.array(
-        [bumps(N_TIMES, SFREQ, onsets, np.array([own.get(name, 0) for name in names]), (0, 1.2)) for own in signs]
+        [
+            bumps(N_TIMES, SFREQ, onsets, np.array([sign_of.get(name, 0) for name in names]), (0, 1.2))
+            for sign_of in signs
+        ]
     )
     added = np.zeros_like(clean)
     row = layout.names.index("FC3")
@@ -53,7 +56,7 @@ def planted(artefact: str) -> tuple[Recording, np.ndarray, np.ndarray]:
         added[row] = signal.lfilter([400], [1, -0.98], np.isin(np.arange(N_TIMES), SFREQ * np.arange(30, 120, 10)))
     else:
         added += 250 * np.stack([right - left, left + right, (left + right) ** 1.5], 1) @ eyes
-    eog = 200 * eyes * (artefact == "eyes") + rng.normal(0, 3, eyes.shape)
+    eog = (200 * eyes if artefact == "eyes" else 0) + rng.normal(0, 3, eyes.shape)
     channels = (*layout.channels, *(Channel(name=f"EOG{number}", kind="eog") for number in range(3)))
     events = tuple(Event(onset + 0.2, str(name), 0.8) for onset, name in zip(onsets, names, strict=True))
     given = Recording(np.vstack([clean + added, eog]), layout.model_copy(update={"channels": channels}), events)

@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from real_sets import overrides_for
-from running import print_table, table_of, train
 from scipy import stats
+from study_tools import print_table, table_of, train
+
+from eegbench.stats.metrics import ACCURACY
 
 SETS = ("physionet", "ds003810", "bciiv2b")
 SCORES_ALONE = ("audit=none", "explain=none", "stats=none", "baseline=none")
@@ -36,12 +38,13 @@ SETTINGS = {
 def accuracies(home: Path, name: str, overrides: Sequence[str]) -> tuple[np.ndarray, float]:
     """Each subject's accuracy (for one subject, each fold's), and the mean seconds of a fit."""
     run = train(home, name, [*overrides_for(name, home), *overrides, *SCORES_ALONE])
-    scores = run.scores[run.scores["metric"] == "accuracy"]
+    scores = run.scores[run.scores["metric"] == ACCURACY]
     unit = "subject" if scores["subject"].nunique() > 1 else "fold"
     return scores.groupby(unit)["value"].mean().to_numpy(), table_of(run, "fits")["train_seconds"].mean()
 
 
 def with_margin(values: np.ndarray) -> str:
+    """The mean, with half the width of its 95% interval."""
     return f"{values.mean():.3f} ±{stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.2f}"
 
 
@@ -57,13 +60,16 @@ def choices_of(decoder: str) -> list[str]:
 
 
 def cells_of(home: Path, decoder: str, adapt: str) -> Iterator[str]:
+    """The decoder's row: its score on each data set, and then the seconds of a fit."""
     choices, seconds = [*choices_of(decoder), f"strategy.adapt={adapt}"], []
     choices.append(f"strategy.repeats={N_SEEDS.get((decoder, adapt), 1)}")
     for name in SETS:
         values, took = accuracies(home, name, choices)
         seconds.append(took)
         yield with_margin(values)
-    alone = [own for own in choices if not own.startswith(("strategy=", "preprocess="))]  # one subject, slow potentials
+    alone = [
+        choice for choice in choices if not choice.startswith(("strategy=", "preprocess="))
+    ]  # one subject, slow potentials
     yield with_margin(accuracies(home, "bci2_fingers", [*alone, "preprocess=scaled"])[0])
     yield f"{np.mean(seconds):.1f}"
 
@@ -79,12 +85,14 @@ def leave_one_set_out(home: Path) -> pd.DataFrame:
     """Each set is scored with the setting that does best on the other two."""
     recipe = ["experiment=recommended", "strategy=tl_ws", "strategy.adapt=online"]
     table = pd.DataFrame(
-        {name: [accuracies(home, name, recipe + own)[0].mean() for own in SETTINGS.values()] for name in SETS},
+        {name: [accuracies(home, name, recipe + setting)[0].mean() for setting in SETTINGS.values()] for name in SETS},
         list(SETTINGS),
     )
     chosen = {name: table.drop(columns=name).mean(axis=1).idxmax() for name in SETS}
     text = table.map("{:.3f}".format)
-    text.loc["chosen on the other two sets"] = [f"{text.loc[own, name]} ({own})" for name, own in chosen.items()]
+    text.loc["chosen on the other two sets"] = [
+        f"{text.loc[setting, name]} ({setting})" for name, setting in chosen.items()
+    ]
     return text.reset_index(names="Setting")
 
 

@@ -16,6 +16,8 @@ WINDOW, _APART, _SECONDS_A_RUN = 2.0, 4.0, 120
 
 @dataclass(frozen=True)
 class Run:
+    """One recording, with the onsets and labels of its made-up trials."""
+
     x: np.ndarray  # (channels, times), µV
     names: list[str]
     sfreq: float
@@ -24,7 +26,8 @@ class Run:
 
     def field(self, electrode: str, reach: float, floor: float = 0.05) -> np.ndarray:
         """A source under the electrode, falling off over `reach` metres. It reaches every channel a little."""
-        centre, *places = (np.array(own.position) for n in (electrode, *self.names) if (own := standard_channel(n)))
+        channels = map(standard_channel, (electrode, *self.names))
+        centre, *places = (np.array(channel.position) for channel in channels if channel)
         near = np.exp(-np.sum((places - centre) ** 2, axis=1) / (2 * reach**2))
         return np.asarray(floor + (1 - floor) * near / near.max())
 
@@ -50,6 +53,7 @@ class Run:
 
 @cache
 def real_runs(data: Path, name: str, subject: int) -> list[tuple[np.ndarray, list[str], float]]:
+    """The first two minutes of three of the subject's runs: the signal in µV, its channels and its rate."""
     if name == "physionet":
         folder = data / f"MNE-eegbci-data/files/eegmmidb/1.0.0/S{subject:03}"
         paths = [folder / f"S{subject:03}R{run:02}.edf" for run in (4, 8, 12)]
@@ -78,6 +82,7 @@ Plant = Callable[[Run, float, np.random.Generator, np.random.Generator], Run]
 
 
 def blink(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A blink at a random time in each trial of one class."""
     t = np.arange(round(0.5 * run.sfreq)) / run.sfreq / traits.uniform(0.04, 0.08)
     course = run.course(1, t**2 * np.exp(2 - 2 * t), rng.uniform(0, WINDOW - 0.5, len(run.onsets)))
     return run.plus(run.field("Fpz", traits.uniform(0.04, 0.07)), 40 * strength * course)

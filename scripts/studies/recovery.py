@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from running import print_table, table_of, train, truth
+from study_tools import print_table, table_of, train, truth
 
 from eegbench.results.run_folder import RunFolder
 
@@ -41,6 +41,7 @@ PEAKS = [
 
 
 def is_planted(run: RunFolder, subject: str, along: str, peak: float | str) -> bool:
+    """Whether a peak lies at the channel, frequency or time of a planted source."""
     planted = truth(run, subject)
     if isinstance(peak, str):  # a channel counts where a planted source shows with half its peak or more
         row = run.layout.names.index(peak)
@@ -51,9 +52,10 @@ def is_planted(run: RunFolder, subject: str, along: str, peak: float | str) -> b
 
 
 def recovered(name: str, run: RunFolder) -> Iterator[tuple[str, str, str, str]]:
+    """For each method and axis, in how many subjects the peak is a planted one."""
     for method, table_name, along, value in PEAKS:
         table = run.table(f"explain/{table_name}")
-        if table is None or (along == "time" and run.summary["continuous"]):
+        if table is None or (along == "time" and run.record.continuous):
             continue
         table = table[table["meaningful"]]
         for column in {"method", "kind"} & set(table):
@@ -83,7 +85,7 @@ def main() -> None:
     )
     print_table(rows.pivot_table("hits", ["method", "peak in"], "run", "first", sort=False).fillna("").reset_index())
     for name, run in runs.items():
-        print(f"\n{name}: {run.summary['scores']}")
+        print(f"\n{name}: {run.record.scores}")
         if (errors := run.table("explain/deeplift_convergence")) is not None:
             print(f"DeepLIFT's largest error: {errors['error'].max():.1g}")
         print_table(table_of(run, "explain/group/deletion"))

@@ -17,9 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import planting
-from running import print_table, train
 from scipy import stats
+from study_tools import print_table, train
 
+from eegbench.audit.verdict import CONFOUNDED, SUPPORTED, UNPROVEN
+from eegbench.results.summary import AuditResult, ChanceTest, ControlResult, Summary, VerdictResult
 from eegbench.settings import derive_seed
 
 SUBJECTS = {
@@ -52,6 +54,8 @@ _BARE = ["audit=none", "stats=none"]
 
 @dataclass(frozen=True)
 class Setting:
+    """All that is drawn at random for one study."""
+
     kind: str
     seed: int
     recordings: str
@@ -121,7 +125,8 @@ def write_recordings(setting: Setting, strength: float, data: Path, folder: Path
             )
 
 
-def run_setting(setting: Setting, strength: float, data: Path, folder: Path, extra: list[str]) -> dict[str, Any]:
+def run_setting(setting: Setting, strength: float, data: Path, folder: Path, extra: list[str]) -> Summary:
+    """Write the recordings with the signal planted at that strength, and run eegbench on them."""
     write_recordings(setting, strength, data, folder)
     (folder / "slow.yaml").write_text(_SLOW_MODEL)
     (folder / "data.yaml").write_text(_DATASET)
@@ -135,7 +140,12 @@ def run_setting(setting: Setting, strength: float, data: Path, folder: Path, ext
         *(f"{group}={getattr(setting, group)}" for group in ("preprocess", "strategy", "split")),
         *["training.validation=0", "explain=none", "baseline=none", "compute.workers=1", f"seed={setting.seed}"],
     ]
-    return train(folder / "home", "run", [*overrides, *extra]).summary
+    return train(folder / "home", "run", [*overrides, *extra]).record
+
+
+def _headline(summary: Summary) -> float:
+    assert summary.headline is not None
+    return summary.headline.value
 
 
 def run_study(data: Path, part: str, kind: str, number: int) -> dict[str, Any]:
@@ -146,45 +156,58 @@ def run_study(data: Path, part: str, kind: str, number: int) -> dict[str, Any]:
             run = partial(run_setting, setting, data=data, folder=folder)
             strength = lift = 0.0
             if kind not in NULLS:
-                without = run(0.0, extra=_BARE)["headline"]["value"]
+                without = _headline(run(0.0, extra=_BARE))
                 for strength in 2 ** (np.random.default_rng(setting.seed).uniform(-0.5, 1.5) + np.arange(4)):
-                    if (lift := run(strength, extra=_BARE)["headline"]["value"] - without) >= LIFT:
+                    lift = _headline(run(strength, extra=_BARE)) - without
+                    if lift >= LIFT:
                         break
                 else:
                     continue
             summary = run(strength, extra=[])
         finally:
             shutil.rmtree(folder)
-        found = {key: summary[key] for key in ("verdict", "audit", "chance_test")}
+        found = summary.model_dump(include={"verdict", "audit", "chance_test"}, exclude_unset=True)
         return vars(setting) | {"number": number, "strength": strength, "lift": lift} | found
     raise SystemExit(f"No setting lets {kind} lift the score.")
 
 
+def _level(study: dict[str, Any]) -> str:
+    return VerdictResult.model_validate(study["verdict"]).level
+
+
 def is_right(study: dict[str, Any]) -> bool:
-    supported = study["verdict"]["level"] == "supported"
-    return supported if study["kind"] == "motor" else not supported
+    """Only a planted motor rhythm should be supported. `study` is a line of the log."""
+    return (_level(study) == SUPPORTED) == (study["kind"] == "motor")
 
 
 def names_cause(study: dict[str, Any]) -> bool:
-    cause, reasons = CAUSES[study["kind"]], " ".join(study["verdict"]["reasons"])
-    return f"Audit flag {cause}:" in reasons or (cause == "order" and "too few blocks" in reasons)
+    """Whether the verdict's reasons point to what was planted."""
+    cause, test = CAUSES[study["kind"]], ChanceTest.model_validate(study["chance_test"])
+    if cause in VerdictResult.model_validate(study["verdict"]).causes:
+        return True
+    # An unproven verdict lists no causes, but its reasons still name the controls that the decoders lean on.
+    control = AuditResult.model_validate(study["audit"]).controls.get(cause, ControlResult())
+    if control.leans or control.counts_twice or (control.subjects and not test.above):
+        return True
+    return cause == "order" and bool(test.obstacles and test.blocked)
 
 
 def error_rates(studies: list[dict[str, Any]]) -> pd.DataFrame:
+    """For each kind of study, how often each verdict was given and how often it was wrong."""
     rows = []
     for kind in (kind for kind in KINDS if any(study["kind"] == kind for study in studies)):
-        own = [study for study in studies if study["kind"] == kind]
-        levels = [study["verdict"]["level"] for study in own]
-        wrong = sum(not is_right(study) for study in own)
-        low, high = stats.binomtest(wrong, len(own)).proportion_ci()
+        of_kind = [study for study in studies if study["kind"] == kind]
+        levels = [_level(study) for study in of_kind]
+        wrong = sum(not is_right(study) for study in of_kind)
+        low, high = stats.binomtest(wrong, len(of_kind)).proportion_ci()
         rows.append(
             {
                 "Labels carry": kind,
-                "Studies": len(own),
-                "Median lift": "" if kind in NULLS else f"{np.median([study['lift'] for study in own]):.2f}",
-                **{level: levels.count(level) for level in ("supported", "confounded", "unproven")},
-                "Wrong (95% CI)": f"{wrong / len(own):.0%} ({low:.0%} to {high:.0%})",
-                "Right, with the cause named": sum(is_right(s) and names_cause(s) for s in own)
+                "Studies": len(of_kind),
+                "Median lift": "" if kind in NULLS else f"{np.median([study['lift'] for study in of_kind]):.2f}",
+                **{level: levels.count(level) for level in (SUPPORTED, CONFOUNDED, UNPROVEN)},
+                "Wrong (95% CI)": f"{wrong / len(of_kind):.0%} ({low:.0%} to {high:.0%})",
+                "Right, with the cause named": sum(is_right(study) and names_cause(study) for study in of_kind)
                 if kind in CAUSES
                 else "",
             }
@@ -216,7 +239,7 @@ def main() -> None:
     print_table(error_rates(studies))
     for study in (study for study in studies if not is_right(study)):
         about = ", ".join(str(study[key]) for key in ("recordings", "cap", "model", "preprocess", "strategy", "split"))
-        print(f"Missed: {study['kind']} ({about}), lift {study['lift']:.2f}: {study['verdict']['level']}")
+        print(f"Missed: {study['kind']} ({about}), lift {study['lift']:.2f}: {_level(study)}")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 import pytest
 import torch
 from captum.attr import DeepLift
+from captum.attr._core.deep_lift import SUPPORTED_NON_LINEAR
 from torch import nn
 
 from eegbench import models
-from eegbench.explain.deeplift import converges, deeplift
+from eegbench.explain.deeplift import converges, deeplift, deeplift_rules
 
 RECURRENT = ("stacked_gru", "stacked_lstm", "eegnet_lstm")
 
@@ -42,3 +43,11 @@ def test_a_functional_activation_is_caught():
             return super().forward(nn.functional.elu(x).flatten(1))
 
     assert not converges(Own(20, 2), 2, 10)
+
+
+def test_captums_own_rules_are_put_back_after_a_failure():
+    before = dict(SUPPORTED_NON_LINEAR)
+    with pytest.raises(ZeroDivisionError), deeplift_rules(nn.ELU()):
+        assert before != SUPPORTED_NON_LINEAR
+        raise ZeroDivisionError
+    assert before == SUPPORTED_NON_LINEAR

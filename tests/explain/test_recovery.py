@@ -46,8 +46,8 @@ def test_every_method_on_a_sinc_network(train):
     run = train(*training[:3], *training[4:], *options, "figures=true")
     assert summary(run)["fits"]["trained"] == 0
     assert_band_and_place(run)
-    for method, own in table(run, "attribution").groupby("method"):
-        assert set(peaks(own, "channel").values()) <= {"C3", "C4"}, method
+    for method, rows in table(run, "attribution").groupby("method"):
+        assert set(peaks(rows, "channel").values()) <= {"C3", "C4"}, method
     assert table(run, "deeplift_convergence")["error"].max() < 1e-3
     hits = table(run, "group/occlusion").query("true == predicted").groupby("interval")["change"].mean()
     assert hits["during"] < -0.25 < hits["before"]
@@ -94,8 +94,8 @@ def test_true_patterns_match_the_sources_under_noise_and_beat_the_naive_ones(tra
     )
     planted = np.array([source.pattern for source in SimEnvelopes(name="sim").truth("1")])
     match = {}
-    for kind, own in table(run, "spatial_patterns").groupby("kind"):
-        r = np.abs(np.corrcoef(planted, own.pivot_table("value", "branch", "channel"))[:4, 4:])
+    for kind, rows in table(run, "spatial_patterns").groupby("kind"):
+        r = np.abs(np.corrcoef(planted, rows.pivot_table("value", "branch", "channel"))[:4, 4:])
         match[kind] = r[linear_sum_assignment(r, maximize=True)].mean()
     assert match["true"] >= 0.95 and match["true"] > max(match["naive"], match["weights"]), match
 
@@ -107,8 +107,9 @@ def test_the_pattern_of_one_source_fills_the_dip_in_its_weights(train):
         *study, "training.max_epochs=3", "training.lr=0.005", "explain.methods=[patterns]", "sampling.test_stride=0.1"
     )
     low_over_high = {
-        kind: own.query("55 <= frequency <= 95")["value"].mean() / own.query("105 <= frequency <= 145")["value"].mean()
-        for kind, own in table(run, "spectral_patterns").groupby("kind")
+        kind: rows.query("55 <= frequency <= 95")["value"].mean()
+        / rows.query("105 <= frequency <= 145")["value"].mean()
+        for kind, rows in table(run, "spectral_patterns").groupby("kind")
     }
     assert low_over_high["weights"] < 0.7 < low_over_high["true"] < 1.4, low_over_high
 

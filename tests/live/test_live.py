@@ -92,7 +92,7 @@ def test_a_change_of_the_signal_changes_no_output_before_it(train, tmp_path, cho
     decoder, rng = load_decoder(next(run.glob("decoders/*.safetensors"))), np.random.default_rng(0)
     signal, moment = rng.normal(size=(len(decoder.channels), int(30 * decoder.sfreq))), 11.3
     changed = np.where(np.arange(signal.shape[1]) > moment * decoder.sfreq, rng.normal(size=signal.shape), signal)
-    before, after = (replay(decoder, recording(own, decoder.sfreq), 0.125) for own in (signal, changed))
+    before, after = (replay(decoder, recording(values, decoder.sfreq), 0.125) for values in (signal, changed))
     # Convolution by FFT spreads rounding errors over the whole chunk.
     differs = np.abs(before.values - after.values).max(1) > 1e-4 * np.ptp(before.values)
     assert not differs[before.times <= moment].any() and differs[before.times > moment + 1].mean() > 0.9

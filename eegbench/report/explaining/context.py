@@ -8,17 +8,30 @@ import pandas as pd
 from eegbench.explain.options import Explain
 from eegbench.explain.summary import trusted
 from eegbench.results.run_folder import RunFolder
+from eegbench.results.summary import ExplainResult
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import HEADLINE_METRICS
 
 
 @dataclass(frozen=True)
 class Explained:
+    """A run, seen through its explanations."""
+
     run: RunFolder
 
     @cached_property
     def options(self) -> Explain:
         return Explain.model_validate(self.run.config["explain"])
+
+    @property
+    def result(self) -> ExplainResult:
+        """The run's summary of its explanations. Only a run with their tables has one."""
+        assert self.run.record.explain is not None
+        return self.run.record.explain
+
+    @property
+    def all_at_chance(self) -> bool:
+        return not any(self.result.meaningful.values())
 
     def table(self, name: str) -> pd.DataFrame | None:
         """Without the decoders at chance, unless all are."""
@@ -28,22 +41,23 @@ class Explained:
     def over_channels(self, name: str) -> pd.DataFrame | None:
         """Where subjects have electrodes of their own, no mean over subjects makes sense: the best subject's."""
         table = self.table(name)
-        return table if table is None or self.run.summary["same_channels"] else table[table["subject"] == self.best]
+        return table if table is None or self.run.record.same_channels else table[table["subject"] == self.best]
 
     @property
     def whose(self) -> str:
-        return (
-            "Mean over subjects." if self.run.summary["same_channels"] else f"Subject {self.best}, who scored highest."
-        )
+        """A sentence for the caption of a table from `over_channels`."""
+        return "Mean over subjects." if self.run.record.same_channels else f"Subject {self.best}, who scored highest."
 
     def of_best_fit(self, name: str) -> pd.DataFrame | None:
+        """The table's rows for the first fit of the best subject."""
         if (table := self.table(name)) is None:
             return None
-        own = table[(table["subject"] == self.best) & (table["repeat"] == 0)]
-        return own[own["fold"] == own["fold"].min()] if len(own) else None
+        fits = table[(table["subject"] == self.best) & (table["repeat"] == 0)]
+        return fits[fits["fold"] == fits["fold"].min()] if len(fits) else None
 
     @cached_property
     def best(self) -> str:
+        """The explained subject with the highest score."""
         explained = self.table("spectral_relevance")
         assert explained is not None
         scores = self.run.main_scores
@@ -51,6 +65,7 @@ class Explained:
         return str(scores.groupby("subject")["value"].mean().idxmax())
 
     def significant(self, family: str) -> pd.DataFrame:
+        """The family's tests with a corrected p under 0.05."""
         tests = self.run.table("stats")
         if tests is None:
             return pd.DataFrame(columns=["target", "time", "difference"])
@@ -62,7 +77,8 @@ class Explained:
 
 
 def channel_means(table: pd.DataFrame, by: str, value: str = "relevance") -> dict[str, pd.Series]:
+    """For each value of the column `by`, the mean at each channel. `all` gets an empty title."""
     groups = table.groupby(by, sort=False)
     return {
-        "" if name == "all" else str(name): own.groupby("channel", sort=False)[value].mean() for name, own in groups
+        "" if name == "all" else str(name): rows.groupby("channel", sort=False)[value].mean() for name, rows in groups
     }

@@ -10,11 +10,12 @@ from eegbench.report.page import Item, Plot
 
 
 def inside_items(explained: Explained) -> Iterator[Item]:
+    """A figure for each table of kernels or patterns that the run has."""
     layout, fit = explained.run.layout, f"Subject {explained.best}, who scored highest; first fit"
     if (table := explained.of_best_fit("spatial_patterns")) is not None:
         maps = {
-            f"Branch {branch}: {kind}": own.set_index("channel")["value"]
-            for (kind, branch), own in table.groupby(["kind", "branch"], sort=False)
+            f"Branch {branch}: {kind}": rows.set_index("channel")["value"]
+            for (kind, branch), rows in table.groupby(["kind", "branch"], sort=False)
         }
         caption = (
             f"{fit}. The branches that matter most: their raw weights, naive patterns and true patterns. Weights also "
@@ -27,7 +28,7 @@ def inside_items(explained: Explained) -> Iterator[Item]:
             "The same branches in frequency. Dots show how far doubling a narrow band of the input moves the branch."
         )
         yield Plot("spectral_patterns", caption, partial(relevance.branch_spectra, table))
-    tables = [own for name in ("kernels", "kernel_bands") if (own := explained.of_best_fit(name)) is not None]
+    tables = [table for table in map(explained.of_best_fit, ("kernels", "kernel_bands")) if table is not None]
     if tables:
         caption = f"{fit}. Each bar is one kernel's pass-band; brighter ones move the output more."
         yield Plot("pass_bands", caption, partial(network.pass_bands, tables[0]))
@@ -48,12 +49,13 @@ def inside_items(explained: Explained) -> Iterator[Item]:
         yield Plot("band_sensitivity", caption, draw)
     if (table := explained.of_best_fit("class_kernels")) is not None:
         maps = {
-            f"{target}\n{low:.0f}–{high:.0f} Hz, kernel {kernel}": own.set_index("channel")["weight"]
-            for (target, kernel, low, high), own in table.groupby(["target", "kernel", "low", "high"], sort=False)
+            f"{target}\n{low:.0f}–{high:.0f} Hz, kernel {kernel}": rows.set_index("channel")["weight"]
+            for (target, kernel, low, high), rows in table.groupby(["target", "kernel", "low", "high"], sort=False)
         }
         caption = f"{fit}. The absolute spatial filters of the kernels most specific to each output."
         yield Plot("class_kernels", caption, partial(scalp.channel_maps, maps, layout, "Absolute weight"))
-    if explained.options.relevance != "kernels" and (table := explained.table("kernel_spectral_relevance")) is not None:
+    table = explained.table("kernel_spectral_relevance")
+    if table is not None and explained.options.relevance != "kernels":
         draw = partial(relevance.profiles, merged(table, explained.options), "frequency", "Frequency (Hz)", "Relevance")
         yield Plot(
             "kernel_spectral_relevance", "Spectral relevance from the kernels' pass-bands and attributions.", draw

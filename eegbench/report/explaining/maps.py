@@ -16,22 +16,20 @@ _MOST_SUBJECTS = 16
 
 
 def map_items(explained: Explained) -> Iterator[Item]:
+    """The figures of the attributions, occlusions and ERSP that the run has."""
     if (table := explained.over_channels("attribution")) is not None:
-        for method, own in table.groupby("method", sort=False):
-            yield from _attribution(explained, str(method), own)
+        for method, rows in table.groupby("method", sort=False):
+            yield from _attribution(explained, str(method), rows)
     if (table := explained.table("group/occlusion")) is not None:
         changes = {
-            str(name): own.pivot_table("change", "true", "predicted", sort=False)
-            for name, own in table.groupby("interval", sort=False)
+            str(name): rows.pivot_table("change", "true", "predicted", sort=False)
+            for name, rows in table.groupby("interval", sort=False)
         }
         marks = {name: set(explained.significant(f"occlusion: {name}")["target"]) for name in changes}
         caption = "How the confusion changes when an interval is set to zero. Stars: paired t-test with FDR, p < 0.05."
         yield Plot("occlusion", caption, partial(relevance.confusion_changes, changes, marks))
-    if (
-        table := explained.table("group/mask")
-        if explained.run.summary["same_channels"]
-        else explained.over_channels("mask")
-    ) is not None:
+    table = explained.table("group/mask") if explained.run.record.same_channels else explained.over_channels("mask")
+    if table is not None:
         top = _by_target(table.assign(top=table["cluster"] == 0), "top")
         caption = f"Sliding-mask occlusion, with the top k-means cluster ringed. {explained.whose}"
         yield Plot("mask", caption, partial(relevance.channel_time_maps, _by_target(table), "Fall in P(class)", top))
@@ -41,12 +39,13 @@ def map_items(explained: Explained) -> Iterator[Item]:
             yield Plot("salient_sources", "The sources of the top cluster, seen from behind and from above.", draw)
             yield from _salient_by_subject(explained)
     if (table := explained.over_channels("ersp")) is not None:
-        for band, own in table.groupby("band", sort=False):
-            yield _ersp(explained, str(band), own)
+        for band, rows in table.groupby("band", sort=False):
+            yield _ersp(explained, str(band), rows)
 
 
 def _salient_by_subject(explained: Explained) -> Iterator[Item]:
-    if (table := explained.table("mask")) is not None and table["subject"].nunique() > 1:
+    table = explained.table("mask")
+    if table is not None and table["subject"].nunique() > 1:
         shown = table[table["subject"].isin(table["subject"].unique()[:_MOST_SUBJECTS]) & (table["cluster"] == 0)]
         maps = channel_means(shown.assign(panel="Subject " + shown["subject"]), "panel")
         draw = partial(scalp.channel_maps, maps, explained.run.layout, "Fall in P(class)")
@@ -56,13 +55,14 @@ def _salient_by_subject(explained: Explained) -> Iterator[Item]:
 
 def _ersp(explained: Explained, band: str, table: pd.DataFrame) -> Plot:
     maps = {
-        str(name): own.pivot_table("change", "channel", "time", sort=False)
-        for name, own in table.groupby("target", sort=False)
+        str(name): rows.pivot_table("change", "channel", "time", sort=False)
+        for name, rows in table.groupby("target", sort=False)
     }
     level = "the baseline" if explained.options.baseline else "the mean of all classes and times"
     caption = f"What the signal shows: {band} power in each half second, against {level}. Blue is a fall (ERD)."
     counts, tests = None, explained.run.table("stats")
-    if tests is not None and len(tests := tests[tests["metric"] == f"ersp {band}"]):
+    if tests is not None and (tests["metric"] == f"ersp {band}").any():
+        tests = tests[tests["metric"] == f"ersp {band}"]
         counts = (tests["p_fdr"] < ALPHA).groupby([tests["target"], tests["time"]]).sum().unstack()
         caption += (
             " The last row counts the pairs of classes that differ at each electrode (permutation t-test, with FDR "
@@ -74,7 +74,7 @@ def _ersp(explained: Explained, band: str, table: pd.DataFrame) -> Plot:
 
 def _by_target(table: pd.DataFrame, value: str = "relevance") -> dict[str, pd.DataFrame]:
     groups = table.groupby("target", sort=False)
-    return {str(name): own.pivot_table(value, "channel", "time", sort=False) for name, own in groups}
+    return {str(name): rows.pivot_table(value, "channel", "time", sort=False) for name, rows in groups}
 
 
 def _attribution(explained: Explained, method: str, table: pd.DataFrame) -> Iterator[Item]:

@@ -10,17 +10,23 @@ from eegbench.report.page import Item, Listing, Plot
 
 
 def _loss_label(explained: Explained) -> str:
-    return "Fall in r" if explained.run.summary["continuous"] else "Fall in P(true class)"
+    return "Fall in r" if explained.run.record.continuous else "Fall in P(true class)"
+
+
+def _is_from_kernels(explained: Explained) -> bool:
+    """Removal's tables get another name where the kernels' have taken their place."""
+    return (explained.run.path / "explain/removal_spectral_relevance.csv").exists()
 
 
 def relevance_label(explained: Explained) -> str:
-    from_kernels = (explained.run.path / "explain/removal_spectral_relevance.csv").exists()
-    return "Relevance" if from_kernels else _loss_label(explained)
+    """The label of an axis that shows relevance."""
+    return "Relevance" if _is_from_kernels(explained) else _loss_label(explained)
 
 
 def relevance_items(explained: Explained) -> Iterator[Item]:
+    """Relevance by frequency, channel, time and band, and the groups of subjects."""
     run, options, loss, label = explained.run, explained.options, _loss_label(explained), relevance_label(explained)
-    if label != loss:
+    if _is_from_kernels(explained):
         yield f"Relevance here comes from the network's kernels, by {options.attribution.replace('_', ' ')}."
     else:
         yield (
@@ -42,7 +48,8 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
     if (table := explained.table("temporal_relevance")) is not None:
         draw = partial(relevance.profiles, merged(table, options), "time", time_label(explained), loss)
         yield Plot("temporal_relevance", "What the decoder loses without each tenth of its window.", draw)
-    if (table := explained.table("band_relevance")) is not None and options.bands:
+    table = explained.table("band_relevance")
+    if table is not None and options.bands:
         draw = partial(
             relevance.bars_with_subjects,
             merged(table, options),
@@ -73,17 +80,20 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
 
 
 def time_label(explained: Explained) -> str:
+    """The label of an axis of time within the window."""
     whole = explained.run.config["sampling"]["name"] == "trialwise"
     return "Time from the event (s)" if whole else "Time from the window's end (s)"
 
 
 def _groups(explained: Explained, label: str) -> Iterator[Item]:
-    yield from explained.run.summary["explain"]["notes"]
+    yield from explained.result.notes
     members, bands = explained.table("groups"), explained.table("band_relevance")
     by_band = explained.over_channels("band_spatial_relevance")
     if members is not None and bands is not None:
         members = members.assign(name=members["group"].map(lambda group: f"Group {group}" if group else "No group"))
-        listed = "; ".join(f"{name}: {', '.join(own['subject'])}" for name, own in members.groupby("name"))
+        listed = "; ".join(
+            f"{name}: {', '.join(group_rows['subject'])}" for name, group_rows in members.groupby("name")
+        )
         table = bands.merge(members).groupby(["name", "subject", "band"], as_index=False)["relevance"].mean()
         draw = partial(
             relevance.bars_with_subjects,

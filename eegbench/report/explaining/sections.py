@@ -17,8 +17,51 @@ from eegbench.results.run_folder import RunFolder
 MEANINGLESS = "Decoders at chance: this explanation is meaningless"
 
 
+def explanation_sections(run: RunFolder) -> list[Section]:
+    """All sections on explanations. If every decoder is at chance, each figure is stamped as meaningless."""
+    explained = Explained(run)
+    if explained.table("spectral_relevance") is None:
+        return []
+    sections = [
+        Section("What the decoders use", [*_at_chance(explained), *relevance_items(explained)]),
+        Section("Inside the network", list(inside_items(explained))),
+        Section("Maps in time and space", [*map_items(explained), *registered_items(explained)]),
+        Section("How far to trust the explanation", list(_trust(explained))),
+    ]
+    if explained.all_at_chance:
+        for section in sections:
+            section.items = [
+                item._replace(stamp=MEANINGLESS) if isinstance(item, Plot) else item for item in section.items
+            ]
+    return sections
+
+
+def explanation_findings(run: RunFolder) -> list[Finding]:
+    """Where relevance is highest, or a warning that the explanations mean nothing."""
+    explained = Explained(run)
+    spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
+    if spectral is None or spatial is None:
+        return []
+    if explained.all_at_chance:
+        return _at_chance(explained)
+    frequency = spectral.groupby("frequency")["relevance"].mean().idxmax()
+    channels = spatial.groupby("channel")["relevance"].mean().nlargest(3).index
+    whose = "" if run.record.same_channels else f" in subject {explained.best}"
+    return [Finding("note", f"Relevance is highest around {frequency:.3g} Hz, and at {', '.join(channels)}{whose}.")]
+
+
+def _at_chance(explained: Explained) -> list[Finding]:
+    meaningful = explained.result.meaningful
+    lost = [subject for subject, yes in meaningful.items() if not yes]
+    if len(lost) == len(meaningful):
+        return [Finding("warning", "No decoder was shown to beat chance, so these explanations are meaningless.")]
+    text = f"Not shown to beat chance, and so left out of the figures but not of the tests: subject {listing(lost)}."
+    return [Finding("note", text)] if lost else []
+
+
 def registered_items(explained: Explained) -> Iterator[Item]:
-    for name, caption in explained.run.summary["explain"].get("captions", {}).items():
+    """Figures for the tables of a method that has no report code of its own. The columns decide the kind of figure."""
+    for name, caption in explained.result.captions.items():
         if (table := explained.table(name)) is None:
             continue
         table = table if "target" in table else table.assign(target="all")
@@ -28,53 +71,13 @@ def registered_items(explained: Explained) -> Iterator[Item]:
             yield Plot(name, caption, partial(scalp.channel_maps, means, explained.run.layout, "Relevance", is_signed))
         elif axes == {"channel", "time"}:
             by_target = table.groupby("target", sort=False)
-            maps = {str(key): own.pivot_table("relevance", "channel", "time", sort=False) for key, own in by_target}
+            maps = {str(key): rows.pivot_table("relevance", "channel", "time", sort=False) for key, rows in by_target}
             yield Plot(name, caption, partial(relevance.channel_time_maps, maps, "Relevance"))
         elif len(axes) == 1:
             label = "Frequency (Hz)" if "frequency" in axes else time_label(explained)
             yield Plot(name, caption, partial(relevance.profiles, table, axes.pop(), label, "Relevance"))
         else:
             yield Listing(name, caption, table, folded=True)
-
-
-def explanation_sections(run: RunFolder) -> list[Section]:
-    explained = Explained(run)
-    if explained.table("spectral_relevance") is None:
-        return []
-    sections = [
-        Section("What the decoders use", [*_at_chance(run), *relevance_items(explained)]),
-        Section("Inside the network", list(inside_items(explained))),
-        Section("Maps in time and space", [*map_items(explained), *registered_items(explained)]),
-        Section("How far to trust the explanation", list(_trust(explained))),
-    ]
-    if not any(run.summary["explain"]["meaningful"].values()):
-        for section in sections:
-            section.items = [
-                item._replace(stamp=MEANINGLESS) if isinstance(item, Plot) else item for item in section.items
-            ]
-    return sections
-
-
-def _at_chance(run: RunFolder) -> list[Finding]:
-    meaningful = run.summary["explain"]["meaningful"]
-    lost = [subject for subject, yes in meaningful.items() if not yes]
-    if len(lost) == len(meaningful):
-        return [Finding("warning", "No decoder was shown to beat chance, so these explanations are meaningless.")]
-    text = f"Not shown to beat chance, and so left out of the figures but not of the tests: subject {listing(lost)}."
-    return [Finding("note", text)] if lost else []
-
-
-def explanation_findings(run: RunFolder) -> list[Finding]:
-    explained = Explained(run)
-    spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
-    if spectral is None or spatial is None:
-        return []
-    if not any(run.summary["explain"]["meaningful"].values()):
-        return _at_chance(run)
-    frequency = spectral.groupby("frequency")["relevance"].mean().idxmax()
-    channels = spatial.groupby("channel")["relevance"].mean().nlargest(3).index
-    whose = "" if run.summary["same_channels"] else f" in subject {explained.best}"
-    return [Finding("note", f"Relevance is highest around {frequency:.3g} Hz, and at {', '.join(channels)}{whose}.")]
 
 
 def _trust(explained: Explained) -> Iterator[Item]:

@@ -21,12 +21,13 @@ def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | N
     figure.set_figwidth(figure.get_figwidth() + 0.07 * max(map(len, conditions)))
     rows, metric = np.arange(len(conditions)), means["metric"].iloc[0]
     for axis, target in zip(axes, targets, strict=True):
-        own = means[means["target"] == target]
-        wide = own.pivot_table("value", ["dataset", "subject"], "condition").reindex(columns=conditions)
+        of_target = means[means["target"] == target]
+        wide = of_target.pivot_table("value", ["dataset", "subject"], "condition").reindex(columns=conditions)
         for shift, scores in zip(np.linspace(-0.2, 0, len(wide)), wide.to_numpy(), strict=True):
             axis.plot(scores, rows + shift, "o-", color=GREY, ms=3, lw=0.3, alpha=0.6)
         for row, name in enumerate(conditions):
-            if len(values := wide[name].dropna().to_numpy()):
+            values = wide[name].dropna().to_numpy()
+            if len(values):
                 mean, low, _ = mean_interval(values)
                 axis.errorbar(mean, row + 0.15, xerr=mean - low if len(values) > 2 else None, fmt="s", color=colour(0))
         if chance is not None:

@@ -17,12 +17,12 @@ def calibration_curves(means: pd.DataFrame, tests: pd.DataFrame) -> Figure:
     figure, axes = panels(len(targets), (3.8, 2.8), 2, sharex=True, sharey=True)
     sizes = means.groupby("train_size")["n_train"].mean().sort_values()
     for axis, target in zip(axes, targets, strict=True):
-        own = means[means["target"] == target]
-        for number, (condition, rows) in enumerate(own.groupby("condition", sort=False)):
+        of_target = means[means["target"] == target]
+        for number, (condition, rows) in enumerate(of_target.groupby("condition", sort=False)):
             points = rows.groupby("train_size")["value"].agg(["mean", "sem"]).reindex(sizes.index).dropna(subset="mean")
             style = {"marker": _MARKERS[number % len(_MARKERS)], "color": colour(number), "ms": 4, "capsize": 2}
             axis.errorbar(sizes[points.index], points["mean"], points["sem"].fillna(0), label=condition, **style)
-        if own["condition"].nunique() == 2:
+        if of_target["condition"].nunique() == 2:
             for test in tests[tests["target"] == target].itertuples():
                 axis.text(
                     sizes[test.train_size],
@@ -36,7 +36,7 @@ def calibration_curves(means: pd.DataFrame, tests: pd.DataFrame) -> Figure:
         axis.set(xscale="log", xlabel="Training trials of the subject", title="" if target == "all" else target)
         axis.set_xticks(sizes, [f"{size:.0f}" for size in sizes])
         axis.minorticks_off()
-        axis.set_ylabel(METRIC_NAMES.get(own["metric"].iloc[0], own["metric"].iloc[0]))
+        axis.set_ylabel(METRIC_NAMES.get(of_target["metric"].iloc[0], of_target["metric"].iloc[0]))
     axes[0].legend(loc="lower right")
     return figure
 

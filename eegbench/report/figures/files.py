@@ -22,16 +22,17 @@ def _name_rows(axis: Any, files: Sequence[FileDigest]) -> None:
 
 
 def events_over_time(files: Sequence[FileDigest], classes: Sequence[str], time_unit: str) -> Figure:
+    """A row for each file, with the events of the classes, the bad spans and the breaks."""
     figure, (axis,) = panels(1, (8.6, 1.5 + 0.24 * len(files)))
     names = [name for name in classes if any(name in file.counts for file in files)][:_MOST_EVENT_NAMES]
     rows = np.arange(len(files))
     axis.barh(rows, [file.seconds for file in files], 0.84, color="#eef1f4")
     for number, name in enumerate(names):
-        onsets = [(own.onset, row) for row, file in enumerate(files) for own in file.events if own.name == name]
+        onsets = [(event.onset, row) for row, file in enumerate(files) for event in file.events if event.name == name]
         x, y = np.array(onsets).T
         lane = y - 0.4 + 0.8 * number / len(names)
         axis.vlines(x, lane, lane + max(0.8 / len(names), 0.2), color=colour(number), lw=1, label=name[:30])
-    if bad := [(row, own.duration, own.onset) for row, file in enumerate(files) for own in file.bad_spans]:
+    if bad := [(row, span.duration, span.onset) for row, file in enumerate(files) for span in file.bad_spans]:
         y, widths, lefts = np.array(bad).T
         axis.barh(y, widths, 0.84, lefts, color=GREY, alpha=0.45, label="Bad span")
     if breaks := [(at, row) for row, file in enumerate(files) for at in file.breaks]:
@@ -44,6 +45,7 @@ def events_over_time(files: Sequence[FileDigest], classes: Sequence[str], time_u
 
 
 def channel_amplitudes(files: Sequence[FileDigest]) -> Figure:
+    """Each channel's deviation in each file, against the median of all."""
     names = list(dict.fromkeys(name for file in files for name in file.brain))
     sizes = np.array([[file.brain.get(name, np.nan) for name in names] for file in files])
     typical = np.nanmedian(sizes[sizes > 0]) if (sizes > 0).any() else 1.0
@@ -59,10 +61,12 @@ def channel_amplitudes(files: Sequence[FileDigest]) -> Figure:
 
 
 def spectra(files: Sequence[FileDigest], frequency_unit: str) -> Figure:
+    """A line for each file, coloured by subject."""
     figure, (axis,) = panels(1, (7, 3))
     subjects = list(dict.fromkeys(file.subject for file in files))
-    for file in (own for own in files if own.spectrum is not None and (own.spectrum[1] > 0).any()):
-        assert file.spectrum is not None
+    for file in files:
+        if file.spectrum is None or not (file.spectrum[1] > 0).any():
+            continue
         label = f"Subject {file.subject}" if 1 < len(subjects) <= _MOST_EVENT_NAMES else None
         frequencies, power = file.spectrum
         decibels = 10 * np.log10(np.where(power > 0, power, np.nan))

@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
+from eegbench.stats.metrics import PEARSON_R
 
 _LEAST_RANGE = 0.1  # of an axis of scores, so that rounding does not look like a fall
 
@@ -13,16 +14,18 @@ def live_curves(curves: pd.DataFrame, metric: str, offline: float, chance: float
     targets = curves["target"].unique()
     figure, axes = panels(len(targets), (4.2, 2.7) if len(targets) == 1 else (3.2, 2.0), 2, sharex=True, sharey=True)
     for axis, target in zip(axes, targets, strict=True):
-        own = curves[curves["target"] == target].pivot_table("value", "time", "subject")
-        axis.plot(own.index, own.to_numpy(), color=colour(0), lw=0.5, alpha=0.35)[0].set_label("A subject")
-        axis.plot(own.index, own.mean(axis=1), color=colour(0), lw=2, label="Mean")
+        by_subject = curves[curves["target"] == target].pivot_table("value", "time", "subject")
+        axis.plot(by_subject.index, by_subject.to_numpy(), color=colour(0), lw=0.5, alpha=0.35)[0].set_label(
+            "A subject"
+        )
+        axis.plot(by_subject.index, by_subject.mean(axis=1), color=colour(0), lw=2, label="Mean")
         if len(targets) == 1:
             axis.axhline(offline, color=colour(1), ls="--", lw=1, label="Offline")
         axis.axhline(chance, color=GREY, ls=":", label="Chance")
         axis.axvline(0, color=GREY, lw=0.6)
         axis.set(ylabel=METRIC_NAMES[metric], title="" if target == "all" else target)
     for axis in axes[-2:]:
-        axis.set_xlabel("Lag of the output behind the target (s)" if metric == "r" else "Time from the cue (s)")
+        axis.set_xlabel("Lag of the output behind the target (s)" if metric == PEARSON_R else "Time from the cue (s)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 

@@ -1,4 +1,4 @@
-"""Inside a network: its temporal kernels, and its patterns beside the truth."""
+"""Inside a network: the pass-bands of its kernels, and how well its patterns match planted sources."""
 
 import pandas as pd
 from matplotlib.cm import ScalarMappable
@@ -16,10 +16,13 @@ def pass_bands(kernels: pd.DataFrame) -> Figure:
     figure, axes = panels(len(targets), (2.5, 2.7), 3, sharey=True)
     scale = ScalarMappable(Normalize(0, 1), SEQUENTIAL)
     for axis, target in zip(axes, targets, strict=True):
-        own = kernels[kernels["target"] == target]
-        own = own.iloc[(own["low"] + own["high"]).argsort()]
+        bands = kernels[kernels["target"] == target]
+        bands = bands.iloc[(bands["low"] + bands["high"]).argsort()]
         axis.barh(
-            range(1, len(own) + 1), own["high"] - own["low"], left=own["low"], color=scale.to_rgba(own["sensitivity"])
+            range(1, len(bands) + 1),
+            bands["high"] - bands["low"],
+            left=bands["low"],
+            color=scale.to_rgba(bands["sensitivity"]),
         )
         axis.set(title=target, xlabel="Frequency (Hz)")
         axis.yaxis.get_major_locator().set_params(integer=True)
@@ -32,8 +35,8 @@ def recovery_against_score(table: pd.DataFrame) -> Figure:
     """`table` has a row for each condition, subject and kind of map."""
     figure, (axis,) = panels(1, (4.4, 2.9))
     for kind, (shade, marker) in _STYLES.items():
-        own = table[table["kind"] == kind]
-        axis.plot(own["decoding"], own["r"], marker, color=shade, ms=4, alpha=0.8, label=kind.capitalize())
+        points = table[table["kind"] == kind]
+        axis.plot(points["decoding"], points["r"], marker, color=shade, ms=4, alpha=0.8, label=kind.capitalize())
     axis.set(xlabel="Decoding r", ylabel="|r| with the planted patterns")
     figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -1,4 +1,4 @@
-"""What decoders use, along frequency and time."""
+"""What decoders use: along frequency and time, by band, and by cell of the confusion matrix."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -38,6 +38,25 @@ def mean_spectrum(table: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
+def bars_with_subjects(
+    table: pd.DataFrame, by: str, value: str, order: Sequence[str], x_label: str, y_label: str
+) -> Figure:
+    """A panel per target: the mean as a bar, each subject as a dot."""
+    targets = table["target"].unique()
+    figure, axes = panels(len(targets), (max(2.6, 0.45 * len(order) + 0.8), 2.5), 3, sharey=True)
+    for axis, target in zip(axes, targets, strict=True):
+        wide = table[table["target"] == target].pivot_table(value, "subject", by).reindex(columns=order)
+        x = np.arange(len(order))
+        axis.bar(x, wide.mean(), color=colour(5))
+        shifts = np.linspace(-0.2, 0.2, len(wide) + 2)[1:-1]
+        axis.plot((x + shifts[:, None]).ravel(), wide.to_numpy().ravel(), ".", color="black", ms=3)
+        axis.axhline(0, color=GREY, lw=0.6)
+        axis.set_xticks(x, order, rotation=30, ha="right", rotation_mode="anchor")
+        axis.set(title="" if target == "all" else target, xlabel=x_label)
+    axes[0].set_ylabel(y_label)
+    return figure
+
+
 def channel_time_maps(
     maps: Mapping[str, pd.DataFrame], label: str, outlines: Mapping[str, pd.DataFrame] | None = None
 ) -> Figure:
@@ -45,7 +64,7 @@ def channel_time_maps(
     figure, axes = panels(len(maps), (3.4, 3.0), 2)
     largest = max(float(table.abs().max(axis=None)) for table in maps.values()) or 1.0
     signed = any((table < 0).any(axis=None) for table in maps.values())
-    limits = {"cmap": DIVERGING if signed else SEQUENTIAL, "vmin": -largest * signed, "vmax": largest}
+    limits = {"cmap": DIVERGING if signed else SEQUENTIAL, "vmin": -largest if signed else 0.0, "vmax": largest}
     for axis, (title, table) in zip(axes, maps.items(), strict=True):
         rows, step = np.arange(len(table)), -(-len(table) // _MOST_LABELS)
         image = axis.pcolormesh(table.columns.to_numpy(float), rows, table.to_numpy(), rasterized=True, **limits)
@@ -61,8 +80,8 @@ def channel_time_maps(
 def _ring(axis: Any, inside: pd.DataFrame) -> None:
     """A margin of nothing lets the line close around a patch at the map's edge."""
     times, rows = (
-        np.pad(own, 1, "reflect", reflect_type="odd")
-        for own in (inside.columns.to_numpy(float), np.arange(len(inside)))
+        np.pad(ticks, 1, "reflect", reflect_type="odd")
+        for ticks in (inside.columns.to_numpy(float), np.arange(len(inside)))
     )
     limits = {"xlim": axis.get_xlim(), "ylim": axis.get_ylim()}
     for shade, width in (("white", 2.5), ("black", 1)):
@@ -71,6 +90,7 @@ def _ring(axis: Any, inside: pd.DataFrame) -> None:
 
 
 def branch_spectra(table: pd.DataFrame) -> Figure:
+    """A panel for each branch, with its weights, its patterns and the perturbation test over frequency."""
     branches = table["branch"].unique()
     figure, axes = panels(len(branches), (1.95, 2.3), 4, sharey=True)
     figure.set_figwidth(max(figure.get_figwidth(), 5))
@@ -82,8 +102,10 @@ def branch_spectra(table: pd.DataFrame) -> Figure:
     }
     for axis, branch in zip(axes, branches, strict=True):
         for kind, (shade, style) in styles.items():
-            own = table[(table["branch"] == branch) & (table["kind"] == kind)]
-            axis.plot(own["frequency"], own["value"], style, color=shade, lw=1.2, ms=4, label=kind.capitalize())
+            spectrum = table[(table["branch"] == branch) & (table["kind"] == kind)]
+            axis.plot(
+                spectrum["frequency"], spectrum["value"], style, color=shade, lw=1.2, ms=4, label=kind.capitalize()
+            )
         axis.set(title=f"Branch {branch}", xlabel="Frequency (Hz)")
     axes[0].set_ylabel("Magnitude (peak = 1)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -105,23 +127,4 @@ def confusion_changes(changes: Mapping[str, pd.DataFrame], marks: Mapping[str, s
         axis.set_yticks(range(len(table)), table.index)
         axis.set(xlabel="Predicted class", ylabel="True class", title=f"Without {name}")
     figure.colorbar(image, ax=axes, label="Change in share", shrink=0.8)
-    return figure
-
-
-def bars_with_subjects(
-    table: pd.DataFrame, by: str, value: str, order: Sequence[str], x_label: str, y_label: str
-) -> Figure:
-    """A panel per target: the mean as a bar, each subject as a dot."""
-    targets = table["target"].unique()
-    figure, axes = panels(len(targets), (max(2.6, 0.45 * len(order) + 0.8), 2.5), 3, sharey=True)
-    for axis, target in zip(axes, targets, strict=True):
-        wide = table[table["target"] == target].pivot_table(value, "subject", by).reindex(columns=order)
-        x = np.arange(len(order))
-        axis.bar(x, wide.mean(), color=colour(5))
-        shifts = np.linspace(-0.2, 0.2, len(wide) + 2)[1:-1]
-        axis.plot((x + shifts[:, None]).ravel(), wide.to_numpy().ravel(), ".", color="black", ms=3)
-        axis.axhline(0, color=GREY, lw=0.6)
-        axis.set_xticks(x, order, rotation=30, ha="right", rotation_mode="anchor")
-        axis.set(title="" if target == "all" else target, xlabel=x_label)
-    axes[0].set_ylabel(y_label)
     return figure

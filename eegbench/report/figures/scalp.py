@@ -1,4 +1,4 @@
-"""Values per channel: scalp maps, or bars where the electrodes have no positions."""
+"""Values per channel: scalp maps, a glass brain for sources, or bars where the electrodes have no positions."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,25 +18,6 @@ from eegbench.report.figures.style import DIVERGING, SEQUENTIAL, colour, panels
 
 _LEAST_FOR_A_MAP = 6
 _MOST_LABELS = 32
-
-
-def source_maps(maps: Mapping[str, pd.Series], layout: Layout, label: str, scale: ScalarMappable) -> Figure:
-    """A panel for each title, seen from behind and from above. Sources that a series lacks are not drawn."""
-    from nilearn.plotting import plot_glass_brain
-
-    figure, axes = panels(len(maps), (3.8, 2.3), 2)
-    figure.colorbar(scale, ax=axes, label=label, shrink=min(0.85, 2.0 / figure.get_figheight()))
-    for axis, title in zip(axes, maps, strict=True):
-        axis.set_title(title)
-    figure.suptitle(" ")  # room for a stamp: nilearn's axes do not follow a later layout
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
-    for axis, values in zip(axes, maps.values(), strict=True):
-        values = values.iloc[values.abs().argsort()]
-        places = to_mni(np.array([layout.channels[row].position for row in layout.rows(list(values.index))]))
-        view = plot_glass_brain(None, display_mode="yz", axes=axis, figure=figure)
-        view.add_markers(places, scale.to_rgba(values.to_numpy()), 16)
-    return figure
 
 
 def channel_maps(
@@ -64,21 +45,6 @@ def channel_maps(
         axis.set_title(title, fontsize=8)
     figure.colorbar(scale, ax=axes, label=label, shrink=min(0.9, 2.4 / figure.get_figheight()))
     return figure
-
-
-def _topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable, detailed: bool = True) -> None:
-    """MNE's head ends at the level of the ears, and the map reaches as far beyond as the electrodes do."""
-    points = np.array(list(places.values()))
-    mne.viz.plot_topomap(
-        values[list(places)].to_numpy(), points, axes=axis, show=False, contours=4 * detailed, sensors=False,
-        cmap=scale.get_cmap(), vlim=scale.get_clim(), sphere=(0, 0, 0, 1.0), res=128 if detailed else 48,
-        image_interp="cubic", extrapolate="head" if np.linalg.norm(points, axis=1).max() > 0.8 else "local",
-    )  # fmt: skip
-    for line in axis.lines:
-        line.set_linewidth(0.8 if detailed else 0.4)
-    axis.scatter(
-        *points.T, s=5 if detailed else 0.4, c="black", edgecolors="white", linewidths=0.3 * detailed, zorder=3
-    )
 
 
 def maps_over_time(
@@ -111,6 +77,43 @@ def maps_over_time(
     if counts is not None:
         figure.colorbar(rows[-1][2], ax=grid[-1], label="Pairs", ticks=[0, most], aspect=6, shrink=0.7)
     return figure
+
+
+def source_maps(maps: Mapping[str, pd.Series], layout: Layout, label: str, scale: ScalarMappable) -> Figure:
+    """A glass brain for each title, seen from behind and from above. Sources that a series lacks are not drawn.
+
+    Matplotlib alone draws it, so it needs no display and no OpenGL.
+    """
+    from nilearn.plotting import plot_glass_brain
+
+    figure, axes = panels(len(maps), (3.8, 2.3), 2)
+    figure.colorbar(scale, ax=axes, label=label, shrink=min(0.85, 2.0 / figure.get_figheight()))
+    for axis, title in zip(axes, maps, strict=True):
+        axis.set_title(title)
+    figure.suptitle(" ")  # room for a stamp: nilearn's axes do not follow a later layout
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for axis, values in zip(axes, maps.values(), strict=True):
+        values = values.iloc[values.abs().argsort()]
+        places = to_mni(np.array([layout.channels[row].position for row in layout.rows(list(values.index))]))
+        view = plot_glass_brain(None, display_mode="yz", axes=axis, figure=figure)
+        view.add_markers(places, scale.to_rgba(values.to_numpy()), 16)
+    return figure
+
+
+def _topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable, detailed: bool = True) -> None:
+    """MNE's head ends at the level of the ears, and the map reaches as far beyond as the electrodes do."""
+    points = np.array(list(places.values()))
+    mne.viz.plot_topomap(
+        values[list(places)].to_numpy(), points, axes=axis, show=False, contours=4 if detailed else 0, sensors=False,
+        cmap=scale.get_cmap(), vlim=scale.get_clim(), sphere=(0, 0, 0, 1.0), res=128 if detailed else 48,
+        image_interp="cubic", extrapolate="head" if np.linalg.norm(points, axis=1).max() > 0.8 else "local",
+    )  # fmt: skip
+    for line in axis.lines:
+        line.set_linewidth(0.8 if detailed else 0.4)
+    axis.scatter(
+        *points.T, s=5 if detailed else 0.4, c="black", edgecolors="white", linewidths=0.3 if detailed else 0, zorder=3
+    )
 
 
 def _bars(axis: Any, values: pd.Series, title: str) -> None:

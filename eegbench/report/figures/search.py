@@ -19,7 +19,8 @@ def _dots(axis: Any, x: pd.Series, trials: pd.DataFrame, best: int) -> None:
 
 
 def history_and_importance(trials: pd.DataFrame, best: int, importances: Mapping[str, float]) -> Figure:
-    figure, axes = panels(1 + bool(importances), (3.2, 2.4))
+    """The trials' scores in their order, and how much each key matters."""
+    figure, axes = panels(2 if importances else 1, (3.2, 2.4))
     _dots(axes[0], trials["trial"], trials, best)
     axes[0].set(xlabel="Trial", ylabel="Validation score")
     axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -30,6 +31,7 @@ def history_and_importance(trials: pd.DataFrame, best: int, importances: Mapping
 
 
 def score_by_value(trials: pd.DataFrame, best: int) -> Figure:
+    """A panel for each key, with each trial's score against its value."""
     keys = [key for key in trials if key not in ("trial", "score")]
     figure, axes = panels(len(keys), (2.2, 2.0), 3, sharey=True)
     for axis, key in zip(axes, keys, strict=True):

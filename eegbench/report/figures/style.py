@@ -2,11 +2,10 @@
 
 import importlib
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import matplotlib
 import numpy as np
@@ -52,24 +51,31 @@ def panels(n: int, size: tuple[float, float], columns: int = 4, **shared: Any) -
 
 
 class Drawing(NamedTuple):
+    """A figure to draw: the name of its files, and a warning to print in its corner."""
+
     name: str
     draw: Callable[[], Figure]
     stamp: str = ""
 
 
 def load_for_drawing() -> None:
-    """What the first figure would have to wait for."""
+    """Import what the first figure would otherwise have to wait for."""
     matplotlib.use("agg")
     for name in ("matplotlib.backends.backend_pdf", "matplotlib.pyplot", "mne.viz.topomap"):
         importlib.import_module(name)
 
 
-def _fonts_without_layout() -> AbstractContextManager[Any]:
+@contextmanager
+def _fonts_without_layout() -> Iterator[None]:
     """A PDF places each letter itself. Subsetting a font's tables for that takes a sixth of a figure's time."""
     from fontTools.subset import Options
 
-    dropped = [*Options().drop_tables, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    return patch.object(Options, "_drop_tables_default", dropped, create=True)
+    usual = Options().drop_tables
+    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]  # matplotlib has no option for it
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
 
 
 def save_figure(drawing: Drawing, folder: Path) -> None:
@@ -78,14 +84,13 @@ def save_figure(drawing: Drawing, folder: Path) -> None:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = drawing.draw()
-        width = next(
-            (own for own in COLUMN_WIDTHS if own >= _MOST_NARROWING * figure.get_figwidth()), COLUMN_WIDTHS[-1]
-        )
-        figure.set_figwidth(width)
+        narrowest = _MOST_NARROWING * figure.get_figwidth()
+        figure.set_figwidth(next((width for width in COLUMN_WIDTHS if width >= narrowest), COLUMN_WIDTHS[-1]))
         if drawing.stamp:
             figure.suptitle(drawing.stamp, x=0.995, ha="right", fontsize=7.5, color=GREY)
         figure.set_dpi(DPI)
-        if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+        engine = figure.get_layout_engine()
+        if isinstance(engine, ConstrainedLayoutEngine):
             engine.execute(figure)  # once; each savefig would do it again, and draw twice
         figure.set_layout_engine(None)
         figure.savefig(folder / f"{drawing.name}.png", dpi=DPI, pil_kwargs={"compress_level": 3})

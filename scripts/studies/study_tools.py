@@ -15,6 +15,7 @@ from eegbench.results.run_folder import RunFolder
 
 
 def train(home: Path, name: str, overrides: Sequence[str]) -> RunFolder:
+    """Run eegbench without printing, figures or MLflow. A failure ends the script with its message."""
     out, printed = home / "studies" / name, io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
         status = main(["train", f"home={home}", f"out={out}", "tracking.enabled=false", "figures=false", *overrides])
@@ -24,17 +25,20 @@ def train(home: Path, name: str, overrides: Sequence[str]) -> RunFolder:
 
 
 def truth(run: RunFolder, subject: str) -> list[Planted]:
+    """The sources that the run's simulator planted in the subject."""
     simulator = check_config(run.config).source
     assert isinstance(simulator, Simulator)
     return simulator.truth(subject)
 
 
 def table_of(run: RunFolder, name: str) -> pd.DataFrame:
+    """A table that the run must have."""
     table = run.table(name)
     assert table is not None, f"{run.path} has no {name}.csv"
     return table
 
 
 def print_table(table: pd.DataFrame) -> None:
+    """Print it in Markdown."""
     rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy(object)]
     print("\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows), flush=True)
