@@ -194,7 +194,7 @@ def names_cause(study: dict[str, Any]) -> bool:
 
 def error_rates(studies: list[dict[str, Any]]) -> pd.DataFrame:
     """For each kind of study, how often each verdict was given and how often it was wrong."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for kind in (kind for kind in KINDS if any(study["kind"] == kind for study in studies)):
         of_kind = [study for study in studies if study["kind"] == kind]
         levels = [_level(study) for study in of_kind]
