@@ -75,7 +75,7 @@ def _our_module(name: str) -> Code | None:
     for module, names in _FROM_IMPORT.findall(source):
         imports += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names) if is_ours(module))]
     # The C files of a package are compiled at first use.
-    compiled = [file for file in files if file.suffix in _COMPILED and file.parent == stem]
+    compiled = [file for file in sorted(stem.glob("*.[ch]")) if file in files] if path.parent == stem else []
     return Code(hashlib.sha256(b"".join(files[file] for file in (path, *compiled))).hexdigest(), tuple(imports))
 
 
@@ -104,6 +104,12 @@ def _place_of(name: str) -> Path | None:
 
 
 @cache
+def _records(folder: Path) -> dict[str, Path]:
+    """The installer's list of files for each library in the folder, by the library's name."""
+    return {path.parent.name.partition("-")[0].lower(): path for path in sorted(folder.glob("*.dist-info/RECORD"))}
+
+
+@cache
 def _library(place: Path) -> Code | None:
     """By the checksums in its installer's record, since a lab may reinstall its package under the same version."""
     place = place.resolve()
@@ -114,12 +120,14 @@ def _library(place: Path) -> Code | None:
     top = place.relative_to(folder).parts[0]
     if top.partition(".")[0] in sys.stdlib_module_names or top == "lib-dynload":
         return Code("")
-    lines = re.compile(b"^" + re.escape(top.encode()) + rb"(?:/[^,\n]*)?,\w+=.*", re.MULTILINE)
-    likely_first = sorted(folder.glob("*.dist-info/RECORD"), key=lambda path: (not path.match(f"{top}-*/*"), path))
-    for record in likely_first:
-        content = record.read_bytes()
-        if top.encode() in content and (found := lines.findall(content)):
-            return Code(hashlib.sha256(b"".join(sorted(found))).hexdigest())
+    records, starts = _records(folder), (f"{top}/".encode(), f"{top},".encode())
+    for name in sorted(records, key=lambda name: name != top.lower()):  # most, but not all, are named after it
+        content = records[name].read_bytes()
+        if any(start in content for start in starts):
+            # Byte code has no checksum there.
+            lines = [line for line in content.splitlines() if line.startswith(starts) and not line.endswith(b",,")]
+            if lines:
+                return Code(hashlib.sha256(b"".join(lines)).hexdigest())
     return Code(digest(place.stat().st_size, place.stat().st_mtime_ns))
 
 

@@ -3,12 +3,14 @@
 import textwrap
 
 import pandas as pd
+import pytest
 from sklearn.metrics import mean_absolute_error
 
 from eegbench.explain.methods import METHODS, Method
 from eegbench.stats.metrics import METRICS, Metric
+from eegbench.study.run import STAGES
 from tests.docs.manual import ROOT, blocks
-from tests.helpers import own_files, scores
+from tests.helpers import own_files, scores, summary
 from tests.study.test_regression import study as continuous_study
 
 PAGE = ROOT / "CONTRIBUTING.md"
@@ -31,3 +33,14 @@ def test_a_metric_is_one_entry(train, tmp_path, monkeypatch):
     monkeypatch.setitem(METRICS, *entry(1, Metric=Metric, mean_absolute_error=mean_absolute_error))
     run = train(*continuous_study(tmp_path / "data"))
     assert 0 < scores(run, "mae")["value"][0] < scores(run, "rmse")["value"][0]
+
+
+def test_a_stage_is_one_file_and_one_entry(train, monkeypatch):
+    names = {}
+    exec(textwrap.dedent(blocks(PAGE, "python")[1]), names)
+    monkeypatch.setattr("eegbench.study.run.STAGES", [*STAGES, names["SPREAD"]])
+    run = train("model=riemann_lr")
+    by_subject = scores(run)["value"]
+    assert pd.read_csv(run / "spread.csv")["value"].tolist() == pytest.approx(by_subject.tolist())
+    assert summary(run)["spread"]["width"] == pytest.approx(by_subject.max() - by_subject.min())
+    assert summary(train("model=riemann_lr", "stats=none"))["spread"]["n_below_chance"] is None
