@@ -189,7 +189,8 @@ class FitAudit:
         return np.concatenate(blocks)
 
     def _predict(self, smoother: Smoother, labels: np.ndarray) -> np.ndarray:
-        if by_class := labels.ndim == 2:  # each class counts alike, so that guessing the commonest gains nothing
+        by_class = labels.ndim == 2
+        if by_class:  # each class counts alike, so that guessing the commonest gains nothing
             members = (labels[..., None] == np.arange(len(self._any_decoder.outputs))).astype(float)
             labels = members / np.maximum(members.mean(0), 1e-9)
         centred = np.nan_to_num(labels - np.nanmean(labels, axis=0))

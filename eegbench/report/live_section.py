@@ -39,9 +39,9 @@ def live_findings(run: RunFolder) -> list[Finding]:
 
 
 def _on_decisions(live: LiveResult) -> str:
-    means = live.model_extra or {}
-    text = f" A decision takes {means['delay']:.1f} s, and carries {means['bits_a_minute'] or 0:.1f} bits a minute."
-    if (rate := means["false_activations_a_minute"]) is None:
+    text = f" A decision takes {live.delay:.1f} s, and carries {live.bits_a_minute or 0:.1f} bits a minute."
+    rate = live.false_activations_a_minute
+    if rate is None:
         return f"{text} No window lies wholly at rest, so false activations could not be counted."
     return f"{text} At rest there are {rate:.1f} false activations a minute."
 

@@ -138,6 +138,9 @@ class LiveResult(SummaryPart):
     offline: float | None = None
     offline_causal: float | None = None
     live: float | None = None
+    delay: float | None = None
+    bits_a_minute: float | None = None
+    false_activations_a_minute: float | None = None
 
 
 class ExplainResult(SummaryPart):

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from typing import Any
 
 import mne
 import torch
@@ -29,14 +30,18 @@ def set_up_worker(threads: int, number: int = 0) -> None:
     tune_allocator()
 
 
+def _from_glibc(function: str) -> Any:
+    return getattr(ctypes.CDLL(None), function, None) if sys.platform == "linux" else None
+
+
 def tune_allocator() -> None:
     """Let glibc keep freed memory: mapping each large tensor anew costs up to half of a step."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+    if mallopt := _from_glibc("mallopt"):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
 def release_memory() -> None:
     """Hands back what a finished job freed, which the tuned allocator would keep."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+    if trim := _from_glibc("malloc_trim"):
         trim(0)

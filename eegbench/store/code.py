@@ -95,7 +95,8 @@ def _spec_of(name: str) -> ModuleSpec | None:
 
 def _place_of(name: str) -> Path | None:
     """A module's file, or the folder of a package without `__init__.py`."""
-    if isinstance(file := getattr(sys.modules.get(name), "__dict__", {}).get("__file__"), str):
+    file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+    if isinstance(file, str):
         return Path(file)
     spec = _spec_of(name)
     if spec and spec.has_location and spec.origin:
@@ -160,7 +161,8 @@ def _files_named_in(tree: ast.AST, folder: Path) -> Iterator[tuple[str, str]]:
     for text in _texts_in(tree):
         for start in (folder, Path()):
             with suppress(OSError, ValueError, RuntimeError):
-                if (file := start / Path(text).expanduser()).is_file():
+                file = start / Path(text).expanduser()
+                if file.is_file():
                     yield text, file_hash(file)
                     break
 
@@ -186,7 +188,8 @@ def _code_of(name: str) -> Code | None:
     if is_ours(name):
         return _our_module(name)
     top = name.partition(".")[0]
-    if (home := _place_of(top)) is None:
+    home = _place_of(top)
+    if home is None:
         return None
     if library := _library(home):
         return library if name == top and library.fingerprint else None
@@ -214,9 +217,9 @@ def _fingerprint_of_ours(modules: frozenset[str]) -> str:
     return digest(imported_code(modules))
 
 
-def code_fingerprint(modules: Iterable[str]) -> str:
+def code_fingerprint(modules: set[str]) -> str:
     """One hash of `imported_code`."""
-    ours = frozenset(filter(is_ours, modules := set(modules)))
+    ours = frozenset(filter(is_ours, modules))
     others = sorted(modules - ours)
     # Whoever names a class inside a library may have edited its file there.
     files = [file_hash(place) for place in map(_place_of, others) if place and place.is_file()]

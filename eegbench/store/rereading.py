@@ -68,7 +68,8 @@ def rereader(source: Source, store: Store, is_needed: bool) -> Iterator[Rereader
     if not is_needed:
         yield Rereader(source)
         return
-    (parent := store.root / "partial").mkdir(parents=True, exist_ok=True)
+    parent = store.root / "partial"
+    parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
         room = min(_MOST_BYTES, _SHARE_OF_FREE_SPACE * shutil.disk_usage(folder).free)
         yield Rereader(source, Path(folder), room / max(1, len(source.subject_ids())))

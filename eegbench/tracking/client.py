@@ -79,7 +79,8 @@ def blank_database() -> bytes:
 def start_database(home: Path, blank: bytes) -> None:
     with FileLock(home / "mlflow.lock"):
         if not (home / "mlflow.db").exists():
-            (unfinished := home / ".mlflow.db").write_bytes(blank)
+            unfinished = home / ".mlflow.db"
+            unfinished.write_bytes(blank)
             unfinished.replace(home / "mlflow.db")
 
 

@@ -75,7 +75,8 @@ _logger_here = cache(_Logger)
 
 def _send(*request: Any) -> str | None:
     """Waits for the answer only to `finish`."""
-    if (process := start()) and process.stdin and process.stdout:
+    process = start()
+    if process and process.stdin and process.stdout:
         with suppress(OSError, EOFError):
             pickle.dump(request, process.stdin)
             process.stdin.flush()

@@ -35,7 +35,9 @@ class Closing:
 
 
 def track(run: LoggedRun, home: Path, tracking: Tracking) -> None:
-    if tracking.enabled and (problem := logger.deliver(run, home, tracking.experiment)):
+    """Logs a finished run. If MLflow fails, that is only a warning."""
+    problem = logger.deliver(run, home, tracking.experiment) if tracking.enabled else None
+    if problem:
         print(
             f"Warning: MLflow did not take this run: {problem}. The results are complete in their folder. "
             "The same command logs them without training again.",

@@ -69,7 +69,9 @@ def test_one_confounded_subject_is_named_and_the_others_decide(train, tmp_path, 
 def test_controls_are_right_when_each_run_holds_one_class(train, tmp_path, plant, expected):
     rng = np.random.default_rng(3)
     classes = {1: [0, 1, 1, 0, 1, 0], 2: [1, 0, 0, 1, 0, 1], 3: [0, 1, 0, 1, 1, 0]}
-    runs = {(s, r): cued_run(rng, [label] * 8, plant) for s, own in classes.items() for r, label in enumerate(own)}
+    runs = {
+        (s, r): cued_run(rng, [label] * 8, plant) for s, labels in classes.items() for r, label in enumerate(labels)
+    }
     run = train(*write(tmp_path / "data", runs), *RHYTHMS, "split=by_run")
     eyes = summary(run)["audit"]["controls"]["eyes"]
     assert verdict(run) == expected and (eyes["decoder_without"] < 0.65) == (plant is blink)

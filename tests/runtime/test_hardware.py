@@ -40,7 +40,7 @@ def test_jobs_that_do_not_fit_in_memory_together_take_turns(tmp_path, monkeypatc
     large = [jobs.Job(tmp_path / "kind" / name, name, note_times, n_bytes=6e9) for name in "ab"]
     with closing(Workers(Compute(workers=2, device="cpu"))) as workers:
         jobs.run_jobs(large, workers, "")
-    first, second = ([float(own) for own in (job.entry / "times").read_text().split()] for job in large)
+    first, second = ([float(stamp) for stamp in (job.entry / "times").read_text().split()] for job in large)
     assert first[1] <= second[0]
 
 
@@ -90,7 +90,7 @@ def test_hydras_help_text_passes_the_check_of_python_3_14(monkeypatch, capsys):
 
 def test_an_unchanged_file_is_hashed_once_and_a_folder_never(tmp_path, monkeypatch):
     hashed, path, fingerprint = [], tmp_path / "data/large", partial(fingerprints.fingerprint, store=Store(tmp_path))
-    monkeypatch.setattr(fingerprints, "file_hash", lambda own: hashed.append(own) or file_hash(own))
+    monkeypatch.setattr(fingerprints, "file_hash", lambda path: hashed.append(path) or file_hash(path))
     monkeypatch.setattr(fingerprints, "_SECONDS_TO_SETTLE", -1)
     path.parent.mkdir()
     path.write_bytes(b"a" * 2_000_000)
@@ -109,7 +109,7 @@ def test_every_moabb_set_whose_events_are_moved_has_its_cue():
     from eegbench.data.sources.moabb import CUE_AFTER_MARKER
 
     sets = [kind() for kind in dataset_list]
-    assert {type(own).__name__ for own in sets if own.paradigm == "imagery" and own.interval[0]} == set(
+    assert {type(dataset).__name__ for dataset in sets if dataset.paradigm == "imagery" and dataset.interval[0]} == set(
         CUE_AFTER_MARKER
     )
 

@@ -118,7 +118,7 @@ def test_a_fit_goes_on_from_its_checkpoint(tmp_path, monkeypatch, stop_at):
         monkeypatch.setattr(
             trainer,
             "_loss_of",
-            lambda own, outputs=None: 0.0 if outputs is None else Trainer._loss_of(trainer, own, outputs),
+            lambda examples, outputs=None: 0.0 if outputs is None else Trainer._loss_of(trainer, examples, outputs),
         )
         trainer.second_phase(*examples)  # with a goal of 0 it runs all its epochs
         return model.state_dict()

@@ -43,6 +43,6 @@ def test_the_ridge_is_scikit_learns_with_a_penalty_for_each_target():
     x = rng.normal(size=(200, 30))
     y = np.column_stack([x @ rng.normal(size=30), rng.normal(size=200)])
     for weights, target, penalty in zip(_cross_validated_ridge(x, y).T, y.T, ("small", "large"), strict=True):
-        fits = [Ridge(200 * own, fit_intercept=False).fit(x, target).coef_ for own in _PENALTIES]
-        (chosen,) = [own for own, fit in zip(_PENALTIES, fits, strict=True) if np.allclose(fit, weights)]
+        fits = [Ridge(200 * penalty, fit_intercept=False).fit(x, target).coef_ for penalty in _PENALTIES]
+        (chosen,) = [penalty for penalty, fit in zip(_PENALTIES, fits, strict=True) if np.allclose(fit, weights)]
         assert (chosen > 1) == (penalty == "large")

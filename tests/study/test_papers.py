@@ -219,7 +219,7 @@ def test_cropped_training_is_compared_with_whole_trials_of_the_same_window():
 def test_the_convnets_keep_their_max_norm(train, model):
     run = train(f"model={model}", "training.lr=0.3", "training.validation=0", "dataset.subjects=[1]")
     weights = load_decoder(next(run.glob("decoders/*.safetensors"))).model.parameters()
-    *convolutions, dense = [own.flatten(1).norm(dim=1).max().item() for own in weights if own.ndim > 1]
+    *convolutions, dense = [weight.flatten(1).norm(dim=1).max().item() for weight in weights if weight.ndim > 1]
     assert convolutions[0] <= 2 and dense == pytest.approx(0.5, abs=1e-4)  # the short first kernels stay inside
     assert convolutions[1:] == pytest.approx([2] * len(convolutions[1:]), abs=1e-4)
 
@@ -271,12 +271,12 @@ def test_each_target_can_have_its_own_network(train):
         "dataset.duration=8",
     ]
     keys += ["dataset.channels=[C3,C4,Cz]", "model=envelope_net", "explain=default", "explain.max_windows=8"]
-    shared, own = train(*keys), train(*keys, "training.per_target=true", "figures=true")
-    networks = load_decoder(next(own.glob("decoders/*.safetensors"))).model
+    shared, apart = train(*keys), train(*keys, "training.per_target=true", "figures=true")
+    networks = load_decoder(next(apart.glob("decoders/*.safetensors"))).model
     together = load_decoder(next(shared.glob("decoders/*.safetensors"))).model
-    *front, weights, biases = (own.numel() for own in together.parameters())
-    assert len(networks) == 4 and summary(own)["n_parameters"] == 4 * sum(front) + weights + biases
-    assert set(pd.read_csv(own / "explain/branches.csv")["branch"].str.split().str[0]) == {"px", "py", "vx", "vy"}
+    *front, weights, biases = (parameter.numel() for parameter in together.parameters())
+    assert len(networks) == 4 and summary(apart)["n_parameters"] == 4 * sum(front) + weights + biases
+    assert set(pd.read_csv(apart / "explain/branches.csv")["branch"].str.split().str[0]) == {"px", "py", "vx", "vy"}
 
 
 @pytest.mark.slow
@@ -288,8 +288,11 @@ def test_the_monte_carlo_study_ends_in_a_report(experiment, tmp_path):
 
 def test_class_scores_are_scikit_learns(train):
     run = train("model=riemann_lr")
-    found, own = pd.read_csv(run / "class_scores.csv").query("subject == 1"), predictions(run).query("subject == '1'")
-    expected = classification_report(own["true"], own["predicted"], output_dict=True, zero_division=0)
+    found, predicted = (
+        pd.read_csv(run / "class_scores.csv").query("subject == 1"),
+        predictions(run).query("subject == '1'"),
+    )
+    expected = classification_report(predicted["true"], predicted["predicted"], output_dict=True, zero_division=0)
     assert list(found) == list(scores(run))
     for name, metric, value in found.query("metric != 'auc'")[["target", "metric", "value"]].to_numpy():
         assert value == pytest.approx(expected[name][metric.replace("f1", "f1-score")])

@@ -71,7 +71,9 @@ def test_nothing_is_copied_after(change, train, copied, tmp_path, monkeypatch):
 
 
 def test_the_order_of_the_classes_tells_two_runs_apart(train, copied, tmp_path):
-    overrides = [own for own in own_files(tmp_path / "data", subjects=("1",)) if not own.startswith("dataset.classes")]
+    overrides = [
+        word for word in own_files(tmp_path / "data", subjects=("1",)) if not word.startswith("dataset.classes")
+    ]
     train(*overrides, "model=riemann_lr", "dataset.classes={left:T1,right:T2}")
     train(*overrides, "model=riemann_lr", "dataset.classes={right:T2,left:T1}")
     assert copied == [False, False]
@@ -95,7 +97,7 @@ def test_the_command_repeats_without_torch_and_logs_the_same(models, tmp_path):
     overrides += [f"home={tmp_path}", f"experiment={tmp_path / 'study.yaml'}"]
     command = [sys.executable, "-c", script, "train", *overrides]
     done = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2)]
-    assert [own.stdout.split()[-1] for own in done] == ["True", "False"]
+    assert [process.stdout.split()[-1] for process in done] == ["True", "False"]
     assert "MLflow did not" not in done[0].stderr + done[1].stderr
 
     client = tracking.load()(tracking.tracking_uri(tmp_path))
