@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from eegbench.errors import UserError
 from tests.data import test_round_trips as files
@@ -23,6 +24,13 @@ def mutated(content, rng):
     ][rng.integers(5)]
 
 
+def matlab(planted, root):
+    keys = files.arrays(planted, root)
+    with np.load(root / "a.npz") as arrays:
+        savemat(root / "a.mat", {"about": {"names": np.array(files.NAMES, object)}, **arrays})
+    return keys | {"pattern": "a.mat"}
+
+
 @pytest.mark.parametrize(
     ("write", "name"),
     [
@@ -35,6 +43,8 @@ def mutated(content, rng):
         (files.brainvision, "a.vhdr"),
         (files.brainvision, "a.vmrk"),
         (files.arrays, "a.npz"),
+        (files.eeglab, "a.set"),
+        (matlab, "a.mat"),
     ],
 )
 def test_a_result_or_one_message(tmp_path, write, name, n_mutations=40):

@@ -1,6 +1,5 @@
 """Named arrays from .npz and .mat files. Nothing is unpickled."""
 
-import math
 import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
@@ -8,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import whosmat
 
+from eegbench.data.readers.matlab import read_matlab
 from eegbench.errors import UserError, first_line, suggest
 from eegbench.memory import require_memory
 
@@ -59,27 +58,12 @@ def _shape(value: Any) -> tuple[int, ...] | None:
         return None
 
 
-def _size_when_loaded(path: Path) -> float:
-    """A compressed file may hold a thousand times its own size."""
-    if path.suffix.lower() == ".npz":
-        with zipfile.ZipFile(path) as archive:
-            return float(sum(entry.file_size for entry in archive.infolist()))
-    import h5py
-
-    if not h5py.is_hdf5(path):
-        return 8.0 * sum(math.prod(shape) for _, shape, _ in whosmat(path))
-    sizes: list[float] = []
-    with h5py.File(path) as file:
-        file.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
-    return float(sum(sizes))
-
-
 def _load(path: Path) -> Mapping[str, Any]:
-    require_memory(2 * _size_when_loaded(path), f"Reading {path.name}", "Split it into smaller files.")
     if path.suffix.lower() == ".mat":
-        from pymatreader import read_mat  # reads version 7.3 too
-
-        return dict(read_mat(path))
+        return read_matlab(path)
+    with zipfile.ZipFile(path) as packed:  # a compressed file may hold a thousand times its own size
+        n_bytes = sum(entry.file_size for entry in packed.infolist())
+    require_memory(2.0 * n_bytes, f"Reading {path.name}", "Split it into smaller files.")
     with np.load(path, allow_pickle=False) as archive:
         return {name: _unless_pickled(archive, name) for name in archive.files}
 

@@ -11,14 +11,34 @@ import numpy as np
 
 from eegbench.data.readers.building import label_text
 from eegbench.data.readers.headers import own_companion
+from eegbench.data.readers.matlab import read_matlab
 from eegbench.data.recording import Event
+from eegbench.errors import UserError
 
 
 def read_header(path: Path) -> dict[str, Any]:
-    from pymatreader import read_mat
-
-    content = read_mat(path)
+    """The fields of the file's EEG struct. Reading them first keeps a damaged file from MNE."""
+    content = read_matlab(path)
     return dict(content.get("EEG", content))
+
+
+def check_sizes(path: Path, header: dict[str, Any]) -> None:
+    """Refuses a header that promises more than its signal holds, as MNE would make room for all of it."""
+    n_channels, n_times, n_epochs = (int(header.get(name, 1)) for name in ("nbchan", "pnts", "trials"))
+    signal, promised = header["data"], n_channels * n_times * n_epochs
+    if isinstance(signal, str):
+        files = [file for file in (path.parent / signal, path.with_suffix(".fdt")) if file.is_file()]
+        if not files:  # MNE names the missing file
+            return
+        n_values = files[0].stat().st_size // 4
+    else:
+        n_values = np.size(signal)
+        promised = n_channels if n_epochs == 1 else promised  # a continuous signal's own length counts
+    if min(n_channels, n_epochs) < 1 or not 0 < promised <= n_values:
+        raise UserError(
+            f"The file {path} is damaged, or its signal is cut off: it states {n_channels} channels, {n_times} samples "
+            f"and {n_epochs} epochs, and has {n_values} values. Copy it again."
+        )
 
 
 @contextmanager

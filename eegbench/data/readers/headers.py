@@ -2,7 +2,6 @@
 
 import re
 import struct
-from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 from eegbench.errors import UserError
 from eegbench.text import read_text
 
-_SELF_CONTAINED = (".csv", ".tsv", ".txt", ".npz", ".mat", ".edf", ".bdf", ".gdf", ".xdf", ".xdfz")
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 
 
@@ -21,30 +19,6 @@ def brainvision_header(path: Path) -> str:
 
 def _named_in(header: str) -> dict[str, str]:
     return {key: PureWindowsPath(name).name for key, name in re.findall(r"(?m)^(Data|Marker)File=(.*\S)", header)}
-
-
-@lru_cache(maxsize=8)
-def _by_stem(folder: Path, _changed: int) -> dict[str, list[Path]]:
-    """Listing a folder again for each of its files would take quadratic time."""
-    found: dict[str, list[Path]] = {}
-    for path in sorted(folder.iterdir()):
-        stem = re.sub(r"-\d+$", "", path.stem) if path.suffix == ".fif" else path.stem  # FIF splits large files
-        for key in {stem, path.stem, Path(path.stem).stem if path.stem.endswith(".cdt") else stem}:
-            found.setdefault(key, []).append(path)
-    lone = [own[0] for own in found.values() if [path.suffix for path in own] == [".fdt"]]
-    return found | {"": lone}
-
-
-def with_companions(path: Path) -> list[Path]:
-    """Headers such as BrainVision's and EEGLAB's keep the signal in other files, mostly of the same stem."""
-    if path.is_dir():
-        return sorted(path.rglob("*"))
-    if (suffix := path.suffix.lower()) in _SELF_CONTAINED:
-        return [path]
-    by_stem = _by_stem(path.parent, path.parent.stat().st_mtime_ns)
-    named = [path.parent / name for name in _named_in(brainvision_header(path)).values()] if suffix == ".vhdr" else []
-    lone = by_stem[""] if suffix == ".set" else []  # a renamed header may still name one of these
-    return sorted({path, *by_stem.get(path.stem, ()), *named, *lone})
 
 
 def own_companion(header: Path, named: str) -> tuple[Path, str]:

@@ -17,14 +17,12 @@ from eegbench.data.breaks import OUTSIDE, losing, with_breaks, with_timed_events
 from eegbench.data.channels import as_position, clean_name
 from eegbench.data.clocks import Clock
 from eegbench.data.readers import edf, eeglab, headers
-from eegbench.data.readers.building import VOLTAGE_KINDS, as_epochs, channel_gains, described_recording, label_text
-from eegbench.data.readers.headers import with_companions
+from eegbench.data.readers.building import as_epochs, channel_gains, described_recording, label_text
+from eegbench.data.readers.mne_options import checked_options
 from eegbench.data.readers.options import Reading, known_unit
 from eegbench.data.recording import Channel, Event, Lost, Recording
 from eegbench.errors import UserError, first_line, suggest
 from eegbench.memory import require_memory
-
-__all__ = ["AS_STATED", "VOLTAGE_KINDS", "check_whole", "from_raw", "read_mne", "reading", "with_companions"]
 
 AS_STATED = Reading()
 _VALUES_AT_ONCE = 8_000_000
@@ -75,15 +73,15 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def options_for(path: Path, how: Reading) -> tuple[dict[str, Any], list[str]]:
-    """The arguments for MNE's reader, and notes on those that were worked out."""
-    given, suffix = dict(how.reader_options or {}), path.suffix.lower()
+    """The arguments for MNE's reader, and notes on those that were worked out. No option reaches it another way."""
+    given, suffix = checked_options(how.reader_options, path), path.suffix.lower()
     if suffix in edf.SUFFIXES:  # triggers and annotations are read anew; one slower channel needs the whole file
         file = edf.EdfFile.open(path)
         mixed_rates = len(set(file.sizes[file.signals])) > 1
         return {"stim_channel": None, "encoding": "latin1", "preload": mixed_rates} | given, []
     if suffix == ".vhdr":
         overrides, notes = headers.brainvision_files(path)
-        return given | {"overrides": overrides | given.get("overrides", {})}, notes
+        return given | {"overrides": overrides | (given.get("overrides") or {})}, notes
     if suffix == ".cnt" and "data_format" not in given and _reader_of(path) is mne.io.read_raw_cnt:
         options, notes = headers.neuroscan_format(path)
         return options | given, notes
@@ -118,7 +116,9 @@ def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
 def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[list[Recording], list[str]]:
     header = eeglab.read_header(path)
     with eeglab.beside_its_own_signal(path, header) as (readable, notes):
-        if (n_epochs := int(header["trials"])) == 1:
+        eeglab.check_sizes(readable, header)
+        n_epochs = int(header["trials"])
+        if n_epochs == 1:
             return [from_file(mne.io.read_raw_eeglab(readable, **options), readable, how)], notes
         numbered = np.column_stack([np.arange(n_epochs), np.zeros(n_epochs, int), np.ones(n_epochs, int)])
         epochs = mne.read_epochs_eeglab(readable, numbered, {"epoch": 1}, **options)

@@ -1,11 +1,12 @@
 """EEG-BIDS and iEEG-BIDS, through mne-bids."""
 
+import os
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 from eegbench.data.ids import natural_order
 from eegbench.data.readers.any_file import settled
+from eegbench.data.readers.companions import while_unchanged
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.mne_files import from_file, options_for, reading
 from eegbench.data.readers.text_table import read_table
@@ -19,6 +20,8 @@ _ENDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd")
 
 
 class Bids(OwnData):
+    """The EEG or iEEG recordings of one task of a BIDS data set."""
+
     bids_task: str | None = None
 
     def find(self) -> list[Match]:
@@ -35,17 +38,17 @@ class Bids(OwnData):
             raise UserError(f"dataset.root: {root} holds no BIDS recording of EEG or iEEG under sub-*.")
         entities = {
             path: get_entities_from_fname(path, on_error="ignore")
-            for path in sorted(paths, key=lambda p: natural_order(p.name))
+            for path in sorted(paths, key=lambda path: natural_order(path.name))
         }
-        tasks = sorted({str(own["task"]) for own in entities.values()})
+        tasks = sorted({str(named["task"]) for named in entities.values()})
         if self.bids_task is None and len(tasks) > 1:
             raise UserError(f"{root} holds several tasks. Set dataset.bids_task to one of: {listing(tasks)}.")
         if self.bids_task not in (None, *tasks):
             raise UserError(f"dataset.bids_task: there is no task {self.bids_task}. {suggest(self.bids_task, tasks)}")
         return [
-            Match(path, own["subject"], own["session"] or "1", own["run"] or "1")
-            for path, own in entities.items()
-            if self.bids_task in (None, own["task"])
+            Match(path, named["subject"], named["session"] or "1", named["run"] or "1")
+            for path, named in entities.items()
+            if self.bids_task in (None, named["task"])
         ]
 
     @property
@@ -54,15 +57,41 @@ class Bids(OwnData):
 
     def side_files(self, match: Match) -> list[Path]:
         """Sidecars may stand at any level above their recording. Those of other runs and subjects do not count."""
+        return [*super().side_files(match), *self._inherited(match)]
+
+    def _folders_above(self, match: Match) -> list[Path]:
+        """From the recording's folder up to the root."""
+        return [folder for folder in match.path.parents if folder.is_relative_to(self.root.expanduser())]
+
+    def _inherited(self, match: Match) -> list[Path]:
         entities = set(match.path.name.split("_")[:-1])
-        folders = [folder for folder in match.path.parents if folder.is_relative_to(self.root.expanduser())]
-        sidecars = [
+        return [
             path
-            for folder in folders
-            for path in _sidecars_in(folder, folder.stat().st_mtime_ns)
+            for folder in self._folders_above(match)
+            for path in _sidecars_in(folder)
             if {part for part in path.name.split("_")[:-1] if not part.startswith("space-")} <= entities
         ]
-        return [*super().side_files(match), *sidecars]
+
+    def _within_reach(self, match: Match) -> list[Path]:
+        """The sidecars that MNE-BIDS may take, which are more than BIDS's inheritance allows.
+
+        It takes any that does not contradict the recording's name, also from the subject's other folders.
+        """
+        above, datatype, entities = self._folders_above(match), match.path.parent.name, _entities(match.path)
+        subject = above[-2]
+        sessions = [subject / f"ses-{entities['ses']}"] if "ses" in entities else sorted(subject.glob("ses-*"))
+        folders = dict.fromkeys([*above, *sessions, *(folder / datatype for folder in (subject, *sessions))])
+        return [
+            path
+            for folder in folders
+            if folder.is_dir()
+            for path in _sidecars_in(folder)
+            if all(entities.get(key, value) == value for key, value in _entities(path).items())
+        ]
+
+    def files(self, subject: str) -> list[Path]:
+        sidecars = [path for match in self.matches(subject) for path in self._within_reach(match)]
+        return list(dict.fromkeys([*super().files(subject), *sidecars]))
 
     def _sidecar(self, match: Match, ending: str) -> Path | None:
         """The nearest, as BIDS's inheritance has it."""
@@ -88,6 +117,12 @@ class Bids(OwnData):
         return settled([recording], self)
 
 
-@lru_cache(maxsize=64)
-def _sidecars_in(folder: Path, _changed: int) -> list[Path]:
-    return [path for path in sorted(folder.iterdir()) if path.suffix in (".tsv", ".json")]
+def _entities(path: Path) -> dict[str, str]:
+    """Such as {"sub": "01", "run": "2"}. MNE-BIDS's own function is too slow for every pair of files."""
+    pairs = (part.partition("-") for part in path.name.split("_")[:-1])
+    return {key: value for key, dash, value in pairs if dash}
+
+
+@while_unchanged
+def _sidecars_in(folder: Path) -> list[Path]:
+    return sorted(folder / name for name in os.listdir(folder) if name.endswith((".tsv", ".json")))  # noqa: PTH208

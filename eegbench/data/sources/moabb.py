@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import pickle
 import socket
 import warnings
 from collections.abc import Iterator
@@ -9,12 +10,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import mne
 
 from eegbench.data.ids import choose, natural_order
-from eegbench.data.readers.headers import with_companions
+from eegbench.data.readers.companions import with_companions
+from eegbench.data.readers.matlab import check_matlab
 from eegbench.data.readers.mne_files import from_raw
 from eegbench.data.recording import Recording
 from eegbench.data.source import LabelledSource
@@ -87,7 +88,10 @@ class Moabb(LabelledSource):
 
     def read(self, subject: str) -> Iterator[Recording]:
         dataset = self._dataset()
+        matlab_files = [path for path in self.files(subject) if path.suffix in (".mat", ".set") and path.is_file()]
         with self._access(subject):
+            for path in matlab_files:  # MOABB's loaders hand them straight to SciPy
+                check_matlab(path)
             sessions = dataset.get_data([int(subject)])[int(subject)]
         late = dataset.interval[0] - CUE_AFTER_MARKER.get(self.code, 0.0)
         every_run = sorted({run for runs in sessions.values() for run in runs}, key=natural_order)
@@ -131,13 +135,14 @@ class Moabb(LabelledSource):
             return str(retrieve(url, known_hash, fname=fname, path=path, **options))
 
         with ExitStack() as stack:
-            stack.enter_context(patch.dict(os.environ, MNE_DATA=str(folder)))
-            stack.enter_context(patch.object(download, "retrieve", fetch))
+            stack.enter_context(_in_environment("MNE_DATA", str(folder)))
+            stack.enter_context(_replaced(download, "retrieve", fetch))
             stack.enter_context(mne.use_log_level("error"))
             stack.enter_context(warnings.catch_warnings(action="ignore"))
             if self.root:  # some loaders have a download of their own
-                stack.enter_context(patch.object(socket, "getaddrinfo", lambda *_, **__: refuse()))
-                stack.enter_context(patch.object(download, "get_dataset_path", lambda *_: str(folder)))
+                stack.enter_context(_replaced(socket, "getaddrinfo", lambda *_, **__: refuse()))
+                stack.enter_context(_replaced(download, "get_dataset_path", lambda *_: str(folder)))
+                stack.enter_context(_without_pickles(f"A file of {self.code} subject {subject} under {folder}"))
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 yield
@@ -148,6 +153,51 @@ class Moabb(LabelledSource):
                     f"MOABB cannot load {self.code} subject {subject} from {folder}: {first_line(error)}. "
                     "A file may be missing or cut off."
                 ) from error
+
+
+@contextmanager
+def _replaced(owner: object, name: str, stand_in: object) -> Iterator[None]:
+    original = getattr(owner, name)
+    setattr(owner, name, stand_in)
+    try:
+        yield
+    finally:
+        setattr(owner, name, original)
+
+
+@contextmanager
+def _in_environment(name: str, value: str) -> Iterator[None]:
+    """Afterwards the whole environment is as it was, since MOABB sets variables of its own."""
+    before = dict(os.environ)
+    os.environ[name] = value
+    try:
+        yield
+    finally:
+        for added in set(os.environ) - set(before):
+            del os.environ[added]
+        os.environ.update(before)
+
+
+@contextmanager
+def _without_pickles(what: str) -> Iterator[None]:
+    """Some loaders let NumPy unpickle. A config chooses `root`, so the files there need not be the publisher's."""
+    refusal = UserError(
+        f"{what} holds Python objects, and loading those could run code. "
+        "Leave dataset.root unset to download the publisher's files."
+    )
+    was_tried = False
+
+    def refuse(*_: object, **__: object) -> None:
+        nonlocal was_tried
+        was_tried = True
+        raise refusal
+
+    with _replaced(pickle, "load", refuse):
+        try:
+            yield
+        finally:
+            if was_tried:  # a loader may have caught the error, and gone on without the file
+                raise refusal
 
 
 def _flatten(paths: Any) -> Iterator[Any]:

@@ -13,9 +13,10 @@ from eegbench.data.breaks import is_bad
 from eegbench.data.ids import choose
 from eegbench.data.label_leaks import refusing_giveaways
 from eegbench.data.readers.any_file import format_of
+from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.event_tables import with_listed_events
-from eegbench.data.readers.headers import with_companions
 from eegbench.data.readers.keys import refuse_idle_keys
+from eegbench.data.readers.mne_options import files_in_options
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Event, Recording
 from eegbench.data.source import LabelledSource
@@ -37,7 +38,8 @@ class _Found(NamedTuple):
     by_subject: dict[str, list[Match]]
 
 
-_LAST_FOUND: dict[str, Any] = {}  # not kept in the data set itself, which travels to a worker with each job
+# The last search, under the token of its data set. The data set itself travels to a worker with each job.
+_LAST_FOUND: dict[uuid.UUID, _Found] = {}
 _ROLES = {
     "train": "train",
     "training": "train",
@@ -49,6 +51,8 @@ _ROLES = {
 
 
 class OwnData(LabelledSource, Reading):
+    """Recordings in files under `root`. A subclass finds the files and opens them."""
+
     root: Path
     sessions: Names | None = None
     runs: Names | None = None
@@ -87,17 +91,23 @@ class OwnData(LabelledSource, Reading):
             raise ValueError(f"tmax can be null only for epochs, and {first.origin} holds none")
         return handler(values | {"tmax": first.duration - first.time_zero})
 
-    def _found(self) -> "_Found":
-        """Looked up once in each process: a search for each subject would take quadratic time."""
-        if _LAST_FOUND.get("token") != self._token:
-            every = self.find()
-            sessions = set(choose("session", self.sessions, list(dict.fromkeys(match.session for match in every))))
-            runs = set(choose("run", self.runs, list(dict.fromkeys(match.run for match in every))))
-            by_subject: dict[str, list[Match]] = {}
-            for match in (own for own in every if own.session in sessions and own.run in runs):
+    def _search(self) -> _Found:
+        every = self.find()
+        sessions = set(choose("session", self.sessions, list(dict.fromkeys(match.session for match in every))))
+        runs = set(choose("run", self.runs, list(dict.fromkeys(match.run for match in every))))
+        by_subject: dict[str, list[Match]] = {}
+        for match in every:
+            if match.session in sessions and match.run in runs:
                 by_subject.setdefault(match.subject, []).append(match)
-            _LAST_FOUND.update(token=self._token, found=_Found(sorted({own.label for own in every} - {""}), by_subject))
-        found: _Found = _LAST_FOUND["found"]
+        return _Found(sorted({match.label for match in every} - {""}), by_subject)
+
+    def _found(self) -> _Found:
+        """The files as of the last listing of the subjects: a search for each subject would take quadratic time."""
+        found = _LAST_FOUND.get(self._token)
+        if found is None:
+            found = self._search()
+            _LAST_FOUND.clear()
+            _LAST_FOUND[self._token] = found
         return found
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -107,18 +117,19 @@ class OwnData(LabelledSource, Reading):
 
     def matches(self, subject: str | None = None) -> list[Match]:
         by_subject = self._found().by_subject
-        return (
-            [match for own in by_subject.values() for match in own]
-            if subject is None
-            else list(by_subject.get(subject, ()))
-        )
+        if subject is None:
+            return [match for matches in by_subject.values() for match in matches]
+        return list(by_subject.get(subject, ()))
 
     def available_subjects(self) -> list[str]:
+        """Searches the folders anew. Every run starts with this, so it sees the files that came since the last."""
+        self._token = uuid.uuid4()  # which also makes a worker forget what it found before
         return list(self._found().by_subject)
 
     def subject_ids(self) -> list[str]:
+        available = self.available_subjects()
         self.check_keys({match.path.suffix.lower(): match.path for match in self.matches()}.values())
-        return super().subject_ids()
+        return choose("subject", self.subjects, available)
 
     def check_keys(self, paths: Collection[Path]) -> None:
         """Refuses a key that would have no effect on these files."""
@@ -143,8 +154,12 @@ class OwnData(LabelledSource, Reading):
         return path
 
     def files(self, subject: str) -> list[Path]:
-        paths = [path for match in self.matches(subject) for path in (match.path, *self.side_files(match))]
-        return [file for path in paths for file in with_companions(path)]
+        files = []
+        for match in self.matches(subject):
+            for path in (match.path, *self.side_files(match)):
+                files += with_companions(path)
+            files += files_in_options(self.reader_options, match.path)
+        return files
 
     def _relative(self, match: Match) -> str:
         return match.path.relative_to(self.root.expanduser()).as_posix()
