@@ -93,8 +93,8 @@ def _warnings(whole: Recording, unknown: list[str]) -> Iterator[str]:
     if not whole.layout.brain:
         yield "No channel is known to be EEG. Name the kinds in dataset.channel_kinds."
     elif present.size:
-        notes = amplitude_notes(replace(whole, signal=np.nan_to_num(present, posinf=0, neginf=0)))
-        yield from (note for note in notes if "unit" not in unknown or "µV" not in note)
+        finite = replace(whole, signal=np.nan_to_num(present, posinf=0, neginf=0))
+        yield from amplitude_notes(finite, unit_is_known="unit" not in unknown)
     if whole.bads:
         yield f"The file marks {listing(whole.bads)} as bad; the step repair mends them."
 

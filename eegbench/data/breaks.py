@@ -18,6 +18,7 @@ _NOT_RECORDED = "bad_acq_skip"
 
 
 def is_bad(event: Event) -> bool:
+    """Whether the event marks a span as bad, as `BAD_muscle` and `Bad Interval` do."""
     return bool(_BAD.fullmatch(event.name))
 
 
@@ -40,10 +41,11 @@ def with_events(recording: Recording, events: Iterable[Event], what: str = "even
 
 
 def losing(recording: Recording, lost: list[Lost], what: str = "events") -> Recording:
-    for reason in dict.fromkeys(own.reason for own in lost):
-        names = [own.name for own in lost if own.reason == reason]
+    """The recording with these events counted as lost, and a note for each reason."""
+    for reason in dict.fromkeys(event.reason for event in lost):
+        names = [event.name for event in lost if event.reason == reason]
         counts = listing((f"{name} ({names.count(name)})" for name in list(dict.fromkeys(names))[:9]), 8)
-        recording = recording.noting(
+        recording = recording.noting_loss(
             f"{recording.origin}: left out {len(names)} of the {what}, as they {reason}: {counts}."
         )
     return replace(recording, lost=(*recording.lost, *lost))
@@ -51,7 +53,8 @@ def losing(recording: Recording, lost: list[Lost], what: str = "events") -> Reco
 
 def with_timed_events(recording: Recording, events: Iterable[Event], what: str = "events") -> Recording:
     """As `with_events`, for onsets on the recording's own clock, which runs on through a gap."""
-    if (clock := recording.stamps) is None or not clock.rises or not (events := list(events)):
+    clock, events = recording.stamps, list(events)
+    if clock is None or not clock.rises or not events:
         return with_events(recording, events, what)
     times, sfreq = np.array([event.onset for event in events]), recording.layout.sfreq
     ends = np.interp(times + [event.duration for event in events], clock.stamps, np.arange(len(clock.stamps)))
@@ -64,7 +67,7 @@ def with_timed_events(recording: Recording, events: Iterable[Event], what: str =
         Event(float(onset / sfreq), event.name, float(max(0, end - onset) / sfreq) if np.isfinite(onset) else 0.0)
         for event, onset, end in zip(events, onsets, ends, strict=True)
     ]
-    placed = [own if old.duration else own._replace(duration=0.0) for own, old in zip(placed, events, strict=True)]
+    placed = [new if old.duration else new._replace(duration=0.0) for new, old in zip(placed, events, strict=True)]
     return with_events(recording, placed, what)
 
 
@@ -112,13 +115,12 @@ def stretches(recording: Recording) -> list[tuple[int, int]]:
 
 
 def break_note(recording: Recording) -> str:
+    """A sentence on where the recording breaks; empty if it does not."""
     if not (starts := [start / recording.layout.sfreq for start, _ in stretches(recording)[1:]]):
         return ""
     where = listing((f"{start:.5g}" for start in starts), 5)
-    return (
-        f"{recording.origin} has {len(starts)} break{'s' * (len(starts) > 1)} in time, at {where} s. "
-        "No filter, trial or window crosses one."
-    )
+    breaks = "1 break" if len(starts) == 1 else f"{len(starts)} breaks"
+    return f"{recording.origin} has {breaks} in time, at {where} s. No filter, trial or window crosses one."
 
 
 def unbroken_pieces(recording: Recording) -> list[Recording]:
@@ -140,21 +142,24 @@ def unbroken_pieces(recording: Recording) -> list[Recording]:
             lost.append(Lost(event.name, IN_A_GAP))
         else:
             events[place].append(event)
-    recording = losing(recording.noting(note) if (note := break_note(recording)) else recording, lost)
+    if note := break_note(recording):
+        recording = recording.noting(note)
+    recording = losing(recording, lost)
     return [
         replace(
             recording,
             signal=recording.signal[:, start:stop],
-            events=tuple(event._replace(onset=event.onset - start / sfreq) for event in own),
+            events=tuple(event._replace(onset=event.onset - start / sfreq) for event in piece_events),
             targets=None if recording.targets is None else recording.targets[:, start:stop],
             rejected=None if recording.rejected is None else recording.rejected[start:stop],
             clock=None if recording.clock is None else recording.clock + start / sfreq,
             notes=() if number else recording.notes,
             lost=() if number else recording.lost,
+            why_lost=() if number else recording.why_lost,
             breaks=(),
             missing=None,
             stamps=None,
             piece=Piece(start / sfreq, (stop - start) / total, start > 0, stop < recording.signal.shape[1]),
         )
-        for number, ((start, stop), own) in enumerate(zip(spans, events, strict=True))
+        for number, ((start, stop), piece_events) in enumerate(zip(spans, events, strict=True))
     ]

@@ -55,6 +55,7 @@ def _standard_channels() -> dict[str, Channel]:
 
 
 def as_position(place: np.ndarray) -> tuple[float, float, float] | None:
+    """A channel's position, or None where MNE has NaN or zeros for an unknown one."""
     x, y, z = np.round(place, 5).tolist()
     return (x, y, z) if np.isfinite(place).all() and place.any() else None
 
@@ -67,6 +68,7 @@ def standard_channel(name: str) -> Channel | None:
 
 
 def clean_name(name: str) -> str:
+    """The standard spelling of an electrode's name; any other name with its spacing tidied."""
     standard = standard_channel(name)
     return standard.name if standard else " ".join(name.split())
 
@@ -88,6 +90,7 @@ def kind_of_unplaced(names: Sequence[str], signal: np.ndarray, in_counts: bool) 
 
 
 def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:
+    """The rows of these channels, in any usual spelling."""
     return layout.rows([name if name in layout.names else clean_name(name) for name in names])
 
 
@@ -99,7 +102,8 @@ def describe_channels(channels: Sequence[Channel]) -> tuple[Channel, ...]:
         kind, position = channel.kind, channel.position
         if kind == "eeg":
             kind = kind_in_name(name) or kind
-        if kind == "eeg" and (standard := standard_channel(name)):
+        standard = standard_channel(name) if kind == "eeg" else None
+        if standard:
             position = standard.position
         if counts[name] > 1 or kind in ("ecog", "seeg", "dbs"):  # a grid's T3 is not the scalp's
             name = channel.name.strip()

@@ -49,11 +49,14 @@ def checked_pieces(recording: Recording, keep_bad: bool = False) -> list[Recordi
             piece = check_signal(piece)
         else:
             _refuse_what_is_no_signal(piece)
-        pieces[number] = replace(piece, events=tuple(own for own in piece.events if not (keep_bad and is_bad(own))))
+        pieces[number] = replace(
+            piece, events=tuple(event for event in piece.events if not (keep_bad and is_bad(event)))
+        )
     return pieces
 
 
-def amplitude_notes(recording: Recording) -> list[str]:
+def amplitude_notes(recording: Recording, unit_is_known: bool = True) -> list[str]:
+    """Notes on flat and loud channels, and on an implausible overall size if the unit is known."""
     rows, names = recording.layout.brain, recording.layout.names
     signal = recording.signal
     if signal.size < 100_000:  # one call for a small one; a row at a time spares the memory of a large one
@@ -65,8 +68,10 @@ def amplitude_notes(recording: Recording) -> list[str]:
         notes.append(f"flat channels: {', '.join(flat)}.")
     if recording.layout.rows_of_kind("spikes", "emg") == rows:  # a muscle or a neuron may be all but silent
         return notes
-    if any(spread) and not 0.1 <= (typical := median(value for value in spread if value > 0)) <= 1e4:
-        notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
+    if unit_is_known and any(spread):
+        typical = median(value for value in spread if value > 0)
+        if not 0.1 <= typical <= 1e4:
+            notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
     limit = 10 * median(spread) if len(rows) > 3 else 0
     if loud := [names[row] for row, value in zip(rows, spread, strict=True) if value > limit > 0]:
         notes.append(f"implausibly large, at over ten times the others' amplitude: {', '.join(loud)}.")

@@ -12,6 +12,8 @@ _SETTLING = 2.0  # seconds within which late samples have caught up
 
 
 class Clock(NamedTuple):
+    """When each sample was taken, by the file's own clock."""
+
     stamps: np.ndarray  # seconds, one a sample, with the jitter taken out
     breaks: tuple[int, ...]  # the first sample after each
 
@@ -52,7 +54,8 @@ def usual_interval(stamps: np.ndarray) -> float:
         return float(steps[regular].mean())
     # Half of the time passes in steps up to `typical`: one interval, or one burst. Far longer steps are dropouts.
     steps = steps[(steps > -_SURE_STEP_BACK) & (steps <= _SURE_JUMP)] if 0 <= median < _SURE_JUMP / 10 else steps
-    if not len(forwards := np.sort(steps[steps > 0])):
+    forwards = np.sort(steps[steps > 0])
+    if not len(forwards):
         return 0.0
     typical = forwards[np.searchsorted(np.cumsum(forwards), forwards.sum() / 2)]
     return float(steps[np.abs(steps) <= 3 * typical].mean())
@@ -83,7 +86,8 @@ def _lasting_jumps(excess: np.ndarray, interval: float, shortest: float) -> np.n
 def read_clock(stamps: np.ndarray, shortest_break: float) -> Clock:
     """A dropout shorter than `shortest_break` seconds is bridged."""
     stamps = np.asarray(stamps, float)
-    if len(stamps) < 3 or not (interval := usual_interval(stamps)) > 0:
+    interval = usual_interval(stamps) if len(stamps) >= 3 else 0.0
+    if not interval > 0:  # NaN too
         return Clock(stamps, ())
     excess = np.diff(stamps) - interval
     sure = (excess > max(_SURE_JUMP, shortest_break, 3 * interval)) | (excess < -max(_SURE_STEP_BACK, 3 * interval))
@@ -100,9 +104,10 @@ def read_clock(stamps: np.ndarray, shortest_break: float) -> Clock:
 def counter_breaks(counter: np.ndarray, sfreq: float, shortest_break: float) -> tuple[int, ...]:
     """Where a packet counter skips. It may start again from its lowest value, as one of a byte does."""
     steps = np.diff(counter)
-    if len(steps) < 20 or not np.isfinite(steps).all() or (step := np.median(steps)) <= 0:
+    if len(steps) < 20 or not np.isfinite(steps).all():
         return ()
-    if np.mean(steps == step) < 0.9:
+    step = np.median(steps)
+    if step <= 0 or np.mean(steps == step) < 0.9:
         return ()
     lost = np.where(steps < 0, steps + np.ptp(counter) + step, steps) / step - 1
     wraps = steps < 0

@@ -23,6 +23,7 @@ def lead_field(
 
 
 def radial(places: np.ndarray) -> np.ndarray:
+    """The unit vectors from the head's centre through these places."""
     outward = places - CENTRE
     return outward / np.linalg.norm(outward, axis=-1, keepdims=True)
 

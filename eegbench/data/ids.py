@@ -7,6 +7,7 @@ from eegbench.errors import UserError, suggest
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
+    """A key for sorting that puts `run2` before `run10`."""
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name) if part]
 
 

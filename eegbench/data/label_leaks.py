@@ -20,15 +20,15 @@ def signal_hashes(recordings: Iterable[Recording]) -> dict[str, str]:
     hashes: dict[str, hashlib._Hash] = {}
     for recording in recordings:
         _add_to_hashes(hashes, recording)
-    return {file: own.hexdigest()[:32] for file, own in hashes.items()}
+    return {file: hasher.hexdigest()[:32] for file, hasher in hashes.items()}
 
 
 def _add_to_hashes(hashes: "dict[str, hashlib._Hash]", recording: Recording) -> None:
     rows = [np.ascontiguousarray(recording.signal[row]) for row in recording.layout.brain]
     if any(row.size and row.min() != row.max() for row in rows):
-        own = hashes.setdefault(recording.file or recording.origin, hashlib.sha256())
+        hasher = hashes.setdefault(recording.file or recording.origin, hashlib.sha256())
         for row in rows:
-            own.update(row.data)
+            hasher.update(row.data)
 
 
 class _ClassSums:
@@ -73,13 +73,15 @@ def _refuse_copy_of_target(recording: Recording, task: Task) -> None:
     assert recording.targets is not None
     step = max(1, recording.signal.shape[1] // 5000)
     for name, target in zip(task.outputs, recording.targets[:, ::step], strict=True):
-        if (known := np.isfinite(target)).sum() < 100:
+        known = np.isfinite(target)
+        if known.sum() < 100:
             continue
         rows = np.vstack([target[known], recording.signal[recording.layout.brain, ::step][:, known]]).astype(float)
         rows -= rows.mean(1, keepdims=True)
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
-        if (r := np.abs(rows[1:] @ rows[0])).max() > 0.9999:
-            channel = recording.layout.names[recording.layout.brain[r.argmax()]]
+        correlations = np.abs(rows[1:] @ rows[0])
+        if correlations.max() > 0.9999:
+            channel = recording.layout.names[recording.layout.brain[correlations.argmax()]]
             raise UserError(
                 f"The channel {channel} of {recording.origin} is a copy of the target {name}. "
                 "Add it to dataset.exclude."
@@ -93,18 +95,20 @@ def refusing_giveaways(recordings: Iterable[Recording], task: Task, subject: str
     for recording in recordings:
         _add_to_hashes(hashes, recording)
         if isinstance(task, ClassTask):
-            if (key := (recording.layout.sfreq, *recording.layout.names)) not in sums:
+            key = (recording.layout.sfreq, *recording.layout.names)
+            if key not in sums:
                 sums[key] = _ClassSums(recording)
             sums[key].add(recording, task)
         elif recording.targets is not None:
             _refuse_copy_of_target(recording, task)
         yield recording
     first_with: dict[bytes, str] = {}
-    for file, own in hashes.items():
-        if (other := first_with.setdefault(own.digest(), file)) != file:
+    for file, hasher in hashes.items():
+        other = first_with.setdefault(hasher.digest(), file)
+        if other != file:
             raise UserError(
                 f"{other} and {file} of subject {subject} hold the same signal, so a decoder would be tested on what "
                 "it was trained on. Remove the duplicate, or leave it out with dataset.runs."
             )
-    if channel := next(filter(None, (own.giveaway() for own in sums.values())), None):
+    if channel := next(filter(None, (class_sums.giveaway() for class_sums in sums.values())), None):
         raise UserError(f"The channel {channel} of subject {subject} gives the class away. {_MEND}")

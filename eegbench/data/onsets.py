@@ -53,20 +53,20 @@ class Onset(Settings):
         if not self.cued:
             found_events = [
                 Event(onset, layout.names[row])
-                for row, own in zip(rows, signal, strict=True)
-                for onset in self._free(own, layout.sfreq)
+                for row, course in zip(rows, signal, strict=True)
+                for onset in self._free(course, layout.sfreq)
             ]
             return replace(recording, events=(*recording.events, *found_events))
         moving = [event for event in recording.events if is_named(event, names) and not is_named(event, self.still)]
         delays = {event: self._delay(signal, layout.samples(event.onset), layout.sfreq) for event in moving}
         found = [delay for delay in delays.values() if delay is not None]
         typical = float(np.median(found)) if found else 0.0
-        events = tuple(
-            event._replace(onset=event.onset + delay)
-            for event in recording.events
-            if (delay := delays.get(event, typical if is_named(event, self.still) else 0.0)) is not None
-        )
-        aligned = replace(recording, events=events)
+        events = []
+        for event in recording.events:
+            delay = delays.get(event, typical if is_named(event, self.still) else 0.0)
+            if delay is not None:
+                events.append(event._replace(onset=event.onset + delay))
+        aligned = replace(recording, events=tuple(events))
         if lost := len(delays) - len(found):
             return aligned.noting(f"{recording.origin}: dropped {lost} of {len(delays)} trials with no clear movement.")
         return aligned
@@ -81,7 +81,7 @@ class Onset(Settings):
         events, lost = [event for event in recording.events if not is_named(event, names)], list(recording.lost)
         reach = np.inf if self.within is None else self.within
         for first, end in zip(firsts, [*(event.onset for event in firsts[1:]), np.inf], strict=False):
-            onset = next((own for own in seconds if first.onset < own < min(end, first.onset + reach)), None)
+            onset = next((second for second in seconds if first.onset < second < min(end, first.onset + reach)), None)
             if onset is None:
                 lost.append(Lost(first.name, "have no second event"))
             else:

@@ -76,6 +76,8 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
+    """A continuous signal or an epoch, with all that is known of it."""
+
     signal: np.ndarray  # (channels, times), µV
     layout: Layout
     events: tuple[Event, ...] = ()
@@ -97,6 +99,7 @@ class Recording:
     time_zero: float | None = None  # for an epoch: seconds from its first sample to the event it was cut around
     has_all_events: bool = False  # its reader has already turned every marker channel into events
     unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and this recording lacks
+    why_lost: tuple[str, ...] = ()  # those of `notes` that tell why events are in `lost`
 
     @property
     def is_epoch(self) -> bool:
@@ -116,3 +119,7 @@ class Recording:
 
     def noting(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))
+
+    def noting_loss(self, note: str) -> Self:
+        """As `noting`, for a note that tells why events were lost."""
+        return replace(self, notes=(*self.notes, note), why_lost=(*self.why_lost, note))

@@ -24,9 +24,9 @@ _SHORTEST_REMNANT = 2.0  # seconds, of a continuous trial
 def _bad_stretches(recording: Recording, task: Task | None) -> list[tuple[int, int]]:
     """An event that the user has made a class is none."""
     bad = [
-        own
-        for own in recording.events
-        if is_bad(own) and not (isinstance(task, ClassTask) and task.labels_of(own.name))
+        event
+        for event in recording.events
+        if is_bad(event) and not (isinstance(task, ClassTask) and task.labels_of(event.name))
     ]
     return sorted(stretch_of(event, recording.layout.sfreq) for event in bad)
 
@@ -50,9 +50,11 @@ def flaw(recording: Recording, span: Span) -> str | None:
 
 
 def clear_of_bad_spans(recording: Recording, span: Span) -> list[Span]:
+    """The parts of a span that no bad span covers."""
     parts, start = [], span.start
     for first, last in [*_bad_stretches(recording, None), (span.stop, span.stop)]:
-        if (stop := min(first, span.stop)) > start:
+        stop = min(first, span.stop)
+        if stop > start:
             parts.append(Span(start, stop))
         start = max(start, last)
     return parts
@@ -79,26 +81,28 @@ def _continuous(recording: Recording, task: ContinuousTask) -> Iterator[tuple[Sp
             yield span, TOO_SHORT
         elif reason := _flaw(recording, span, ()):
             yield span, reason
-        elif (parts := clear_of_bad_spans(recording, span)) == [span]:
-            yield span, KEPT
         else:
-            yield span, UNDER_A_BAD_SPAN
-            yield from ((part, KEPT) for part in parts if part.stop - part.start >= least)
+            parts = clear_of_bad_spans(recording, span)
+            if parts != [span]:
+                yield span, UNDER_A_BAD_SPAN
+            yield from ((part, KEPT) for part in parts if part == span or part.stop - part.start >= least)
 
 
 def choose_trials(recording: Recording, task: Task) -> tuple[list[Span], Fates]:
+    """The spans that become trials, and a count of what became of every candidate."""
     if isinstance(task, ClassTask):
         judged = list(_cued(recording, task))
-        lost = [(label, own.reason) for own in recording.lost for label in task.labels_of(own.name)]
+        lost = [(label, event.reason) for event in recording.lost for label in task.labels_of(event.name)]
     else:
         judged = list(_continuous(recording, task))
-        lost = [(0, own.reason) for own in recording.lost if is_named(Event(0, own.name), task.trial_events)]
+        lost = [(0, event.reason) for event in recording.lost if is_named(Event(0, event.name), task.trial_events)]
     return [span for span, fate in judged if fate == KEPT], Counter(
         [*((span.label, fate) for span, fate in judged), *lost]
     )
 
 
 def account_of(fates: Fates, task: Task) -> tuple[Tally, ...]:
+    """The counts of fates, under the names of their classes."""
     names = ["all"] if task.continuous else task.outputs
     return tuple(Tally(names[label], fate, n) for (label, fate), n in sorted(fates.items()))
 
@@ -107,7 +111,9 @@ def loss_notes(account: Sequence[Tally]) -> list[str]:
     """A sentence for each reason for which trials were dropped."""
     total, notes = sum(tally.n for tally in account), []
     for fate in dict.fromkeys(tally.fate for tally in account if tally.fate != KEPT):
-        own = [tally for tally in account if tally.fate == fate]
-        by_class = "" if own[0].target == "all" else f" ({', '.join(f'{tally.target}: {tally.n}' for tally in own)})"
-        notes.append(f"dropped {sum(tally.n for tally in own)} of {total} trials that {fate}{by_class}.")
+        tallies = [tally for tally in account if tally.fate == fate]
+        by_class = (
+            "" if tallies[0].target == "all" else f" ({', '.join(f'{tally.target}: {tally.n}' for tally in tallies)})"
+        )
+        notes.append(f"dropped {sum(tally.n for tally in tallies)} of {total} trials that {fate}{by_class}.")
     return notes

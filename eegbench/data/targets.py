@@ -71,16 +71,19 @@ def read_side_file(
         return np.arange(n_rows) / (sfreq or recording.layout.sfreq), _finite_or_nan(values)
     if n_rows < 2 or not (np.diff(times) > 0).all():
         raise UserError(f"The clock of {path.name} must rise from row to row, and does not.")
-    if sfreq is not None and abs((own := 1 / np.median(np.diff(times))) / sfreq - 1) > 0.05:
+    clock_rate = 1 / np.median(np.diff(times))
+    if sfreq is not None and abs(clock_rate / sfreq - 1) > 0.05:
         raise UserError(
-            f"The rates do not match: dataset.target_sfreq is {sfreq:g} Hz, but {path.name} runs at {own:.4g} Hz."
+            f"The rates do not match: dataset.target_sfreq is {sfreq:g} Hz, "
+            f"but {path.name} runs at {clock_rate:.4g} Hz."
         )
     return times, _finite_or_nan(values)
 
 
 def as_time_of_samples(times: np.ndarray, values: np.ndarray, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
     """A target's clock runs on while the recording has a gap. This takes those gaps out of it."""
-    if (clock := recording.stamps) is None or not clock.rises:
+    clock = recording.stamps
+    if clock is None or not clock.rises:
         return times, values
     times, stamps, sfreq = times + clock.origin_of(times), clock.stamps, recording.layout.sfreq
     beyond = np.minimum(times - stamps[0], 0) + np.maximum(times - stamps[-1], 0)

@@ -9,7 +9,20 @@ from eegbench.settings import Settings
 from eegbench.text import plain_spelling
 
 
+class MissingEvents(UserError):
+    """A subject lacks events that the task needs."""
+
+    def __init__(self, finding: str, mend: str) -> None:
+        super().__init__(finding, mend)  # both, so that it can come back from a worker
+        self.finding, self.mend = finding, mend
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.mend}"
+
+
 class Span(NamedTuple):
+    """A trial's first and end sample, and the number of its class."""
+
     start: int
     stop: int
     label: int = 0
@@ -40,20 +53,23 @@ class ClassTask(Settings):
         """The classes of an event. Its whole name counts first, then its last part, then any part."""
         parts = [plain_spelling(part) for part in name.split("/")]
         for forms in ([plain_spelling(name)], parts[-1:], parts):
-            if labels := [
-                n for n, (_, names) in enumerate(self.classes) if any(plain_spelling(own) in forms for own in names)
-            ]:
+            labels = [
+                label
+                for label, (_, event_names) in enumerate(self.classes)
+                if any(plain_spelling(event_name) in forms for event_name in event_names)
+            ]
+            if labels:
                 return labels
         return []
 
     def spans(self, recording: Recording) -> list[Span]:
         layout = recording.layout
         length = max(1, layout.samples(self.tmax - self.tmin))
-        spans = {
-            Span(start := layout.samples(event.onset + self.tmin), start + length, label)
-            for event in recording.events
-            for label in self.labels_of(event.name)
-        }
+        spans = set()
+        for event in recording.events:
+            for label in self.labels_of(event.name):
+                start = layout.samples(event.onset + self.tmin)
+                spans.add(Span(start, start + length, label))
         return sorted(spans)
 
     def notes(self, recording: Recording) -> list[str]:
@@ -76,9 +92,10 @@ class ClassTask(Settings):
         events = [Event(0, name) for name in found]
         for name, wanted in self.classes:
             if not any(is_named(event, wanted) for event in events):
-                raise UserError(
+                raise MissingEvents(
                     f"Subject {subject} has no event {' or '.join(wanted)} for class {name}. "
-                    f"Events found: {listing(sorted(found))}. Set dataset.classes to names among them."
+                    f"Events found: {listing(sorted(found))}.",
+                    "Set dataset.classes to names among them.",
                 )
 
 
@@ -116,9 +133,10 @@ class ContinuousTask(Settings):
 
     def check_events(self, found: set[str], subject: str) -> None:
         if self.trial_events and not any(is_named(Event(0, name), self.trial_events) for name in found):
-            raise UserError(
+            raise MissingEvents(
                 f"Subject {subject} has no event {' or '.join(self.trial_events)}. "
-                f"Events found: {listing(sorted(found))}. Set dataset.trial_events to names among them."
+                f"Events found: {listing(sorted(found))}.",
+                "Set dataset.trial_events to names among them.",
             )
 
 

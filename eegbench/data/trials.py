@@ -34,6 +34,8 @@ KEPT = "kept"
 
 
 class TrialsInfo(Settings):
+    """All that is known of one subject's trials, but their signals and their table."""
+
     subject: str
     task: Task
     layout: Layout

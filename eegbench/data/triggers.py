@@ -59,7 +59,7 @@ def trigger_events(codes: np.ndarray, sfreq: float) -> tuple[list[Event], int]:
         is_new[2:] &= ~covered
     events = [
         Event(start / sfreq, str(value), length / sfreq if length > 1 else 0.0)
-        for start, length, value in zip(*(own[is_new].tolist() for own in (starts, lengths, values)), strict=True)
+        for start, length, value in zip(*(column[is_new].tolist() for column in (starts, lengths, values)), strict=True)
     ]
     return events, n_flickers
 

@@ -26,9 +26,9 @@ def common_layouts(layouts: Sequence[Layout], same_channels: bool = True) -> lis
 
 def conform(recording: Recording, layout: Layout) -> Recording:
     """The recording with the channels of `layout`, in its order and at its rate."""
-    own, rows = recording.layout, recording.layout.rows(layout.names)
-    if left_out := [name for row, name in enumerate(own.names) if row not in rows]:
+    present, rows = recording.layout, recording.layout.rows(layout.names)
+    if left_out := [name for row, name in enumerate(present.names) if row not in rows]:
         recording = recording.noting(f"{recording.origin}: left out {listing(left_out)}, which others lack.")
-    if own.sfreq != layout.sfreq:
-        recording = recording.noting(f"{recording.origin}: resampled from {own.sfreq:g} to {layout.sfreq:g} Hz.")
+    if present.sfreq != layout.sfreq:
+        recording = recording.noting(f"{recording.origin}: resampled from {present.sfreq:g} to {layout.sfreq:g} Hz.")
     return Resample(sfreq=layout.sfreq).apply(recording.take(rows)).relaid(layout)

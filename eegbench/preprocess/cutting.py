@@ -1,4 +1,4 @@
-"""From one subject's recordings to that subject's trials."""
+"""From one subject's recordings to that subject's trials: the steps on whole recordings, and then the cutting."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +8,8 @@ import pandas as pd
 
 from eegbench.data.label_leaks import signal_hashes
 from eegbench.data.recording import Layout, Recording
-from eegbench.data.selection import Fates, account_of, choose_trials, flaw, loss_notes
-from eegbench.data.tasks import ClassTask, Span, Task
+from eegbench.data.selection import Fates, account_of, choose_trials, loss_notes
+from eegbench.data.tasks import ClassTask, MissingEvents, Span, Task
 from eegbench.data.trials import Removed, Trials, TrialsInfo
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
@@ -19,38 +19,6 @@ from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep
 
 Calibrator = Callable[[Step, str, Sequence[Recording]], SignalStep]
-__all__ = ["cut", "flaw", "make_trials"]
-
-
-def _run_step(
-    subject: str, recordings: list[Recording], given: Step, calibrate: Calibrator
-) -> tuple[SignalStep, Removed | None]:
-    step = calibrate(given, subject, recordings) if given.needs_calibration else given
-    assert isinstance(step, SignalStep)
-    layout, samples = recordings[0].layout, []
-    for number, recording in enumerate(recordings):
-        recordings[number] = step.apply(recording)
-        if given.cleans:
-            samples.append((recording.signal[:, ::7].copy(), recordings[number].signal[:, ::7]))
-    if not given.cleans:
-        return step, None
-    matrix = step.map(layout).matrix if isinstance(step, SpatialStep) else None
-    return step, measure(given.step, layout, samples, matrix)
-
-
-def run_steps(
-    subject: str, recordings: list[Recording], steps: Sequence[Step], calibrate: Calibrator
-) -> tuple[list[SignalStep], list[Removed]]:
-    """Changes the list in place. Gives the steps as they were calibrated, and what the cleaning ones removed."""
-    done = [_run_step(subject, recordings, step, calibrate) for step in steps]
-    return [step for step, _ in done], [removed for _, removed in done if removed]
-
-
-def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep], copy: bool) -> np.ndarray:
-    trial = recording.signal[:, span.start : span.stop]
-    for step in steps:
-        trial = step.apply(trial, tmin + np.arange(trial.shape[1]) / recording.layout.sfreq)
-    return trial.astype(np.float32, copy=copy)
 
 
 def make_trials(
@@ -72,7 +40,9 @@ def make_trials(
     for number, recording in enumerate(waiting):
         waiting[number] = conform(recording, recorded)
     steps, removed = run_steps(subject, waiting, pipeline.on_recordings, calibrate)
-    n_values = sum(span.stop - span.start for r in waiting for span in task.spans(r)) * len(waiting[0].signal)
+    n_values = len(waiting[0].signal) * sum(
+        span.stop - span.start for recording in waiting for span in task.spans(recording)
+    )
     require_memory(
         4.0 * n_values, f"The trials of subject {subject}", "Add the step resample or pick, or shorten the window."
     )
@@ -110,12 +80,35 @@ def make_trials(
 def _check_events(task: Task, recordings: Sequence[Recording], subject: str) -> None:
     try:
         task.check_events({event.name for recording in recordings for event in recording.events}, subject)
-    except UserError as error:
+    except MissingEvents as error:
         # Events that a file holds but that have no sample are the likelier cause.
-        if (unplaced := next((own for own in recordings if own.lost), None)) is None:
-            raise
-        why = [note for note in unplaced.notes if any(own.reason in note or "clocks" in note for own in unplaced.lost)]
-        raise UserError(f"{str(error).partition(' Set dataset')[0]} {' '.join(why)}") from None
+        if why := next((recording.why_lost for recording in recordings if recording.why_lost), None):
+            raise MissingEvents(error.finding, " ".join(why)) from None
+        raise
+
+
+def run_steps(
+    subject: str, recordings: list[Recording], steps: Sequence[Step], calibrate: Calibrator
+) -> tuple[list[SignalStep], list[Removed]]:
+    """Runs the steps on the list in place. Gives them as they were calibrated, and what the cleaning ones removed."""
+    done = [_run_step(subject, recordings, step, calibrate) for step in steps]
+    return [step for step, _ in done], [removed for _, removed in done if removed]
+
+
+def _run_step(
+    subject: str, recordings: list[Recording], given: Step, calibrate: Calibrator
+) -> tuple[SignalStep, Removed | None]:
+    step = calibrate(given, subject, recordings) if given.needs_calibration else given
+    assert isinstance(step, SignalStep)
+    layout, samples = recordings[0].layout, []
+    for number, recording in enumerate(recordings):
+        recordings[number] = step.apply(recording)
+        if given.cleans:
+            samples.append((recording.signal[:, ::7].copy(), recordings[number].signal[:, ::7]))
+    if not given.cleans:
+        return step, None
+    matrix = step.map(layout).matrix if isinstance(step, SpatialStep) else None
+    return step, measure(given.step, layout, samples, matrix)
 
 
 def _cut_all(
@@ -129,8 +122,8 @@ def _cut_all(
         recording = waiting.pop()
         # Epochs of one run may overlap, which only their run's clock shows.
         clock = (number, 0) if recording.clock is None else (-1, recording.layout.samples(recording.clock))
-        spans, own_fates = choose_trials(recording, task)
-        fates += own_fates
+        spans, recording_fates = choose_trials(recording, task)
+        fates += recording_fates
         for span in spans:
             rows.append(
                 (recording.session, recording.run, recording.role, number, *span, clock[0], clock[1] + span.start)
@@ -143,6 +136,14 @@ def _cut_all(
     return table, signals, targets, fates
 
 
+def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep], copy: bool) -> np.ndarray:
+    """One trial, (channels, times), after the steps on trials. Without `copy` it may be a view of the recording."""
+    trial = recording.signal[:, span.start : span.stop]
+    for step in steps:
+        trial = step.apply(trial, tmin + np.arange(trial.shape[1]) / recording.layout.sfreq)
+    return trial.astype(np.float32, copy=copy)
+
+
 def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[str]:
     notes = []
     for row, name in enumerate(names):
@@ -153,6 +154,7 @@ def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndar
             raise UserError(
                 f"The target {name} of subject {subject} is {what}. Check the file, or leave it out of dataset.targets."
             )
-        if (share := 1 - len(known) / len(values)) > 0.001:
+        share = 1 - len(known) / len(values)
+        if share > 0.001:
             notes.append(f"Subject {subject}: {share:.1%} of {name} is missing, and masked in training and scoring.")
     return notes

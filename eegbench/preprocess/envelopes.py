@@ -62,7 +62,7 @@ class Envelope(SignalStep):
         made = [Channel(name=f"{layout.names[row]} {name}", kind="feature") for name in measures for row in rows]
         top = min(max(1 / self.smoothing, self.potentials or 0), layout.sfreq / 2)
         after = Layout(channels=(*made, *layout.take(others).channels), sfreq=layout.sfreq, band=(0, top))
-        return lambda chunk: np.vstack([*(own(chunk[rows]) for own in measures.values()), chunk[others]]), after
+        return lambda chunk: np.vstack([*(measure(chunk[rows]) for measure in measures.values()), chunk[others]]), after
 
 
 def _causal(step: Bandpass, layout: Layout) -> Stream:

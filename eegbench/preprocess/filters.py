@@ -59,6 +59,7 @@ def _forwards_and_backwards(sections: np.ndarray, padding: int, rows: np.ndarray
 
 
 def running_filter(sections: np.ndarray) -> Stream:
+    """A causal filter for chunks, which keeps its state from one to the next."""
     state = None
 
     def run(chunk: np.ndarray) -> np.ndarray:
@@ -137,6 +138,8 @@ class Detrend(SignalStep):
 
 
 class Notch(IirFilter):
+    """Remove the mains frequency, and its harmonics unless told otherwise."""
+
     cleans = True
 
     step: Literal["notch"] = "notch"

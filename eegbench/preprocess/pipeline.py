@@ -28,6 +28,7 @@ STEPS = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["s
 
 
 def parse_steps(entries: Sequence[Mapping[str, Any] | str]) -> list[Step]:
+    """The steps that the entries of `preprocess.steps` describe."""
     steps = []
     for place, entry in enumerate(entries):
         options = dict(entry) if isinstance(entry, Mapping) else {"step": entry}
@@ -39,6 +40,7 @@ def parse_steps(entries: Sequence[Mapping[str, Any] | str]) -> list[Step]:
 
 
 def with_baseline_of_first_event(steps: Sequence[Step]) -> list[Step]:
+    """The steps for trials that are cut around a second event, whose baseline counts from the first."""
     return [
         FirstEventBaseline(start=step.start, stop=step.stop)
         if isinstance(step, Baseline) and step.start is not None and step.stop is not None
@@ -49,6 +51,8 @@ def with_baseline_of_first_event(steps: Sequence[Step]) -> list[Step]:
 
 @dataclass(frozen=True)
 class Pipeline:
+    """The steps, sorted by when they run: on whole recordings, on each trial, or inside each fit."""
+
     on_recordings: tuple[Step, ...] = ()  # signal steps, and those that become one when calibrated
     on_trials: tuple[TrialStep, ...] = ()
     in_fits: tuple[LearnedStep | SpatialStep, ...] = ()
@@ -66,7 +70,9 @@ class Pipeline:
             elif not whole and (isinstance(step, LearnedStep) or (isinstance(step, SpatialStep) and in_fits)):
                 in_fits.append(step)
             elif not in_fits and (isinstance(step, SpatialStep) or not on_trials):
-                if isinstance(step, Reject) and any(isinstance(s, MovingStandardise) for s in on_recordings):
+                if isinstance(step, Reject) and any(
+                    isinstance(earlier, MovingStandardise) for earlier in on_recordings
+                ):
                     raise UserError("preprocess.steps: reject judges µV, so put it before moving_standardise.")
                 on_recordings.append(step)
             else:

@@ -18,6 +18,8 @@ _PASSED = 0.4  # of the new rate
 
 
 class Resample(SignalStep):
+    """Bring the signal to the rate `sfreq`."""
+
     step: Literal["resample"] = "resample"
     sfreq: PositiveFloat
     causal: bool = False

@@ -1,4 +1,4 @@
-"""Steps across channels: picking, re-referencing, and making subjects alike."""
+"""Steps that mix channels: picking, re-referencing, and aligning subjects."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -47,7 +47,10 @@ class Reference(SpatialStep):
 
 
 class Align(LearnedStep):
-    """Euclidean (He and Wu 2020) or Riemannian (Zanini et al. 2018) alignment. The shrinkage mends a missing rank."""
+    """Whiten each subject by their mean covariance: Euclidean (He and Wu 2020) or Riemannian (Zanini et al. 2018).
+
+    `shrinkage` keeps the covariances invertible where a reference or ICA has lowered their rank.
+    """
 
     per_subject = True
 

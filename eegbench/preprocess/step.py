@@ -46,6 +46,8 @@ class SpatialMap:
 
 
 class Step(Settings):
+    """One entry of `preprocess.steps`. Its fields are its options."""
+
     cleans: ClassVar[bool] = False  # the report shows what it removed
     cleans_eyes: ClassVar[bool] = False
 

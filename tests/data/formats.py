@@ -34,10 +34,10 @@ def write_xdf(path, signal, names, sfreq, events, unit="microvolts"):
         fields = f"<name>{kind}</name><type>{kind}</type><channel_count>{n_chans}</channel_count>"
         fields += f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>{description}"
         body = b"".join(b"\x08" + struct.pack("<d", 1000 + time) + values for time, values in samples)
-        own = struct.pack("<I", number)
+        stream_id = struct.pack("<I", number)
         parts = [(2, f"<info>{fields}</info>".encode()), (3, b"\x04" + struct.pack("<I", len(samples)) + body)]
         parts += [(4, struct.pack("<dd", 1000, 0)), (6, b"<info><sample_count>1</sample_count></info>")]
-        return b"".join(chunk(tag, own + content) for tag, content in parts)
+        return b"".join(chunk(tag, stream_id + content) for tag, content in parts)
 
     channels = "".join(f"<channel><label>{name}</label><unit>{unit}</unit></channel>" for name in names)
     samples = [(number / sfreq, row.tobytes()) for number, row in enumerate(signal.T.astype("<f4"))]
@@ -63,9 +63,10 @@ def xdf_stream(number, name, kind, rate, stamps, rows, labels=(), unit="microvol
     fields |= {"channel_format": "string" if is_text else "float32", "desc": f"<channels>{channels}</channels>"}
     header = "<info>" + "".join(f"<{tag}>{value}</{tag}>" for tag, value in fields.items()) + "</info>"
     values = [bytes([1, len(row)]) + row.encode() if is_text else np.asarray(row, "<f4").tobytes() for row in rows]
-    samples = b"".join(struct.pack("<Bd", 8, stamp) + own for stamp, own in zip(stamps, values, strict=True))
+    samples = b"".join(struct.pack("<Bd", 8, stamp) + row for stamp, row in zip(stamps, values, strict=True))
     parts = [chunk(2, header.encode()), chunk(3, struct.pack("<BI", 4, len(rows)) + samples)]
-    return b"".join([*parts, chunk(4, struct.pack("<dd", stamps[0], 0)), closed * chunk(6, b"<info><a>1</a></info>")])
+    footer = chunk(6, b"<info><a>1</a></info>") if closed else b""
+    return b"".join([*parts, chunk(4, struct.pack("<dd", stamps[0], 0)), footer])
 
 
 def write_streams(path, *streams):
@@ -89,7 +90,7 @@ def write_edf(path, channels, starts, annotations=None):
         lists = [f"+{start}\x14\x14\0" for start in starts]
         for onset, text, duration in annotations:
             lists[max(0, np.searchsorted(starts, onset, "right") - 1)] += f"+{onset:.6f}\x15{duration}\x14{text}\x14\0"
-        padded = b"".join(own.encode("latin-1").ljust(240, b"\0") for own in lists)
+        padded = b"".join(text.encode("latin-1").ljust(240, b"\0") for text in lists)
         blocks[f"{path.suffix[1:].upper()} Annotations"] = np.frombuffer(padded, "u1").reshape(-1, 240)
         units.append("")
     n = len(blocks)

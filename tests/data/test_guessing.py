@@ -34,7 +34,8 @@ def test_the_guess_finds_every_recording(tmp_path, names, pattern):
 
 
 def test_a_folders_yaml_trains_as_it_is(train, tmp_path, capsys):
-    own_files(folder := tmp_path / "my study v1.0", "edf", subjects=("1", "2", "10"))
+    folder = tmp_path / "my study v1.0"
+    own_files(folder, "edf", subjects=("1", "2", "10"))
     assert main(["inspect", str(folder), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["events"] == {"T1": 6, "T2": 6} and len(found["files"]) == 6
@@ -51,5 +52,6 @@ def test_a_folder_without_recordings(tmp_path, capsys):
 
 def test_inspect_prints_where_the_locale_is_ascii(tmp_path, monkeypatch):
     own_files(tmp_path, subjects=("Zoë", "Åsa"))
-    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", stream)
     assert main(["inspect", str(tmp_path)]) == 0 and b"4 recordings" in stream.buffer.getvalue()

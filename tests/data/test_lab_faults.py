@@ -159,8 +159,8 @@ def test_an_epoch_takes_its_class_from_time_zero(tmp_path):
     epochs = np.stack([X[:, at - 50 : at + 150] for at in CUES], axis=2)
     events = [
         (200 * n + at, str(code), 0)
-        for n, own in enumerate(CLASSES)
-        for at, code in ((11, 3 - own), (51, own), (150, 3 - own))
+        for n, label in enumerate(CLASSES)
+        for at, code in ((11, 3 - label), (51, label), (150, 3 - label))
     ]
     write_eeglab(tmp_path / "a.set", epochs, NAMES, RATE, events, xmin=-0.5)
     assert_planted(trials_in(tmp_path, pattern="a.set"))

@@ -14,6 +14,7 @@ import scipy.io
 from eegbench.cli import main
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.readers.array_files import Variables
+from eegbench.data.readers.matlab import check_matlab
 from eegbench.errors import UserError
 from tests.data import test_round_trips as files
 from tests.data.formats import write_eeglab
@@ -87,8 +88,6 @@ def test_large_arrays_are_passed_over(tmp_path, compression):
 
 
 def test_every_file_that_scipy_reads_is_admitted():
-    from eegbench.data.readers.matlab import check_matlab
-
     examples = sorted(Path(scipy.io.matlab.__file__).parent.glob("tests/data/*.mat"))
     if not examples:
         pytest.skip("this SciPy comes without its test files")

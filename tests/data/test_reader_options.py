@@ -2,16 +2,19 @@
 
 import inspect
 import os
+import re
 
 import mne
 import numpy as np
 import pytest
 from mne.io._read_raw import _get_supported
 
+from eegbench.data.readers import mne_options
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.readers.options import Reading
 from eegbench.data.sources.moabb import Moabb
 from eegbench.errors import UserError
+from eegbench.settings import CONF
 from tests.data import test_round_trips as files
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -57,15 +60,13 @@ def test_options_that_steer_the_reading_reach_the_reader(tmp_path):
 
 
 def test_every_argument_of_mnes_readers_has_been_judged(tmp_path):
-    from eegbench.data.readers.mne_options import checked_options
-
     readers = [reader for by_name in _get_supported().values() for reader in by_name.values()]
     refused = set()
     for reader in (*readers, mne.read_epochs, mne.read_epochs_eeglab):
         for argument in list(inspect.signature(reader).parameters.values())[1:]:
             default = None if argument.default is argument.empty else argument.default
             try:
-                checked_options({argument.name: default}, tmp_path)
+                mne_options.checked_options({argument.name: default}, tmp_path)
             except UserError:
                 refused.add(argument.name)
     # eegbench gives the first two itself, and reads FieldTrip's .mat files as arrays.
@@ -85,3 +86,9 @@ def test_moabb_unpickles_nothing_under_a_root(tmp_path):
         next(Moabb(name="m", code="Zhou2020", root=tmp_path).read("1"))
     assert not (tmp_path / "sprung").exists()
     assert os.environ.get("MNE_DATA") == environment.get("MNE_DATA")
+
+
+def test_the_manual_lists_the_allowed_options():
+    section = (CONF.parent / "docs/own-data.md").read_text().partition("### Reader options")[2].partition("\n## ")[0]
+    listed = set(re.findall(r"`(\w+)`", section.partition("|")[2]))
+    assert listed == {*mne_options._OPTIONS, *mne_options._OVERRIDES}

@@ -69,45 +69,46 @@ def planted(seed):
     return Planted(x, rate, np.arange(SECONDS) + np.cumsum(gaps), cues, bad)
 
 
-def events_table(own, path, clock=True):
-    times = own.stamps if clock else np.arange(own.x.shape[1]) / own.rate
-    rows = [(times[at], length / own.rate, name) for at, name, length in own.marks]
+def events_table(truth, path, clock=True):
+    times = truth.stamps if clock else np.arange(truth.x.shape[1]) / truth.rate
+    rows = [(times[at], length / truth.rate, name) for at, name, length in truth.marks]
     pd.DataFrame(rows, columns=["onset", "duration", "trial_type"]).to_csv(path, sep="\t", index=False)
     return {"events_file": path.name}
 
 
-def edf(own, root, name="a.edf"):
-    channels = {name: (row, "UV") for name, row in zip(NAMES, own.x, strict=True)}
-    marks = [(own.stamps[at], name, length / own.rate) for at, name, length in own.marks]
-    write_edf(root / name, channels, own.starts, marks)
+def edf(truth, root, name="a.edf"):
+    channels = {name: (row, "UV") for name, row in zip(NAMES, truth.x, strict=True)}
+    marks = [(truth.stamps[at], name, length / truth.rate) for at, name, length in truth.marks]
+    write_edf(root / name, channels, truth.starts, marks)
     return {"pattern": name}
 
 
-def bdf(own, root):
-    return edf(own, root, "a.bdf")
+def bdf(truth, root):
+    return edf(truth, root, "a.bdf")
 
 
-def bids(own, root):
-    (folder := root / "sub-1/eeg").mkdir(parents=True)
+def bids(truth, root):
+    folder = root / "sub-1/eeg"
+    folder.mkdir(parents=True)
     (root / "dataset_description.json").write_text('{"Name": "test", "BIDSVersion": "1.9.0"}')
-    edf(own._replace(cues=[], bad=[]), folder, "sub-1_task-a_eeg.edf")
-    events_table(own, folder / "sub-1_task-a_events.tsv")
+    edf(truth._replace(cues=[], bad=[]), folder, "sub-1_task-a_eeg.edf")
+    events_table(truth, folder / "sub-1_task-a_events.tsv")
     return {}
 
 
-def fif(own, root):
-    info, parts = mne.create_info(NAMES, own.rate, "eeg"), np.split(own.x * 1e-6, own.breaks, axis=1)
+def fif(truth, root):
+    info, parts = mne.create_info(NAMES, truth.rate, "eeg"), np.split(truth.x * 1e-6, truth.breaks, axis=1)
     raw = mne.concatenate_raws([mne.io.RawArray(part, info, verbose="error") for part in parts])
-    for at, name, length in own.marks:
-        raw.annotations.append(at / own.rate, length / own.rate, name)
+    for at, name, length in truth.marks:
+        raw.annotations.append(at / truth.rate, length / truth.rate, name)
     raw.save(root / "a_raw.fif", verbose="error")
     return {"pattern": "a_raw.fif"}
 
 
-def brainvision(own, root):
-    pybv.write_brainvision(data=own.x * 1e-6, sfreq=own.rate, ch_names=NAMES, fname_base="a", folder_out=root)
-    marks = [("New Segment", "", at, 1) for at in (0, *own.breaks)]
-    marks += [("Bad Interval" if length else "Stimulus", name, at, length or 1) for at, name, length in own.marks]
+def brainvision(truth, root):
+    pybv.write_brainvision(data=truth.x * 1e-6, sfreq=truth.rate, ch_names=NAMES, fname_base="a", folder_out=root)
+    marks = [("New Segment", "", at, 1) for at in (0, *truth.breaks)]
+    marks += [("Bad Interval" if length else "Stimulus", name, at, length or 1) for at, name, length in truth.marks]
     with (root / "a.vmrk").open("a") as file:
         file.writelines(
             f"Mk{n}={kind},{name},{at + 1},{length},0\n" for n, (kind, name, at, length) in enumerate(marks, 1)
@@ -115,52 +116,63 @@ def brainvision(own, root):
     return {"pattern": "a.vhdr"}
 
 
-def eeglab(own, root):
-    events = [(at + 1, name, length) for at, name, length in own.marks] + [
-        (at + 0.5, "boundary", 9) for at in own.breaks
+def eeglab(truth, root):
+    events = [(at + 1, name, length) for at, name, length in truth.marks] + [
+        (at + 0.5, "boundary", 9) for at in truth.breaks
     ]
-    write_eeglab(root / "a.set", own.x, NAMES, own.rate, events, signal_file="a.fdt")
+    write_eeglab(root / "a.set", truth.x, NAMES, truth.rate, events, signal_file="a.fdt")
     return {"pattern": "a.set"}
 
 
-def gdf(own, root):
+def gdf(truth, root):
     write_gdf(
-        root / "a.gdf", own.x / 1000, NAMES, own.rate, sorted([(at, 32766) for at in own.breaks] + own.cues), "mV"
+        root / "a.gdf",
+        truth.x / 1000,
+        NAMES,
+        truth.rate,
+        sorted([(at, 32766) for at in truth.breaks] + truth.cues),
+        "mV",
     )
-    return {"pattern": "a.gdf"} | events_table(own, root / "a.tsv", clock=False)
+    return {"pattern": "a.gdf"} | events_table(truth, root / "a.tsv", clock=False)
 
 
-def xdf(own, root):
-    jitter = np.random.default_rng(0).normal(0, 0.0003, len(own.stamps))
-    eeg = xdf_stream(1, "amp", "EEG", own.rate, 900 + own.stamps + jitter, own.x.T, NAMES)
-    cues = xdf_stream(2, "cues", "Markers", 0, [900 + own.stamps[at] for at, _ in own.cues], [[c] for _, c in own.cues])
+def xdf(truth, root):
+    jitter = np.random.default_rng(0).normal(0, 0.0003, len(truth.stamps))
+    eeg = xdf_stream(1, "amp", "EEG", truth.rate, 900 + truth.stamps + jitter, truth.x.T, NAMES)
+    cues = xdf_stream(
+        2, "cues", "Markers", 0, [900 + truth.stamps[at] for at, _ in truth.cues], [[c] for _, c in truth.cues]
+    )
     write_streams(root / "a.xdf", eeg, cues)
     return {"pattern": "a.xdf"}
 
 
-def clocked_table(own, root):
-    table = pd.DataFrame(own.x.T, columns=[f"{name} (µV)" for name in NAMES])
-    table.assign(**{"Time (ms)": 1000 * own.stamps}).round(3).to_csv(root / "a.csv", index=False)
-    return {"pattern": "a.csv"} | events_table(own, root / "a.tsv")
+def clocked_table(truth, root):
+    table = pd.DataFrame(truth.x.T, columns=[f"{name} (µV)" for name in NAMES])
+    table.assign(**{"Time (ms)": 1000 * truth.stamps}).round(3).to_csv(root / "a.csv", index=False)
+    return {"pattern": "a.csv"} | events_table(truth, root / "a.tsv")
 
 
-def counted_table(own, root):
-    counter = np.rint(own.stamps * own.rate).astype(int) % 65_536
-    pd.DataFrame(own.x.T, columns=NAMES).assign(Counter=counter, Marker=own.codes).to_csv(root / "a.csv", index=False)
-    return {"pattern": "a.csv", "sfreq": own.rate, "unit": "microvolts"}
+def counted_table(truth, root):
+    counter = np.rint(truth.stamps * truth.rate).astype(int) % 65_536
+    pd.DataFrame(truth.x.T, columns=NAMES).assign(Counter=counter, Marker=truth.codes).to_csv(
+        root / "a.csv", index=False
+    )
+    return {"pattern": "a.csv", "sfreq": truth.rate, "unit": "microvolts"}
 
 
-def arrays(own, root):
+def arrays(truth, root):
     """Gaps are filled with NaN."""
-    places = np.rint(own.stamps * own.rate).astype(int)
+    places = np.rint(truth.stamps * truth.rate).astype(int)
     x = np.full((len(NAMES), places[-1] + 1), np.nan)
-    x[:, places] = own.x
-    np.savez(root / "a.npz", x=x, fs=own.rate, at=[places[at] for at, _ in own.cues], y=[code for _, code in own.cues])
+    x[:, places] = truth.x
+    np.savez(
+        root / "a.npz", x=x, fs=truth.rate, at=[places[at] for at, _ in truth.cues], y=[code for _, code in truth.cues]
+    )
     return {"pattern": "a.npz", "data": "x", "axes": ["channels", "times"], "unit": "uV", "labels": "y", "onsets": "at"}
 
 
-def bci2000(own, root):
-    write_bci2000(root / "a.dat", own.x, NAMES, own.rate, own.codes)
+def bci2000(truth, root):
+    write_bci2000(root / "a.dat", truth.x, NAMES, truth.rate, truth.codes)
     return {"pattern": "a.dat"}
 
 
@@ -176,23 +188,29 @@ def read(root, keys, steps=()):
 @pytest.mark.parametrize("write", WRITERS)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_same_trials_come_back(tmp_path, write, seed):
-    own = planted(seed)
-    trials, expected = read(tmp_path, write(own, tmp_path)), own.trials(write in WITH_BAD_SPANS, write is not bci2000)
-    assert (trials.labels + 1).tolist() == [code for _, code in expected] and trials.info.layout.sfreq == own.rate
-    np.testing.assert_allclose(
-        np.array(trials.signals), [own.x[:, at : at + own.rate] for at, _ in expected], atol=0.02
+    truth = planted(seed)
+    trials, expected = (
+        read(tmp_path, write(truth, tmp_path)),
+        truth.trials(write in WITH_BAD_SPANS, write is not bci2000),
     )
-    assert sum(tally.n for tally in trials.info.account) == len(own.cues)
+    assert (trials.labels + 1).tolist() == [code for _, code in expected] and trials.info.layout.sfreq == truth.rate
+    np.testing.assert_allclose(
+        np.array(trials.signals), [truth.x[:, at : at + truth.rate] for at, _ in expected], atol=0.02
+    )
+    assert sum(tally.n for tally in trials.info.account) == len(truth.cues)
     assert sum(tally.n for tally in trials.info.account if tally.fate == KEPT) == len(expected)
 
 
 @pytest.mark.parametrize("write", [edf, eeglab, xdf, clocked_table])
 def test_no_filter_runs_across_a_break_and_a_key_keeps_bad_spans(tmp_path, write):
-    own = planted(5)
-    own.x[:, own.breaks[1] :] += 900  # as when an amplifier comes back with another offset
-    keys = write(own, tmp_path) | {"keep_bad": True}
+    truth = planted(5)
+    truth.x[:, truth.breaks[1] :] += 900  # as when an amplifier comes back with another offset
+    keys = write(truth, tmp_path) | {"keep_bad": True}
     trials = read(tmp_path, keys, [Bandpass(step="highpass", low=0.5, causal=True)])
-    sections, pieces = signal.butter(4, 0.5, "highpass", fs=own.rate, output="sos"), np.split(own.x, own.breaks, axis=1)
+    sections, pieces = (
+        signal.butter(4, 0.5, "highpass", fs=truth.rate, output="sos"),
+        np.split(truth.x, truth.breaks, axis=1),
+    )
     filtered = np.hstack([signal.sosfilt(sections, piece - piece[:, :1]) for piece in pieces])
-    expected = [filtered[:, at : at + own.rate] for at, _ in own.trials(bad=False)]
+    expected = [filtered[:, at : at + truth.rate] for at, _ in truth.trials(bad=False)]
     np.testing.assert_allclose(np.array(trials.signals), expected, atol=0.05)

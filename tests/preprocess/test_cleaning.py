@@ -23,7 +23,8 @@ def test_it_removes_a_planted_artefact_and_keeps_a_planted_rhythm(name):
 @pytest.mark.parametrize("remove", [[0, 2], "iclabel", "eyes_and_muscle"])
 def test_ica_by_list_and_by_other_rules_after_an_average_reference(remove):
     reference, ica = parse_steps(["reference", {"step": "ica", "remove": remove, "n_components": 8}])
-    matrix = ica.calibrate("1", [reference.apply(replace(given := planted("eyes")[0], signal=given.signal[:, :4000]))])
+    given = planted("eyes")[0]
+    matrix = ica.calibrate("1", [reference.apply(replace(given, signal=given.signal[:, :4000]))])
     assert matrix.removed == (0, 2) if isinstance(remove, list) else 0 in matrix.removed
     assert np.linalg.matrix_rank(np.eye(63) - matrix.values, 1e-6) == len(matrix.removed)
 
@@ -83,12 +84,12 @@ def test_the_ica_rule_removes_a_muscle_only_where_that_does_more_good_than_harm(
     names = ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "C3", "Cz", "C4", "T8", "P3", "P4", "Oz"]
     keys = {"name": "s", "n_sessions": 1, "n_runs": 1, "n_trials": 15, "channels": names}
     clean, tense = (
-        Bandpass(low=1, high=60).apply(next(iter(SimReaching(**keys, confound=own).recordings("1"))))
-        for own in (None, "muscle")
+        Bandpass(low=1, high=60).apply(next(iter(SimReaching(**keys, confound=confound).recordings("1"))))
+        for confound in (None, "muscle")
     )
     given = replace(clean, signal=clean.signal + gain * (tense.signal - clean.signal))
     found = Ica(remove="muscle", n_components=10).calibrate("1", [given])
-    tops = [found.channels[np.abs(own).argmax()] for own in found.components]
+    tops = [found.channels[np.abs(component).argmax()] for component in found.components]
     assert [tops[number] for number in found.removed] == peaks
     if gain:
         forced = Ica(remove=found.removed or [tops.index("T7")], n_components=10).calibrate("1", [given]).apply(given)

@@ -12,6 +12,7 @@ from eegbench.data.simulators.premovement import SimPremovement
 from eegbench.errors import UserError
 from eegbench.preprocess.sources.anatomy import cortex, to_mni
 from eegbench.preprocess.sources.lcmv import Lcmv, beamformer
+from eegbench.stats.metrics import ACCURACY
 from tests.helpers import summary
 
 LAYOUT = SimPremovement(name="sim").layout()
@@ -130,5 +131,5 @@ def test_the_top_occlusion_cluster_lies_near_the_planted_source(train):
 def test_another_model_on_sources(train):
     steps = "preprocess.steps=[{step:bandpass,low:8,high:32},reference,{step:lcmv,n_sources:20},scale]"
     assert (
-        summary(train(steps, "model=riemann_lr", "dataset.effect=3", "dataset.n_trials=16"))["scores"]["accuracy"] > 0.8
+        summary(train(steps, "model=riemann_lr", "dataset.effect=3", "dataset.n_trials=16"))["scores"][ACCURACY] > 0.8
     )

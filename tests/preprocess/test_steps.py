@@ -56,7 +56,8 @@ def test_resampling_keeps_a_rhythm_in_time_and_removes_what_would_alias():
 
 def test_moving_standardisation_matches_pandas():
     noise = 5 + 3 * np.random.default_rng(0).standard_normal((2, 3000))
-    centred = (frame := pd.DataFrame(noise.T)) - frame.ewm(alpha=0.001).mean()
+    frame = pd.DataFrame(noise.T)
+    centred = frame - frame.ewm(alpha=0.001).mean()
     expected = centred / np.sqrt((centred**2).ewm(alpha=0.001).mean())
     np.testing.assert_allclose(apply(recording(noise), step="moving_standardise").signal[:, 1:], expected[1:].T)
 
@@ -92,8 +93,8 @@ def test_rejection_is_judged_before_standardising_and_survives_resampling():
 def test_scaling_learns_from_the_trials_it_is_given():
     layout = recording(np.zeros((2, 1))).layout
     trials = {"1": [np.array([[2.0, -2.0], [4.0, -4.0]])]}
-    each = learn_steps(parse_steps([{"step": "scale", "per": "channel"}]), layout, trials).mixes["1"]
-    np.testing.assert_allclose(each, np.diag([0.5, 0.25]))
+    by_channel = learn_steps(parse_steps([{"step": "scale", "per": "channel"}]), layout, trials).mixes["1"]
+    np.testing.assert_allclose(by_channel, np.diag([0.5, 0.25]))
     np.testing.assert_allclose(learn_steps(parse_steps(["scale"]), layout, trials).mixes["1"], np.eye(2) / 10**0.5)
 
 

@@ -61,18 +61,19 @@ def settled(recordings: list[Recording], how: Reading = AS_STATED) -> list[Recor
     rows = _codes_and_counters(recordings, how)
     if rows:
         channels = [
-            own.model_copy(update={"kind": "misc"}) if row in rows else own
-            for row, own in enumerate(first.layout.channels)
+            channel.model_copy(update={"kind": "misc"}) if row in rows else channel
+            for row, channel in enumerate(first.layout.channels)
         ]
         layout = first.layout.model_copy(update={"channels": tuple(channels)})
         note = (
             f"{first.origin}: {listing(layout.take(rows).names, 8)} only counts or holds a code, and was not taken for "
             "EEG. dataset.channel_kinds can say otherwise."
         )
-        recordings = [own.relaid(layout).noting(note) for own in recordings]
+        recordings = [recording.relaid(layout).noting(note) for recording in recordings]
     source = how.trigger or how.label_column
     return [
-        with_breaks(own if own.has_all_events or own.is_epoch else with_triggers(own, source)) for own in recordings
+        with_breaks(recording if recording.has_all_events or recording.is_epoch else with_triggers(recording, source))
+        for recording in recordings
     ]
 
 
@@ -85,10 +86,10 @@ def _codes_and_counters(recordings: list[Recording], how: Reading) -> list[int]:
     if not suspects or first.shape[1] < 20:
         return []
     judged = recordings[: 1 + _SAMPLES_JUDGED // first.shape[1]]
-    sample = np.hstack([own.signal[layout.brain, :_SAMPLES_JUDGED] for own in judged])
+    sample = np.hstack([recording.signal[layout.brain, :_SAMPLES_JUDGED] for recording in judged])
     with np.errstate(invalid="ignore"):
         steps = np.diff(sample)
-    changes, rises, falls = (np.mean(own, axis=1) for own in (steps != 0, steps > 0, steps < 0))
+    changes, rises, falls = (np.mean(mask, axis=1) for mask in (steps != 0, steps > 0, steps < 0))
     if not ((changes > 0.5) & (falls > 0.1)).any():  # spike counts, say, of which a silent neuron is no code
         return []
     is_odd = ((changes > 0) & (changes < 0.02)) | ((rises > 0.02) & (falls <= 0.05 * rises))
@@ -131,7 +132,8 @@ def with_triggers(recording: Recording, trigger: str | None) -> Recording:
         if n_flickers:
             recording = recording.noting(flicker_note(origin, name, n_flickers))
     channels = tuple(
-        c.model_copy(update={"kind": "stim"}) if row in rows else c for row, c in enumerate(layout.channels)
+        channel.model_copy(update={"kind": "stim"}) if row in rows else channel
+        for row, channel in enumerate(layout.channels)
     )
     return replace(
         recording, events=tuple(dict.fromkeys(events)), layout=layout.model_copy(update={"channels": channels})

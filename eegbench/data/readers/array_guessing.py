@@ -18,6 +18,8 @@ _PART = re.compile(r"train|test|valid|eval", re.IGNORECASE)
 
 
 class Guess(NamedTuple):
+    """The keys of a data set that an array file suggests, and hints for the user who checks them."""
+
     keys: dict[str, Any]  # a key that cannot be told is left out
     hints: list[str]
 
@@ -63,8 +65,8 @@ def _axes(signal: np.ndarray, known: dict[str, int | None]) -> list[str] | None:
     """`known` has the length of each axis that another variable shows."""
     places: dict[str, int] = {}
     for name, length in known.items():
-        if signal.shape.count(length) == 1 and (axis := signal.shape.index(length)) not in places.values():
-            places[name] = axis
+        if signal.shape.count(length) == 1 and signal.shape.index(length) not in places.values():
+            places[name] = signal.shape.index(length)
     if signal.ndim == 3 and "trials" not in places:
         return None
     rest = [axis for axis in range(signal.ndim) if axis not in places.values()]
@@ -78,14 +80,14 @@ def _axes(signal: np.ndarray, known: dict[str, int | None]) -> list[str] | None:
 
 
 def _of_continuous(variables: Variables, data: str, n_times: int, vectors: dict[str, np.ndarray]) -> dict[str, Any]:
-    per_sample = [name for name, own in vectors.items() if len(own) == n_times and _is_like_labels(own)]
+    per_sample = [name for name, vector in vectors.items() if len(vector) == n_times and _is_like_labels(vector)]
     if labels := _best(per_sample, data):
         return {"labels": labels}
     onsets = [
         name
-        for name, own in vectors.items()
-        if own.dtype.kind in "fiu" and len(own) < n_times / 4 and not (own % 1).any()
-        and np.diff(own.astype(float)).min() >= 0 and n_times / 4 < own[-1] <= n_times
+        for name, vector in vectors.items()
+        if vector.dtype.kind in "fiu" and len(vector) < n_times / 4 and not (vector % 1).any()
+        and np.diff(vector.astype(float)).min() >= 0 and n_times / 4 < vector[-1] <= n_times
     ]  # fmt: skip
     if len(onsets) == 1:
         count = len(vectors[onsets[0]])
@@ -95,17 +97,14 @@ def _of_continuous(variables: Variables, data: str, n_times: int, vectors: dict[
     for name, shape in variables.shapes.items():
         if name == data or not shape or max(shape) != n_times or _TIME_NAME.search(name) or per_sample:
             continue
-        if (
-            variables[name].dtype.kind in "fiu"
-            and len(shape) <= 2
-            and (width := math.prod(shape) // n_times) <= _MOST_TARGETS
-        ):
+        width = math.prod(shape) // n_times
+        if variables[name].dtype.kind in "fiu" and len(shape) <= 2 and width <= _MOST_TARGETS:
             targets += [name] if width == 1 else [f"{name}:{column}" for column in range(width)]
     return {"targets": targets} if targets else {}
 
 
 def _label_candidates(variables: Variables, vectors: dict[str, np.ndarray], lengths: tuple[int, ...]) -> list[str]:
-    found = [name for name, own in vectors.items() if len(own) in lengths and _is_like_labels(own)]
+    found = [name for name, vector in vectors.items() if len(vector) in lengths and _is_like_labels(vector)]
     matrices = (
         name for name, shape in variables.shapes.items() if shape and len(shape) == 2 and min(shape) <= _MOST_CLASSES
     )
@@ -136,18 +135,20 @@ def guess_keys(variables: Variables, given: dict[str, Any]) -> Guess:
         for name in largest[:4]
         if name != data
     ]
-    names = [name for name, own in vectors.items() if len(own) in signal.shape and _is_like_names(own)]
-    times = [own for name, own in vectors.items() if len(own) in signal.shape and _TIME_NAME.search(name)]
+    names = [name for name, vector in vectors.items() if len(vector) in signal.shape and _is_like_names(vector)]
+    times = [vector for name, vector in vectors.items() if len(vector) in signal.shape and _TIME_NAME.search(name)]
     known = {
         "channels": len(vectors[names[0]]) if len(names) == 1 else None,
         "times": len(times[0]) if len(times) == 1 else None,
     }
-    if signal.ndim == 3 and (
-        labels := given.get("labels") or _best(_label_candidates(variables, vectors, signal.shape), data)
-    ):
+    labels = None
+    if signal.ndim == 3:
+        labels = given.get("labels") or _best(_label_candidates(variables, vectors, signal.shape), data)
+    if labels:
         keys["labels"] = labels
         known = {"trials": max(variables.shapes.get(labels.partition(":")[0]) or [0]), **known}
-    if (axes := given.get("axes") or _axes(signal, known)) is None or len(axes) != signal.ndim or "times" not in axes:
+    axes = given.get("axes") or _axes(signal, known)
+    if axes is None or len(axes) != signal.ndim or "times" not in axes:
         return Guess(keys, hints)
     keys["axes"] = list(axes)
     if len(names) == 1 and "channels" in axes and known["channels"] == signal.shape[list(axes).index("channels")]:

@@ -24,7 +24,8 @@ def is_bci2000(path: Path) -> bool:
 
 def _quantity(text: str, field: str, path: Path) -> float:
     """A number that may carry a unit, as in 0.1muV or 256Hz. Voltages are given in µV."""
-    if (found := _QUANTITY.fullmatch(text)) is None or not np.isfinite(float(found[1])):
+    found = _QUANTITY.fullmatch(text)
+    if found is None or not np.isfinite(float(found[1])):
         raise UserError(f"The header of {path} has {text!r} as its {field}, which is no number. Export it again.")
     return float(found[1]) * (1000 if found[2] == "kHz" else MICROVOLTS_IN.get(known_unit(found[2]) or "", 1))
 

@@ -58,6 +58,7 @@ _NO_LABEL = ("", "nan", "n/a", "none")
 def build_recording(
     signal: np.ndarray, channels: Sequence[Channel], sfreq: float, origin: str, events: Sequence[Event] = ()
 ) -> Recording:
+    """A recording of a signal in µV, (channels, times), whose channels get their standard names and places."""
     layout = Layout(channels=describe_channels(channels), sfreq=sfreq, band=(0, sfreq / 2))
     return Recording(np.asarray(signal, np.float32), layout, tuple(events), origin)
 
@@ -73,7 +74,8 @@ def described_recording(
         if kind == "eeg" and not how.kind_given(given.name) and not channel.position and _is_no_voltage(unit):
             kind = "misc"
         if kind != channel.kind:
-            position = standard.position if kind == "eeg" and (standard := standard_channel(channel.name)) else None
+            standard = standard_channel(channel.name) if kind == "eeg" else None
+            position = standard.position if standard else None
             channel = Channel(name=channel.name, kind=kind, position=position)
         described.append(channel)
     return recording.relaid(recording.layout.model_copy(update={"channels": tuple(described)}))
@@ -126,16 +128,16 @@ def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
     """
     if labels.dtype.kind in "OUS":
         usual_spellings: dict[str, str] = {}
-        texts = {own: label_text(own) for own, _ in Counter(labels.tolist()).most_common()}
-        spelled = {own: usual_spellings.setdefault(plain_spelling(text), text) for own, text in texts.items()}
-        labels = np.array([spelled[own] for own in labels.tolist()], object)
+        texts = {label: label_text(label) for label, _ in Counter(labels.tolist()).most_common()}
+        spelled = {label: usual_spellings.setdefault(plain_spelling(text), text) for label, text in texts.items()}
+        labels = np.array([spelled[label] for label in labels.tolist()], object)
     same = (labels[1:] == labels[:-1]) | ((labels[1:] != labels[1:]) & (labels[:-1] != labels[:-1]))  # NaN too
     starts = np.flatnonzero(np.concatenate([[True], ~same]))
-    return [
-        Event(start / sfreq, name, (stop - start) / sfreq if stop - start > 1 else 0.0)
+    events = (
+        Event(start / sfreq, label_text(labels[start]), (stop - start) / sfreq if stop - start > 1 else 0.0)
         for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(labels)], strict=True)
-        if (name := label_text(labels[start])).casefold() not in _NO_LABEL
-    ]
+    )
+    return [event for event in events if event.name.casefold() not in _NO_LABEL]
 
 
 def as_epochs(

@@ -62,8 +62,9 @@ def _brainflow(table: TextTable) -> Device | None:
 
 def _without_header(table: TextTable, preamble: str, stated: Device) -> Device:
     columns = table.columns
-    if len(logged := _LOGGED_CHANNEL.findall(preamble)) == len(columns):  # Biometrics DataLOG
-        names, units = (dict(zip(columns, own, strict=True)) for own in zip(*logged, strict=True))
+    logged = _LOGGED_CHANNEL.findall(preamble)
+    if len(logged) == len(columns):  # Biometrics DataLOG
+        names, units = (dict(zip(columns, field, strict=True)) for field in zip(*logged, strict=True))
         return Device(sfreq=stated.sfreq, names=names, units=units)
     if "OpenBCI" in preamble:  # the old layout: a counter, the EEG, three axes, and one or two clocks
         numeric = [name for name in columns if table.is_numeric(name)]
@@ -79,6 +80,7 @@ def _without_header(table: TextTable, preamble: str, stated: Device) -> Device:
 
 
 def recognise(table: TextTable) -> Device:
+    """What is known of the table from the program that wrote it."""
     preamble, keys = "\n".join(table.preamble), {column_key(name): name for name in table.columns}
     unit = _UNIT.search(preamble)
     stated = Device(unit[1] if unit else None, _stated_rate(preamble))

@@ -30,7 +30,8 @@ def _text(field: bytes, encoding: str | None = None) -> str:
 
 def _number(field: bytes, name: str, path: Path) -> float:
     try:
-        if np.isfinite(value := float(_text(field).replace(",", "."))):
+        value = float(_text(field).replace(",", "."))
+        if np.isfinite(value):
             return value
     except ValueError:
         pass
@@ -39,6 +40,8 @@ def _number(field: bytes, name: str, path: Path) -> float:
 
 @dataclass(frozen=True)
 class EdfFile:
+    """The header and records of an EDF or BDF file, for what MNE does not read or reads otherwise."""
+
     path: Path
     fields: dict[str, list[bytes]]  # an entry per signal
     sizes: np.ndarray  # samples in a record
@@ -52,12 +55,13 @@ class EdfFile:
             cut_off = UserError(f"The file {path} is cut off: it is shorter than its header says. Copy it again.")
             if len(head) < 256:
                 raise cut_off
-            if (n_signals := int(_number(head[252:], "number of signals", path))) < 1:
+            n_signals = int(_number(head[252:], "number of signals", path))
+            if n_signals < 1:
                 raise UserError(f"The header of {path} lists no signal. Export it again.")
             if size < 256 * (n_signals + 1):
                 raise cut_off
             fields = {name: [file.read(width) for _ in range(n_signals)] for name, width in _FIELD_WIDTHS.items()}
-        sizes = np.array([int(_number(own, "number of samples", path)) for own in fields["number of samples"]])
+        sizes = np.array([int(_number(field, "number of samples", path)) for field in fields["number of samples"]])
         if sizes.min() < 0 or not sizes.any():
             raise UserError(f"The header of {path} gives a signal {sizes.min()} samples a record. Export it again.")
         start, record_bytes = 256 * (n_signals + 1), int(sizes.sum()) * (3 if path.suffix.lower() == ".bdf" else 2)

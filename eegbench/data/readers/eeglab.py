@@ -44,12 +44,14 @@ def check_sizes(path: Path, header: dict[str, Any]) -> None:
 @contextmanager
 def beside_its_own_signal(path: Path, header: dict[str, Any]) -> Iterator[tuple[Path, list[str]]]:
     """A path for MNE, and notes. MNE prefers the .fdt file that a header names, so a stale one is read elsewhere."""
-    own, note = own_companion(path, Path(header["data"]).name) if isinstance(header["data"], str) else (path, "")
+    signal_file, note = (
+        own_companion(path, Path(header["data"]).name) if isinstance(header["data"], str) else (path, "")
+    )
     if not note:
         yield path, []
         return
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copyfile(own, Path(folder, Path(header["data"]).name))
+        shutil.copyfile(signal_file, Path(folder, Path(header["data"]).name))
         yield Path(shutil.copyfile(path, Path(folder, path.name))), [note]
 
 
@@ -63,9 +65,9 @@ def _events_by_epoch(header: dict[str, Any]) -> list[list[Event]]:
     by_epoch: list[list[Event]] = [[] for _ in range(n_epochs)]
     epochs, events = header.get("epoch"), header.get("event")
     if isinstance(epochs, dict) and {"eventtype", "eventlatency"} <= set(epochs):
-        for own, names, latencies in zip(by_epoch, epochs["eventtype"], epochs["eventlatency"], strict=True):
+        for of_epoch, names, latencies in zip(by_epoch, epochs["eventtype"], epochs["eventlatency"], strict=True):
             pairs = zip(_entries(names), _entries(latencies), strict=False)
-            own += [Event(float(np.ravel(at)[0]) / 1000, label_text(name)) for name, at in pairs if np.size(at)]
+            of_epoch += [Event(float(np.ravel(at)[0]) / 1000, label_text(name)) for name, at in pairs if np.size(at)]
     elif isinstance(events, dict):
         for name, latency in zip(_entries(events["type"]), _entries(events["latency"]), strict=True):
             epoch, sample = divmod(float(latency) - 1, n_times)

@@ -30,13 +30,14 @@ def _names(table: TextTable, column: str | None, bids: bool) -> list[str]:
             f"{table.path} has no column trial_type or label. Name that of the events in dataset.events_column."
         )
     names = _texts(table, found)
-    if (coded := table.find("value")) in (None, found):
+    coded = table.find("value")
+    if coded in (None, found):
         return names
     values = _texts(table, str(coded))
     values_of: dict[str, set[str]] = {}
     for name, value in zip(names, values, strict=True):
         values_of.setdefault(name, set()).add(value)
-    several = {name for name, own in values_of.items() if len(own) > 1 and (bids or len(values_of) == 1)}
+    several = {name for name, distinct in values_of.items() if len(distinct) > 1 and (bids or len(values_of) == 1)}
     return [
         f"{name}/{value or 'na'}" if name and name in several else name or value
         for name, value in zip(names, values, strict=True)
@@ -44,7 +45,8 @@ def _names(table: TextTable, column: str | None, bids: bool) -> list[str]:
 
 
 def _rows(table: TextTable, sfreq: float, column: str | None, bids: bool) -> list[Event]:
-    if not ((seconds := table.find(*_SECONDS)) or table.find("sample")):
+    seconds = table.find(*_SECONDS)
+    if not (seconds or table.find("sample")):
         raise UserError(f"{table.path} needs a column onset, in seconds, or sample.")
     names = _names(table, column, bids)
     onsets = table.numbers(seconds) if seconds else table.numbers("sample") / sfreq
@@ -52,10 +54,12 @@ def _rows(table: TextTable, sfreq: float, column: str | None, bids: bool) -> lis
         raise UserError(
             f"{table.path}, line {table.lines[np.isfinite(onsets).argmin()]}: the event has no time. Mend the cell."
         )
-    durations = table.numbers(lasting) if (lasting := table.find("duration", "duration (s)")) else np.zeros(len(onsets))
+    lasting = table.find("duration", "duration (s)")
+    durations = table.numbers(lasting) if lasting else np.zeros(len(onsets))
     durations = np.clip(np.nan_to_num(durations), 0, 1e9)
     events = [Event(*event) for event in zip(onsets.tolist(), names, durations.tolist(), strict=True) if event[1]]
-    if column and (kind := table.find("trial_type")) not in (None, table.find(column)):  # its bad spans still count
+    kind = table.find("trial_type")
+    if column and kind not in (None, table.find(column)):  # its bad spans still count
         usual = (
             Event(*event) for event in zip(onsets.tolist(), _texts(table, str(kind)), durations.tolist(), strict=True)
         )
@@ -79,15 +83,15 @@ def with_listed_events(
     table = read_table(path, encoding)
     events, what = _rows(table, recording.layout.sfreq, column, bids), f"events of {path.name}"
     recording = with_breaks(recording)
-    recording = replace(recording, events=tuple(filter(is_bad, recording.events)), lost=())
+    recording = replace(recording, events=tuple(filter(is_bad, recording.events)), lost=(), why_lost=())
     recording = losing(
-        recording, [Lost(own.name, "have no time") for own in events if not np.isfinite(own.onset)], what
+        recording, [Lost(event.name, "have no time") for event in events if not np.isfinite(event.onset)], what
     )
     events = [event for event in events if np.isfinite(event.onset)]
     onsets, clock = np.array([event.onset for event in events]), recording.stamps
     if clock is not None and clock.rises and table.find(*_SECONDS):
         origin = clock.origin_of(onsets)
-        placed = with_timed_events(recording, [own._replace(onset=own.onset + origin) for own in events], what)
+        placed = with_timed_events(recording, [event._replace(onset=event.onset + origin) for event in events], what)
     else:
         placed = with_events(recording, events, what)
     if not bids and len(placed.lost) > len(events) / 2 and np.abs(onsets).max(initial=0) > 2 * recording.duration:

@@ -27,14 +27,14 @@ def own_companion(header: Path, named: str) -> tuple[Path, str]:
     Renaming a recording's files leaves the old names in its header, where they may now belong to another recording.
     """
     stated = header.parent / named
-    own = header.with_suffix(stated.suffix)
-    if stated.stem == header.stem or (stated.exists() and own.exists() and stated.samefile(own)):
+    namesake, rival = header.with_suffix(stated.suffix), stated.with_suffix(header.suffix)
+    if stated.stem == header.stem or (stated.exists() and namesake.exists() and stated.samefile(namesake)):
         return stated, ""
-    if own.exists():
-        return own, f"{header.name} names {named}, as after a renaming; {own.name} was read in its place."
-    if stated.exists() and (rival := stated.with_suffix(header.suffix)).exists():
+    if namesake.exists():
+        return namesake, f"{header.name} names {named}, as after a renaming; {namesake.name} was read in its place."
+    if stated.exists() and rival.exists():
         raise UserError(
-            f"The header {header} names {named}, which belongs to {rival.name}, and there is no {own.name}. "
+            f"The header {header} names {named}, which belongs to {rival.name}, and there is no {namesake.name}. "
             "Restore that file, or correct the name in the header."
         )
     return stated, ""
@@ -59,6 +59,7 @@ def brainvision_units(path: Path) -> list[str]:
 
 
 def gdf_units(path: Path, n_channels: int) -> list[str]:
+    """The unit of each channel, from a header of GDF 1 or 2."""
     with path.open("rb") as file:
         head = file.read(256 * (n_channels + 1))
     if head[4:5] == b"1":

@@ -23,6 +23,7 @@ _FOR_CLASSES = ("onset", "cue", "sorted_by_class")
 
 
 def suits(key: str, path: Path) -> bool:
+    """Whether a key of a data set has any effect on a file of this format."""
     return key not in _FORMATS_OF or format_of(path) in _FORMATS_OF[key][0]
 
 
@@ -51,8 +52,10 @@ def refuse_idle_keys(
             f"dataset.encoding is for tables and EDF annotations, and has no effect on {example}. Unset it."
         )
     sources = [f"dataset.{key}" for key in _SOURCES_OF_EVENTS if key in given]
-    sources += ["dataset.events_column"] * ("events_column" in given and "events_file" not in given)
-    sources += ["{label} in dataset.pattern"] * labelled_by_path
+    if "events_column" in given and "events_file" not in given:
+        sources.append("dataset.events_column")
+    if labelled_by_path:
+        sources.append("{label} in dataset.pattern")
     if len(sources) > 1:
         raise UserError(f"{sources[0]} and {sources[1]} both give the events, and only one can. Keep one.")
 

@@ -44,8 +44,9 @@ def _refusal(path: Path, error: Exception) -> UserError:
     reason = first_line(error).rstrip(".:")
     if isinstance(error, FileNotFoundError):
         return UserError(f"{path} needs a companion file that is missing: {error.filename or reason}.")
-    imports = (own.name for own in (error, error.__cause__, error.__context__) if isinstance(own, ImportError))
-    if package := next(iter(_MISSING_PACKAGE.findall(str(error))), None) or next(filter(None, imports), None):
+    imports = (cause.name for cause in (error, error.__cause__, error.__context__) if isinstance(cause, ImportError))
+    package = next(filter(None, (*_MISSING_PACKAGE.findall(str(error)), *imports)), None)
+    if package:
         return UserError(f"Reading {path} needs the package {package}. Install it with: pip install {package}")
     if "Unsupported file type" in reason:
         return UserError(f"{path} is not of a kind that eegbench reads. {reason}.")
@@ -97,6 +98,7 @@ def _reader_of(path: Path) -> Callable[..., mne.io.BaseRaw]:
 
 
 def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
+    """A file of any format that MNE reads: one recording, or one an epoch."""
     with reading(path):
         options, notes = options_for(path, how)
         if path.suffix.lower() == ".set":
@@ -110,7 +112,7 @@ def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
                 if "No raw data" not in str(error):
                     raise
                 recordings = from_epochs(mne.read_epochs(path), path.name, how)
-    return [replace(own, notes=(*notes, *own.notes)) for own in recordings]
+    return [replace(recording, notes=(*notes, *recording.notes)) for recording in recordings]
 
 
 def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[list[Recording], list[str]]:
@@ -125,13 +127,14 @@ def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[lis
     n_channels = len(epochs.ch_names)
     template, gains = _describe(epochs.info, Units(["uV"] * n_channels, [1e-6] * n_channels), path.name, how)
     found = eeglab.epoch_events(header)
-    if n_nameless := sum(all(event.name == "boundary" for event in own) for own in found):
+    if n_nameless := sum(all(event.name == "boundary" for event in events) for events in found):
         notes.append(f"{path.name}: {n_nameless} of {n_epochs} epochs have no event at time 0, and so no class.")
     stretch = epochs.info["sfreq"] / template.layout.sfreq  # 1, unless dataset.sfreq corrects the file
-    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, (start := epochs.tmin) * stretch)
+    start = epochs.tmin
+    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, start * stretch)
     return [
-        replace(recording, events=tuple(event._replace(onset=(event.onset - start) * stretch) for event in own))
-        for recording, own in zip(recordings, found, strict=True)
+        replace(recording, events=tuple(event._replace(onset=(event.onset - start) * stretch) for event in events))
+        for recording, events in zip(recordings, found, strict=True)
     ], notes
 
 
@@ -150,8 +153,10 @@ def _units_of(raw: mne.io.BaseRaw, path: Path) -> Units | None:
     suffix, n_channels = path.suffix.lower(), len(raw.ch_names)
     if suffix in (".set", ".cnt"):
         return Units(["uV"] * n_channels, [1e-6] * n_channels)
-    if suffix == ".vhdr" and len(stated := headers.brainvision_units(path)) == n_channels:
-        return Units(stated, [_BRAINVISION_FACTORS.get(unit, 1) for unit in stated])
+    if suffix == ".vhdr":
+        stated = headers.brainvision_units(path)
+        if len(stated) == n_channels:
+            return Units(stated, [_BRAINVISION_FACTORS.get(unit, 1) for unit in stated])
     if suffix in (*edf.SUFFIXES, ".gdf"):
         extras = raw._raw_extras[0]
         stated = headers.gdf_units(path, extras["nchan"]) if suffix == ".gdf" else edf.EdfFile.open(path).units
@@ -198,7 +203,10 @@ def from_file(raw: mne.io.BaseRaw, path: Path, how: Reading, sidecar_units: Sequ
     units = _units_of(raw, path)
     if units and len(sidecar_units) == len(units.stated):
         units = units._replace(
-            stated=[a if known_unit(a) else b for a, b in zip(units.stated, sidecar_units, strict=True)]
+            stated=[
+                in_file if known_unit(in_file) else in_sidecar
+                for in_file, in_sidecar in zip(units.stated, sidecar_units, strict=True)
+            ]
         )
     recording = from_raw(raw, path.name, how, units)
     if path.suffix.lower() not in edf.SUFFIXES:
@@ -238,6 +246,7 @@ def _describe(info: mne.Info, units: Units | None, origin: str, how: Reading) ->
 
 
 def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: Units | None = None) -> Recording:
+    """MNE's raw data as a recording in µV. `origin` is what messages call it."""
     if units is None and raw.filenames and raw.filenames[0] and "units" in raw._raw_extras[0] and raw._orig_units:
         # An EDF file that someone else opened: MNE gives the file's own numbers for a unit that it cannot spell.
         stated = [raw._orig_units.get(name, "V") for name in raw.ch_names]
@@ -258,6 +267,7 @@ def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: 
 
 
 def from_epochs(epochs: mne.BaseEpochs, origin: str, how: Reading = AS_STATED) -> list[Recording]:
+    """A recording for each of MNE's epochs."""
     template, gains = _describe(epochs.info, None, origin, how.model_copy(update={"label_column": None}))
     name_of = {code: name for name, code in epochs.event_id.items()}
     onsets = epochs.events[:, 0] / float(np.ravel(epochs._raw_sfreq)[0])

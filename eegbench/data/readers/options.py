@@ -40,6 +40,8 @@ class Unknown(UserError):
 
 
 class Reading(Settings):
+    """The keys of a data set that say how a single file is read."""
+
     sfreq: PositiveFloat | None = None
     unit: (
         Annotated[Literal["V", "mV", "uV", "nV", "counts"], BeforeValidator(lambda name: known_unit(name) or name)]

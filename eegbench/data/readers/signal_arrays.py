@@ -35,7 +35,7 @@ def _signal(variables: Variables, how: Reading) -> np.ndarray:
             f"{how.data} in {file} has the shape {signal.shape}. "
             f"Set dataset.axes to [{', '.join(wanted)}] in that shape's order.",
         )
-    return signal.transpose([[str(own) for own in how.axes or ()].index(axis) for axis in wanted])
+    return signal.transpose([[str(name) for name in how.axes or ()].index(axis) for axis in wanted])
 
 
 def _matching(variables: Variables, name: str, count: int, what: str) -> np.ndarray:
@@ -61,6 +61,7 @@ def _labels(variables: Variables, name: str, count: int, what: str) -> np.ndarra
 
 
 def is_one_hot(values: np.ndarray, count: int) -> bool:
+    """Whether a matrix has a single 1 for each of `count` trials."""
     if values.ndim != 2 or count not in values.shape or values.dtype.kind not in "fiub":
         return False
     return bool(np.isin(values, (0, 1)).all() and (values.sum(int(len(values) == count)) == 1).all())
@@ -73,10 +74,12 @@ def _numbers(values: np.ndarray, name: str, path: Path) -> np.ndarray:
 
 
 def numbers_in(variables: Variables, name: str, n_samples: int) -> np.ndarray:
+    """A variable with a number for each sample."""
     return _numbers(_matching(variables, name, n_samples, "samples"), name, variables.path)
 
 
 def stated_rate(variables: Variables) -> float | None:
+    """The sampling rate, if the variables with a rate's usual names agree on one."""
     values = [variables[name] for name in variables.scalars_named(_RATE_NAMES)]
     rates = {float(value.item()) for value in values if value.dtype.kind in "fiu"}
     return rates.pop() if len(rates) == 1 else None

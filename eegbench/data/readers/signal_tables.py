@@ -32,9 +32,13 @@ def read_signal_table(path: Path, how: Reading) -> list[Recording]:
     # A row without signal is a missing sample, unless it only carries an event or lies beyond the signal's ends.
     sampled = np.maximum.accumulate(has_signal) & np.maximum.accumulate(has_signal[::-1])[::-1]
     if not has_signal.all():
-        sampled &= has_signal | ~np.any([np.zeros(len(table), bool), *(table.strings(own) != "" for own in markers)], 0)
+        sampled &= has_signal | ~np.any(
+            [np.zeros(len(table), bool), *(table.strings(marker) != "" for marker in markers)], 0
+        )
     samples = table.take(sampled)
-    signal = np.array([numbers[own.source][sampled] if own in main else samples.numbers(own.source) for own in columns])
+    signal = np.array(
+        [numbers[column.source][sampled] if column in main else samples.numbers(column.source) for column in columns]
+    )
 
     columns, left_out = with_kinds(columns, signal, path.name)
     timing = read_timing(samples, device, how, names, clock)

@@ -34,14 +34,17 @@ class Column(NamedTuple):
 
 
 def marker_columns(table: TextTable, device: Device, how: Reading, names: dict[str, str]) -> list[str]:
+    """The columns that hold events: the one that the keys name, the device's, or those named like labels."""
     if named := how.label_column or how.trigger:
         return [
-            next((own for own, name in names.items() if column_key(name) == column_key(named)), None)
+            next((source for source, name in names.items() if column_key(name) == column_key(named)), None)
             or table.require(named)
         ]
     if device.markers is not None:
         return device.markers
-    return [own for own, name in names.items() if _LABELS.fullmatch(column_key(name)) and not how.kind_given(name)]
+    return [
+        source for source, name in names.items() if _LABELS.fullmatch(column_key(name)) and not how.kind_given(name)
+    ]
 
 
 def column_names(table: TextTable, device: Device, how: Reading) -> dict[str, str]:
@@ -65,7 +68,8 @@ def _name_and_unit(header: str) -> tuple[str, str | None]:
 
 
 def _kind_by_evidence(name: str, unit: str | None, how: Reading) -> str | None:
-    if kind := how.kind_given(name) or (None if standard_channel(name) else kind_in_name(name)):
+    kind = how.kind_given(name) or (None if standard_channel(name) else kind_in_name(name))
+    if kind:
         return kind
     if standard_channel(name) or standard_channel(name.partition("-")[0]) or how.includes(name) or known_unit(unit):
         return "eeg"
@@ -122,7 +126,7 @@ def with_kinds(columns: list[Column], values: np.ndarray, file: str) -> tuple[li
         # Codes and counters are found later, in all formats. What is left must look like one kind of signal.
         steps = np.nan_to_num(np.diff(values[unclear]), posinf=0, neginf=0)
         varies = (steps != 0).any(1)
-        accepted = [place for place, own in zip(unclear, varies, strict=True) if own]
+        accepted = [place for place, does_vary in zip(unclear, varies, strict=True) if does_vary]
         signals = steps[(np.mean(steps < 0, axis=1) > 0.1)] if steps.size else steps
         spreads = np.abs(signals).mean(1) if signals.size else np.ones(1)
         if spreads.max() > _WIDEST_SPREAD * spreads.min():
@@ -135,7 +139,7 @@ def with_kinds(columns: list[Column], values: np.ndarray, file: str) -> tuple[li
     left_out = [columns[place].name for place in unclear if place not in accepted]
     note = f"nothing shows that {listing(left_out, 8)} is EEG, so it was left out. See dataset.channel_kinds."
     decided = [
-        own if own.kind else own._replace(kind="eeg" if place in accepted else "misc")
-        for place, own in enumerate(columns)
+        column if column.kind else column._replace(kind="eeg" if place in accepted else "misc")
+        for place, column in enumerate(columns)
     ]
     return decided, note if left_out else ""

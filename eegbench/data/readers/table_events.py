@@ -31,7 +31,7 @@ def _dated_events(table: TextTable, column: str, dates: str) -> list[Event]:
     """OpenViBE writes an event on the first row of its buffer, with its true time beside it, and several in a cell."""
     events = []
     for row in np.flatnonzero(table.strings(column) != "").tolist():
-        names, onsets = (table.strings(own)[row].split(":") for own in (column, dates))
+        names, onsets = (table.strings(source)[row].split(":") for source in (column, dates))
         try:
             events += [Event(float(onset), label_text(name)) for name, onset in zip(names, onsets, strict=True)]
         except ValueError:
@@ -47,7 +47,7 @@ def _per_trial(events: list[Event], cells: np.ndarray, starts: list[int], record
         len(starts) < 3
         or not later
         or np.isin(later, starts).mean() < _MOSTLY
-        or not all(own.duration for own in events)
+        or not all(event.duration for event in events)
     ):
         return None
     spelling = {plain_spelling(event.name): event.name for event in events}
@@ -71,7 +71,8 @@ def _column_events(
     between = [Event(place[row] / sfreq, label_text(cells[row])) for row in np.flatnonzero(~sampled & (cells != ""))]
     cells = cells[sampled]
     n_flickers = 0
-    if (codes := _codes(cells)) is not None and as_trigger:
+    codes = _codes(cells)
+    if codes is not None and as_trigger:
         events, n_flickers = trigger_events(codes, sfreq)
     else:
         if codes is not None:
@@ -81,7 +82,8 @@ def _column_events(
     if n_flickers:
         recording = recording.noting(flicker_note(recording.origin, column, n_flickers))
     starts = [0, *recording.breaks]
-    if (counted := table.find("trial", "epoch", "trial id", "trial number")) and len(starts) < 3:
+    counted = table.find("trial", "epoch", "trial id", "trial number")
+    if counted and len(starts) < 3:
         numbers = table.strings(counted)[sampled]
         starts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1])).tolist()
     if (trials := _per_trial(events, cells, starts, recording)) is not None:
@@ -103,8 +105,9 @@ def with_table_events(
 ) -> Recording:
     """`sampled` tells which of the table's rows are samples of the recording."""
     by_column: dict[str, list[Event]] = {}
+    dates = table.find("event date")
     for column in columns:
-        if (dates := table.find("event date")) and column == table.find("event id"):
+        if dates and column == table.find("event id"):
             recording = with_timed_events(recording, _dated_events(table, column, dates))
         else:
             recording, by_column[column] = _column_events(recording, table, column, sampled, as_trigger)
@@ -119,5 +122,5 @@ def with_table_events(
                     f"In {table.path.name} the columns {other} and {column} both hold the code {name}, at different "
                     "times. Set dataset.label_column to the one with the classes.",
                 )
-    events = [*recording.events, *(event for own in by_column.values() for event in own)]
+    events = [*recording.events, *(event for of_column in by_column.values() for event in of_column)]
     return replace(recording, events=tuple(dict.fromkeys(events)), has_all_events=True)

@@ -19,6 +19,8 @@ _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 
 
 
 class Timing(NamedTuple):
+    """What a table's clock or counter tells of its samples."""
+
     sfreq: float
     breaks: tuple[int, ...] = ()
     clock: Clock | None = None  # in seconds
@@ -26,6 +28,7 @@ class Timing(NamedTuple):
 
 
 def clock_column(table: TextTable, device: Device, names: dict[str, str]) -> str | None:
+    """The column that holds the time of each row, if there is one."""
     if device.clock:
         return device.clock
     for source, name in names.items():
@@ -51,7 +54,7 @@ def _seconds(table: TextTable, column: str, name: str) -> np.ndarray:
     stamps, found = table.numbers(column), TIME.fullmatch(column_key(name))
     unit = (found and found["unit"]) or table.units.get(column, "") or ("ms" if column_key(name) == "millis" else "")
     if not unit:  # Unix time tells its unit by its size
-        unit = next((own for own, size in _SECONDS_IN.items() if 1e9 < stamps[-1] * size < 5e9), "s")
+        unit = next((name for name, size in _SECONDS_IN.items() if 1e9 < stamps[-1] * size < 5e9), "s")
     return stamps * _SECONDS_IN.get(unit.casefold(), 1)
 
 
@@ -67,7 +70,8 @@ def read_timing(table: TextTable, device: Device, how: Reading, names: dict[str,
     """`table` holds only the rows that are samples."""
     stated, file = how.sfreq or device.sfreq, table.path.name
     stamps = _seconds(table, column, names[column]) if column and len(table) > 2 else np.zeros(0)
-    if 2 < (known := np.isfinite(stamps)).sum() < len(stamps):  # some programs stamp only the first sample of a packet
+    known = np.isfinite(stamps)
+    if 2 < known.sum() < len(stamps):  # some programs stamp only the first sample of a packet
         stamps = make_interp_spline(np.flatnonzero(known), stamps[known], k=1)(np.arange(len(stamps)))
     interval = usual_interval(stamps) if known.sum() > 2 else 0.0
     if stated is None and 1 / 50_000 <= interval <= 1 / 10:  # else a counter, or in a unit that it does not state
@@ -79,7 +83,7 @@ def read_timing(table: TextTable, device: Device, how: Reading, names: dict[str,
     sfreq, note = how.rate(stated, file), ""
     if interval > 0:
         ratio = interval * sfreq
-        scale = next((own for own in (1, 1e-3, 1e-6, 1e-9) if abs(ratio * own - 1) < 0.1), None)
+        scale = next((factor for factor in (1, 1e-3, 1e-6, 1e-9) if abs(ratio * factor - 1) < 0.1), None)
         clock = read_clock(stamps * (scale or 1 / ratio), how.shortest_break)
         if scale is None and 1 / 50_000 <= interval <= 1 / 10:
             note = f"its rate is given as {sfreq:g} Hz, but the column {column} runs at {1 / interval:.4g} Hz."

@@ -84,7 +84,8 @@ class TextTable:
         return column
 
     def strings(self, name: str) -> np.ndarray:
-        if (column := self.require(name)) not in self._strings:
+        column = self.require(name)
+        if column not in self._strings:
             self._strings[column] = np.array([_trimmed(cell) for cell in self._raw[column]], object)
         return self._strings[column]
 
@@ -218,7 +219,8 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
     width = _filled(names)
     body = {number: row for number, row in rows.items() if number >= first and (headless or row != rows[first])}
     units = {}
-    if not headless and len(body) > 1 and _is_row_of_units(body[under := next(iter(body))]):
+    under = next(iter(body), first)  # the row under the header
+    if not headless and len(body) > 1 and _is_row_of_units(body[under]):
         units = {name: _trimmed(cell).strip("()[]") for name, cell in zip(names, body.pop(under), strict=False)}
         body = {number: row for number, row in body.items() if row != rows[under]}
     # Some programs leave out a last column that is mostly empty.

@@ -2,7 +2,6 @@
 
 import gzip
 import logging
-import struct
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -79,9 +78,11 @@ def _ends_with_a_whole_chunk(path: Path) -> bool:
         if file.read(4) != b"XDF:":
             raise UserError(f"{path} does not start as an XDF file does. Check that it is the right file.")
         while size := file.read(1):
-            if size[0] not in (1, 4, 8) or len(digits := file.read(size[0])) < size[0]:
+            if size[0] not in (1, 4, 8):
                 return False
-            if not 2 <= (length := struct.unpack("<Q", digits.ljust(8, b"\0"))[0]) < 2**40:
+            digits = file.read(size[0])
+            length = int.from_bytes(digits, "little")
+            if len(digits) < size[0] or not 2 <= length < 2**40:
                 return False
             file.seek(length - 1, 1)
             if not file.read(1):
@@ -96,7 +97,9 @@ def _load(path: Path) -> list[Stream]:
         if not _ends_with_a_whole_chunk(path):
             raise UserError(f"The file {path} is cut off in the middle of a chunk. Copy it again.")
         # pyxdf's own dejittering would draw one line through short dropouts, and so move every marker.
-        streams = [own for own in pyxdf.load_xdf(path, dejitter_timestamps=False)[0] if len(own["time_stamps"])]
+        streams = [
+            stream for stream in pyxdf.load_xdf(path, dejitter_timestamps=False)[0] if len(stream["time_stamps"])
+        ]
         for stream in streams:
             if not (np.isfinite(stream["time_stamps"]).all() and np.isfinite(_nominal_rate(stream))):
                 raise UserError(f"The stream {_field(stream, 'name')} of {path} has times that are no numbers.")
@@ -105,8 +108,8 @@ def _load(path: Path) -> list[Stream]:
 
 def _on_clock(stream: Stream, clock: Clock, how: Reading) -> np.ndarray:
     """(channels, times): another stream at the EEG's samples, with NaN where it did not run."""
-    own = read_clock(stream["time_stamps"], max(how.shortest_break, 0.1))
-    samples, numbers = own.samples_at(clock.stamps), np.arange(len(own.stamps))
+    stream_clock = read_clock(stream["time_stamps"], max(how.shortest_break, 0.1))
+    samples, numbers = stream_clock.samples_at(clock.stamps), np.arange(len(stream_clock.stamps))
     return np.array([np.interp(samples, numbers, values) for values in stream["time_series"].T])
 
 
@@ -116,9 +119,8 @@ def _markers(stream: Stream) -> list[Event]:
         rate = _nominal_rate(stream)
         events = trigger_events(np.rint(np.nan_to_num(series[:, 0])).astype(np.int64), rate)[0]
         return [event._replace(onset=float(stamps[round(event.onset * rate)])) for event in events]
-    return [
-        Event(float(stamp), name) for stamp, row in zip(stamps, series, strict=True) if (name := label_text(row[0]))
-    ]
+    markers = (Event(float(stamp), label_text(row[0])) for stamp, row in zip(stamps, series, strict=True))
+    return [marker for marker in markers if marker.name]
 
 
 def _with_markers(recording: Recording, streams: list[Stream]) -> Recording:
@@ -126,9 +128,9 @@ def _with_markers(recording: Recording, streams: list[Stream]) -> Recording:
         before, name, events = len(recording.lost), _field(stream, "name"), _markers(stream)
         recording = with_timed_events(recording, events, f"markers of the stream {name}")
         lost = recording.lost[before:]
-        if events and len(lost) == len(events) and {own.reason for own in lost} == {OUTSIDE} and recording.stamps:
+        if events and len(lost) == len(events) and {event.reason for event in lost} == {OUTSIDE} and recording.stamps:
             offset = events[0].onset - recording.stamps.stamps[0]
-            recording = recording.noting(
+            recording = recording.noting_loss(
                 f"{recording.origin}: all {len(events)} markers of the stream {name} lie outside the EEG's time, "
                 f"{offset:.4g} s from its start, so the two streams have different clocks. Stamp both with LSL's "
                 "local_clock(), or give the events in dataset.events_file."
@@ -172,6 +174,6 @@ def read_xdf(path: Path, how: Reading) -> list[Recording]:
             f"{path.name} was not closed, as when the recorder crashes. All that it holds was read."
         )
     markers = [stream for stream in streams if not _is_signal(stream)]
-    if named := [own for own in markers if _field(own, "name") in (how.trigger, how.label_column)]:
+    if named := [stream for stream in markers if _field(stream, "name") in (how.trigger, how.label_column)]:
         return [replace(_with_markers(recording, named), has_all_events=True)]
     return [_with_markers(recording, markers)]

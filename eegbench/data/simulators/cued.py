@@ -15,6 +15,8 @@ from eegbench.errors import UserError, listing
 
 
 class CuedSimulator(ScalpSimulator, LabelledSource):
+    """Simulates runs of cued trials, each of one class."""
+
     sites: ClassVar[tuple[str, ...]]
     event_names: ClassVar[tuple[str, ...]]
     period: ClassVar[float]  # seconds from one event to the next

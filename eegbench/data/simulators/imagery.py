@@ -12,6 +12,8 @@ MU_AMPLITUDE, BETA_AMPLITUDE = 7.0, 3.5  # µV
 
 
 class SimImagery(CuedSimulator):
+    """Imagined movement: mu and beta weaken over the limb's area after the cue."""
+
     sites = tuple(SITE_OF.values())
     event_names = (*SITE_OF, "rest")
     period = 5.0

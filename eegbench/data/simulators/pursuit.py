@@ -86,7 +86,7 @@ class SimPursuit(ScalpSimulator):
         onsets, n_times = 1 + 3.0 * np.arange(len(names)), self.layout().samples(3.0 * len(names) + 2)
         rng, heights = self.rng(subject, "eyes"), np.array([EYE_EVENTS[name] for name in names]).T
         signal = self.record(person, self._sources(subject, np.zeros((4, n_times)), rng), (subject, 1), rng)
-        signal += self._eye_fields() @ [bumps(n_times, self.sfreq, onsets, own, (0, 2.5)) for own in heights]
+        signal += self._eye_fields() @ [bumps(n_times, self.sfreq, onsets, course, (0, 2.5)) for course in heights]
         events = tuple(Event(float(onset) + 0.25, name, 2.0) for onset, name in zip(onsets, names, strict=True))
         return Recording(signal, self.layout(), events, origin=f"{self.name} subject {subject}", run="0", role="train")
 

@@ -35,6 +35,8 @@ class Planted(Settings):
 
 
 class Simulator(Source):
+    """A data set that is made up from a seed."""
+
     simulated = True
 
     n_subjects: PositiveInt = 8
@@ -53,6 +55,7 @@ class Simulator(Source):
 
 
 def electrodes(names: Sequence[str]) -> tuple[Channel, ...]:
+    """The 10-05 electrodes of these names, with their places."""
     channels = []
     for name in names:
         if (channel := standard_channel(name)) is None:
@@ -63,12 +66,16 @@ def electrodes(names: Sequence[str]) -> tuple[Channel, ...]:
 
 @dataclass(frozen=True)
 class Person:
+    """One simulated subject's sources."""
+
     places: dict[str, np.ndarray]  # of the source under each named electrode
     patterns: dict[str, np.ndarray]  # its field, scaled to a peak of 1 on the scalp
     background: np.ndarray  # (channels, sources), scaled to unit variance on the mean channel
 
 
 class ScalpSimulator(Simulator):
+    """A simulator whose sources reach the electrodes through a spherical head."""
+
     cap: ClassVar[str] = CAP_60  # stands when `channels` is unset
     skull: ClassVar[float] = head.SKULL
     radius: ClassVar[float] = head.RADIUS

@@ -7,6 +7,8 @@ from eegbench.data.sources.pattern import Match, find_files
 
 
 class Files(OwnData):
+    """The files under `root` that match `pattern`."""
+
     pattern: str
 
     @property

@@ -44,7 +44,7 @@ def guess_pattern(root: Path) -> str:
     """The parts in which the paths differ become fields. Failing that, the top folder or the file is the subject."""
     paths = recordings_under(root)
     parts = [_PART.findall(path.as_posix()) for path in paths]
-    if len({len(own) for own in parts}) == 1:
+    if len({len(of_path) for of_path in parts}) == 1:
         pattern = _with_fields(list(zip(*parts, strict=True)))
         if re.findall(r"\{\w+", pattern) == ["{subject"] and _holds_two_numbers(paths):
             pattern = pattern.replace("{subject}", "{subject:02d}{session:02d}")
@@ -56,9 +56,9 @@ def guess_pattern(root: Path) -> str:
 def _holds_two_numbers(paths: Sequence[Path]) -> bool:
     """Whether the names count as B0101, B0102, B0201, B0202 do: every first pair of digits with every second."""
     numbers = [re.findall(r"\d+", path.as_posix()) for path in paths]
-    if any(len(own) != 1 or len(own[0]) != 4 for own in numbers):
+    if any(len(of_path) != 1 or len(of_path[0]) != 4 for of_path in numbers):
         return False
-    firsts, seconds = {own[0][:2] for own in numbers}, {own[0][2:] for own in numbers}
+    firsts, seconds = {of_path[0][:2] for of_path in numbers}, {of_path[0][2:] for of_path in numbers}
     return 1 < len(seconds) < 20 and len(firsts) > 1 and len(firsts) * len(seconds) == len(paths)
 
 

@@ -203,7 +203,7 @@ class OwnData(LabelledSource, Reading):
             return recording
         # The whole file is of one class. An epoch is one trial; a continuous signal is cut once its breaks are known.
         label = Event(recording.time_zero or 0.0, match.label, 0.0 if recording.is_epoch else recording.duration)
-        return replace(recording, events=(label, *filter(is_bad, recording.events)), lost=())
+        return replace(recording, events=(label, *filter(is_bad, recording.events)), lost=(), why_lost=())
 
     def pieces(self, recording: Recording) -> list[Recording]:
         if self.targets and (self.tmin, self.tmax) != (0, 3):
@@ -218,7 +218,7 @@ class OwnData(LabelledSource, Reading):
         for piece in pieces:
             starts = range(0, max(1, piece.signal.shape[1] - length + 1), length)  # one too short is counted as dropped
             events = (Event(start / sfreq - self.tmin, name) for start in starts)
-            tiled.append(replace(piece, events=(*events, *filter(is_bad, piece.events)), lost=()))
+            tiled.append(replace(piece, events=(*events, *filter(is_bad, piece.events)), lost=(), why_lost=()))
         return tiled
 
     def _with_targets(self, recording: Recording, match: Match) -> Recording:

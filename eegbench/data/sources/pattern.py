@@ -12,6 +12,8 @@ _TOKEN = re.compile(r"(\{[^{}]*\}|\*)")
 
 
 class Match(NamedTuple):
+    """A recording's file, and what its path says of it."""
+
     path: Path
     subject: str = "1"
     session: str = "1"
@@ -52,15 +54,17 @@ def find_files(root: Path, pattern: str) -> list[Match]:
     if Path(pattern).is_absolute() or not pattern:
         raise UserError(f"dataset.pattern must be a path relative to dataset.root, not '{pattern}'.")
     glob, expression = _translate(Path(pattern).as_posix())
-    matches = [
-        Match(path, **found.groupdict())
-        for path in root.glob(glob)
-        if not path.name.startswith(".") and (found := expression.fullmatch(path.relative_to(root).as_posix()))
-    ]
+    matches = []
+    for path in root.glob(glob):
+        found = expression.fullmatch(path.relative_to(root).as_posix())
+        if found and not path.name.startswith("."):
+            matches.append(Match(path, **found.groupdict()))
     if not matches:
         present = listing(sorted(path.name for path in root.iterdir()), 6)
         raise UserError(f"No file under {root} matches dataset.pattern {pattern}. It holds: {present}.")
-    matches.sort(key=lambda m: [natural_order(name) for name in (m.subject, m.session, m.run, str(m.path))])
+    matches.sort(
+        key=lambda match: [natural_order(name) for name in (match.subject, match.session, match.run, str(match.path))]
+    )
     if "run" in expression.groupindex:
         return matches
     counts: dict[tuple[str, ...], int] = {}

@@ -18,6 +18,8 @@ _ONE_FIST_RUNS = (3, 4, 7, 8, 11, 12)
 
 
 class PhysionetMI(LabelledSource):
+    """Reads the files under `root`, or else downloads them."""
+
     root: Path | None = None
     runs: Names = ("4", "8", "12")
 

@@ -60,18 +60,21 @@ def joined(trials: Sequence[np.ndarray], most: int, thin: bool = True) -> np.nda
 
 
 def placed_rows(layout: Layout, step: str) -> list[int]:
+    """The EEG rows, for a step that needs five or more of them and all their positions."""
     rows = layout.rows_of_kind("eeg")
-    if (lost := [layout.names[row] for row in rows if layout.channels[row].position is None]) or len(rows) < 5:
+    unplaced = [layout.names[row] for row in rows if layout.channels[row].position is None]
+    if unplaced or len(rows) < 5:
         raise unsuited_step(
             step,
             "needs five or more EEG channels, all with positions.",
-            f"Without one: {listing(lost)}. "
+            f"Without one: {listing(unplaced)}. "
             "Name them by the 10-05 system (dataset.channel_names), or add them to dataset.exclude.",
         )
     return rows
 
 
 def as_raw(signal: np.ndarray, layout: Layout) -> mne.io.RawArray:
+    """A signal in µV as MNE's raw EEG."""
     placed = all(channel.position for channel in layout.channels)
     info = scalp_info(layout.channels, layout.sfreq) if placed else mne.create_info(layout.names, layout.sfreq, "eeg")
     return mne.io.RawArray(signal * 1e-6, info, verbose="error")

@@ -28,6 +28,7 @@ def from_neighbours(layout: Layout, usable: Sequence[int]) -> np.ndarray:
 
 
 def repair_matrix(layout: Layout, bad: Sequence[int], method: Method, step: str) -> np.ndarray:
+    """The mix that replaces the rows `bad` by interpolation from the others."""
     rows = placed_rows(layout, step)
     scalp, is_bad = layout.take(rows), np.isin(rows, bad)
     matrix = np.eye(len(rows))
@@ -64,9 +65,9 @@ class Repair(SpatialStep):
             names = recordings[0].layout.names
             bad = {
                 name
-                for r in recordings
-                for name, row in zip(names, r.signal, strict=True)
-                if name in r.bads or np.ptp(row) < 1e-9
+                for recording in recordings
+                for name, row in zip(names, recording.signal, strict=True)
+                if name in recording.bads or np.ptp(row) < 1e-9
             }
         return self.model_copy(update={"channels": tuple(sorted(bad))})
 

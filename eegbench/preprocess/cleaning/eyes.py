@@ -59,7 +59,8 @@ class Sgeyesub(Step):
     def calibrate(self, subject: str, recordings: Sequence[Recording]) -> SignalStep:
         layout = recordings[0].layout
         rows = layout.rows_of_kind("eeg")
-        runs = [r for r in recordings if any(is_named(event, [self.blink]) for event in r.events)] or recordings
+        with_blinks = [run for run in recordings if any(is_named(event, [self.blink]) for event in run.events)]
+        runs = with_blinks or recordings
         names = (self.right, self.left, self.up, self.down, self.blink, self.rest)
         right, left, up, down, blink, rest = (during(runs, name, self.step)[rows] for name in names)
         gaze = _remover([(right, left), (up, down)], rest)

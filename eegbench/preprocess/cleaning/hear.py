@@ -52,8 +52,8 @@ class Hear(SignalStep):
 
         def run(chunk: np.ndarray) -> np.ndarray:
             cleaned = chunk.astype(float)
-            own = cleaned[rows]
-            cleaned[rows] += special.ndtr((rms(own) - 3 * levels) / levels) * (neighbours @ own - own)
+            scalp = cleaned[rows]
+            cleaned[rows] += special.ndtr((rms(scalp) - 3 * levels) / levels) * (neighbours @ scalp - scalp)
             return cleaned
 
         return run, layout

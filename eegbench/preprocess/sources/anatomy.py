@@ -44,6 +44,7 @@ def in_motor_strip(mni: np.ndarray) -> np.ndarray:
 
 
 def atlas_files(atlas: Path) -> list[Path]:
+    """The files of an atlas: one volume, or an annotation of each hemisphere."""
     if atlas.suffix != ".annot":
         return [atlas]
     return [atlas.with_name(re.sub(r"^[lr]h\.", f"{side}.", atlas.name)) for side in ("lh", "rh")]

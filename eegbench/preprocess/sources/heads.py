@@ -23,11 +23,13 @@ class Head(NamedTuple):
 
 
 def load_head(name: str, channels: Sequence[Channel]) -> Head:
+    """The head model `sphere` or `fsaverage`, or the one in the file of this name."""
     if name == "sphere":
         return _sphere(channels)
     if name == "fsaverage":
         return _fsaverage(channels)
-    if not (path := Path(name).expanduser()).is_file():
+    path = Path(name).expanduser()
+    if not path.is_file():
         raise UserError(f"The step lcmv takes as head sphere, fsaverage, or a file, and there is no file {name}.")
     with reading(path):
         return (

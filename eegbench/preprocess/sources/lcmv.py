@@ -37,9 +37,11 @@ class Lcmv(LearnedStep):
         return [path for path in paths if path.is_file()]
 
     def caveat(self) -> str:
-        rough = (["a spherical head"] if self.head == "sphere" else []) + (
-            ["a box for the motor areas"] if self.region == "motor" and (not self.areas) else []
-        )
+        rough = []
+        if self.head == "sphere":
+            rough.append("a spherical head")
+        if self.region == "motor" and not self.areas:
+            rough.append("a box for the motor areas")
         return f"Sources are approximate: they rest on {' and '.join(rough)}." if rough else ""
 
     def _sources(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
