@@ -10,10 +10,12 @@ __all__ = ["Model", "ModelSpec", "Shape", "build", "count_parameters", "literal_
 
 
 def names() -> list[str]:
+    """The choices of the config group `model`."""
     return sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
 
 
 def spec_of(name: str, **options: Any) -> ModelSpec:
+    """The checked spec of a choice of `model`, with `options` in place of its defaults."""
     values = (braindecode_choice(name) or read_choice("model", name)) | options
     del values["name"]
     return ModelSpec(target=values.pop("_target_"), options=values).checked()

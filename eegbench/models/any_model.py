@@ -14,6 +14,7 @@ def device_of(model: nn.Module) -> torch.device:
 
 
 def run_model(model: Model, x: np.ndarray) -> np.ndarray:
+    """The outputs (batch, outputs) for windows (batch, channels, times). A network is left in eval mode."""
     if isinstance(model, Estimator):
         return model(x)
     if model.training:
@@ -23,12 +24,14 @@ def run_model(model: Model, x: np.ndarray) -> np.ndarray:
 
 
 def state_of(model: Model) -> dict[str, np.ndarray]:
+    """All that the model has learned, as arrays by name."""
     if isinstance(model, Estimator):
         return model.state
     return {name: value.cpu().numpy() for name, value in model.state_dict().items()}
 
 
 def load_state(model: Model, state: dict[str, np.ndarray]) -> None:
+    """Gives the model what `state_of` took from one like it."""
     if isinstance(model, Estimator):
         model.state = state
     else:

@@ -104,9 +104,11 @@ class BandCommittee(Estimator):
             kinds.append(("motor", self._prior, ", mirror prior"))
         if "none" in priors or not kinds:
             kinds.insert(0, ("all", None, ", no prior"))
+        if slow:
+            kinds.append(("slow", None, ""))
         return [
             _Member(space, view, prior, name + ending)
-            for space, prior, ending in [*kinds, *([("slow", None, "")] * slow)]
+            for space, prior, ending in kinds
             for view, name in enumerate(self._spaces[space].views)
         ]
 
@@ -137,7 +139,8 @@ class BandCommittee(Estimator):
         """Each subject is centred. What centres a new window is kept: the mean over subjects, if there are several."""
         space, every = self._spaces[name], -(-len(data.y) // _WINDOWS_FOR_ALL)
         self.state |= {key: value for key, value in self._inherited.items() if key.startswith(f"{name}/")}
-        if not (shared := self._of_space(name)):
+        shared = self._of_space(name)
+        if not shared:
             shared = space.learn_for_all(data.features(lambda x: x[::every].copy()))
         views = np.arange(len(space.views))
         features = data.features(lambda x: space.measure(x, shared, views).astype(np.float32))
@@ -146,10 +149,11 @@ class BandCommittee(Estimator):
         subjects = np.unique(data.subjects)
         for rows in (data.subjects == subject for subject in subjects):
             learned = kept if len(subjects) == 1 else space.learn_for_subject(features[rows])
-            own = space.features(features[rows], learned, views)
-            own = without_run_offsets(own, runs[rows], data.y[rows], data.overlap) if data.follows_drift else own
-            features[rows] = own - own.mean(0)
-            kept |= {"centre": own.mean(0)} if len(subjects) == 1 else {}
+            of_subject = space.features(features[rows], learned, views)
+            if data.follows_drift:
+                of_subject = without_run_offsets(of_subject, runs[rows], data.y[rows], data.overlap)
+            features[rows] = of_subject - of_subject.mean(0)
+            kept |= {"centre": of_subject.mean(0)} if len(subjects) == 1 else {}
         self.state |= {f"{name}/{key}": value for key, value in (shared | kept).items()}
         return features
 
@@ -178,7 +182,7 @@ class BandCommittee(Estimator):
         y = np.nan_to_num(data.y) if self.continuous else 2.0 * np.eye(self.n_outputs)[data.y] - 1
         pooled = len(subjects) > 1
         targets = self._targets(data, y, data.subjects if pooled else runs, np.arange(len(y)))
-        lenders = [np.flatnonzero(data.subjects == subject) for subject in subjects[: _MOST_LENDERS * pooled]]
+        lenders = [np.flatnonzero(data.subjects == subject) for subject in subjects[:_MOST_LENDERS]] if pooled else []
         within = [(rows, self._targets(data, y, runs, rows)) for rows in lenders]
         penalty = self.penalty * data.overlap
         held_outs, evidences, lent = [], [], np.zeros(len(self._members))
@@ -192,9 +196,9 @@ class BandCommittee(Estimator):
             self.state[f"weights/{number}"] = (start + weights).astype(np.float32)
             held_outs.append(expected + held_out)
             evidences.append(evidence(held_outs[-1], targets.y, targets.n_independent))
-            for rows, own in within:
-                outputs = self._read(member, x[rows], own, penalty)[1]
-                lent[number] += evidence(outputs, own.y, own.n_independent) / len(within)
+            for rows, lender in within:
+                outputs = self._read(member, x[rows], lender, penalty)[1]
+                lent[number] += evidence(outputs, lender.y, lender.n_independent) / len(within)
         total = np.array(evidences) + self._inherited.get("lent", 0)
         is_slow = np.array([member.space == "slow" for member in self._members], int)
         prior = 1 / np.bincount(is_slow)[is_slow]  # rhythms and slow potentials start level, however many each has
@@ -262,5 +266,7 @@ class BandCommittee(Estimator):
         return 24 * n_chans + 2 * sum(len(space.views) * space.size**2 for space in rhythms)
 
     def n_parameters(self) -> int:
-        sizes = (space.flattened(own).size for name, space in self._spaces.items() for own in self._combined(name)[1])
+        sizes = (
+            space.flattened(weights).size for name, space in self._spaces.items() for weights in self._combined(name)[1]
+        )
         return sum(sizes) + self.n_outputs

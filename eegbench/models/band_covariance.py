@@ -79,10 +79,10 @@ class BandCovariance(Estimator):
         tangents, groups = data.features(self._covariances), np.where(data.borrowed, data.subjects, -1)
         for group in np.unique(groups):
             whitener = invsqrtm(tangents[groups == group].mean(0))
-            own = logm(whitener @ tangents[groups == group] @ whitener)
-            tangents[groups == group] = own - own.mean(0)
+            logs = logm(whitener @ tangents[groups == group] @ whitener)
+            tangents[groups == group] = logs - logs.mean(0)
             if group == -1:
-                self.state = {"whitener": whitener, "centre": own.mean(0)}
+                self.state = {"whitener": whitener, "centre": logs.mean(0)}
         y = np.nan_to_num(data.y) if self.continuous else 2.0 * np.eye(self.n_outputs)[data.y] - 1
         level = np.average(y[~data.borrowed], 0, data.weights[~data.borrowed])
         parts = self._prior.by_sign(y - level)

@@ -40,7 +40,8 @@ class BraindecodeNetwork(nn.Module):
         **options: Any,
     ) -> None:
         super().__init__()
-        if network not in (networks := _networks()):
+        networks = _networks()
+        if network not in networks:
             raise UserError(f"braindecode has no model '{network}'. {suggest(network, networks)}")
         data: dict[str, Any] = {"n_chans": n_chans, "n_times": n_times, "n_outputs": n_outputs, "sfreq": sfreq}
         if layout is not None and all(channel.position for channel in layout.channels):

@@ -21,8 +21,8 @@ def inner_folds(labels: np.ndarray, groups: np.ndarray, trials: np.ndarray, n_fo
         return np.asarray(numbers * min(n_folds, len(names)) // len(names))
     folds = np.zeros(len(labels), int)
     for label in classes:
-        own, ranks = np.unique(trials[labels == label], return_inverse=True)
-        folds[labels == label] = ranks * n_folds // len(own)
+        of_class, ranks = np.unique(trials[labels == label], return_inverse=True)
+        folds[labels == label] = ranks * n_folds // len(of_class)
     return folds
 
 

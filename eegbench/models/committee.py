@@ -15,6 +15,8 @@ from eegbench.settings import Settings
 
 
 class Candidate(Settings):
+    """One version of a model that `select` tries."""
+
     name: str
     band: tuple[float, float] | None = None
     samples: tuple[int, int] | None = None  # of the window

@@ -71,14 +71,14 @@ class DeepConvNet(nn.Sequential):
         dense_max_norm: PositiveFloat | None = 0.5,
     ) -> None:
         super().__init__()
-        clock, widths = LayerSizes(n_times, sfreq, reference_rate), [n_maps * 2**block for block in range(4)]
+        sizes, widths = LayerSizes(n_times, sfreq, reference_rate), [n_maps * 2**block for block in range(4)]
 
         def length() -> int:
-            return clock.consume(clock.size(kernel_length))
+            return sizes.consume(sizes.size(kernel_length))
 
-        self.append(Block(TemporalSpatial(n_chans, n_maps, length(), max_norm), n_maps, clock.pool(pool_length)))
+        self.append(Block(TemporalSpatial(n_chans, n_maps, length(), max_norm), n_maps, sizes.pool(pool_length)))
         for before, width in pairwise(widths):
             convolution = nn.Conv1d(before, width, length(), bias=False)
             nn.init.xavier_uniform_(convolution.weight)
-            self.extend([Dropout(dropout), Block(convolution, width, clock.pool(pool_length), max_norm)])
-        self.append(Dense(widths[-1] * clock.n_times, n_outputs, dense_max_norm))
+            self.extend([Dropout(dropout), Block(convolution, width, sizes.pool(pool_length), max_norm)])
+        self.append(Dense(widths[-1] * sizes.n_times, n_outputs, dense_max_norm))

@@ -28,10 +28,10 @@ def run_along(model: Model, signal: np.ndarray, stops: np.ndarray, length: int) 
     """The outputs (windows, outputs) for the windows of a signal (channels, times) that end before `stops`."""
     if isinstance(model, Estimator):
         return model.along(signal, stops)
-    x, starts = (torch.from_numpy(own).to(device_of(model)) for own in (signal, stops - length))
+    x, starts = (torch.from_numpy(array).to(device_of(model)) for array in (signal, stops - length))
     with torch.no_grad():
         members = model.eval() if isinstance(model, Ensemble) else Ensemble([model]).eval()
-        return np.asarray(members.joined([_network_along(own, x, starts, length) for own in members]).cpu())
+        return np.asarray(members.joined([_network_along(member, x, starts, length) for member in members]).cpu())
 
 
 def _moving_mean(x: torch.Tensor, length: int) -> torch.Tensor:

@@ -38,13 +38,13 @@ class EEGNet(Chained):
         dense_max_norm: PositiveFloat | None = 0.25,
     ) -> None:
         super().__init__()
-        clock, n_maps = LayerSizes(n_times, sfreq, reference_rate), n_kernels * depth
-        length = clock.size(kernel_length)
+        sizes, n_maps = LayerSizes(n_times, sfreq, reference_rate), n_kernels * depth
+        length = sizes.size(kernel_length)
         kernels = FreeKernels(n_kernels, length)
         self.bank = FilterBank(n_chans, kernels, depth, same_padding(length), max_norm=spatial_max_norm)
-        self.first_pooled = NormActivatePool(n_maps, clock, first_pool)
+        self.first_pooled = NormActivatePool(n_maps, sizes, first_pool)
         self.first_dropout = Dropout(dropout)
-        self.separable = separable(n_maps, n_maps, clock.size(separable_length))
-        self.second_pooled = NormActivatePool(n_maps, clock, second_pool)
+        self.separable = separable(n_maps, n_maps, sizes.size(separable_length))
+        self.second_pooled = NormActivatePool(n_maps, sizes, second_pool)
         self.second_dropout = Dropout(dropout)
-        self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)
+        self.dense = Dense(n_maps * sizes.n_times, n_outputs, dense_max_norm)

@@ -50,16 +50,16 @@ class EnvelopeNet(nn.Sequential):
         super().__init__()
         self.starts_from_data = start == "data"
         self._n_times, self._sfreq, self._band = n_times, sfreq, band or (0, sfreq / 2)
-        clock = LayerSizes(n_times, sfreq, reference_rate)
-        kernels = FreeKernels(n_branches, clock.consume(clock.size(band_taps)))
+        sizes = LayerSizes(n_times, sfreq, reference_rate)
+        kernels = FreeKernels(n_branches, sizes.consume(sizes.size(band_taps)))
         self.bank = FilterBank(n_chans, kernels, 1, norm=False, max_norm=None)
         self.norm = nn.BatchNorm1d(n_branches, affine=False)
         self.rectify = Abs()
-        self.low_pass = Depthwise(n_branches, clock.consume(clock.size(low_taps)), padded=False)
+        self.low_pass = Depthwise(n_branches, sizes.consume(sizes.size(low_taps)), padded=False)
         nn.init.constant_(self.low_pass.weight, 1 / self.low_pass.weight.shape[1])  # starts as a moving mean
-        stride = clock.size(lag_stride)
-        count = n_lags or (clock.n_times - 1) // stride + 1
-        clock.consume((count - 1) * stride + 1)
+        stride = sizes.size(lag_stride)
+        count = n_lags or (sizes.n_times - 1) // stride + 1
+        sizes.consume((count - 1) * stride + 1)
         self.lags = Lags(count, stride)
         self.dense = Dense(n_branches * count, n_outputs)
 

@@ -16,6 +16,8 @@ _SLOPE = np.array([1, -1], np.float32)
 
 
 class Branch(NamedTuple):
+    """A spatial filter and the band-pass that follows it."""
+
     spatial: np.ndarray  # (channels,)
     kernel: np.ndarray  # (taps,), the latest sample's first
 
@@ -27,14 +29,14 @@ def _candidates(windows: Windows, n_chans: int, n_taps: int, sfreq: float, band:
     )
     plain = [np.ones(1, np.float32), _SLOPE][:n_taps]
     channels = list(np.eye(n_chans, dtype=np.float32)) if n_chans <= _MOST_CHANNELS else []
-    found = [Branch(own, kernel) for kernel in (*plain, *wide) for own in channels]
+    found = [Branch(spatial, kernel) for kernel in (*plain, *wide) for spatial in channels]
     kernels = tuple(kernel.astype(np.complex64) for kernel in (*plain, *wide, *narrow))
     weights = np.column_stack([np.ones(len(windows.y)), windows.y - windows.y.mean(0)]) / len(windows.y)
     measure = Measure("", windows.n_times + 1 - n_taps, 1, kernels)
     n_sources = min(n_chans, windows.y.shape[1] + 1)
     for kernel, sums in zip(kernels, measure.covariance_sums(windows.stretches, weights, sfreq), strict=True):
         filters = lag_features.source_filters(sums[0], sums[1:], n_sources).astype(np.float32)
-        found += [Branch(own / np.linalg.norm(own), kernel) for own in filters]
+        found += [Branch(spatial / np.linalg.norm(spatial), kernel) for spatial in filters]
     return found
 
 

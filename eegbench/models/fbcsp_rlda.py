@@ -79,7 +79,8 @@ class FbcspRlda(Estimator):
                 np.add.at(total, labels, band @ band.swapaxes(1, 2))
         means = shrunk_covariance(sums / np.bincount(data.y)[:, None, None], _SHRINKAGE)
         filters = [
-            np.vstack([self._common_spatial_patterns(own[a], own[b]) for a, b in self.contests]) for own in means
+            np.vstack([self._common_spatial_patterns(by_class[a], by_class[b]) for a, b in self.contests])
+            for by_class in means
         ]
         self.state = {"filters": np.array(filters, np.float32)}
 
@@ -87,10 +88,12 @@ class FbcspRlda(Estimator):
         weights, biases = np.zeros(features.shape[1:]), np.zeros(len(self.contests))
         for number, (a, b) in enumerate(self.contests):
             rows = np.isin(data.y, (a, b))
-            own, is_b = features[rows, number], data.y[rows] == b
-            chosen = self._select(own, is_b)
+            contested, is_b = features[rows, number], data.y[rows] == b
+            chosen = self._select(contested, is_b)
             totals = np.bincount(is_b, data.weights[rows])
-            lda = LinearDiscriminantAnalysis("lsqr", "auto", priors=totals / totals.sum()).fit(own[:, chosen], is_b)
+            lda = LinearDiscriminantAnalysis("lsqr", "auto", priors=totals / totals.sum()).fit(
+                contested[:, chosen], is_b
+            )
             weights[number, chosen], biases[number] = lda.coef_[0], lda.intercept_[0]
         self.state |= {"weights": weights, "biases": biases}
 

@@ -14,6 +14,8 @@ Range = tuple[float, float]
 
 
 class Space(ABC):
+    """A kind of feature that members of `band_committee` read, in several views."""
+
     views: list[str]
 
     def learn_for_all(self, sample: np.ndarray) -> Arrays:
@@ -70,11 +72,12 @@ class Rhythms(Space):
         spectrum, covariances = fft.rfft(x[:, self.rows]), []
         bands, parts = np.divmod(views, len(self.parts))
         for band in np.unique(bands):
-            own = np.ascontiguousarray(spectrum[..., self._bins[band]])
+            in_band = np.ascontiguousarray(spectrum[..., self._bins[band]])
             if "basis" in learned:
-                own = (learned["basis"][band] @ own.view(np.float32)).view(np.complex64)
+                in_band = (learned["basis"][band] @ in_band.view(np.float32)).view(np.complex64)
             # The band's analytic signal at twice its width in Hz, with real and imaginary samples in turn.
-            signal = fft.ifft(own, n_times := 2 * own.shape[-1]).view(np.float32).astype(float)
+            n_times = 2 * in_band.shape[-1]
+            signal = fft.ifft(in_band, n_times).view(np.float32).astype(float)
             for start, stop in (self.parts[part] for part in parts[bands == band]):
                 piece = signal[..., 2 * int(start * n_times) : 2 * int(np.ceil(stop * n_times))]
                 covariances.append(piece @ piece.mT)
@@ -111,7 +114,7 @@ class Potentials(Space):
         bins = binned_amplitudes(sample, self._sfreq)
         bins = bins - np.median(bins, 0)
         across = np.array([spd.power(spd.shrunk(spd.typical(bins @ bins.mT), s), -0.5) for s in self._SHRINKAGES])
-        along = [spd.shrunk(spd.typical((own @ bins).mT @ (own @ bins)), 0.03) for own in across]
+        along = [spd.shrunk(spd.typical((whitener @ bins).mT @ (whitener @ bins)), 0.03) for whitener in across]
         return {"across": across, "along": spd.power(np.array(along), -0.5)}
 
     def measure(self, x: np.ndarray, learned: Arrays, views: np.ndarray) -> np.ndarray:

@@ -42,7 +42,9 @@ class _Features:
         if self.filters:
             means = means.reshape(len(means), len(measure.kernels), len(self.filters), -1, measure.n_bins)
         self.by_fold = (
-            [own.reshape(len(own), -1, measure.n_bins) for own in np.moveaxis(means, 2, 0)] if self.filters else [means]
+            [fold.reshape(len(fold), -1, measure.n_bins) for fold in np.moveaxis(means, 2, 0)]
+            if self.filters
+            else [means]
         )
 
     def _learn_filters(self, sfreq: float) -> list[np.ndarray]:
@@ -54,7 +56,7 @@ class _Features:
         sums = self.measure.covariance_sums(windows.stretches, np.hstack(columns), sfreq)
         sums = sums.reshape(len(sums), len(columns), 1 + n_targets, *sums.shape[-2:]).swapaxes(0, 1)
         return [
-            np.array([source_filters(own[0], own[1:], self.measure.n_sources) for own in bands], np.float32)
+            np.array([source_filters(band[0], band[1:], self.measure.n_sources) for band in bands], np.float32)
             for bands in sums / len(windows.y)
         ]
 
@@ -75,7 +77,7 @@ class _Reading:
 
     def __init__(self, number: int, features: _Features, logarithm: bool, windows: Windows, sfreq: float) -> None:
         self.number, self._features, self.logarithm, self._windows = number, features, logarithm, windows
-        self._name = "log " * logarithm + features.measure.name
+        self._name = f"log {features.measure.name}" if logarithm else features.measure.name
         self._bin, self._n_bins = features.measure.width / sfreq, features.measure.n_bins
 
     def _scaled(self, fold: int, memory: float) -> tuple[np.ndarray, Arrays]:
@@ -119,16 +121,18 @@ class _Reading:
     def wieners(self) -> dict[float, _Member]:
         return {memory: self.plain if memory == _MEMORIES[1] else self._wiener(memory) for memory in _MEMORIES}
 
+    def _best_memory(self) -> float:
+        return min(self.wieners, key=lambda memory: self.error(self.wieners[memory]))
+
     def wants_short_bins(self) -> bool:
         """Whether the shortest memory does best, and bins could be shorter."""
-        best = min(self.wieners, key=lambda own: self.error(self.wieners[own]))
-        return best == _MEMORIES[0] and self._features.measure.width > 1
+        return self._best_memory() == _MEMORIES[0] and self._features.measure.width > 1
 
     def kernel(self) -> list[_Member]:
         """None on sources, whose folds could not share one kernel."""
         if self._features.filters:
             return []
-        judged, memory = self._windows.judged, min(self.wieners, key=lambda own: self.error(self.wieners[own]))
+        judged, memory = self._windows.judged, self._best_memory()
         x, arrays = self._scaled(0, memory)
         size = np.sqrt(x.shape[1], dtype=np.float32)
         folds = [InnerFold(train[judged], held[judged]) for train, held in self._windows.folds]
@@ -141,8 +145,10 @@ class _Reading:
         """None if the trials are too short to show how the targets move."""
         courses, y = self._windows.courses(self._bin, order, order), self._windows.y
         known, held_out = np.isfinite(courses).all((1, 2)), np.zeros(y.shape)
-        for (train, held), x, _ in (folds := list(self._by_fold(np.inf))):
-            if (rows := train & known).sum() <= courses[0].size:
+        folds = list(self._by_fold(np.inf))
+        for (train, held), x, _ in folds:
+            rows = train & known
+            if rows.sum() <= courses[0].size:
                 return []
             centre, level = x[rows].mean(0), y[rows].mean(0)
             latest = (x[rows] - centre)[:, :: self._n_bins]
@@ -188,16 +194,19 @@ class LagCommittee(Estimator):
         members = []
         for number, measure in enumerate(self._measures[: self._n_screened]):
             features = _Features(measure, windows, self._sfreq)
-            own = [
-                _Reading(number, features, log, windows, self._sfreq)
-                for log in (False, True)[: 1 + bool(measure.kernels)]
-            ]
-            members += [reading.plain for reading in own] * ("wiener" in self._decoders)
-            finalists = sorted(finalists + own, key=lambda reading: reading.error(reading.plain))[:_N_FINALISTS]
-        if (best := finalists[0]).wants_short_bins():
-            features = _Features(self._measures[number := self._n_screened + best.number], windows, self._sfreq)
-            finalists.append(finer := _Reading(number, features, best.logarithm, windows, self._sfreq))
-            members += [finer.plain] * ("wiener" in self._decoders)
+            logarithms = (False, True) if measure.kernels else (False,)  # only an amplitude has a logarithm
+            readings = [_Reading(number, features, logarithm, windows, self._sfreq) for logarithm in logarithms]
+            if "wiener" in self._decoders:
+                members += [reading.plain for reading in readings]
+            finalists = sorted(finalists + readings, key=lambda reading: reading.error(reading.plain))[:_N_FINALISTS]
+        best = finalists[0]
+        if best.wants_short_bins():
+            number = self._n_screened + best.number
+            features = _Features(self._measures[number], windows, self._sfreq)
+            finer = _Reading(number, features, best.logarithm, windows, self._sfreq)
+            finalists.append(finer)
+            if "wiener" in self._decoders:
+                members.append(finer.plain)
         for reading in finalists:
             if "wiener" in self._decoders:
                 members += [member for member in reading.wieners.values() if member is not reading.plain]
@@ -230,7 +239,7 @@ class LagCommittee(Estimator):
         for place, (member, _) in enumerate(seated):
             self.state |= {f"{place}/{name}": value for name, value in member.arrays.items()}
         stacked, at = level + np.tensordot(weights, outputs, 1), windows.rows[windows.judged]
-        self.held_out = np.column_stack([np.interp(np.arange(len(data.y)), at, own) for own in stacked.T])
+        self.held_out = np.column_stack([np.interp(np.arange(len(data.y)), at, column) for column in stacked.T])
         self._choices = [
             Choice(member.name, evidence(member.held_out, y, len(data.y) / data.overlap), float(weight / weights.sum()))
             for member, weight in zip(members, weights, strict=True)

@@ -23,7 +23,7 @@ _FINE_BANDS = tuple((0.85 * centre, 1.15 * centre) for centre in 28 * 2 ** (np.a
 _BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
 _REFINING, _MOST_SHORT_BINS = 4, 16
 _LOWEST_RATE = 50.0  # Hz; a slower signal holds counts or features, and no rhythm
-_MOST_SOURCES, _SOURCE_SECONDS, _FEWEST_FINE_BANDS = 6, 0.3, 4
+_MOST_SOURCES, _SOURCE_SECONDS, _FEWEST_FINE_BANDS = 6, 0.3, 5
 
 
 def analytic_kernel(band: Band, sfreq: float) -> np.ndarray:
@@ -34,6 +34,7 @@ def analytic_kernel(band: Band, sfreq: float) -> np.ndarray:
 
 
 def filtered(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """`x` convolved with the kernel along its last axis, without padding."""
     return np.asarray(signal.oaconvolve(x, kernel.reshape(*[1] * (x.ndim - 1), -1), "valid", axes=-1))
 
 
@@ -61,7 +62,7 @@ class Measure:
             np.abs(filtered(x if filters is None else filters[number] @ x, kernel))
             for number, kernel in enumerate(self.kernels)
         ]
-        return np.hstack([bin_means(own, stops - x.shape[-1], self.width, self.n_bins) for own in parts or [x]])
+        return np.hstack([bin_means(part, stops - x.shape[-1], self.width, self.n_bins) for part in parts or [x]])
 
     def in_short_bins(self) -> "Measure":
         """The latest part of the window alone, for targets that change within a bin."""
@@ -73,11 +74,13 @@ class Measure:
         sums, first = [np.zeros(())] * len(self.kernels), 0
         back = np.linspace(1, min(_SOURCE_SECONDS * sfreq, self.width * self.n_bins), 8).astype(int)
         for x, stops in stretches():
-            own = weights[first : (first := first + len(stops) * int(np.prod(x.shape[:-2])))].astype(np.float32)
+            n_windows = len(stops) * int(np.prod(x.shape[:-2]))
+            of_windows = weights[first : first + n_windows].astype(np.float32)
+            first += n_windows
             for number, kernel in enumerate(self.kernels):
                 ends = np.moveaxis(filtered(x, kernel)[..., stops[:, None] - x.shape[-1] - back], -2, -3)
-                ends = np.ascontiguousarray(ends).reshape(len(own), *ends.shape[-2:]).view(np.float32)
-                sums[number] = sums[number] + np.tensordot(own.T, ends @ ends.mT, 1)
+                ends = np.ascontiguousarray(ends).reshape(n_windows, *ends.shape[-2:]).view(np.float32)
+                sums[number] = sums[number] + np.tensordot(of_windows.T, ends @ ends.mT, 1)
         return np.array(sums)
 
 
@@ -94,7 +97,7 @@ def source_filters(plain: np.ndarray, by_target: np.ndarray, n_sources: int) -> 
 def kernels_within(bands: Sequence[Band], passed: Band, sfreq: float, longest: float) -> dict[str, np.ndarray]:
     """By name, the analytic kernels of those bands of which the filters let a third or more through."""
     inside = [(max(low, passed[0]), min(high, passed[1])) for low, high in bands]
-    kept = [own for own, whole in zip(inside, bands, strict=True) if own[1] - own[0] >= (whole[1] - whole[0]) / 3]
+    kept = [part for part, whole in zip(inside, bands, strict=True) if part[1] - part[0] >= (whole[1] - whole[0]) / 3]
     kernels = {f"{low:.3g}–{high:.3g} Hz": analytic_kernel((low, high), sfreq) for low, high in kept}
     return {name: kernel for name, kernel in kernels.items() if len(kernel) <= longest}
 
@@ -114,16 +117,19 @@ def measures(
         return Measure(name, width, room // width, tuple(kernels), n_sources)
 
     usable = partial(kernels_within, passed=band, sfreq=sfreq, longest=n_times / 2)
-    found = [measure("level")] * ("level" in kinds)
+    found = [measure("level")] if "level" in kinds else []
     if sfreq < _LOWEST_RATE:
         return found
     if "amplitude" in kinds and n_times > 2:
-        found += [measure("amplitude", [np.ones(1, np.float32)])] * (band[0] >= WIDE_BANDS[0][0] / 2)
+        if band[0] >= WIDE_BANDS[0][0] / 2:
+            found.append(measure("amplitude", [np.ones(1, np.float32)]))
         found.append(measure("amplitude of the slope", [np.array([1, -1], np.float32)]))
     if "bands" in kinds:
         found += [measure(f"amplitude at {name}", [kernel]) for name, kernel in usable(WIDE_BANDS).items()]
-    for name, bands in (("narrow", NARROW_BANDS), ("fine", _FINE_BANDS)) if "sources" in kinds and n_chans > 1 else ():
-        if len(kernels := usable(bands)) > (name == "fine") * _FEWEST_FINE_BANDS:
-            n_sources = min(n_chans, n_targets + 1, _MOST_SOURCES)
-            found.append(measure(f"amplitude of sources in {name} bands", list(kernels.values()), n_sources))
+    if "sources" in kinds and n_chans > 1:
+        n_sources = min(n_chans, n_targets + 1, _MOST_SOURCES)
+        for name, bands, fewest in (("narrow", NARROW_BANDS, 1), ("fine", _FINE_BANDS, _FEWEST_FINE_BANDS)):
+            kernels = list(usable(bands).values())
+            if len(kernels) >= fewest:
+                found.append(measure(f"amplitude of sources in {name} bands", kernels, n_sources))
     return found

@@ -13,6 +13,7 @@ _MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
 
 
 def has_folds(data: TrainingSet) -> bool:
+    """Whether enough windows have all targets to cross-validate on."""
     return bool(np.isfinite(data.y).all(1).sum() >= 4 * N_FOLDS)
 
 
@@ -28,27 +29,31 @@ class Windows:
         self.y = data.y[self.rows].astype(float)
         self.judged = np.arange(0, len(self.rows), -(-len(self.rows) // _MOST_FOR_KERNEL))
         gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []
-        for own in np.array_split(self.rows, N_FOLDS):
-            far = (self.rows < own[0] - gap) | (self.rows > own[-1] + gap)
-            self.folds.append(InnerFold(far, np.isin(self.rows, own)))
+        for held in np.array_split(self.rows, N_FOLDS):
+            far = (self.rows < held[0] - gap) | (self.rows > held[-1] + gap)
+            self.folds.append(InnerFold(far, np.isin(self.rows, held)))
         self.everything = InnerFold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
 
     def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0
         if self.data.stretches is None:
             for x in self.data.batches():
-                if (kept := is_kept[first : (first := first + len(x))]).any():
+                kept = is_kept[first : first + len(x)]
+                first += len(x)
+                if kept.any():
                     yield x[kept], np.array([self.n_times])
             return
         for x, stops in self.data.stretches():
-            if (kept := is_kept[first : (first := first + len(stops))]).any():
+            kept = is_kept[first : first + len(stops)]
+            first += len(stops)
+            if kept.any():
                 yield x, stops[kept]
 
     def courses(self, seconds: float, n_ahead: int, n_back: int) -> np.ndarray:
         """(windows, bins, targets): the targets at steps of `seconds` around each window's end; NaN where unknown."""
         data, n_windows = self.data, len(self.data.y)
         places = self.rows[:, None] + np.arange(n_ahead, -n_back - 2, -1) * seconds / data.step
-        before, after = (np.clip(own(places), 0, n_windows - 1).astype(int) for own in (np.floor, np.ceil))
+        before, after = (np.clip(rounded(places), 0, n_windows - 1).astype(int) for rounded in (np.floor, np.ceil))
         courses = data.y[before] + (places - before)[..., None] * (data.y[after] - data.y[before])
         joined = data.trials if data.unbroken is None else data.unbroken
         inside = (places >= 0) & (places < n_windows - 1) & (joined[before] == joined[after])

@@ -19,7 +19,8 @@ def _near(layout: Layout | None, n_chans: int, sites: Sequence[str], reach: floa
     if len(places) == n_chans and all(places):
         centres = np.array([site.position for name in sites if (site := standard_channel(name))])
         distance = np.linalg.norm(np.array(places)[:, None] - centres, axis=-1).min(1)
-        if len(rows := np.flatnonzero(distance <= _RADIUS)) > 3:
+        rows = np.flatnonzero(distance <= _RADIUS)
+        if len(rows) > 3:
             return rows, np.exp(-((distance[rows] / reach) ** 2) / 2)
     return np.arange(n_chans), np.ones(n_chans)
 

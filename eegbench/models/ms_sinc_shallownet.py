@@ -47,11 +47,11 @@ class MsSincShallowNet(Chained):
         self.dropout = Dropout(dropout)
         self.branches, n_features = Branches(), 0
         for scale in scales:
-            clock = LayerSizes(n_times, sfreq, reference_rate)
-            convolution = separable(n_maps, n_maps, clock.odd_size(scale), bias=True)
+            sizes = LayerSizes(n_times, sfreq, reference_rate)
+            convolution = separable(n_maps, n_maps, sizes.odd_size(scale), bias=True)
             self.branches.append(
-                nn.Sequential(convolution, NormActivatePool(n_maps, clock, pool_length, momentum=None))
+                nn.Sequential(convolution, NormActivatePool(n_maps, sizes, pool_length, momentum=None))
             )
-            n_features += n_maps * clock.n_times
+            n_features += n_maps * sizes.n_times
         self.last_dropout = Dropout(dropout)
         self.dense = Dense(n_features, n_outputs, max_norm)

@@ -27,7 +27,10 @@ def unscented_step(
     observe: Callable[[np.ndarray], np.ndarray],
     noise: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`mean` is (filters, state) and `observed` (filters, observations); `transition` is a matrix and its noise."""
+    """One step of many unscented Kalman filters at once. Library filters take one at a time, which is too slow here.
+
+    `mean` is (filters, state) and `observed` (filters, observations); `transition` is a matrix and its noise.
+    """
     matrix, drift = transition
     mean, covariance = mean @ matrix.T, matrix @ covariance @ matrix.T + drift
     n = mean.shape[1]
@@ -106,14 +109,17 @@ class PlsUkf(Estimator):
             (range(len(x) - n_held, len(x)), 0, len(x) - n_held),
         ):
             self._learn(x[first:stop], y[first:stop], follows[first : stop - 1])
-            own, tracked = self.state, []
-            noise = _INFLATIONS[:, None, None] * own["noise"]
+            fitted, tracked = self.state, []
+            noise = _INFLATIONS[:, None, None] * fitted["noise"]
             for row in held:
                 if row == held[0] or not follows[row - 1]:
-                    means, covariances = np.zeros((len(noise), y.shape[1])), np.tile(own["prior"], (len(noise), 1, 1))
-                observed = (x[row, None] - own["centre"]) @ own["rotation"]
+                    means, covariances = (
+                        np.zeros((len(noise), y.shape[1])),
+                        np.tile(fitted["prior"], (len(noise), 1, 1)),
+                    )
+                observed = (x[row, None] - fitted["centre"]) @ fitted["rotation"]
                 means, covariances = unscented_step(
-                    means, covariances, observed, (own["transition"], own["drift"]), self._observe, noise
+                    means, covariances, observed, (fitted["transition"], fitted["drift"]), self._observe, noise
                 )
                 tracked.append(means)
             # By correlation: where the signal is weak, the least error would come from not following it at all.
@@ -160,12 +166,13 @@ class PlsUkf(Estimator):
 
     def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         """Each filter moves at the training stride; at a finer one, several take turns."""
-        own, ratio = self.state, float(self.state["step"]) / step
+        fitted, ratio = self.state, float(self.state["step"]) / step
         n_filters = max(1, round(ratio))
-        matrix, drift = own["transition"], own["drift"]
+        matrix, drift = fitted["transition"], fitted["drift"]
         for _ in range(round(1 / ratio) - 1):
-            matrix, drift = own["transition"] @ matrix, own["transition"] @ drift @ own["transition"].T + own["drift"]
-        means, covariances = np.zeros((n_filters, len(matrix))), np.tile(own["prior"], (n_filters, 1, 1))
+            matrix = fitted["transition"] @ matrix
+            drift = fitted["transition"] @ drift @ fitted["transition"].T + fitted["drift"]
+        means, covariances = np.zeros((n_filters, len(matrix))), np.tile(fitted["prior"], (n_filters, 1, 1))
         seen = 0
 
         def track(components: np.ndarray) -> np.ndarray:
@@ -175,9 +182,9 @@ class PlsUkf(Estimator):
                 observed = components[first : first + n_filters]
                 turn, seen = (seen + np.arange(len(observed))) % n_filters, seen + len(observed)
                 means[turn], covariances[turn] = unscented_step(
-                    means[turn], covariances[turn], observed, (matrix, drift), self._observe, own["noise"]
+                    means[turn], covariances[turn], observed, (matrix, drift), self._observe, fitted["noise"]
                 )
                 values[first : first + n_filters] = means[turn]
-            return np.asarray(values * own.get("gain", 1))
+            return np.asarray(values * fitted.get("gain", 1))
 
         return track

@@ -46,10 +46,10 @@ class RiemannLr(Estimator):
         features = np.empty((len(covariances), n_chans * (n_chans + 1) // 2))
         groups = np.where(data.borrowed, data.subjects, -1)
         for group in np.unique(groups):
-            own = covariances[groups == group]
-            sample = own[:: -(-len(own) // 500)]  # the mean is settled well before that many
+            of_group = covariances[groups == group]
+            sample = of_group[:: -(-len(of_group) // 500)]  # the mean is settled well before that many
             reference = mean_riemann(sample, tol=_TOLERANCE)
-            features[groups == group] = tangent_space(own, reference)
+            features[groups == group] = tangent_space(of_group, reference)
             if group == -1:
                 self.state = {"reference": reference}
         weights = data.weights * np.where(data.borrowed, self.borrowed_weight, 1.0)

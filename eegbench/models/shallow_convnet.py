@@ -34,9 +34,9 @@ class ShallowConvNet(nn.Sequential):
         dense_max_norm: PositiveFloat | None = 0.5,
     ) -> None:
         super().__init__()
-        clock = LayerSizes(n_times, sfreq, reference_rate)
-        self.filters = TemporalSpatial(n_chans, n_maps, clock.consume(clock.size(kernel_length)), max_norm)
-        self.power = NormActivatePool(n_maps, clock, pool_length, pool_stride, "square", momentum=0.1)
+        sizes = LayerSizes(n_times, sfreq, reference_rate)
+        self.filters = TemporalSpatial(n_chans, n_maps, sizes.consume(sizes.size(kernel_length)), max_norm)
+        self.power = NormActivatePool(n_maps, sizes, pool_length, pool_stride, "square", momentum=0.1)
         self.log = Log()
         self.dropout = Dropout(dropout)
-        self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)
+        self.dense = Dense(n_maps * sizes.n_times, n_outputs, dense_max_norm)

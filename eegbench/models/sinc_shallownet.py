@@ -41,13 +41,13 @@ class SincShallowNet(Chained):
         even_bands: bool = False,
     ) -> None:
         super().__init__()
-        clock, n_maps = LayerSizes(n_times, sfreq, reference_rate), n_kernels * depth
-        kernels = SincKernels(n_kernels, clock.consume(clock.odd_size(kernel_length)), sfreq, band)
+        sizes, n_maps = LayerSizes(n_times, sfreq, reference_rate), n_kernels * depth
+        kernels = SincKernels(n_kernels, sizes.consume(sizes.odd_size(kernel_length)), sfreq, band)
         if even_bands:
             kernels.spread_evenly()
         self.bank = FilterBank(n_chans, kernels, depth, norm=norm, bias=not norm, max_norm=spatial_max_norm)
         if pointwise:
             self.recombine = Pointwise(n_maps, n_maps)
-        self.pooled = NormActivatePool(n_maps, clock, pool_length, pool_stride, momentum=0.01 if norm else None)
+        self.pooled = NormActivatePool(n_maps, sizes, pool_length, pool_stride, momentum=0.01 if norm else None)
         self.dropout = Dropout(dropout)
-        self.dense = Dense(n_maps * clock.n_times, n_outputs, dense_max_norm)
+        self.dense = Dense(n_maps * sizes.n_times, n_outputs, dense_max_norm)

@@ -33,17 +33,17 @@ class SourceCnn(nn.Sequential):
         n_hidden: tuple[PositiveInt, PositiveInt] = (500, 50),
     ) -> None:
         super().__init__(AsImage())
-        clock, rows = LayerSizes(n_times, sfreq, reference_rate), n_chans
+        sizes, rows = LayerSizes(n_times, sfreq, reference_rate), n_chans
         for before, maps, (pool_rows, pool_times) in zip((1, *n_maps), n_maps, _POOLS, strict=False):
-            kernel = min(_KERNEL, rows), clock.consume(clock.size(_KERNEL))
+            kernel = min(_KERNEL, rows), sizes.consume(sizes.size(_KERNEL))
             rows -= kernel[0] - 1
-            pool_rows, (length, stride) = min(pool_rows, rows), clock.pool(pool_times, _STRIDE)
+            pool_rows, (length, stride) = min(pool_rows, rows), sizes.pool(pool_times, _STRIDE)
             rows = (rows - pool_rows) // _STRIDE + 1
             # ReLU rises, so after the maximum it gives the same for a ninth of the work.
             self.extend(
                 [nn.Conv2d(before, maps, kernel), nn.MaxPool2d((pool_rows, length), (_STRIDE, stride)), nn.ReLU()]
             )
-        n_features = n_maps[-1] * rows * clock.n_times
+        n_features = n_maps[-1] * rows * sizes.n_times
         check_size(n_features * n_hidden[0])
         self.extend([nn.Flatten(), nn.Linear(n_features, n_hidden[0]), nn.ReLU(), nn.Linear(*n_hidden), nn.ReLU()])
         self.append(nn.Linear(n_hidden[1], n_outputs))

@@ -47,6 +47,8 @@ class Shape(Settings):
 
 
 class ModelSpec(Settings):
+    """Names a model's class and options, and builds it for a `Shape`."""
+
     target: str
     options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     members: int = 1  # above 1, an ensemble of that many

@@ -67,15 +67,15 @@ class Blocks:
         firsts = self.firsts
         donors = np.tile(firsts, (n + 1, 1))
         for stratum in np.unique(self.strata):
-            own = self.strata[firsts] == stratum
-            donors[1:, own] = rng.permuted(donors[1:, own], axis=1)
+            is_inside = self.strata[firsts] == stratum
+            donors[1:, is_inside] = rng.permuted(donors[1:, is_inside], axis=1)
         orders = donors[:, self.numbers]
         orders[0] = np.arange(len(self.numbers))
         return orders
 
     def _counts_by_stratum(self) -> list[np.ndarray]:
         strata, labels = self.strata[self.firsts], self.labels[self.firsts]
-        return [np.bincount(labels[strata == own], minlength=labels.max() + 1) for own in np.unique(strata)]
+        return [np.bincount(labels[strata == stratum], minlength=labels.max() + 1) for stratum in np.unique(strata)]
 
     def log_arrangements(self) -> float:
         """The logarithm of the number of different ways to label the blocks."""

@@ -11,7 +11,7 @@ from eegbench.data.trials import Trials
 from eegbench.errors import listing
 from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, pooled
-from eegbench.stats.metrics import BALANCED_ACCURACY
+from eegbench.stats.metrics import ACCURACY, BALANCED_ACCURACY, PEARSON_R
 
 _FEWEST_ARRANGEMENTS = 21  # with twenty or fewer, even a perfect score has p ≥ 0.05
 _UNEQUAL_ON_AVERAGE, _UNEQUAL_IN_ONE = 1.2, 1.5  # the largest class over the smallest
@@ -24,6 +24,8 @@ def learned_from(fit: Fit) -> dict[str, set[int]]:
 
 @dataclass(frozen=True)
 class Design:
+    """What the trials and their split allow a run to conclude."""
+
     cohort: Mapping[str, Trials]
     fits: Sequence[Fit]  # those whose scores are reported
 
@@ -35,11 +37,11 @@ class Design:
     def metric(self) -> str:
         """The headline metric. With unequal classes, accuracy would reward naming the commonest one."""
         if self.continuous:
-            return "r"
+            return PEARSON_R
         counts = [np.unique(trials.labels, return_counts=True)[1] for trials in self.cohort.values()]
-        ratios = [own.max() / own.min() for own in counts]
+        ratios = [by_class.max() / by_class.min() for by_class in counts]
         unequal = np.mean(ratios) >= _UNEQUAL_ON_AVERAGE or max(ratios) >= _UNEQUAL_IN_ONE
-        return BALANCED_ACCURACY if unequal else "accuracy"
+        return BALANCED_ACCURACY if unequal else ACCURACY
 
     @cached_property
     def blocks(self) -> dict[str, Blocks]:
@@ -115,11 +117,11 @@ class Design:
                 f"be told from drift in the recording. {mend}"
             ]
         names = next(iter(self.cohort.values())).info.task.outputs
-        apart = {
-            subject: fixed[0]
-            for subject in self.tested
-            if len(fixed := self.blocks[subject].fixed_classes()) and len(set(self.blocks[subject].labels)) > len(fixed)
-        }
+        apart = {}
+        for subject in self.tested:
+            fixed = self.blocks[subject].fixed_classes()
+            if 0 < len(fixed) < len(set(self.blocks[subject].labels)):
+                apart[subject] = fixed[0]
         if apart:
             return [
                 f"In subject {listing(apart, 8)} the class {names[next(iter(apart.values()))]} has runs of its own "

@@ -18,16 +18,20 @@ def pooled(parts: Iterable[Part]) -> list[Part]:
     trials: dict[str, set[int]] = {}
     for part in parts:
         trials.setdefault(part.subject, set()).update(part.trials)
-    return [Part(subject, tuple(sorted(own))) for subject, own in trials.items()]
+    return [Part(subject, tuple(sorted(numbers))) for subject, numbers in trials.items()]
 
 
 class Shuffle(NamedTuple):
+    """One shuffling of the labels, for the chance level."""
+
     number: int  # from 1
     seed: int
     targets_by: Literal["shift", "windows"] = "shift"
 
 
 class HeldOut(NamedTuple):
+    """The test trials of one fold."""
+
     fold: int
     trials: tuple[int, ...]
     unlabelled: tuple[int, ...] = ()  # `loso`: the fold's training trials, for steps that adapt to a subject
@@ -35,11 +39,13 @@ class HeldOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
+    """One training of one model: the trials that it may see, and those that test it."""
+
     strategy: str
     subject: str  # whose trials are tested
     train: tuple[Part, ...]
     valid: tuple[Part, ...]
-    tests: tuple[HeldOut, ...]  # none for a final decoder, which trains on all of its subject's trials
+    tests: tuple[HeldOut, ...]  # none for a final decoder, which trains or validates on each of its subject's trials
     seed: int
     repeat: int = 0
     size: int | None = None  # a point of a calibration curve; None takes all training trials

@@ -16,11 +16,15 @@ from eegbench.settings import Names, Settings, Share, derive_seed
 
 
 class Fold(NamedTuple):
+    """The numbers of one subject's training and test trials."""
+
     train: np.ndarray
     test: np.ndarray
 
 
 class Split(Settings):
+    """A way to part a subject's trials into folds."""
+
     name: str
 
     @abstractmethod
@@ -138,7 +142,7 @@ class Repeated(Split):
 def draw_by_class(labels: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
     """The places of a random share of each class: at least one, and never all."""
     classes = [rng.permutation(np.flatnonzero(labels == label)) for label in np.unique(labels)]
-    return np.concatenate([own[: min(len(own) - 1, max(1, round(share * len(own))))] for own in classes])
+    return np.concatenate([places[: min(len(places) - 1, max(1, round(share * len(places))))] for places in classes])
 
 
 class Chronological(Split):

@@ -18,6 +18,8 @@ from eegbench.settings import Settings, derive_seed
 
 
 class Strategy(Settings):
+    """The keys of `strategy`."""
+
     name: Literal["ws", "loso", "tl_ws", "kfold"] = "ws"
     repeats: PositiveInt = 1
     sizes: tuple[PositiveInt, ...] = ()
@@ -29,6 +31,8 @@ class Strategy(Settings):
 
 @dataclass(frozen=True)
 class Planner:
+    """Turns a strategy and a split into fits."""
+
     cohort: Mapping[str, Trials]
     strategy: Strategy
     split: Split
@@ -49,7 +53,7 @@ class Planner:
             reason = "strategy.sizes varies the subject's own trials, which loso never uses."
             raise Unsuited(reason, "Use tl_ws.", "strategy.sizes", [])
         if name == "loso" and self.strategy.final:
-            raise UserError("strategy.final trains on all of a subject's own trials, which loso never does. Use tl_ws.")
+            raise UserError("strategy.final trains on a subject's own trials, which loso never does. Use tl_ws.")
         repeats = range(self.strategy.repeats)
         if name == "loso":
             return [self._across(subject, repeat) for subject in self.cohort for repeat in repeats]
@@ -144,7 +148,9 @@ class Planner:
     def _draw(self, subject: str, pool: np.ndarray, size: int, identity: tuple[Any, ...]) -> np.ndarray:
         if size > len(pool):
             reason = f"strategy.sizes asks for {size} trials, but subject {subject} has {len(pool)} to train on."
-            raise Unsuited(reason, "", "strategy.sizes", [own for own in self.strategy.sizes if own <= len(pool)])
+            raise Unsuited(
+                reason, "", "strategy.sizes", [smaller for smaller in self.strategy.sizes if smaller <= len(pool)]
+            )
         classes = self._by_class(subject, pool, ("draw", *identity))
         turn = np.concatenate([np.arange(len(members)) for members in classes])  # classes take turns
         return np.sort(np.concatenate(classes)[np.argsort(turn, kind="stable")[:size]])
@@ -155,7 +161,8 @@ class Planner:
             return Part(subject, _ids(pool)), Part(subject, ())
         if self.validate_within_trials:
             return Part(subject, _ids(pool), (share, 1.0)), Part(subject, _ids(pool), (0.0, share))
-        if len(pool) and np.median(lengths := self.cohort[subject].lengths[pool]) < self.least_validated:
+        lengths = self.cohort[subject].lengths[pool]
+        if len(pool) and np.median(lengths) < self.least_validated:
             n_valid = 1 + int(
                 np.searchsorted(np.cumsum(lengths[::-1]), max(share * lengths.sum(), self.least_validated))
             )
@@ -179,7 +186,7 @@ class Planner:
             reason = f"{where} too few training trials: {counts.min()}{of_class}, and {least} are needed."
             if size is None:
                 raise UserError(f"{reason} Add recordings, or choose another split.")
-            larger = [own for own in self.strategy.sizes if own > size]
+            larger = [other for other in self.strategy.sizes if other > size]
             raise Unsuited(reason, "Leave that size out of strategy.sizes.", "strategy.sizes", larger)
 
 

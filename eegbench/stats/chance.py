@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, special, stats
 
 from eegbench.stats.hypothesis import ALPHA
-from eegbench.stats.metrics import LOWER_IS_BETTER
+from eegbench.stats.metrics import ACCURACY, LOWER_IS_BETTER, PEARSON_R
 
 # In cross-validation each trial trains the decoders that test the others, so a lucky likeness of two trials counts
 # twice. That doubles the variance of a linear score under the null hypothesis. Hits keep only the score's sign, and
@@ -64,10 +64,10 @@ def shifted_correlations(true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return np.asarray(fft.irfft(spectra[0] * spectra[1].conj(), len(true), axis=0) / len(true))
 
 
-def against_null(value: float, null: np.ndarray, metric: str = "accuracy") -> dict[str, float]:
+def against_null(value: float, null: np.ndarray, metric: str = ACCURACY) -> dict[str, float]:
     """p = (1 + k) / (1 + N), where k of the N scores under shuffled labels are as good or better."""
     sign = -1 if metric in LOWER_IS_BETTER else 1
-    merit = sign * (np.abs(null) if metric == "r" else null)
+    merit = sign * (np.abs(null) if metric == PEARSON_R else null)
     return {
         "chance": float(np.mean(null)),
         "threshold": float(sign * np.quantile(merit, 1 - ALPHA)),

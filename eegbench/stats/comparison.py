@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from eegbench.stats.conditions import Families, members
-from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, wilcoxon
+from eegbench.stats.hypothesis import Row, all_pairs, as_family, mann_whitney, wilcoxon, wilcoxon_pairs
 from eegbench.stats.scores import by_subject, full_size, headline_scores, size_means
 
 
@@ -35,14 +35,13 @@ def compare_conditions(
     for (target, metric), group in full.groupby(["target", "metric"], sort=False):
         means = group.groupby(["condition", "dataset", "subject"], sort=False)["value"].mean()
         values = {name: means[name] for name in group["condition"].unique()}
-        tests = [
-            row | {"a": a, "b": b}
-            for a, b in combinations(values, 2)
-            if (row := _across_data_sets(values[a], values[b], *map((origins or {}).get, (a, b))))
-        ]
+        tests = []
+        for a, b in combinations(values, 2):
+            if row := _across_data_sets(values[a], values[b], *map((origins or {}).get, (a, b))):
+                tests.append(row | {"a": a, "b": b})
         for test, where in (("mann_whitney", "with other subjects"), ("wilcoxon", "on the same recordings")):
-            own = [row for row in tests if row["test"] == test]
-            rows += as_family(own, f"conditions {where}: {metric} of {target}", target=target, metric=metric)
+            family = [row for row in tests if row["test"] == test]
+            rows += as_family(family, f"conditions {where}: {metric} of {target}", target=target, metric=metric)
     return rows
 
 
@@ -51,7 +50,7 @@ def _across_data_sets(a: pd.Series, b: pd.Series, of_a: Origin | None, of_b: Ori
     if not a.index.intersection(b.index).empty or (of_a and of_b and of_a.n_classes != of_b.n_classes):
         return None
     if of_a and of_a == of_b:
-        both = pd.concat([own.groupby("subject").mean() for own in (a, b)], axis=1, join="inner")
+        both = pd.concat([values.groupby("subject").mean() for values in (a, b)], axis=1, join="inner")
         if len(both):
             return wilcoxon(*both.to_numpy().T)
     return mann_whitney(a.to_numpy(), b.to_numpy())
@@ -60,18 +59,15 @@ def _across_data_sets(a: pd.Series, b: pd.Series, of_a: Origin | None, of_b: Ori
 def compare_confusions(confusion: pd.DataFrame, families: Families | None = None) -> list[Row]:
     """Each cell of the confusion matrix between each two conditions; a pair's cells are a family."""
     rows: list[Row] = []
-    for dataset, own in confusion.groupby("dataset", sort=False):
+    for dataset, of_dataset in confusion.groupby("dataset", sort=False):
         cells = {
             f"{true} as {called}": by_subject(cell, "condition", "share")
-            for (true, called), cell in own.groupby(["true", "predicted"], sort=False)
+            for (true, called), cell in of_dataset.groupby(["true", "predicted"], sort=False)
         }
         planned = dict.fromkeys(pair for pairs in (families or {}).values() for pair in pairs)
-        for a, b in planned or combinations(own["condition"].unique(), 2):
-            tests = [
-                wilcoxon(*both.to_numpy().T) | {"target": name}
-                for name, wide in cells.items()
-                if len(both := wide.reindex(columns=[a, b]).dropna())
-            ]
+        for a, b in planned or combinations(of_dataset["condition"].unique(), 2):
+            paired = {name: wide.reindex(columns=[a, b]).dropna() for name, wide in cells.items()}
+            tests = [wilcoxon(*both.to_numpy().T) | {"target": name} for name, both in paired.items() if len(both)]
             rows += as_family(tests, f"confusion: {a} against {b}", metric="confusion", a=a, b=b, dataset=dataset)
     return rows
 
@@ -82,15 +78,12 @@ def compare_sizes(scores: pd.DataFrame) -> list[Row]:
     means = size_means(headline_scores(scores))
     for (dataset, target, metric), group in means.groupby(["dataset", "target", "metric"], sort=False):
         shared, what = {"dataset": dataset, "target": target, "metric": metric}, f"{metric} of {target} on {dataset}"
-        at_each_size = [
-            wilcoxon(*both.to_numpy().T) | {"a": a, "b": b, "train_size": size}
-            for size, own in group.groupby("train_size", sort=False)
-            for wide in [by_subject(own, "condition")]
-            for a, b in combinations(wide, 2)
-            if len(both := wide[[a, b]].dropna())
-        ]
+        at_each_size = []
+        for size, at_size in group.groupby("train_size", sort=False):
+            wide = by_subject(at_size, "condition")
+            at_each_size += [row | {"train_size": size} for row in wilcoxon_pairs(wide, combinations(wide, 2))]
         rows += as_family(at_each_size, f"at each size: {what}", **shared)
-        for condition, own in group.groupby("condition", sort=False):
-            wide = by_subject(own, "train_size").add_prefix("train_size=")
+        for condition, curve in group.groupby("condition", sort=False):
+            wide = by_subject(curve, "train_size").add_prefix("train_size=")
             rows += all_pairs(wide, f"sizes in {condition}: {what}", **shared)
     return rows

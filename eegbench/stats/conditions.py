@@ -6,6 +6,9 @@ from typing import Any
 
 from eegbench.stats.scores import FACTORS
 
+Pair = tuple[str, str]
+Families = dict[str, list[Pair]]  # by name, the pairs of conditions whose tests are corrected together
+
 _NO_BEARING = (
     "out",
     "figures",
@@ -28,12 +31,10 @@ _NO_BEARING = (
 )
 _GROUP_NAMES = [f"{group}.name" for group in FACTORS]
 _SEEDS = ("seed", "split.seed")
-Pair = tuple[str, str]
-Families = dict[str, list[Pair]]
 
 
 def has_bearing(key: str) -> bool:
-    """On a run's scores."""
+    """Whether a config key can change a run's scores."""
     return key not in _NO_BEARING and key.split(".")[0] not in _NO_BEARING
 
 
@@ -51,8 +52,10 @@ def name_conditions(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """A name for each set of flat settings. Runs that differ in their seed alone are repeats and share one,
     unless nothing else differs between any two.
     """
-    keys = [key for own in settings for key in own if has_bearing(key)]
-    columns = {key: [str(own.get(key)) for own in settings] for key in dict.fromkeys([*_GROUP_NAMES, *keys])}
+    keys = [key for condition in settings for key in condition if has_bearing(key)]
+    columns = {
+        key: [str(condition.get(key)) for condition in settings] for key in dict.fromkeys([*_GROUP_NAMES, *keys])
+    }
 
     def distinct(chosen: Sequence[str]) -> int:
         return len({tuple(columns[key][row] for key in chosen) for row in range(len(settings))})
@@ -64,21 +67,23 @@ def name_conditions(settings: Sequence[Mapping[str, Any]]) -> list[str]:
             factors.append(key)
     factors = factors or [key for key in _SEEDS if key in columns and distinct([key]) > 1][:1] or ["model.name"]
 
-    return [_name(own, settings, factors) for own in settings]
+    return [_name(condition, settings, factors) for condition in settings]
 
 
-def _name(own: Mapping[str, Any], settings: Sequence[Mapping[str, Any]], factors: Sequence[str]) -> str:
+def _name(condition: Mapping[str, Any], settings: Sequence[Mapping[str, Any]], factors: Sequence[str]) -> str:
     """The choices of groups, then the keys that tell it from others with those choices."""
     groups = [key for key in factors if key in _GROUP_NAMES]
-    alike = [other for other in settings if all(other.get(key) == own.get(key) for key in groups)]
+    alike = [other for other in settings if all(other.get(key) == condition.get(key) for key in groups)]
     keys = [key for key in factors if key not in groups and len({str(other.get(key)) for other in alike}) > 1]
 
     def changed(other: Mapping[str, Any]) -> list[str]:
         return [key for key in keys if other.get(key) != alike[0].get(key)]
 
     if len(keys) > 1 and all(len(changed(other)) < 2 for other in alike):  # an ablation, one key at a time
-        keys = changed(own)
-    parts = [str(own[key]) for key in groups if key in own] + [f"{key}={own[key]}" for key in keys if key in own]
+        keys = changed(condition)
+    parts = [str(condition[key]) for key in groups if key in condition] + [
+        f"{key}={condition[key]}" for key in keys if key in condition
+    ]
     return " / ".join(parts) or "default"
 
 
@@ -91,21 +96,22 @@ def planned_families(settings: Mapping[str, Mapping[str, Any]]) -> Families | No
 
     A condition's reference is the earlier one with its model that differs from it least; with none, the main one.
     """
-    main = [name for name, own in settings.items() if not own.get("stats.family")]
+    main = [name for name, condition in settings.items() if not condition.get("stats.family")]
     if len(main) != 1 or len(settings) < 2:
         return None
     families: Families = {}
-    for name, own in settings.items():
+    for name, condition in settings.items():
         if name not in main:
             earlier = [*main, *takewhile(name.__ne__, settings)]
-            alike = [other for other in earlier if settings[other]["model.name"] == own["model.name"]] or main
-            reference = min(alike, key=lambda other: _n_differences(settings[other], own))
-            pairs = families.setdefault(own["stats.family"], [])
+            alike = [other for other in earlier if settings[other]["model.name"] == condition["model.name"]] or main
+            reference = min(alike, key=lambda other: _n_differences(settings[other], condition))
+            pairs = families.setdefault(condition["stats.family"], [])
             pairs.append((reference, name))
-            if own.get("stats.all_pairs"):
+            if condition.get("stats.all_pairs"):
                 pairs[:] = combinations(members(pairs), 2)
     return families
 
 
 def members(pairs: list[Pair]) -> list[str]:
+    """The conditions in the pairs, in their order."""
     return list(dict.fromkeys(name for pair in pairs for name in pair))

@@ -1,7 +1,11 @@
-"""Two-sided tests on one value per subject. Each gives a row of stats.csv, and never a NaN for p."""
+"""Tests whose unit is the subject, and their correction in families. Each gives rows of stats.csv, with no NaN for p.
+
+Tests of a difference are two-sided. Friedman's test asks whether any of several conditions differ, so it has no side.
+The tests against chance in `chance.py` ask only whether a score is better.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -15,6 +19,7 @@ from eegbench.stats.metrics import METRICS
 
 Row = dict[str, Any]
 ALPHA = 0.05
+N_PERMUTATIONS = 4096
 COLUMNS = [
     "test",
     "metric",
@@ -37,7 +42,6 @@ COLUMNS = [
     "note",
 ]
 _DECIMALS = 12  # means of equal scores differ in their last bits, which would break ties
-N_PERMUTATIONS = 4096
 
 
 def mean_interval(values: np.ndarray) -> tuple[float, float, float]:
@@ -62,6 +66,7 @@ def _paired_row(test: str, differences: np.ndarray) -> Row:
 
 
 def too_few(n: int, least_p: float) -> str:
+    """A note if `n` subjects cannot give a significant p, and else nothing."""
     return f"Too few subjects: with {n}, no p can be under {least_p:.3g}." if least_p > ALPHA else ""
 
 
@@ -75,9 +80,11 @@ def _enumerated(ranks: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
 
 
 def wilcoxon(a: np.ndarray, b: np.ndarray | float) -> Row:
+    """The signed-rank test of paired values, or of values against a constant."""
     differences = np.round(np.asarray(a, float) - b, _DECIMALS)
     statistic, p, effect = 0.0, 1.0, 0.0
-    if (moved := differences[differences != 0]).size:
+    moved = differences[differences != 0]
+    if moved.size:
         ranks = stats.rankdata(np.abs(moved))
         statistic, p = _enumerated(ranks, moved > 0) if len(differences) <= 13 else stats.wilcoxon(differences)
         effect = ranks @ np.sign(moved) / ranks.sum()
@@ -88,6 +95,16 @@ def wilcoxon(a: np.ndarray, b: np.ndarray | float) -> Row:
         "effect": "rank-biserial r",
         "note": too_few(len(differences), 2.0 ** (1 - len(differences))),
     }
+
+
+def wilcoxon_pairs(wide: pd.DataFrame, pairs: Iterable[tuple[Any, Any]]) -> list[Row]:
+    """A test for each pair of columns that share a subject. `wide` has a row per subject."""
+    rows = []
+    for a, b in pairs:
+        both = wide[[a, b]].dropna()
+        if len(both):
+            rows.append(wilcoxon(*both.to_numpy().T) | {"a": a, "b": b})
+    return rows
 
 
 def paired_t_columns(differences: np.ndarray) -> list[Row]:
@@ -109,6 +126,38 @@ def paired_t_columns(differences: np.ndarray) -> list[Row]:
 
 def paired_t(differences: np.ndarray) -> Row:
     return paired_t_columns(differences[:, None])[0]
+
+
+def permutation_t(differences: np.ndarray) -> list[Row]:
+    """A test by flips of sign for each column of `differences` (subjects, places). Exact for up to twelve subjects."""
+    # A flip leaves the sum of squares as it is, so the mean ranks the flips as t does.
+    result = stats.permutation_test(
+        (differences,), np.mean, permutation_type="samples", n_resamples=N_PERMUTATIONS, batch=128, axis=0, rng=0
+    )
+    note = too_few(len(differences), 2.0 ** (1 - len(differences)))
+    rows = paired_t_columns(differences)
+    return [
+        row | {"test": "permutation_t", "p": float(p), "note": note} for row, p in zip(rows, result.pvalue, strict=True)
+    ]
+
+
+def tfce(differences: np.ndarray) -> Row:
+    """Threshold-free cluster enhancement along the columns. p is the least, corrected over all of them."""
+    n = len(differences)
+    row = {"test": "tfce", "n": n, "statistic": 0.0, "p": 1.0, "note": too_few(n, 2.0 ** (1 - n))}
+    if not differences.any():
+        return row
+    floor = 1e-3 * np.mean(differences**2)  # keeps t finite where all subjects agree
+
+    def t_values(values: np.ndarray) -> np.ndarray:
+        return np.asarray(values.mean(0) / np.sqrt((values.var(0, ddof=1) + floor) / n))
+
+    if np.abs(t_values(differences)).max() < 0.2:
+        return row
+    enhanced, _, p, _ = permutation_cluster_1samp_test(
+        differences, {"start": 0, "step": 0.2}, 1024, stat_fun=t_values, rng=0, verbose="error"
+    )
+    return row | {"statistic": float(np.abs(enhanced).max()), "p": float(p.min())}
 
 
 def mann_whitney(a: np.ndarray, b: np.ndarray) -> Row:
@@ -164,45 +213,9 @@ def all_pairs(
     if len(names) > 2 and len(complete) > 1:
         row = friedman(complete.to_numpy()) | {"a": "; ".join(map(str, names)), "b": "all"}
         overall = as_family([row], f"{family}, overall", **shared)
-    tests = [
-        wilcoxon(*both.to_numpy().T) | {"a": a, "b": b}
-        for a, b in (combinations(names, 2) if pairs is None else pairs)
-        if len(both := wide[[a, b]].dropna())
-    ]
+    tests = wilcoxon_pairs(wide, combinations(names, 2) if pairs is None else pairs)
     return overall + as_family(tests, family, **shared)
 
 
 def as_table(rows: Sequence[Row]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=COLUMNS).astype({"p": float, "p_fdr": float})
-
-
-def permutation_t(differences: np.ndarray) -> list[Row]:
-    """A row a column of `differences` (subjects, places). Exact for up to twelve subjects."""
-    # A flip leaves the sum of squares as it is, so the mean ranks the flips as t does.
-    result = stats.permutation_test(
-        (differences,), np.mean, permutation_type="samples", n_resamples=N_PERMUTATIONS, batch=128, axis=0, rng=0
-    )
-    note = too_few(len(differences), 2.0 ** (1 - len(differences)))
-    rows = paired_t_columns(differences)
-    return [
-        row | {"test": "permutation_t", "p": float(p), "note": note} for row, p in zip(rows, result.pvalue, strict=True)
-    ]
-
-
-def tfce(differences: np.ndarray) -> Row:
-    """Threshold-free cluster enhancement along the columns. p is the least, corrected over all of them."""
-    n = len(differences)
-    row = {"test": "tfce", "n": n, "statistic": 0.0, "p": 1.0, "note": too_few(n, 2.0 ** (1 - n))}
-    if not differences.any():
-        return row
-    floor = 1e-3 * np.mean(differences**2)  # keeps t finite where all subjects agree
-
-    def t_values(values: np.ndarray) -> np.ndarray:
-        return np.asarray(values.mean(0) / np.sqrt((values.var(0, ddof=1) + floor) / n))
-
-    if np.abs(t_values(differences)).max() < 0.2:
-        return row
-    enhanced, _, p, _ = permutation_cluster_1samp_test(
-        differences, {"start": 0, "step": 0.2}, 1024, stat_fun=t_values, rng=0, verbose="error"
-    )
-    return row | {"statistic": float(np.abs(enhanced).max()), "p": float(p.min())}

@@ -8,6 +8,8 @@ from eegbench.settings import Settings
 
 
 class Stats(Settings):
+    """The keys of `stats`."""
+
     enabled: bool = True
     family: str | None = None  # in an experiment, the runs of a family are tested and corrected together
     all_pairs: bool = False  # of the family; otherwise each run is tested against its reference alone

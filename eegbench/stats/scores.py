@@ -20,6 +20,7 @@ def headline_scores(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def subject_means(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """The mean over folds and repeats for each subject, target and metric."""
     keys = [*by, "target", "metric", "subject"]
     return scores.groupby(keys, sort=False, as_index=False)["value"].mean()
 

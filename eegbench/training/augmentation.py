@@ -16,13 +16,16 @@ __all__ = ["Augment", "Augmenter"]
 
 @dataclass(frozen=True)
 class Augmenter:
+    """Alters training windows as `training.augment` asks."""
+
     options: Augment
     layout: Layout
     outputs: Sequence[str]
 
     def check(self, continuous: bool, is_network: bool) -> None:
         options = self.options
-        if continuous and (unfit := [name for name in ("recombine", "shift", "mirror") if getattr(options, name)]):
+        unfit = [name for name in ("recombine", "shift", "mirror") if getattr(options, name)]
+        if continuous and unfit:
             raise UserError(f"training.augment.{unfit[0]} would part a window from its continuous target. Turn it off.")
         if options.mixup and not is_network:
             raise UserError("training.augment.mixup makes mixed labels, which only networks can learn from.")
@@ -74,6 +77,6 @@ class Augmenter:
             kinds = examples.subject * len(self.outputs) + examples.y
             alike = [np.flatnonzero(kinds == kind) for kind in kinds[chosen]]
             for segment in np.array_split(np.arange(examples.length), min(self.options.recombine, examples.length))[1:]:
-                donors = np.array([own[rng.integers(len(own))] for own in alike])
+                donors = np.array([pool[rng.integers(len(pool))] for pool in alike])
                 x[..., segment[0] : segment[-1] + 1] = examples.batch(donors, (segment[0], len(segment)))
         return x

@@ -46,8 +46,10 @@ class Centred(NamedTuple):
 
 def _frame(examples: Examples, windows: np.ndarray) -> Frame:
     sample = windows[:: -(-len(windows) // _WINDOWS_FOR_BASE)]
-    own = np.concatenate([covariances(examples.batch(part)) for part in np.array_split(sample, -(-len(sample) // 32))])
-    return Frame(spd.shrunk(spd.typical(own), _FLOOR))
+    matrices = np.concatenate(
+        [covariances(examples.batch(part)) for part in np.array_split(sample, -(-len(sample) // 32))]
+    )
+    return Frame(spd.shrunk(spd.typical(matrices), _FLOOR))
 
 
 def _mean_and_offsets(
@@ -59,9 +61,9 @@ def _mean_and_offsets(
     counts, labels = np.zeros((len(runs), examples.y.max() + 1)), examples.y[windows]
     sums = np.zeros((*counts.shape, *frame.base.shape))
     for part in np.array_split(np.arange(len(windows)), -(-len(windows) // 32)):
-        own = covariances(examples.batch(windows[part]))
-        weights = (spd.level(own) > 0) / examples.overlap
-        np.add.at(sums, (numbers[part], labels[part]), weights * frame.logs(own))
+        matrices = covariances(examples.batch(windows[part]))
+        weights = (spd.level(matrices) > 0) / examples.overlap
+        np.add.at(sums, (numbers[part], labels[part]), weights * frame.logs(matrices))
         np.add.at(counts, (numbers[part], labels[part]), weights.ravel())
     return sums.sum((0, 1)) / max(counts.sum(), 1e-12), dict(zip(runs.tolist(), run_offsets(sums, counts), strict=True))
 
@@ -71,8 +73,8 @@ def centre_runs(examples: Examples, mixes: Mapping[str, np.ndarray], tested: str
     subjects = sorted({subject for subject, _ in examples.owners})
     windows = {subject: np.flatnonzero(examples.subject == number) for number, subject in enumerate(subjects)}
     common = None if tested in windows else _frame(examples, np.arange(len(examples)))
-    frames = {subject: common or _frame(examples, own) for subject, own in windows.items()}
-    found = {subject: _mean_and_offsets(examples, own, frames[subject]) for subject, own in windows.items()}
+    frames = {subject: common or _frame(examples, chosen) for subject, chosen in windows.items()}
+    found = {subject: _mean_and_offsets(examples, chosen, frames[subject]) for subject, chosen in windows.items()}
     centre = np.mean([mean for mean, _ in found.values()], 0) if common else found[tested][0]
     run_mixes = {
         (subject, run): frames[subject].undoing(offset + (mean - centre if common else 0)) @ mixes[subject]

@@ -22,7 +22,7 @@ def training_set(
 ) -> TrainingSet:
     """The windows as they are, then their augmented copies, of which every other one is mirrored."""
     y = examples.y if scale is None else scale.apply(examples.y)
-    n_copies = options.augment.copies * options.augment.is_on
+    n_copies = options.augment.copies if options.augment.is_on else 0
 
     def augmented() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         rng = np.random.default_rng(fit.seed)  # the same copies each time that they are read
@@ -33,7 +33,7 @@ def training_set(
         yield from examples.batches()
         yield from (x for x, _ in augmented())
 
-    labels = np.concatenate([y, *(own for _, own in augmented())])
+    labels = np.concatenate([y, *(copied_y for _, copied_y in augmented())])
     balance = options.balance_classes and scale is None
     lenders = {part.subject for part in fit.borrowed}
     borrowed = np.array([subject in lenders for subject, _ in examples.owners])[examples.piece]

@@ -58,7 +58,9 @@ class Examples:
             trials, mix = cohort[part.subject], ChannelMix(mixes[part.subject])
             labels, runs, sessions = trials.labels, trials.runs.tolist(), trials.table["session"].tolist()
             by_run = {
-                run: ChannelMix(own) for (subject, run), own in (run_mixes or {}).items() if subject == part.subject
+                run: ChannelMix(matrix)
+                for (subject, run), matrix in (run_mixes or {}).items()
+                if subject == part.subject
             }
             leads = trials.lead_ins(part.trials) * (part.span == (0, 1))
             for trial, lead in zip(part.trials, leads.tolist(), strict=True):
@@ -125,7 +127,8 @@ class Examples:
         return x
 
     def _signal(self, piece: int, start: int, length: int) -> np.ndarray:
-        self._cut(piece, start, signal := np.empty((self.n_chans, length), np.float32))
+        signal = np.empty((self.n_chans, length), np.float32)
+        self._cut(piece, start, signal)
         return signal
 
     def _cut(self, piece: int, start: int, out: np.ndarray) -> None:
@@ -134,8 +137,8 @@ class Examples:
             start += self._mixed[piece].shape[1] - signal.shape[1]
             out[:] = self._mixed[piece][:, start : start + out.shape[1]]
         else:
-            own = signal[:, max(start, 0) : max(start + out.shape[1], 0)]
-            mix(own if start >= 0 else np.hstack([self._lead_ins[piece][:, start:][:, : out.shape[1]], own]), out)
+            inside = signal[:, max(start, 0) : max(start + out.shape[1], 0)]
+            mix(inside if start >= 0 else np.hstack([self._lead_ins[piece][:, start:][:, : out.shape[1]], inside]), out)
 
     def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The same windows with each sample once: a signal (channels, times), and where in it each window stops."""

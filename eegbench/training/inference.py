@@ -30,6 +30,7 @@ class Predictions:
 
 
 def model_outputs(model: Model, examples: Examples, alter: Alteration | None = None) -> np.ndarray:
+    """The raw outputs (windows, outputs), computed along each trial where that is faster."""
     has_long_stretches = isinstance(model, Estimator) or len(examples) >= _LEAST_WINDOWS_A_TRIAL * len(examples.owners)
     if alter is None and has_long_stretches and is_cheaper_along(model, examples.length, examples.step):
         return np.concatenate([run_along(model, *stretch, examples.length) for stretch in examples.stretches()])

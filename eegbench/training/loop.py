@@ -1,4 +1,4 @@
-"""Gradient descent with early stopping."""
+"""Training one network by gradient descent, and stopping at its best epoch."""
 
 import json
 import math
@@ -14,6 +14,7 @@ from torch.nn import functional
 
 from eegbench.models.layers.base import Constrained
 from eegbench.settings import derive_seed
+from eegbench.stats.metrics import ACCURACY
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.batches import Feed
 from eegbench.training.checkpoint import Checkpoint
@@ -23,6 +24,10 @@ from eegbench.training.objective import TargetScale, class_weights, masked_mse, 
 from eegbench.training.optimiser import Adam
 from eegbench.training.options import Training
 from eegbench.training.weights import Average, copy_of, named_layers, norms_of, reestimate_norms
+
+
+class Diverged(RuntimeError):
+    """A loss or a prediction is no longer finite."""
 
 
 @dataclass
@@ -42,13 +47,12 @@ class BestEpoch:
         return patience is not None and epoch - self.epoch >= patience
 
 
-class Diverged(RuntimeError):
-    pass
-
-
 @dataclass
 class Trainer:
-    """Each epoch's randomness follows from its number, so a fit that is resumed ends as one that never stopped."""
+    """Trains one network.
+
+    Each epoch's randomness follows from its number, so a fit that is resumed ends as one that never stopped.
+    """
 
     model: nn.Module
     options: Training
@@ -77,10 +81,8 @@ class Trainer:
         self._n_epochs = self.options.n_epochs(feed.n_steps, self.transfer)
         if self.transfer and self.options.reestimate_norms:
             reestimate_norms(self.model, train, self.seed)
-        if (
-            self.transfer or self.is_started
-        ) and valid is not None:  # training has to beat the weights that it starts from
-            self._offer(self._validate(valid), 0)
+        if valid is not None and (self.transfer or self.is_started):
+            self._offer(self._validate(valid), 0)  # training has to beat the weights that it starts from
         self._resume()
         while len(self.history) < self._n_epochs and not any("phase" in record for record in self.history):
             if valid is not None and self.best.out_of_patience(len(self.history), self.options.patience):
@@ -103,10 +105,11 @@ class Trainer:
         self._optimiser.reset()  # its moments belong to later weights than the restored ones
         if "phase" in self.history[-1]:
             self._resume()
-        while (done := [r["valid_loss"] for r in self.history if "phase" in r]) == [] or done[-1] > goal:
-            if len(done) == self._n_epochs:
-                break
-            self._note(self._epoch(feed, self._rate(max(1, self.best.epoch))) | self._validate(valid) | {"phase": 2})
+        losses = [record["valid_loss"] for record in self.history if "phase" in record]
+        while len(losses) < self._n_epochs and (not losses or losses[-1] > goal):
+            record = self._epoch(feed, self._rate(max(1, self.best.epoch))) | self._validate(valid) | {"phase": 2}
+            self._note(record)
+            losses.append(record["valid_loss"])
         self._finish(both)
 
     def _set_up(self, train: Examples) -> None:
@@ -144,13 +147,11 @@ class Trainer:
         return state | {"best": vars(self.best), "average": self._average and self._average.weights}
 
     def _resume(self) -> None:
-        if self.checkpoint is not None and (state := self.checkpoint.load(device_of(self.model))):
+        state = None if self.checkpoint is None else self.checkpoint.load(device_of(self.model))
+        if state:
             self.model.load_state_dict(state["model"])
-            self._optimiser.state, self.history, self.best = (
-                state["optimiser"],
-                state["history"],
-                BestEpoch(**state["best"]),
-            )
+            self._optimiser.state, self.history = state["optimiser"], state["history"]
+            self.best = BestEpoch(**state["best"])
             if self._average is not None and state["average"]:
                 self._average.weights = state["average"]
 
@@ -179,7 +180,7 @@ class Trainer:
         self.model.train()
         for layer in self._frozen:
             layer.eval()
-            for recurrent in (own for own in layer.modules() if isinstance(own, nn.RNNBase)):
+            for recurrent in (part for part in layer.modules() if isinstance(part, nn.RNNBase)):
                 recurrent.train()  # cuDNN has no backward pass in eval mode
                 recurrent.dropout = 0.0
         total = torch.zeros((), device=device_of(self.model))
@@ -219,7 +220,7 @@ class Trainer:
         return record
 
     def _offer(self, record: dict[str, float], epoch: int) -> None:
-        first = -record["valid_accuracy"] if self.options.monitor == "accuracy" else record["valid_loss"]
+        first = -record["valid_accuracy"] if self.options.monitor == ACCURACY else record["valid_loss"]
         self.best.offer(self.model, (first, record["valid_loss"]), epoch)
 
 

@@ -38,6 +38,7 @@ def class_weights(labels: np.ndarray, n_classes: int) -> np.ndarray:
 
 
 def masked_mse(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    """The mean squared error over the targets that are known."""
     if outputs.shape != targets.shape:
         raise UserError(f"The model gives {tuple(outputs.shape)} values for {tuple(targets.shape)} targets.")
     known = targets.isfinite()

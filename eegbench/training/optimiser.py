@@ -34,7 +34,7 @@ class Adam:
         self._groups = [  # each parameter's decay, and its share of the rate
             (0.0, cutoff_share)
             if name.endswith("cutoffs")
-            else (weight_decay * (p.ndim > 1), _share(p) if relative else 1.0)
+            else (weight_decay if p.ndim > 1 else 0.0, _share(p) if relative else 1.0)
             for name, p in trained
         ]
         self.reset()
@@ -48,7 +48,8 @@ class Adam:
         """Uses up the gradients."""
         if handles_weights(*self._parameters):
             for p, (decay, share), state in zip(self._parameters, self._groups, self.state, strict=True):
-                if (grad := p.grad) is not None:
+                grad = p.grad
+                if grad is not None:
                     call("adamw", p, grad.contiguous(), *state, p.numel(), float(rate * share), float(decay))
         else:
             self._step_in_torch(rate)
@@ -61,8 +62,8 @@ class Adam:
             rows = [
                 # The fused kernel needs a gradient laid out as its parameter is.
                 (p, p.grad if p.grad.stride() == p.stride() else torch.empty_like(p).copy_(p.grad), *state)
-                for p, own, state in zip(self._parameters, self._groups, self.state, strict=True)
-                if own == (decay, share) and p.grad is not None
+                for p, group, state in zip(self._parameters, self._groups, self.state, strict=True)
+                if group == (decay, share) and p.grad is not None
             ]
             if rows:
                 parameters, gradients, means, squares, steps = map(list, zip(*rows, strict=True))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 
 class Augment(Settings):
+    """The keys of `training.augment`."""
+
     recombine: NonNegativeInt = 0  # segments, each from another window of the same class and subject
     mixup: NonNegativeFloat = 0.0  # α of the beta distribution
     shift: NonNegativeFloat = 0.0  # seconds, either way
@@ -36,6 +38,8 @@ class Augment(Settings):
 
 
 class Training(Settings):
+    """The keys of `training`."""
+
     lr: PositiveFloat = 1e-3
     transfer_lr: PositiveFloat | None = None
     cutoff_lr_share: PositiveFloat = 1.0

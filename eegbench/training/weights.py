@@ -13,14 +13,17 @@ from eegbench.training.inference import device_of
 
 
 def copy_of(model: nn.Module) -> dict[str, torch.Tensor]:
+    """A copy of the weights and the norms' statistics."""
     return {name: value.detach().clone() for name, value in model.state_dict().items()}
 
 
 def norms_of(model: nn.Module) -> list[_BatchNorm]:
+    """The batch norms that keep running statistics."""
     return [layer for layer in model.modules() if isinstance(layer, _BatchNorm) and layer.track_running_stats]
 
 
 def named_layers(model: nn.Module, names: Sequence[str]) -> list[nn.Module]:
+    """The layers that `training.freeze` names."""
     layers = {name: layer for name, layer in model.named_modules() if name and any(True for _ in layer.parameters())}
     for name in names:
         if name not in layers:

@@ -25,7 +25,7 @@ RNG = np.random.default_rng(0)
 
 
 @pytest.mark.parametrize(
-    "name", [own for own in models.names() if own.startswith(("envelope", "s")) and own != "slow_lda"]
+    "name", [name for name in models.names() if name.startswith(("envelope", "s")) and name != "slow_lda"]
 )
 def test_running_along_gives_what_each_window_gives(name):
     network, length = models.build(name, n_chans=3, n_times=400, n_outputs=2, sfreq=250), 400
@@ -46,7 +46,7 @@ def test_the_wiener_filter_and_the_kernel_are_scikit_learns():
         KernelRidge(90 * penalty, kernel="rbf", gamma=0.5).fit(x[train], y[train]).predict(x[~train])
         for penalty in (1e-4, 1e-3, 1e-2)
     ]
-    assert min(np.abs(own - held_out[~train]).max() for own in theirs) < 1e-4
+    assert min(np.abs(outputs - held_out[~train]).max() for outputs in theirs) < 1e-4
 
 
 def test_the_kalman_weights_are_the_literal_filter():
@@ -104,9 +104,11 @@ def test_causal_resampling_keeps_a_slow_wave_and_stops_an_alias():
     ],
 )
 def test_real_recordings(train, tmp_path, real_data, data, choice, least):
-    fewer = ["dataset.subjects=[1,3,4]"] * ("knee" in data)
+    fewer = ["dataset.subjects=[1,3,4]"] if "knee" in data else []
     run = train(*overrides_for(data, tmp_path), *fewer, choice, "audit=default")
     found = summary(run)
     assert scores(run, "r")["value"].mean() > least
     assert {channel["kind"] for channel in found["layout"]["channels"]} == {"emg" if fewer else "spikes"}
-    assert "sense" in found["audit"]["controls"]["eyes"]["skipped"] and not any("EEG" in own for own in found["notes"])
+    assert "sense" in found["audit"]["controls"]["eyes"]["skipped"] and not any(
+        "EEG" in note for note in found["notes"]
+    )

@@ -123,7 +123,7 @@ def test_it_learns_a_planted_signal_and_loads_as_it_was_saved(name, task, tmp_pa
             ("fbcsp_rlda", "regression"),
             ("pls_ukf", "classification"),
             ("slow_lda", "regression"),
-            *((own, "classification") for own in ("ridge", "wiener", "kalman", "lag_committee")),
+            *((regressor, "classification") for regressor in ("ridge", "wiener", "kalman", "lag_committee")),
         }
         return
     (fit,) = Planner({"1": trials}, Strategy(), Chronological(name="chronological"), seed=0).plan()

@@ -23,7 +23,7 @@ def test_sinc_kernels_and_their_gradients_also_on_and_beyond_the_bounds(length):
     with literal_twin(kernels):
         literal = kernels()
     torch.testing.assert_close(fast, literal, atol=1e-6, rtol=1e-4)
-    gradients = [torch.autograd.grad(own, kernels.cutoffs, weights)[0] for own in (fast, literal)]
+    gradients = [torch.autograd.grad(taps, kernels.cutoffs, weights)[0] for taps in (fast, literal)]
     torch.testing.assert_close(*gradients, atol=2e-3, rtol=1e-3)
     kernels.constrain()
     assert torch.equal(kernels.cutoffs, bounded)

@@ -38,7 +38,7 @@ def test_no_split_cuts_a_block(split, in_one_file):
     design = design_of(trials, split)
     for fit in design.fits:
         sides = [
-            {trial // 7 for trial in own} for own in (fit.train[0].trials, fit.valid[0].trials, fit.tests[0].trials)
+            {trial // 7 for trial in side} for side in (fit.train[0].trials, fit.valid[0].trials, fit.tests[0].trials)
         ]
         assert all(sides) and sum(map(len, sides)) == len(set().union(*sides)) == 12
     assert design.blocked == ["1"] and not design.split_inside_blocks

@@ -18,7 +18,7 @@ def test_labels_move_within_runs():
 @pytest.mark.parametrize(("how", "smooth"), [("shift", True), ("windows", False)])
 def test_only_the_default_shuffle_of_targets_keeps_their_autocorrelation(how, smooth):
     trials = cohort_of(np.random.default_rng(0), True)["1"]
-    before, after = (np.hstack(own.targets)[0] for own in (trials, shuffled(trials, Shuffle(1, 0, how))))
+    before, after = (np.hstack(version.targets)[0] for version in (trials, shuffled(trials, Shuffle(1, 0, how))))
     assert sorted(before) == sorted(after) and (before != after).mean() > 0.9
     assert (pd.Series(after).autocorr() > 0.9) == smooth
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 
-from eegbench.stats.metrics import class_scores, confusion, value_scores
+from eegbench.stats.metrics import class_scores, confusion, scores_by_class, value_scores
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -27,6 +27,21 @@ def test_class_scores_equal_scikit_learns(seed):
 def test_what_one_class_leaves_undefined_is_left_out():
     scores = class_scores(np.zeros(3, int), np.array([[0.9, 0.1], [0.8, 0.2], [0.2, 0.8]]))
     assert scores["accuracy"] == pytest.approx(2 / 3) and not {"auc", "kappa"} & set(scores)
+
+
+def test_each_tested_class_has_scikit_learns_scores():
+    rng = np.random.default_rng(0)
+    true, probabilities = rng.choice([0, 2, 3], 40), rng.dirichlet(np.ones(4), 40)
+    expected = {}
+    for label in (0, 2, 3):
+        is_it, is_called = true == label, probabilities.argmax(1) == label
+        binary = metrics.precision_recall_fscore_support(is_it, is_called, average="binary")
+        expected |= {
+            ("abcd"[label], name): value for name, value in zip(("precision", "recall", "f1"), binary[:3], strict=True)
+        }
+        expected["abcd"[label], "auc"] = metrics.roc_auc_score(is_it, probabilities[:, label])
+    found = {(name, metric): value for name, metric, value in scores_by_class(true, probabilities, "abcd")}
+    assert found == pytest.approx(expected)
 
 
 def test_value_scores_skip_gaps():

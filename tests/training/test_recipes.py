@@ -79,10 +79,10 @@ def test_training_under_augmentation_is_the_literal_networks():
 
 def test_the_optimiser_is_torchs_adamw():
     ours, theirs = (torch.nn.Parameter(torch.ones(3, 4)) for _ in range(2))
-    own, reference = Adam([("weight", ours)], 0.1), torch.optim.AdamW([theirs], 0.01, weight_decay=0.1)
+    optimiser, reference = Adam([("weight", ours)], 0.1), torch.optim.AdamW([theirs], 0.01, weight_decay=0.1)
     for gradient in torch.randn(5, 4, 3, generator=torch.Generator().manual_seed(0)):
         ours.grad, theirs.grad = gradient.T, gradient.T.contiguous()
-        own.step(0.01)
+        optimiser.step(0.01)
         reference.step()
     torch.testing.assert_close(ours, theirs)
 

@@ -51,9 +51,11 @@ def test_windows_sealed_by_one_matrix(last, monkeypatch):
     given, trials = continuous([{"step": "bandpass", "low": 2, "high": 20}, last])
     windows, used = isolated_windows.sample_of_windows(trials, range(len(trials)), 30), []
     by_matrix = isolated_windows._Sealer._from_the_future
-    monkeypatch.setattr(isolated_windows._Sealer, "_from_the_future", lambda *own: used.append(1) or by_matrix(*own))
+    monkeypatch.setattr(
+        isolated_windows._Sealer, "_from_the_future", lambda *arguments: used.append(1) or by_matrix(*arguments)
+    )
     sealed = isolated_windows.sealed_windows(trials, windows, [given])
     alone = isolated_windows._Sealer(trials.info)
-    expected = [alone.seal(given, *own) for own in zip(windows.table["start"], windows.signals, strict=True)]
+    expected = [alone.seal(given, *window) for window in zip(windows.table["start"], windows.signals, strict=True)]
     assert len(windows) / 2 < len(used) < len(windows)
     np.testing.assert_allclose(sealed.signals, expected, atol=1e-5)

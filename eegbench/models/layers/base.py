@@ -42,6 +42,7 @@ def literal_twin(model: nn.Module, linear: bool = True) -> Iterator[nn.Module]:
 
 
 def limit_norm(rows: torch.Tensor, limit: float | None) -> None:
+    """Scales down, in place, each row whose norm is over the limit."""
     if limit is None:
         return
     if handles_weights(rows):

@@ -48,7 +48,8 @@ def _is_plain(network: nn.Module) -> bool:
         if layer._backward_hooks or layer._backward_pre_hooks or (layer._modules and not _is_plain(layer)):
             return False
         if any(
-            own is not None and not (own.is_cpu and own.dtype == torch.float32) for own in layer._parameters.values()
+            weight is not None and not (weight.is_cpu and weight.dtype == torch.float32)
+            for weight in layer._parameters.values()
         ):
             return False
     return True
@@ -91,10 +92,11 @@ class _Builder:
         ends: list[int | None] = []
         for branch in branches:
             layers, end = list(_flattened([branch])), self._ends[0]
-            if not layers or type(layers[0]) is not Depthwise or any(getattr(own, "norm", None) for own in layers):
+            if not layers or type(layers[0]) is not Depthwise or any(getattr(layer, "norm", None) for layer in layers):
                 return []
             for layer in layers:
-                if (following := self._add(layer, end)) is None:
+                following = self._add(layer, end)
+                if following is None:
                     return []
                 end = following
             ends.append(end)

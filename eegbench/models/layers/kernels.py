@@ -12,6 +12,8 @@ from eegbench.models.native.weights import Sinc
 
 
 class FreeKernels(nn.Module):
+    """Temporal kernels whose taps are all learned."""
+
     def __init__(self, n_kernels: int, length: int) -> None:
         super().__init__()
         self.weight = xavier(n_kernels, length, fans=length * (1 + n_kernels))
@@ -62,15 +64,16 @@ class SincKernels(TwoForms, Constrained):
         return float(self.low), float(self.high), float(self.narrowest)
 
     def forward(self) -> torch.Tensor:
-        if not self.literal and handles_weights(*(inputs := (self.cutoffs, self.window))):
-            kernels: torch.Tensor = Sinc.apply(*inputs, self._bounds)
+        if not self.literal and handles_weights(self.cutoffs, self.window):
+            kernels: torch.Tensor = Sinc.apply(self.cutoffs, self.window, self._bounds)
             return kernels
         doubled = 2 * self._bounded().unsqueeze(-1)
         low_passes = doubled * torch.sinc(doubled * self.taps)
         return (low_passes[:, 1] - low_passes[:, 0]) * self.window
 
     def constrain(self) -> None:
-        if not self.literal and handles_weights(cutoffs := self.cutoffs):
+        cutoffs = self.cutoffs
+        if not self.literal and handles_weights(cutoffs):
             call("bound_cutoffs", cutoffs, cutoffs.shape[0], *self._bounds)
         else:
             self.cutoffs.detach().copy_(self._bounded().detach())

@@ -2,7 +2,7 @@
 
 
 class WindowTooShort(ValueError):
-    pass
+    """The window has fewer samples than the model's layers use up."""
 
 
 class LayerSizes:

@@ -6,6 +6,7 @@ import numpy as np
 
 
 def of_eigenvalues(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The symmetric matrices with `function` applied to their eigenvalues."""
     values, vectors = np.linalg.eigh(matrices)
     return np.asarray((vectors * function(values)[..., None, :]) @ vectors.mT)
 

@@ -73,4 +73,5 @@ class Branches(nn.ModuleList):
 
 
 def separable(n_maps: int, n_out: int, length: int, bias: bool = False) -> nn.Sequential:
+    """A temporal kernel for each map, and then a mix of the maps."""
     return nn.Sequential(Depthwise(n_maps, length, bias), Pointwise(n_maps, n_out, bias))

@@ -92,9 +92,11 @@ class Chain:
             if stage.kind == Kind.FILTER:
                 stage.room = self.stages[stage.source].room
                 stage.twiddles = _twiddles(stage.room).ctypes.data
-        parameters = [None if own is None else own.contiguous() for own in self._parameters]
+        parameters = [None if parameter is None else parameter.contiguous() for parameter in self._parameters]
         stages = (Stage * len(self.stages))(*self.stages)
-        if torch.is_grad_enabled() and any(own is not None and own.requires_grad for own in parameters):
+        if torch.is_grad_enabled() and any(
+            parameter is not None and parameter.requires_grad for parameter in parameters
+        ):
             output: Tensor = _Run.apply(stages, x.contiguous(), *parameters)
             return output
         return _forward(stages, x.contiguous(), parameters, False)[0]
@@ -127,7 +129,7 @@ class _Run(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> Any:
         (x, memory, *parameters), stages = ctx.saved_tensors, ctx.stages
-        gradients = [None if own is None else torch.empty_like(own) for own in parameters]
+        gradients = [None if parameter is None else torch.empty_like(parameter) for parameter in parameters]
         _point_to(stages, parameters)
         _point_to(stages, gradients, "grad_")
         call("chain_backward", ctypes.addressof(stages), len(stages), len(x), memory, x, grad.contiguous())

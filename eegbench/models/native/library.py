@@ -36,9 +36,10 @@ def compiler() -> str | None:
 
 def _compilers() -> list[list[str]]:
     """The system's, and the one in the wheel ziglang. Without Xcode, macOS's `cc` only offers to install that."""
-    own = [[cc]] if (cc := compiler()) and os.name == "posix" else []
+    cc = compiler()
+    system = [[cc]] if cc and os.name == "posix" else []
     zig = [[sys.executable, "-m", "ziglang", "cc"]] if importlib.util.find_spec("ziglang") else []
-    return zig + own if sys.platform == "darwin" and "CC" not in os.environ else own + zig
+    return zig + system if sys.platform == "darwin" and "CC" not in os.environ else system + zig
 
 
 def _compile(target: Path, tuning: str) -> bool:
@@ -87,8 +88,10 @@ def library() -> ctypes.CDLL | None:
 
 def handles_weights(*tensors: torch.Tensor) -> bool:
     """Whether C can read and write them as they lie."""
-    for own in tensors:
-        if not (type(own) in _PLAIN_TYPES and own.is_cpu and own.dtype == torch.float32 and own.is_contiguous()):
+    for tensor in tensors:
+        if not (
+            type(tensor) in _PLAIN_TYPES and tensor.is_cpu and tensor.dtype == torch.float32 and tensor.is_contiguous()
+        ):
             return False
     return _may_call()
 

@@ -61,6 +61,6 @@ class FoldNorm(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, grad_taps: Tensor, grad_shifts: Tensor) -> Any:
         saved, given = ctx.saved_tensors, (grad_taps.contiguous(), grad_shifts.contiguous())
-        gradients = [torch.empty_like(own) for own in saved[:4]]
+        gradients = [torch.empty_like(tensor) for tensor in saved[:4]]
         call("fold_norm_backward", *saved, *ctx.sizes, *ctx.of_batch, *given, *gradients)
         return *gradients, None, None, None
