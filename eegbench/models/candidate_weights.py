@@ -4,6 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from eegbench.models.cross_validated_ridge import cross_validated_ridge, numbered_folds
+
 Combination = Literal["weigh", "average", "best"]
 N_FOLDS = 5
 # Trials are not independent, and the next run differs from the last, so evidence is divided by this.
@@ -52,21 +54,7 @@ def shares(evidences: np.ndarray, how: Combination = "weigh", prior: np.ndarray 
 def ridge_by_folds(
     x: np.ndarray, y: np.ndarray, weights: np.ndarray, folds: np.ndarray, penalty: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients (features, outputs) from all windows, and each window's output from the other folds alone.
-
-    One product of the features serves all folds, where scikit-learn would fit each anew.
-    """
+    """The coefficients (features, outputs) and the held-out outputs, where each window has a weight and a fold."""
     root = np.sqrt(weights)[:, None]
-    x, y, members = x * root, y * root, [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
-    held_out = np.empty(y.shape)
-    if len(x) <= x.shape[1]:
-        inverse = np.linalg.inv(x @ x.T + penalty * np.eye(len(x)))
-        dual = inverse @ y
-        for rows in members:
-            held_out[rows] = y[rows] - np.linalg.solve(inverse[np.ix_(rows, rows)], dual[rows])
-        return x.T @ dual, held_out / root
-    grams = [x[rows].T @ x[rows] for rows in members]
-    gram, cross = sum(grams) + penalty * np.eye(x.shape[1]), x.T @ y
-    for rows, own in zip(members, grams, strict=True):
-        held_out[rows] = x[rows] @ np.linalg.solve(gram - own, cross - x[rows].T @ y[rows])
-    return np.linalg.solve(gram, cross), held_out / root
+    fit = cross_validated_ridge(x * root, y * root, numbered_folds(folds), penalty=penalty)
+    return fit.weights, fit.held_out / root

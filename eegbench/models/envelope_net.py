@@ -7,9 +7,9 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
+from eegbench.models.cross_validated_ridge import cross_validated_ridge
 from eegbench.models.envelope_start import choose_branches
 from eegbench.models.estimator import TrainingSet
-from eegbench.models.lag_decoders import cross_validated_wiener
 from eegbench.models.lag_windows import Windows
 from eegbench.models.layers.activation import Abs
 from eegbench.models.layers.base import Dense
@@ -84,8 +84,7 @@ class EnvelopeNet(nn.Sequential):
         lagged = np.concatenate([self._lagged(x, stops) for x, stops in windows.stretches()])
         centre, spread = lagged.mean(0), lagged.std((0, 2), keepdims=True)[0] + np.zeros_like(lagged[0]) + 1e-6
         x = ((lagged - centre) / spread).reshape(len(lagged), -1)
-        folds = [(fold, x) for fold in (*windows.folds, windows.everything)]
-        weights, biases, _ = cross_validated_wiener(folds, windows.y)
+        weights, biases, _ = cross_validated_ridge(x, windows.y, windows.folds, intercept=True)
         weights = weights / spread.reshape(-1, 1)
         self.dense.weight.copy_(torch.from_numpy(weights.T))
         self.dense.bias.copy_(torch.from_numpy(biases - centre.ravel() @ weights))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegbench.models import lag_features
+from eegbench.models.cross_validated_ridge import ridge_weights
 from eegbench.models.lag_features import NARROW_BANDS, WIDE_BANDS, Band, Measure
 from eegbench.models.lag_windows import Windows
 
@@ -61,12 +62,11 @@ def choose_branches(
     columns, targets = np.arange(envelopes[0].size).reshape(len(candidates), -1), np.arange(-y.shape[1], 0)
 
     def error(numbers: list[int]) -> float:
-        own, total = columns[numbers].ravel(), 0.0
+        used, total = columns[numbers].ravel(), 0.0
+        gram, cross = np.ix_(used, used), np.ix_(used, targets)
         for train, held in moments:
-            weights = np.linalg.solve(
-                train[np.ix_(own, own)] + _PENALTY * np.eye(len(own)), train[np.ix_(own, targets)]
-            )
-            total += np.sum(weights * (held[np.ix_(own, own)] @ weights - 2 * held[np.ix_(own, targets)]))
+            weights = ridge_weights(train[gram], train[cross], _PENALTY)
+            total += np.sum(weights * (held[gram] @ weights - 2 * held[cross]))
         return total
 
     def best_beside(kept: list[int]) -> int:

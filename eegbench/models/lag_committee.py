@@ -12,8 +12,8 @@ from eegbench.errors import UserError
 from eegbench.models import lag_decoders
 from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import evidence
+from eegbench.models.cross_validated_ridge import InnerFold, cross_validated_ridge
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
-from eegbench.models.lag_decoders import InnerFold
 from eegbench.models.lag_features import Band, Kind, Measure, measures, source_filters
 from eegbench.models.lag_windows import Windows
 
@@ -108,9 +108,11 @@ class _Reading:
         return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
 
     def _wiener(self, memory: float) -> _Member:
-        folds = list(self._by_fold(memory))
-        weights, biases, held_out = lag_decoders.cross_validated_wiener((own[:2] for own in folds), self._windows.y)
-        arrays = folds[-1][2] | {"weights": weights, "biases": biases}
+        *inner, (_, x, arrays) = self._by_fold(memory)
+        x_by_fold = [features for _, features, _ in inner] if self._features.filters else []
+        y, folds = self._windows.y, self._windows.folds
+        weights, biases, held_out = cross_validated_ridge(x, y, folds, intercept=True, x_by_fold=x_by_fold)
+        arrays = arrays | {"weights": weights, "biases": biases}
         return self._member("Wiener filter", memory, arrays, held_out[self._windows.judged])
 
     @cached_property

@@ -1,46 +1,16 @@
-"""The decoders of `lag_committee`. Each reads standardised features (windows, rows, bins), the latest bin first."""
+"""The kernel ridge regression and the Kalman filter of `lag_committee`.
 
-from collections.abc import Iterable
+Each reads standardised features (windows, rows, bins), the latest bin first.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-PENALTIES = 10.0 ** np.arange(-4, 2.1, 0.5)  # per training window
+from eegbench.models.cross_validated_ridge import InnerFold, dual_by_folds, ridge_weights
+
 _KERNEL_PENALTIES = (1e-4, 1e-3, 1e-2)
-
-
-class InnerFold(NamedTuple):
-    train: np.ndarray  # a mask; it also leaves out the windows that overlap the held-out ones much
-    held: np.ndarray
-
-
-def wiener_weights(x: np.ndarray, y: np.ndarray, gram: np.ndarray, train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights (penalties, features, targets) and biases, from the windows `train`. `gram` is that of all of `x`."""
-    left_out, n_windows = x[~train].astype(float), train.sum()
-    centre, level = x[train].mean(0, dtype=float), y[train].mean(0)
-    own = gram - left_out.T @ left_out - n_windows * np.outer(centre, centre)
-    values, vectors = linalg.eigh(own.astype(np.float32), driver="evd")
-    cross = vectors.T @ (x.T @ ((y - level) * train[:, None]).astype(np.float32))
-    weights = np.tensordot(cross / (values.clip(0) + n_windows * PENALTIES[:, None])[..., None], vectors, (1, 1)).mT
-    return weights, level - centre @ weights
-
-
-def cross_validated_wiener(
-    folds: Iterable[tuple[InnerFold, np.ndarray]], y: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Weights (features, targets), biases and held-out outputs, at each target's best penalty.
-
-    Each fold comes with its features. The last is the fold of all windows, and gives the weights.
-    """
-    held_out, last = np.zeros((len(PENALTIES), *y.shape)), None
-    for (train, held), x in folds:
-        if x is not last:
-            gram, last = (x.T @ x).astype(float), x
-        weights, biases = wiener_weights(x, y, gram, train)
-        held_out[:, held] = x[held] @ weights.astype(np.float32) + biases[:, None]
-    best, targets = np.mean((held_out - y) ** 2, 1).argmin(0), np.arange(y.shape[1])
-    return weights[best, :, targets].T, biases[best, targets], held_out[best, :, targets].T
 
 
 def gaussian_kernel(x: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -53,12 +23,9 @@ def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> tuple[
     kernel, found = gaussian_kernel(x.astype(float), x.astype(float)), []
     for penalty in _KERNEL_PENALTIES:
         inverse = linalg.inv(kernel + penalty * len(x) * np.eye(len(x)), assume_a="pos")
-        dual, held_out = inverse @ y, np.zeros(y.shape)
-        for train, held in folds:
-            outputs = y[~train] - linalg.solve(inverse[np.ix_(~train, ~train)], dual[~train], assume_a="pos")
-            held_out[held] = outputs[held[~train]]
-        found.append((dual, held_out))
-    return min(found, key=lambda own: np.mean((own[1] - y) ** 2))
+        found.append(dual_by_folds(inverse, y, folds))
+    errors = [np.mean((held_out - y) ** 2) for _, held_out in found]
+    return found[np.argmin(errors)]
 
 
 class StateSpace(NamedTuple):
@@ -73,7 +40,7 @@ class StateSpace(NamedTuple):
 
 def _regress(x: np.ndarray, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
     """The matrix from `x` to `y`, and the covariance of what it leaves."""
-    matrix = np.linalg.solve(x.T @ x + penalty * len(x) * np.eye(x.shape[1]), x.T @ y).T
+    matrix = ridge_weights(x.T @ x, x.T @ y, penalty * len(x)).T
     left = y - x @ matrix.T
     return matrix, left.T @ left / len(x) + 1e-6 * np.eye(y.shape[1])
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from eegbench.errors import UserError
 from eegbench.models.candidate_weights import N_FOLDS
+from eegbench.models.cross_validated_ridge import InnerFold
 from eegbench.models.estimator import TrainingSet
-from eegbench.models.lag_decoders import InnerFold
 
 _MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
 

@@ -2,43 +2,12 @@
 
 import numpy as np
 from pydantic import PositiveInt
-from scipy.linalg import lapack, solve_banded
 from scipy.ndimage import uniform_filter1d
 
+from eegbench.models.cross_validated_ridge import cross_validated_ridge, numbered_folds
 from eegbench.models.estimator import Estimator, TrainingSet
 
-_PENALTIES = 10.0 ** np.arange(-4, 2.1, 0.5)  # per training window, on standardised features
 _N_FOLDS = 4
-
-
-def _solved_by_penalty(gram: np.ndarray, cross: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-    """(penalties, features, targets). Once the matrix is tridiagonal, each penalty costs next to nothing, and getting
-    there is quicker than finding its eigenvectors.
-    """
-    n = len(gram)
-    packed, diagonal, beside, factors, _ = lapack.dsytrd(gram, lower=True, lwork=64 * n)
-
-    def rotated(x: np.ndarray, way: str) -> np.ndarray:
-        return np.vstack([x[:1], lapack.dormqr("L", way, packed[1:, :-1], factors, x[1:], 64 * (n + x.shape[1]))[0]])
-
-    cross, above, below = rotated(cross, "T"), np.append(0, beside), np.append(beside, 0)
-    solved = [solve_banded((1, 1), [above, diagonal + penalty, below], cross) for penalty in penalties]
-    return rotated(np.hstack(solved), "N").reshape(n, len(penalties), -1).swapaxes(0, 1)
-
-
-def _cross_validated_ridge(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The weights (features, targets) for centred data, with each target's penalty chosen on consecutive folds.
-
-    scikit-learn's RidgeCV leaves out single windows, whose overlapping neighbours then favour too small a penalty.
-    """
-    folds = list(zip(np.array_split(x, _N_FOLDS), np.array_split(y, _N_FOLDS), strict=True))
-    grams, crosses = np.array([a.T @ a for a, _ in folds], float), np.array([a.T @ b for a, b in folds], float)
-    whole_gram, whole_cross, errors = grams.sum(0), crosses.sum(0), np.zeros((len(_PENALTIES), y.shape[1]))
-    for (held_x, held_y), gram, cross in zip(folds, grams, crosses, strict=True):
-        weights = _solved_by_penalty(whole_gram - gram, whole_cross - cross, max(1, len(x) - len(held_x)) * _PENALTIES)
-        errors += np.sum((np.tensordot(held_x, weights.astype(x.dtype), (1, 1)) - held_y[:, None]) ** 2, axis=0)
-    weights = _solved_by_penalty(whole_gram, whole_cross, len(x) * _PENALTIES)
-    return np.asarray(weights[errors.argmin(0), :, np.arange(y.shape[1])].T)
 
 
 class LaggedRidge(Estimator):
@@ -70,7 +39,9 @@ class LaggedRidge(Estimator):
         centre, spread = x.mean(0, dtype=float), x.std(0, dtype=float)
         spread = np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
         # Targets come centred, so a gap that is filled with zero pulls no weight in any direction.
-        weights = _cross_validated_ridge((x - centre) / spread, np.nan_to_num(data.y - np.nanmean(data.y, axis=0)))
+        y = np.nan_to_num(data.y - np.nanmean(data.y, axis=0))
+        consecutive = np.sort(np.arange(len(y)) % _N_FOLDS)
+        weights = cross_validated_ridge((x - centre) / spread, y, numbered_folds(consecutive)).weights
         weights = weights / np.maximum(np.isfinite(data.y).mean(0), 1e-9) / spread[:, None]
         self.state |= {"weights": weights, "biases": np.nanmean(data.y, axis=0) - centre @ weights}
 

@@ -6,12 +6,12 @@ from filterpy.kalman import KalmanFilter
 from real_sets import overrides_for
 from scipy import signal
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Ridge
 
 from eegbench import models
 from eegbench.data.tasks import ContinuousTask
 from eegbench.models import lag_decoders
 from eegbench.models.any_model import run_model
+from eegbench.models.cross_validated_ridge import InnerFold
 from eegbench.models.dense_windows import is_cheaper_along, run_along
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.envelopes import Envelope
@@ -36,12 +36,9 @@ def test_running_along_gives_what_each_window_gives(name):
         np.testing.assert_allclose(run_along(network, x, stops, length), one_by_one, atol=1e-4)
 
 
-def test_the_wiener_filter_and_the_kernel_are_scikit_learns():
+def test_the_kernel_ridge_is_scikit_learns():
     x, y, train = RNG.normal(size=(90, 6)).astype(np.float32), RNG.normal(size=(90, 2)), np.arange(90) >= 30
-    weights, biases = lag_decoders.wiener_weights(x, y, (x.T @ x).astype(float), train)
-    ridge = Ridge(60 * lag_decoders.PENALTIES[5]).fit(x[train], y[train])
-    np.testing.assert_allclose(x @ weights[5] + biases[5], ridge.predict(x), atol=1e-4)
-    _, held_out = lag_decoders.kernel_ridge(x, y, [lag_decoders.Fold(train, ~train)])
+    _, held_out = lag_decoders.kernel_ridge(x, y, [InnerFold(train, ~train)])
     theirs = [
         KernelRidge(90 * penalty, kernel="rbf", gamma=0.5).fit(x[train], y[train]).predict(x[~train])
         for penalty in (1e-4, 1e-3, 1e-2)
