@@ -18,6 +18,7 @@ from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.resampling import Resample
 from eegbench.protocol.fit import Part
+from eegbench.stats.metrics import PEARSON_R
 from eegbench.training.examples import Examples
 from tests.helpers import recording, scores, summary
 
@@ -104,7 +105,7 @@ def test_real_recordings(train, tmp_path, real_data, data, choice, least):
     fewer = ["dataset.subjects=[1,3,4]"] if "knee" in data else []
     run = train(*overrides_for(data, tmp_path), *fewer, choice, "audit=default")
     found = summary(run)
-    assert scores(run, "r")["value"].mean() > least
+    assert scores(run, PEARSON_R)["value"].mean() > least
     assert {channel["kind"] for channel in found["layout"]["channels"]} == {"emg" if fewer else "spikes"}
     assert "sense" in found["audit"]["controls"]["eyes"]["skipped"] and not any(
         "EEG" in note for note in found["notes"]

@@ -16,6 +16,7 @@ from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.protocol.splits import Chronological
 from eegbench.protocol.strategies import Planner, Strategy
+from eegbench.stats.metrics import ACCURACY, PEARSON_R, RMSE
 from eegbench.store.entries import Store
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
@@ -139,9 +140,9 @@ def test_it_learns_a_planted_signal_and_loads_as_it_was_saved(name, task, tmp_pa
     entry = FitEntry(tmp_path)
     scores = {(target, metric): value for target, metric, value in entry.record.tests[0].scores}
     if continuous:
-        assert min(scores["up", "r"], scores["down", "r"]) > 0.8 and scores["up", "rmse"] < 4
+        assert min(scores["up", PEARSON_R], scores["down", PEARSON_R]) > 0.8 and scores["up", RMSE] < 4
     else:
-        assert scores["all", "accuracy"] > 0.8
+        assert scores["all", ACCURACY] > 0.8
     decoder = load_decoder(entry.decoder_path("decoder"))
     again = decoder.predict_examples(decoder.examples(trials, fit.tests[0].trials))
     np.testing.assert_array_equal(again.values, entry.predictions(0).values)

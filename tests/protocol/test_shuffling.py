@@ -4,6 +4,7 @@ import pytest
 
 from eegbench.protocol.fit import Shuffle
 from eegbench.protocol.shuffling import shuffled
+from eegbench.stats.metrics import ACCURACY, PEARSON_R
 from tests.helpers import summary
 from tests.protocol.test_no_leak import cohort_of
 
@@ -28,7 +29,7 @@ def test_shuffles_are_stored_fits_that_give_each_subject_a_p(train):
     train(*study, "stats.shuffles=9")
     run = train(*study, "stats.shuffles=19")
     assert summary(run)["fits"] == {"trained": 20, "reused": 20, "failed": 0}
-    chance, null = pd.read_csv(run / "chance.csv"), pd.read_csv(run / "shuffles.csv").query("metric == 'accuracy'")
+    chance, null = pd.read_csv(run / "chance.csv"), pd.read_csv(run / "shuffles.csv").query(f"metric == '{ACCURACY}'")
     assert chance["p"].tolist() == [0.05, 0.05] and chance["chance"].between(0.4, 0.6).all()
     np.testing.assert_allclose(chance["threshold"], null.groupby("subject")["value"].quantile(0.95))
 
@@ -50,7 +51,7 @@ def test_continuous_targets_get_a_threshold_for_r_and_rmse(train):
     study = ["dataset=sim_pursuit", "dataset.n_subjects=1", "dataset.n_train=6", "dataset.n_test=3", "dataset.effect=8"]
     chance = pd.read_csv(train(*study, "model=pls_ukf", "sampling.test_stride=0.1", "stats.shuffles=4") / "chance.csv")
     assert len(chance) == 8 and (chance["p"] == 0.2).all()
-    assert ((chance["value"] > chance["threshold"]) == (chance["metric"] == "r")).all()
+    assert ((chance["value"] > chance["threshold"]) == (chance["metric"] == PEARSON_R)).all()
 
 
 def test_shuffled_windows_leave_the_test_targets_alone(train):
@@ -61,5 +62,5 @@ def test_shuffled_windows_leave_the_test_targets_alone(train):
     # Against scrambled test targets r is always near zero; against the real, smooth ones luck goes much further.
     study = ["dataset=sim_pursuit", "dataset.n_subjects=1", "dataset.n_train=4", "dataset.n_test=2", "model=ridge"]
     run = train(*study, "stats.shuffles=4", "stats.shuffle_targets=windows")
-    assert pd.read_csv(run / "shuffles.csv").query("metric == 'r'")["value"].abs().max() > 0.06
+    assert pd.read_csv(run / "shuffles.csv").query(f"metric == '{PEARSON_R}'")["value"].abs().max() > 0.06
     assert summary(run)["chance_test"]["method"] == "shifted targets"

@@ -5,6 +5,7 @@ from scipy import signal, stats
 from sklearn.metrics import balanced_accuracy_score
 
 from eegbench.stats.chance import INFLATION_OF_HITS, binomial_bound, normal_bound, shifted_correlations
+from eegbench.stats.metrics import ACCURACY, BALANCED_ACCURACY
 from tests.audit.studies import cued_run, mixed, rhythm, write
 from tests.helpers import predictions, summary
 
@@ -45,7 +46,7 @@ def test_hits_are_counted_over_all_trials_of_unequal_folds(train, tmp_path):
     pooled = (table["true"] == table["predicted"]).groupby(table["subject"]).mean()
     np.testing.assert_allclose(pd.read_csv(run / "chance.csv")["value"], pooled)
     assert summary(run)["headline"]["value"] == pytest.approx(pooled.mean())
-    assert summary(run)["scores"]["accuracy"] != pytest.approx(pooled.mean())
+    assert summary(run)["scores"][ACCURACY] != pytest.approx(pooled.mean())
 
 
 @pytest.mark.parametrize("shuffles", [0, 19])
@@ -54,10 +55,10 @@ def test_unequal_classes_are_judged_by_balanced_accuracy(train, tmp_path, shuffl
     data = write(tmp_path / "data", {(1, 1): cued_run(rng, mixed(rng, 60, 0.25), rhythm, cap=["C3", "C4"])})
     run = train(*data, *PLAIN, "split.n_folds=2", f"stats.shuffles={shuffles}")
     (row,) = pd.read_csv(run / "chance.csv").to_dict("records")
-    assert row["metric"] == next(iter(summary(run)["scores"])) == "balanced_accuracy"
+    assert row["metric"] == next(iter(summary(run)["scores"])) == BALANCED_ACCURACY
     assert row["value"] == pytest.approx(balanced_accuracy_score(*predictions(run)[["true", "predicted"]].T.values))
     assert row["chance"] == pytest.approx(0.5, abs=0.03) and row["p"] <= 0.05 and summary(run)["chance_test"]["above"]
-    assert train.printed.out.index("balanced_accuracy") < train.printed.out.index(" accuracy")
+    assert train.printed.out.index(BALANCED_ACCURACY) < train.printed.out.index(" accuracy")
 
 
 def test_recognising_the_run_is_no_skill(train, tmp_path):

@@ -16,6 +16,7 @@ from eegbench.stats.hypothesis import (
     tfce,
     wilcoxon,
 )
+from eegbench.stats.metrics import ACCURACY, PEARSON_R, RMSE
 
 
 @pytest.mark.parametrize("n", [2, 5, 9, 13, 14, 30, 60])
@@ -72,13 +73,13 @@ def test_chance_levels():
     assert bound["threshold"] == 0.625  # Combrisson and Jerbi (2015), for 40 trials of two classes
     assert bound["p"] == pytest.approx(stats.binomtest(26, 40, alternative="greater").pvalue)
     null = np.linspace(-0.2, 0.1, 19)
-    assert against_null(0.15, null)["p"] == against_null(-0.3, null, "rmse")["p"] == 1 / 20
-    assert against_null(0.15, null, "r")["p"] == 5 / 20
+    assert against_null(0.15, null)["p"] == against_null(-0.3, null, RMSE)["p"] == 1 / 20
+    assert against_null(0.15, null, PEARSON_R)["p"] == 5 / 20
 
 
 def test_an_interval_ends_at_a_perfect_score_and_an_errors_does_not():
     values = np.array([0.8, 0.99, 0.98])
     low, high = stats.t.interval(0.95, 2, values.mean(), stats.sem(values))
     assert high > 1
-    assert score_interval(values, "accuracy")[1:] == pytest.approx((low, 1))
-    assert score_interval(values, "rmse")[1:] == pytest.approx((low, high))
+    assert score_interval(values, ACCURACY)[1:] == pytest.approx((low, 1))
+    assert score_interval(values, RMSE)[1:] == pytest.approx((low, high))

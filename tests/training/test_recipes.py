@@ -5,6 +5,7 @@ import torch
 
 from eegbench import load_decoder, models
 from eegbench.preprocess.spatial import Align
+from eegbench.stats.metrics import ACCURACY
 from eegbench.training.augmentation import Augment, Augmenter
 from eegbench.training.loop import Trainer
 from eegbench.training.optimiser import Adam
@@ -172,7 +173,7 @@ def test_the_recommended_recipe_on_other_data(train, other):
         "explain=default",
         *other.split(),
     )
-    assert summary(run)["scores"]["accuracy"] > 0.8
+    assert summary(run)["scores"][ACCURACY] > 0.8
     power = pd.read_csv(run / "explain/group/band_power.csv")
     assert power[power["target"].str.startswith("left")].nsmallest(1, "change")["channel"].item() == "C4"
 
