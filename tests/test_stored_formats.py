@@ -1,18 +1,25 @@
-"""What a release stored must open in every later one. The examples in formats/ are never made anew."""
+"""What a release stored must open in every later one. The examples in formats/ are never made anew.
 
+v2 was written by commit 188e628. The folders in its search's database were made relative, and the search's reports and
+store were left out. All else is as it was written.
+"""
+
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from eegbench import load_decoder
+from eegbench import load_decoder, load_run
 from eegbench.cli import main
 from eegbench.data.trials import Trials
 from eegbench.fitting.entry import FitEntry
 from eegbench.store.entries import is_whole
+from tests.helpers import summary
 
-VERSIONS = sorted((Path(__file__).parent / "formats").glob("v*"))
+FORMATS = Path(__file__).parent / "formats"
+VERSIONS = sorted(FORMATS.glob("v*"))
 
 
 @pytest.mark.draws_comparison
@@ -37,3 +44,27 @@ def test_the_store_opens_and_decoders_repeat_their_predictions(example):
             again.values, pd.read_parquet(run / "predictions.parquet").filter(like="p_"), atol=1e-5
         )
         assert entry.record.tests[0].scores and entry.decoder().outputs == ["left_hand", "right_hand"]
+
+
+def test_decoders_of_format_2_keep_their_candidates_and_their_reference():
+    committee, follower = (load_run(FORMATS / "v2/runs" / name).decoder() for name in ("candidates", "drift"))
+    assert [choice.share for choice in committee.model.choices()] == [0.5, 0.5]
+    assert committee.follower() is None and follower.follower() is not None
+
+
+@pytest.mark.parametrize("config", ["v1/runs/band_covariance/config.yaml", "v2/runs/candidates/config.yaml"])
+def test_a_stored_config_runs_again(config, tmp_path):
+    assert main(["train", str(FORMATS / config), f"home={tmp_path}", f"out={tmp_path / 'again'}"]) == 0
+    assert summary(tmp_path / "again")["scores"]["accuracy"] == summary((FORMATS / config).parent)["scores"]["accuracy"]
+
+
+def test_a_search_goes_on_from_its_database(train, tmp_path, monkeypatch):
+    shutil.copytree(FORMATS / "v2/search", tmp_path / "search")
+    monkeypatch.chdir(tmp_path)
+    data = ["dataset.n_subjects=1", "dataset.n_trials=6", "dataset.n_runs=1", "dataset.channels=[C3,Cz,C4]"]
+    search = ["experiment=search", "hydra.sweeper.study_name=example", "training.lr=tag(log,interval(1e-4,1e-1))"]
+    out = train(*data, *search, "model=eegnet", "home=search", "hydra.sweeper.n_trials=3")
+    trials = pd.read_csv(out / "search_trials.csv")
+    assert trials["training.lr"][:2].tolist() == pytest.approx([0.004430375245218269, 0.013981961408994055])
+    assert [path.parent.name for path in out.glob("*/scores.csv")] == ["2"]
+    assert len(summary(out)["runs"]) == 3 and (out / "best.yaml").exists()
