@@ -44,7 +44,8 @@ def _inspect(given: argparse.Namespace) -> None:
 def _decoder_file(given: argparse.Namespace) -> Path:
     from eegbench.decoder.index import decoder_file
 
-    if (path := decoder_file(given.decoder, given.subject)) != given.decoder:
+    path = decoder_file(given.decoder, given.subject)
+    if path != given.decoder:
         whole = path.stem.endswith("-fold-all")
         print(f"Using {path}." + ("" if whole else " It is one fold's; strategy.final=true trains one on all trials."))
     return path
@@ -59,7 +60,8 @@ def _predict(given: argparse.Namespace) -> None:
     if given.out.resolve() in (given.recording.resolve(), path.resolve()):
         raise UserError(f"--out would replace {given.out}. Choose another file.")
     set_up_worker(threads=1)  # as in a run, so that the sums fall out the same
-    table = load_decoder(path).predict(given.recording, given.stride, given.events, **_keys(given.keys))
+    decoder = load_decoder(path, given.trust)
+    table = decoder.predict(given.recording, given.stride, given.events, **_keys(given.keys))
     write_csv(table, given.out)
     for note in table.attrs["notes"]:
         print(f"Note: {note}")
@@ -72,7 +74,7 @@ def _predict(given: argparse.Namespace) -> None:
 def _export(given: argparse.Namespace) -> None:
     from eegbench.decoder.standalone import load_decoder
 
-    decoder = load_decoder(_decoder_file(given))
+    decoder = load_decoder(_decoder_file(given), given.trust)
     channels, shape = decoder.export_onnx(given.onnx), decoder.info.shape
     steps = ", ".join(step["step"] for step in decoder.info.steps) or "none"
     print(f"Wrote {given.onnx}. It takes (batch, {len(channels)} channels, {shape.n_times} at {shape.sfreq:g} Hz).")
@@ -100,6 +102,9 @@ def _ui(given: argparse.Namespace) -> None:
 def _add_decoder(verb: argparse.ArgumentParser) -> None:
     verb.add_argument("decoder", type=Path, metavar="DECODER", help="a decoder's file, or a run's folder")
     verb.add_argument("--subject", help="whose decoder to take from a run's folder")
+    verb.add_argument(
+        "--trust", action="append", default=[], metavar="MODULE", help="let the decoder import and build from this too"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -196,10 +201,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (UserError, RunFailed, OSError) as error:
         if os.environ.get("EEGBENCH_TRACEBACK"):
             raise
-        mend = (
-            " Mend that and run the same command again; finished fits are kept." if isinstance(error, OSError) else ""
-        )
-        print(f"eegbench: {error}{'.' if mend else ''}{mend}", file=sys.stderr)
+        mend = ". Mend that and run the same command again; finished fits are kept."
+        print(f"eegbench: {error}{mend if isinstance(error, OSError) else ''}", file=sys.stderr)
         return 2 if isinstance(error, UserError) else 1
     except MemoryError as error:
         print(f"eegbench: there is not enough memory for this: {str(error) or 'a size is too large'}.", file=sys.stderr)

@@ -32,6 +32,7 @@ class RunFailed(RuntimeError):
 
 
 def listing(values: Iterable[object], most: int = 24) -> str:
+    """The first values between commas, and how many more there are."""
     names = [str(value) for value in values]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return (", ".join(names[:most]) or "none") + rest
@@ -45,5 +46,6 @@ def suggest(received: object, allowed: Iterable[object]) -> str:
 
 
 def first_line(error: BaseException) -> str:
+    """The start of an error's message, short enough to quote."""
     lines = str(error).strip().splitlines() or [type(error).__name__]
     return lines[0] if isinstance(error, UserError) else lines[0][:300]

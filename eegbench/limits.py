@@ -3,7 +3,9 @@
 This module imports nothing heavy, so that the message comes at once.
 """
 
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -41,6 +43,7 @@ MOST = {
     "compute.workers": 1_024,
     "compute.threads": 1_024,
 }
+_INTERPOLATION = re.compile(r"(?<!\\)(?:\\\\)*\$\{")  # an odd number of backslashes before it makes it text
 
 
 def _numbers(node: Any, key: str) -> Iterator[tuple[str, int | float]]:
@@ -55,6 +58,7 @@ def _numbers(node: Any, key: str) -> Iterator[tuple[str, int | float]]:
 
 
 def check_limits(config: Mapping[str, Any]) -> None:
+    """Refuse a number in the config that is over its limit."""
     model = config.get("model")
     built_in = isinstance(model, Mapping) and str(model.get("_target_")).startswith("eegbench.")
     for key, value in _numbers(config, ""):
@@ -65,31 +69,45 @@ def check_limits(config: Mapping[str, Any]) -> None:
             raise UserError(f"{key}={value} is over the limit of {most:,}. {mend}")
 
 
-def check_yaml(text: str, origin: str) -> None:
-    """Aliases and interpolations that refer to each other can make a few lines stand for billions of values."""
-    if text.count("${") > MOST_INTERPOLATIONS:
-        raise UserError(f"{origin} has more than {MOST_INTERPOLATIONS} interpolations. Write their values out.")
-    too_large = UserError(
-        f"{origin} is over the limit of {MOST_YAML_VALUES:,} values or {MOST_YAML_DEPTH} levels, with its aliases "
-        "written out. Simplify it."
-    )
+@dataclass
+class _OpenCollection:
+    anchor: str | None
+    values_before: float
+    is_mapping: bool
+    n_nodes: int = 0
+
+
+def check_yaml(text: str, origin: str, is_plain: bool = False) -> None:
+    """Aliases and interpolations that refer to each other can make a few lines stand for billions of values.
+
+    In a file that `is_plain`, `${...}` is text.
+    """
     sizes: dict[str | None, float] = {}
-    open_collections: list[tuple[str | None, float]] = []
-    total = 0.0
+    inside: list[_OpenCollection] = []
+    total, n_interpolations = 0.0, 0
     for event in yaml.parse(text):
+        is_key = bool(inside) and inside[-1].is_mapping and inside[-1].n_nodes % 2 == 0
+        if inside and isinstance(event, yaml.NodeEvent):
+            inside[-1].n_nodes += 1
         if isinstance(event, yaml.AliasEvent):
             total += sizes.get(event.anchor, 1)
         elif isinstance(event, yaml.ScalarEvent):
             total += 1
+            n_interpolations += 0 if is_plain or is_key else len(_INTERPOLATION.findall(event.value))
         elif isinstance(event, yaml.CollectionStartEvent):
-            open_collections.append((event.anchor, total))
+            inside.append(_OpenCollection(event.anchor, total, isinstance(event, yaml.MappingStartEvent)))
             sizes[event.anchor] = float("inf")  # until it ends: an alias within it would hold itself
             total += 1
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = open_collections.pop()
-            sizes[anchor] = total - before
-        if total > MOST_YAML_VALUES or len(open_collections) > MOST_YAML_DEPTH:
-            raise too_large
+            ended = inside.pop()
+            sizes[ended.anchor] = total - ended.values_before
+        if n_interpolations > MOST_INTERPOLATIONS:
+            raise UserError(f"{origin} has more than {MOST_INTERPOLATIONS} interpolations. Write their values out.")
+        if total > MOST_YAML_VALUES or len(inside) > MOST_YAML_DEPTH:
+            raise UserError(
+                f"{origin} is over the limit of {MOST_YAML_VALUES:,} values or {MOST_YAML_DEPTH} levels, with its "
+                "aliases written out. Simplify it."
+            )
 
 
 def check_sweep(sizes: list[float]) -> None:

@@ -17,6 +17,8 @@ CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "co
 
 
 class Settings(BaseModel):
+    """A group of options that cannot change, and refuses unknown keys."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False, defer_build=True
     )
@@ -46,7 +48,7 @@ def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
     except ValidationError as error:
         problem = error.errors()[0]
         field = str(problem["loc"][0]) if problem["loc"] else ""
-        inner = [own for own in _types_in(kind, field) if isinstance(own, type) and issubclass(own, BaseModel)]
+        inner = [hint for hint in _types_in(kind, field) if isinstance(hint, type) and issubclass(hint, BaseModel)]
         if inner and isinstance(values, Mapping) and isinstance(values.get(field), Mapping):
             parse(inner[0], values[field], f"{key}.{field}")  # fails with the whole path in its message
         path = ".".join(part for part in (key, field) if part)
@@ -68,16 +70,17 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 def read_choice(group: str, name: str) -> dict[str, Any]:
     """The keys of a built-in choice, without Hydra. What an experiment takes from other groups is under `choices`."""
-    if name not in (names := sorted(path.stem for path in (CONF / group).glob("*.yaml"))):
+    names = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+    if name not in names:
         raise UserError(f"There is no {group} {name}. {suggest(name, names)}")
-    own, inherited = yaml.safe_load((CONF / group / f"{name}.yaml").read_text("utf-8")), dict[str, Any]()
-    for entry in own.pop("defaults", []):
+    content, inherited = yaml.safe_load((CONF / group / f"{name}.yaml").read_text("utf-8")), dict[str, Any]()
+    for entry in content.pop("defaults", []):
         if isinstance(entry, Mapping):
             choices = {key.removeprefix("override /"): choice for key, choice in entry.items()}
             inherited = merged(inherited, {"choices": choices})
         elif entry != "_self_":
             inherited = merged(inherited, read_choice(group, entry))
-    return merged(inherited, own)
+    return merged(inherited, content)
 
 
 def braindecode_choice(name: str) -> dict[str, Any] | None:
@@ -99,6 +102,7 @@ def digest(*parts: Any) -> str:
 
 
 def derive_seed(*identity: Any) -> int:
+    """A seed that depends on these values alone."""
     return int(digest(*identity)[:8], 16)
 
 

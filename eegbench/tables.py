@@ -19,22 +19,25 @@ def _guard(value: Any) -> Any:
 
 
 def unguard(value: Any) -> Any:
+    """The value without the apostrophe that `write_csv` put before it."""
     return value[1:] if isinstance(value, str) and value.startswith("'") and _FORMULA.match(value) else value
 
 
 def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
     """Most tables need no change, and are then not copied."""
-    changes = {
-        name: {value: new for value in column.unique() if (new := change(value)) is not value}
-        for name, column in table.items()
-        if not is_numeric_dtype(column)
-    }
-    if changes := {name: own for name, own in changes.items() if own}:
+    changes: dict[Any, dict[Any, Any]] = {}
+    for name, column in table.items():
+        for value in () if is_numeric_dtype(column) else column.unique():
+            changed = change(value)
+            if changed is not value:
+                changes.setdefault(name, {})[value] = changed
+    if changes:
         table = table.replace(changes)
     return table.rename(columns=change) if any(change(name) != name for name in table) else table
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, with an apostrophe before text that a spreadsheet would take for a formula."""
     path.parent.mkdir(parents=True, exist_ok=True)
     _map_text(table, _guard).to_csv(path, index=False)
 

@@ -1,10 +1,11 @@
-"""Text files as people save them."""
+"""Text files as people save them, and names that must stay text in a config."""
 
 import codecs
 import re
 import unicodedata
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from eegbench.errors import UserError
 
@@ -17,6 +18,25 @@ _MARKS = {
 }
 # What other code pages, or damaged UTF-8, look like when read as Windows-1252.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\x00-\x7f\xa0][^\x00-\x7f\xa0À-ÿ°µ²³]")
+# OmegaConf takes ??? for a missing value and has no escape for it, but the default of a key that is not there is text.
+_THREE_QUESTION_MARKS = "?${oc.select:no_such_key,??}"
+
+
+def escaped(node: Any) -> Any:
+    """Text, or lists and mappings of it, in the form that a config gives back unchanged. Keys need no escape."""
+    if isinstance(node, dict):
+        return {key: escaped(value) for key, value in node.items()}
+    if isinstance(node, list | tuple):
+        return [escaped(value) for value in node]
+    if not isinstance(node, str):
+        return node
+    return _THREE_QUESTION_MARKS if node == "???" else re.sub(r"(\\*)\$\{", r"\1\1\\${", node)
+
+
+def quoted(text: str) -> str:
+    """A value of an override. In Hydra's grammar a backslash is doubled only where a quote follows."""
+    doubled = re.sub(r"(\\+)(?='|\Z)", r"\1\1", text)
+    return "'" + doubled.replace("'", "\\'") + "'"
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

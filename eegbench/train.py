@@ -1,7 +1,6 @@
 """The Hydra entry point: `eegbench train`."""
 
 import gc
-import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +17,10 @@ from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_
 from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.hydra_start import launch
 from eegbench.launch.jobs import FinishedRun
+from eegbench.results.summary import read_summary
 from eegbench.tracking import logger, logger_process
+from eegbench.trust.calls import model_calls, source_calls
+from eegbench.trust.homes import is_own_home, note_run
 
 if TYPE_CHECKING:
     from eegbench.results.run_folder import RunFolder
@@ -49,14 +51,19 @@ def _is_a_lone_command(settings: dict[str, Any]) -> bool:
     return has_folders and not (settings.get("dry_run") or in_sweep() or "eegbench.study.run" in sys.modules)
 
 
+def _note_as_own(settings: dict[str, Any]) -> None:
+    """So that the run's config and decoders open again without `--trust`."""
+    note_run(Path(settings["home"]).expanduser(), [*source_calls(settings), *model_calls(settings)])
+
+
 def _run_once(config: DictConfig, known: Refusals | None = None) -> FinishedRun | timedelta:
     settings = plain_config(config)
     check_plain_groups(settings)
     tracking = settings.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled") and not settings.get("dry_run"):
         logger.start(bool(tracking.get("models")))
-        if isinstance(home := settings.get("home"), str):
-            logger.prepare(Path(home).expanduser())
+        if isinstance(settings.get("home"), str):
+            logger.prepare(Path(settings["home"]).expanduser())
     elif not in_sweep():
         logger_process.stop()  # the command may have started it before the config was known
     for_repeats = None
@@ -64,31 +71,38 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> FinishedRun 
         with quick_imports():
             from eegbench import repeats
 
-        if folder := repeats.repeat(for_repeats := repeats.entry_for(settings), settings):
-            return FinishedRun(folder, json.loads((folder / "summary.json").read_bytes())["validation_score"])
+        for_repeats = repeats.entry_for(settings)
+        if folder := repeats.repeat(for_repeats, settings):
+            _note_as_own(settings)
+            return FinishedRun(folder, read_summary(folder).validation_score)
     with quick_imports():  # late: --help and --cfg need no torch
         from eegbench.config.schema import check_config
         from eegbench.study.run import run_study
 
-    def attempt(own: dict[str, Any]) -> "RunFolder | timedelta":
-        study = check_config(own, sweep_name())
-        if for_repeats and own is settings:
+    def attempt(adapted: dict[str, Any]) -> "RunFolder | timedelta":
+        study = check_config(adapted, sweep_name())
+        if for_repeats and adapted is settings:
             return run_study(study, for_repeats=for_repeats)
         return run_study(study, brief=in_sweep())
 
     run = as_far_as_the_data_allow(attempt, settings, given_keys(), known)
     if isinstance(run, timedelta):
         return run
-    if failures := run.summary["failures"]:
+    _note_as_own(settings)
+    if failures := run.record.failures:
         raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
-    return FinishedRun(run.path, run.summary["validation_score"])
+    return FinishedRun(run.path, run.record.validation_score)
 
 
 def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -> None:
+    """Write the comparison that ends a sweep, and log it."""
     from eegbench.commands.compare import compare
     from eegbench.tracking.runs import track_comparison
 
-    track_comparison(compare(runs, folder, failures), folder)
+    comparison = compare(runs, folder, failures)
+    # It is logged in the home of its first run, which a search's database may have named.
+    if is_own_home(Path(comparison.runs[0][1].config["home"]).expanduser()):
+        track_comparison(comparison, folder)
 
 
 def main(arguments: Sequence[str]) -> Path | timedelta | None:

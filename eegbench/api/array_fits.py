@@ -34,13 +34,14 @@ _SUBJECT = "1"
 
 
 def layout_of(n_chans: int, names: Sequence[str] | None, kinds: Sequence[str] | None, sfreq: float) -> Layout:
+    """The layout of an array. Channels without names are numbered, and count as EEG."""
     names = [f"ch{row + 1}" for row in range(n_chans)] if names is None else names
     channels = [Channel(name=name, kind=kind) for name, kind in zip(names, kinds or ["eeg"] * n_chans, strict=True)]
     return Layout(channels=describe_channels(channels), sfreq=sfreq, band=(0, sfreq / 2))
 
 
 @contextmanager
-def _own_random_state() -> Iterator[None]:
+def _separate_random_state() -> Iterator[None]:
     state = np.random.get_state()  # noqa: NPY002 (a fit seeds the global generator for scikit-learn)
     try:
         with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
@@ -50,7 +51,7 @@ def _own_random_state() -> Iterator[None]:
 
 
 class ArrayFit:
-    """`given` holds an estimator's parameters."""
+    """Trains on an array of trials, and predicts on others. `given` holds an estimator's parameters."""
 
     def __init__(self, given: Mapping[str, Any], layout: Layout, tmin: float, outputs: Sequence[str]) -> None:
         self._layout, self._tmin, self._outputs = layout, tmin, tuple(outputs)
@@ -86,7 +87,7 @@ class ArrayFit:
         numbers, length = np.arange(len(x)), signals[0].shape[1]
         table = pd.DataFrame({"session": "1", "run": "1", "role": "", "recording": numbers, "start": 0, "stop": length})
         table = table.assign(label=0 if task.continuous else y, clock=numbers, at=0)
-        targets = [np.broadcast_to(own[:, None], (len(own), length)) for own in y] if task.continuous else None
+        targets = [np.broadcast_to(row[:, None], (len(row), length)) for row in y] if task.continuous else None
         # Arrays are often sorted by class, so their order must not be read as blocks.
         info = TrialsInfo(subject=_SUBJECT, task=task, layout=layout, recorded=self._layout, sorted_by_class=True)
         return Trials(info, table, signals, targets)
@@ -104,7 +105,7 @@ class ArrayFit:
         if not layout.channels:
             raise UserError("No channel is of a kind that a model may see, such as eeg, ecog or emg.")
         shape = Shape.of(layout, int(trials.lengths[0]), task)
-        with _own_random_state():
+        with _separate_random_state():
             model = self._model.build(shape)
             is_network, augment = not isinstance(model, Estimator), training.augment.settled(layout, self._outputs)
             if (
@@ -123,7 +124,7 @@ class ArrayFit:
                 is_network=is_network,
                 device=self._device,
             )
-            cohort, held_back = {_SUBJECT: trials}, training.validation * is_network
+            cohort, held_back = {_SUBJECT: trials}, training.validation if is_network else 0.0
             planner = Planner(cohort, Strategy(), SPLITS["kfold"](name="kfold"), self._seed, held_back)
             self.decoder, history = train_decoder(planner.on_all_trials(_SUBJECT), recipe, cohort)
         return history

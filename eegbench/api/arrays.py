@@ -9,11 +9,12 @@ import joblib
 import mne
 import numpy as np
 import pandas as pd
-import yaml
 
 from eegbench.data.readers.building import label_text
 from eegbench.errors import UserError
+from eegbench.results.config_file import yaml_text
 from eegbench.store.entries import is_whole, write_entry
+from eegbench.text import escaped
 
 _LARGEST_IN_VOLTS = 1e-3
 _FIELDS = ("subject", "session", "run")
@@ -89,6 +90,7 @@ class Arrays:
 
 
 def is_in_memory(dataset: object) -> bool:
+    """Whether it is signals, or a list or mapping of them, and not the name of a data set."""
     if isinstance(dataset, Mapping | list | tuple):
         return bool(dataset) and all(map(is_in_memory, dataset.values() if isinstance(dataset, Mapping) else dataset))
     return isinstance(dataset, Arrays | mne.BaseEpochs | mne.io.BaseRaw)
@@ -96,8 +98,8 @@ def is_in_memory(dataset: object) -> bool:
 
 def _pieces(dataset: Any) -> Iterator[tuple[Place, Any]]:
     """A mapping is by subject, and a list by run. Columns of the epochs' metadata go before both."""
-    for subject, own in dataset.items() if isinstance(dataset, Mapping) else [("1", dataset)]:
-        for run, given in enumerate(own if isinstance(own, list | tuple) else [own], 1):
+    for subject, runs in dataset.items() if isinstance(dataset, Mapping) else [("1", dataset)]:
+        for run, given in enumerate(runs if isinstance(runs, list | tuple) else [runs], 1):
             piece = given.to_mne() if isinstance(given, Arrays) else given.copy().load_data()
             usual, metadata = {"subject": subject, "session": 1, "run": run}, getattr(piece, "metadata", None)
             if metadata is None:
@@ -114,7 +116,7 @@ def _content(piece: Any) -> str:
     else:
         marks = piece.annotations
         timing = [marks.onset - piece.first_time, marks.duration, list(marks.description)]
-    channels = [(own["ch_name"], int(own["kind"]), own["loc"]) for own in piece.info["chs"]]
+    channels = [(channel["ch_name"], int(channel["kind"]), channel["loc"]) for channel in piece.info["chs"]]
     return str(joblib.hash([piece.get_data(), timing, channels, piece.info["sfreq"], piece.info["bads"]]))
 
 
@@ -144,11 +146,12 @@ def as_files(dataset: Any, home: Path) -> Path:
             write_entry(root, fill)
     keys: dict[str, Any] = {"defaults": ["files", "_self_"], "name": "in_memory", "root": str(root), "pattern": pattern}
     if isinstance(first, mne.BaseEpochs):
-        found = [name for _, own in pieces for name, code in own.event_id.items() if code in own.events[:, 2]]
+        found = [name for _, epochs in pieces for name, code in epochs.event_id.items() if code in epochs.events[:, 2]]
         keys |= {"tmin": float(first.tmin), "tmax": float(first.tmin + len(first.times) / first.info["sfreq"])}
-        keys["classes"] = {name: name.replace("${", "\\${") for name in found}
+        keys["classes"] = {name: name for name in found}
     elif not len(first.annotations):
         keys["targets"] = [first.ch_names[row] for row in mne.pick_types(first.info, misc=True)] or None
-    if not (path := root.with_suffix(".yaml")).exists() or yaml.safe_load(path.read_bytes()) != keys:
-        path.write_text(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True), "utf-8")
+    path, text = root.with_suffix(".yaml"), yaml_text(escaped(keys))
+    if not path.exists() or path.read_text("utf-8") != text:
+        path.write_text(text, "utf-8")
     return path

@@ -19,7 +19,7 @@ _MICROVOLTS = 1e6  # in a volt
 def _as_epochs(X: Any) -> list[Any]:
     """Cross-validation hands over Epochs as a list of single ones."""
     pieces = X if isinstance(X, list | tuple) else [X]
-    return list(pieces) if pieces and all(isinstance(own, mne.BaseEpochs) for own in pieces) else []
+    return list(pieces) if pieces and all(isinstance(piece, mne.BaseEpochs) for piece in pieces) else []
 
 
 def _log_size(x: np.ndarray) -> float:
@@ -49,8 +49,8 @@ class _ArrayEstimator(BaseEstimator):
         """With `deep`, also `model__KEY` and `training__KEY` for each option that is set."""
         parameters = dict(super().get_params(deep))
         for prefix, name in _NESTED.items() if deep else ():
-            if isinstance(options := parameters[name], Mapping):
-                parameters |= {f"{prefix}__{key}": value for key, value in options.items()}
+            if isinstance(parameters[name], Mapping):
+                parameters |= {f"{prefix}__{key}": value for key, value in parameters[name].items()}
         return parameters
 
     def set_params(self, **parameters: Any) -> Self:
@@ -75,12 +75,13 @@ class _ArrayEstimator(BaseEstimator):
 
     def _signal_of(self, epochs: list[Any], names: Sequence[str], sfreq: float | None) -> np.ndarray:
         """In µV, with the channels in the order of `names`."""
-        for own in epochs:
-            if lacking := [name for name in names if name not in own.ch_names]:
-                raise UserError(f"The epochs lack the channel {listing(lacking)}. They have: {listing(own.ch_names)}.")
-            if sfreq is not None and not np.isclose(own.info["sfreq"], sfreq):
-                raise UserError(f"The epochs have {own.info['sfreq']:g} Hz, and the estimator {sfreq:g} Hz.")
-        return _MICROVOLTS * np.concatenate([own.get_data(list(names), verbose="error") for own in epochs])
+        for piece in epochs:
+            present = piece.ch_names
+            if lacking := [name for name in names if name not in present]:
+                raise UserError(f"The epochs lack the channel {listing(lacking)}. They have: {listing(present)}.")
+            if sfreq is not None and not np.isclose(piece.info["sfreq"], sfreq):
+                raise UserError(f"The epochs have {piece.info['sfreq']:g} Hz, and the estimator {sfreq:g} Hz.")
+        return _MICROVOLTS * np.concatenate([piece.get_data(list(names), verbose="error") for piece in epochs])
 
     def _fit(self, X: Any, y: np.ndarray, outputs: Sequence[str]) -> None:
         sfreq, names, kinds, tmin = self.sfreq, self.ch_names, None, 0.0
@@ -186,9 +187,10 @@ class Classifier(ClassifierMixin, _ArrayEstimator):
         -------
         self
         """
-        if y is None and (epochs := _as_epochs(X)):
-            names = {code: name for own in epochs for name, code in own.event_id.items()}
-            y = [names[code] for own in epochs for code in own.events[:, 2]]
+        epochs = _as_epochs(X)
+        if y is None and epochs:
+            names = {code: name for piece in epochs for name, code in piece.event_id.items()}
+            y = [names[code] for piece in epochs for code in piece.events[:, 2]]
         if y is None:
             raise UserError("Classifier requires y to be passed, but the target y is None.")
         y = check_array(column_or_1d(y, warn=True), dtype=None, ensure_2d=False, input_name="y")

@@ -13,6 +13,7 @@ from eegbench.runtime.parent import leave_with_parent
 
 
 def main() -> None:
+    """Run the command, and leave its result or error in the file that the request names."""
     request = json.load(sys.stdin)
     sys.path += [path for path in request["path"] if path not in sys.path]
     leave_with_parent(os.getppid())

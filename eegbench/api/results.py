@@ -1,6 +1,6 @@
 """A finished run or sweep, as an object."""
 
-import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -15,6 +15,7 @@ from eegbench.data.channels import scalp_info
 from eegbench.data.ids import same_id
 from eegbench.errors import UserError, listing, suggest
 from eegbench.results.run_folder import RunFolder
+from eegbench.results.summary import read_summary_json
 from eegbench.tables import read_csv
 
 if TYPE_CHECKING:
@@ -73,10 +74,14 @@ class Run(RunFolder):
 
     @cached_property
     def decoders(self) -> pd.DataFrame:
-        index = read_csv(self.path / "decoders" / "index.csv")
+        from eegbench.decoder.index import read_index  # its package loads torch
+
+        index = read_index(self.path)
         return index.assign(path=[self.path / path for path in index["path"]])
 
-    def decoder(self, subject: str | int | None = None, fold: str | int | None = None) -> "StandaloneDecoder":
+    def decoder(
+        self, subject: str | int | None = None, fold: str | int | None = None, trust: str | Sequence[str] = ()
+    ) -> "StandaloneDecoder":
         """Load a saved decoder.
 
         Parameters
@@ -85,29 +90,33 @@ class Run(RunFolder):
             Needed if the run has several.
         fold : int or "all", optional
             By default the decoder that trained on all trials (`strategy.final`), or else the first fold's.
+        trust : str or sequence of str
+            As for `eegbench.load_decoder`.
 
         Returns
         -------
         StandaloneDecoder
         """
-        from eegbench.decoder.standalone import load_decoder
         from eegbench.decoder.index import decoder_file
+        from eegbench.decoder.standalone import load_decoder
 
         path = decoder_file(self.path, None if subject is None else str(subject))
         if fold is not None:
             index = self.decoders
-            own = index[index["subject"] == index["subject"][index["path"] == path].iloc[0]]
-            if not len(chosen := own[own["fold"].astype(str) == str(fold)]):
-                raise UserError(f"There is no decoder of fold {fold}. {suggest(fold, own['fold'].unique())}")
+            of_subject = index[index["subject"] == index["subject"][index["path"] == path].iloc[0]]
+            chosen = of_subject[of_subject["fold"].astype(str) == str(fold)]
+            if chosen.empty:
+                raise UserError(f"There is no decoder of fold {fold}. {suggest(fold, of_subject['fold'].unique())}")
             path = chosen["path"].iloc[0]
-        return load_decoder(path)
+        return load_decoder(path, trust)
 
     def _relevance(self, kind: str, by: str, subject: str | int | None, target: str | None) -> pd.Series:
-        if (table := self.explanations.get(f"{kind}_relevance")) is None:
+        table = self.explanations.get(f"{kind}_relevance")
+        if table is None:
             raise UserError(f"This run has no {kind} relevance. Its explanations are: {listing(self.explanations)}.")
         for column, wanted in (("subject", subject), ("target", target)):
             if wanted is not None:
-                chosen = table[column].map(lambda own, wanted=wanted: same_id(str(own), str(wanted)))
+                chosen = table[column].map(lambda name, wanted=wanted: same_id(str(name), str(wanted)))
                 if not chosen.any():
                     raise UserError(f"There is no {column} {wanted}. {suggest(wanted, table[column].unique())}")
                 table = table[chosen]
@@ -154,12 +163,13 @@ class Run(RunFolder):
 
     def _repr_html_(self) -> str:
         metric, value = self.headline
+        chance_test, baseline = self.record.chance_test, self.record.baseline
         facts = {
             metric.replace("_", " "): value,
-            "chance": self.summary.get("chance_test", {}).get("chance"),
-            "plain baseline": self.summary.get("baseline", {}).get("score"),
+            "chance": chance_test.chance if chance_test else None,
+            "plain baseline": baseline.score if baseline else None,
         }
-        numbers = ", ".join(f"{name} {own:.3f}" for name, own in facts.items() if own is not None)
+        numbers = ", ".join(f"{name} {number:.3f}" for name, number in facts.items() if number is not None)
         reasons = "".join(f"<li>{escape(reason)}</li>" for reason in self.reasons)
         return (
             f"<div><b>{escape(self.title)}</b><p>{escape(numbers)}</p><p>Verdict: <b>{escape(self.verdict)}</b></p>"
@@ -185,7 +195,7 @@ class Sweep:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        return dict(json.loads((self.path / "summary.json").read_bytes()))
+        return read_summary_json(self.path)
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -228,4 +238,4 @@ def load_run(folder: str | Path) -> Run | Sweep:
     'accuracy'
     """
     run = Run(Path(folder).expanduser().resolve())
-    return Sweep(run.path) if "runs" in run.summary else run
+    return Sweep(run.path) if "runs" in read_summary_json(run.path) else run

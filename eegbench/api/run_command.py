@@ -18,6 +18,7 @@ from eegbench.api.arrays import as_files, is_in_memory
 from eegbench.api.results import Run, Sweep, load_run
 from eegbench.errors import RunFailed, UserError
 from eegbench.settings import CONF
+from eegbench.text import escaped, quoted
 
 
 def _written(value: Any) -> str:
@@ -25,11 +26,11 @@ def _written(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return "{" + ",".join(f"{_mapping_key(str(key))}:{_written(own)}" for key, own in value.items()) + "}"
+        return "{" + ",".join(f"{_mapping_key(str(key))}:{_written(inner)}" for key, inner in value.items()) + "}"
     if isinstance(value, list | tuple | range):
         return "[" + ",".join(map(_written, value)) + "]"
     if isinstance(value, str | os.PathLike):
-        return "'" + os.fsdecode(value).replace("${", "\\${").replace("'", "\\'") + "'"
+        return quoted(escaped(os.fsdecode(value)))
     if value is None or isinstance(value, int | float):
         return json.dumps(value)
     raise UserError(f"An override cannot hold a {type(value).__name__}. Give text, numbers, lists or dicts.")
@@ -49,7 +50,7 @@ def _arguments(overrides: Mapping[str, Any]) -> list[str]:
     return arguments
 
 
-def _in_own_process(arguments: Sequence[str], verbose: bool) -> Any:
+def _in_new_process(arguments: Sequence[str], verbose: bool) -> Any:
     """A run sets threads, seeds, signals and the allocator, and forks. None of that may reach the caller."""
     with tempfile.TemporaryDirectory() as folder:
         answer, printed = Path(folder, "answer"), []
@@ -115,5 +116,5 @@ def run(overrides: Mapping[str, Any] | Sequence[str] = (), *, verbose: bool = Tr
             home = Path(overrides.get("home", "outputs")).expanduser().resolve()
             overrides["dataset"] = as_files(overrides["dataset"], home)
         overrides = _arguments(overrides)
-    result = _in_own_process(overrides, verbose)
+    result = _in_new_process(overrides, verbose)
     return result if isinstance(result, timedelta) else load_run(result)

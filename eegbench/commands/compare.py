@@ -1,6 +1,5 @@
 """Statistics and one report across runs, sweeps and tables of scores."""
 
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from eegbench.report.published import published_tests
 from eegbench.report.return_section import return_tests
 from eegbench.results.run_folder import RunFolder
 from eegbench.results.staging import check_writable, staged
-from eegbench.results.summary import FORMAT_VERSION, write_summary
+from eegbench.results.summary import FORMAT_VERSION, read_summary_json, write_summary
 from eegbench.stats.comparison import Origin, compare_conditions, compare_confusions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions, planned_families
 from eegbench.stats.hypothesis import as_table
@@ -29,12 +28,11 @@ FILES = ("stats.csv", "conditions.csv", "figures", "tables", "report.html", "sum
 def _runs_in(folder: Path) -> list[RunFolder]:
     if (folder / "scores.csv").exists():
         return [RunFolder(folder)]
-    listed = json.loads(summary.read_bytes()).get("runs") if (summary := folder / "summary.json").exists() else None
-    found = (
-        [folder / name for name in listed]
-        if listed
-        else sorted(path.parent for path in folder.glob("[!.]*/scores.csv"))
-    )
+    listed = read_summary_json(folder).get("runs") if (folder / "summary.json").exists() else None
+    if listed:
+        found = [folder / name for name in listed]
+    else:
+        found = sorted(path.parent for path in folder.glob("[!.]*/scores.csv"))
     if not found:
         raise UserError(f"{folder} is neither a run, nor a folder of runs: it holds no scores.csv.")
     return [RunFolder(path) for path in found]
@@ -48,15 +46,18 @@ def _read(inputs: Sequence[Path]) -> tuple[list[RunFolder], list[pd.DataFrame], 
         if path.is_dir() and ((path / "summary.json").exists() or not (path / "scores.csv").exists()):
             runs += [run for run in _runs_in(path) if run not in runs]
         else:
-            scores, own_notes = read_scores(path / "scores.csv" if path.is_dir() else path)
+            scores, table_notes = read_scores(path / "scores.csv" if path.is_dir() else path)
             tables += [rows for _, rows in scores.groupby([name for name in FACTORS if name in scores], sort=False)]
-            notes += own_notes
+            notes += table_notes
     return runs, tables, notes
 
 
 def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
+    """Read the runs and tables, and test the differences between their conditions."""
     runs, tables, notes = _read(inputs)
-    settings = [flatten(run.config) | {f"{key}.name": run.summary[key] for key in FACTORS[:3]} for run in runs]
+    settings = [
+        flatten(run.config) | {f"{key}.name": name for key, name in run.record.identity.items()} for run in runs
+    ]
     settings += [{f"{key}.name": table[key].iloc[0] for key in FACTORS if key in table} for table in tables]
     names, tables = name_conditions(settings), [run.scores for run in runs] + tables
     scores = pd.concat(
@@ -64,11 +65,11 @@ def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
     )
     scores["subject"] = scores["subject"].str.replace(r"^0+(?=\d+$)", "", regex=True)  # 001 is subject 1
     named = list(zip(names, runs, strict=False))
-    confusions = [
-        table.assign(condition=name, dataset=run.summary["dataset"])
-        for name, run in named
-        if (table := run.table("confusion")) is not None
-    ]
+    confusions = []
+    for name, run in named:
+        table = run.table("confusion")
+        if table is not None:
+            confusions.append(table.assign(condition=name, dataset=run.record.dataset))
     confusion = pd.concat(confusions) if confusions else None
     families = planned_families({name: settings[names.index(name)] for name in names})
     tests = (
@@ -90,9 +91,9 @@ def _origin(run: RunFolder) -> Origin:
 
 
 def _unpaired(scores: pd.DataFrame) -> Iterator[str]:
-    for _, own in scores.groupby("dataset", sort=False):
-        everyone = own["subject"].unique()
-        for condition, rows in own.groupby("condition", sort=False):
+    for _, of_dataset in scores.groupby("dataset", sort=False):
+        everyone = of_dataset["subject"].unique()
+        for condition, rows in of_dataset.groupby("condition", sort=False):
             if lacking := [subject for subject in everyone if subject not in set(rows["subject"])]:
                 yield f"Unpaired: {condition} lacks subject {listing(lacking)}. Tests use those that both have."
 
@@ -100,15 +101,15 @@ def _unpaired(scores: pd.DataFrame) -> Iterator[str]:
 def _other_trials(runs: Sequence[tuple[str, RunFolder]]) -> Iterator[str]:
     first: dict[str, tuple[str, dict[str, str]]] = {}
     for name, run in runs:
-        own = run.summary["test_trial_hashes"]
-        other, theirs = first.setdefault(run.summary["dataset"], (name, own))
-        if name != other and (
-            differ := [subject for subject in own if theirs.get(subject, own[subject]) != own[subject]]
-        ):
+        hashes = run.record.test_trial_hashes
+        other, theirs = first.setdefault(run.record.dataset, (name, hashes))
+        differ = [subject for subject in hashes if subject in theirs and theirs[subject] != hashes[subject]]
+        if name != other and differ:
             yield f"The test trials differ between {other} and {name} for subject {listing(differ)}."
 
 
 def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> Comparison:
+    """Write the comparison to `out`, and print its findings."""
     check_writable(out, "--out", FILES)
     if (out / "scores.csv").exists() and (out / "summary.json").exists():
         raise UserError(f"--out: {out} holds a run, which the comparison would replace. Choose another folder.")

@@ -24,6 +24,7 @@ _SECONDS_TO_TIME = 0.2
 
 
 def devices() -> dict[str, str]:
+    """The name of each device that torch finds."""
     found = {"cpu": platform.processor() or platform.machine()}
     found |= {f"cuda:{number}": torch.cuda.get_device_name(number) for number in range(torch.cuda.device_count())}
     return found | ({"mps": "Apple GPU"} if torch.backends.mps.is_available() else {})
@@ -34,7 +35,8 @@ def _networks() -> Iterator[tuple[str, nn.Module]]:
     seen = set()
     for name in sorted(models.names(), key=lambda name: models.spec_of(name).target.split(".")[-2] != name):
         spec = models.spec_of(name)
-        if (kind := (spec.target, spec.options.get("cell"))) not in seen and issubclass(spec.makers()[0], nn.Module):
+        kind = spec.target, spec.options.get("cell")
+        if kind not in seen and issubclass(spec.makers()[0], nn.Module):
             seen.add(kind)
             network = models.build(name, n_chans=_N_CHANS, n_times=_N_TIMES, n_outputs=3, sfreq=_SFREQ)
             assert isinstance(network, nn.Module)
@@ -54,7 +56,7 @@ def _step(network: nn.Module, x: torch.Tensor) -> list[torch.Tensor]:
     network.zero_grad()
     outputs = network(x)
     outputs.logsumexp(1).sum().backward()
-    gradients = torch.cat([own.grad.flatten() for own in network.parameters() if own.grad is not None])
+    gradients = torch.cat([weight.grad.flatten() for weight in network.parameters() if weight.grad is not None])
     return [outputs.detach().cpu(), gradients.cpu()]
 
 
@@ -71,6 +73,7 @@ def _try_on(device: str, network: nn.Module, x: torch.Tensor, expected: list[tor
 
 
 def doctor() -> None:
+    """Print what the machine has, and check each network on each device."""
     set_up_worker(threads=1)
     slow = library.why_slow()
     print(f"eegbench {__version__}, Python {platform.python_version()}, {platform.platform()}")

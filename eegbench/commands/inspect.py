@@ -20,7 +20,7 @@ _MOST_WARNINGS = 25
 def _yaml(survey: Survey, events: Counter[str]) -> str:
     keys, hints = {**survey.keys, **dict.fromkeys(survey.unknown, "???")}, list(survey.hints)
     names = Counter(tuple(file.layout.names) for file in survey.files)
-    if len(names) > 1 and len({len(own) for own in names}) == 1 and not set.intersection(*map(set, names)):
+    if len(names) > 1 and len({len(channels) for channels in names}) == 1 and not set.intersection(*map(set, names)):
         keys.setdefault("channel_names", list(names.most_common(1)[0][0]))
         hints.append("The files call their channels differently. channel_names takes them to stand in the same order.")
     shortest = None if "sfreq" in survey.unknown else min(file.seconds for file in survey.files)
@@ -51,6 +51,11 @@ def _described(survey: Survey) -> dict[str, Any]:
     warnings += [*differences(survey.files), *shared_warnings(survey.files)]
     warnings += [f"The file does not state dataset.{key}; set it in the YAML." for key in survey.unknown]
     about = {file.path: _about(file, rate_known) for file in survey.files}
+    for match in survey.found.matches:
+        path = survey.relative(match)
+        if path not in about:
+            place = {"subject": match.subject, "session": match.session, "run": match.run}
+            about[path] = {"path": path, **place, "error": survey.unreadable[path]}
     return {
         "n_channels": len(first.layout.channels),
         "sfreq": first.layout.sfreq if rate_known else None,
@@ -64,17 +69,7 @@ def _described(survey: Survey) -> dict[str, Any]:
         "n_epochs": first.n_epochs,
         "deviations": first.deviations.round(3).tolist(),
         "warnings": warnings,
-        "files": [
-            about.get(path := survey.relative(match))
-            or {
-                "path": path,
-                "subject": match.subject,
-                "session": match.session,
-                "run": match.run,
-                "error": survey.unreadable[path],
-            }
-            for match in survey.found.matches
-        ],
+        "files": [about[survey.relative(match)] for match in survey.found.matches],
         "yaml": _yaml(survey, Counter(event.name for file in survey.files for event in file.events)),
     }
 
@@ -93,7 +88,7 @@ def _as_text(found: Mapping[str, Any]) -> str:
         lengths = f", of {min(seconds):.4g} to {max(seconds):.4g} s" if seconds else ""
         lines += [
             f"{len(files)} recordings{lengths}",
-            *(f"{key}s ({len(own)}): {listing(own)}" for key, own in ids.items()),
+            *(f"{key}s ({len(names)}): {listing(names)}" for key, names in ids.items()),
             "",
         ]
     length = (
@@ -103,7 +98,7 @@ def _as_text(found: Mapping[str, Any]) -> str:
     first = "The first, " if len(files) > 1 else ""
     lines.append(f"{first}{read[0]['path']}: {found['n_channels']} channels, {epochs}{length}")
     for kind in dict.fromkeys(found["kinds"]):
-        rows = [row for row, own in enumerate(found["kinds"]) if own == kind]
+        rows = [row for row, row_kind in enumerate(found["kinds"]) if row_kind == kind]
         deviation = np.median([found["deviations"][row] for row in rows])
         unit = {"uV": "µV", "counts": "counts"}.get(found["unit"], "of unknown unit")
         size = f", deviation {deviation:.3g} {unit}" if kind in VOLTAGE_KINDS else ""
@@ -114,7 +109,8 @@ def _as_text(found: Mapping[str, Any]) -> str:
     counts = (f"{name[:40]} ({n}{lasting[name]})" for name, n in found["all_events"].items())
     lines.append(f"Events{' in all files' if len(files) > 1 else ''}: {listing(counts, 40)}")
     lines += [f"Warning: {text}" for text in found["warnings"][:_MOST_WARNINGS]]
-    if (more := len(found["warnings"]) - _MOST_WARNINGS) > 0:
+    more = len(found["warnings"]) - _MOST_WARNINGS
+    if more > 0:
         lines.append(f"{more} more warnings are in the output of --json and --html.")
     text = "\n".join([*lines, "", found["yaml"]])
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

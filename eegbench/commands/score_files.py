@@ -24,7 +24,8 @@ def read_scores(path: Path) -> tuple[pd.DataFrame, list[str]]:
     scores = pd.DataFrame({name: table.text(name).map(unguard) for name in names})
     scores["subject"] = scores["subject"].map(label_text)
     for name in REQUIRED[:-1]:
-        if (empty := scores[name] == "").any():
+        empty = scores[name] == ""
+        if empty.any():
             raise UserError(f"{path}, line {scores.index[empty][0]}: the {name} is empty. Fill the cell.")
         spellings = scores[name].groupby(scores[name].str.casefold().str.split().str.join(" "))
         scores[name] = spellings.transform("first")  # EEGNet and eegnet are one model
@@ -40,7 +41,8 @@ def read_scores(path: Path) -> tuple[pd.DataFrame, list[str]]:
         notes.append(
             f"{path.name}: scores were averaged over {listing(others)}. Name a column `condition` to compare by it."
         )
-    if (absent := ~np.isfinite(scores["value"])).any():
+    absent = ~np.isfinite(scores["value"])
+    if absent.any():
         notes.append(
             f"{path.name}: {absent.sum()} rows without a value were left out, from line {scores.index[absent][0]}."
         )

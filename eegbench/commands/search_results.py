@@ -10,6 +10,8 @@ import yaml
 
 from eegbench.report.page import Page, write_single_page
 from eegbench.report.search_section import SEARCH_SUMMARY, SEARCH_TRIALS, search_findings, search_section
+from eegbench.results.config_file import read_config_file, write_config_file
+from eegbench.results.summary import read_summary
 from eegbench.tables import write_csv
 
 
@@ -21,17 +23,18 @@ def write_search(
     write_csv(trials, folder / SEARCH_TRIALS)
     found = {"name": "optuna", "best_params": dict(values), "best_value": float(row["score"])}
     (folder / "optimization_results.yaml").write_text(yaml.safe_dump(found, sort_keys=False), "utf-8")
-    about = found | {"best_trial": best, "importances": {key: float(own) for key, own in importances.items()}}
+    about = found | {"best_trial": best, "importances": {key: float(share) for key, share in importances.items()}}
     (folder / SEARCH_SUMMARY).write_text(json.dumps(about, indent=2), "utf-8")
     is_simulated = False
-    if (path := Path(row["folder"], "config.yaml")).exists():
-        config = yaml.safe_load(path.read_text("utf-8"))
+    path = Path(row["folder"], "config.yaml")
+    if path.exists():
+        config = read_config_file(path)
         for group in ("explain", "audit", "baseline"):  # a search leaves them out, and the chosen run needs them
             config[group]["enabled"] = True
-        (folder / "best.yaml").write_text(yaml.safe_dump(config | {"figures": True}, sort_keys=False), "utf-8")
-        is_simulated = json.loads(path.with_name("summary.json").read_bytes())["simulated"]
+        write_config_file(config | {"figures": True}, folder / "best.yaml")
+        is_simulated = read_summary(path.parent).simulated
     findings = search_findings(folder)
-    title = f"A search of {len(trials)} trials" + " (simulated)" * is_simulated
+    title = f"A search of {len(trials)} trials" + (" (simulated)" if is_simulated else "")
     write_single_page(Page(title, is_simulated, findings, [search_section(folder)]), folder / "search.html")
     print(f"\n{findings[0].text}\nWhat mattered: {folder / 'search.html'}")
     print(f"Run the best: eegbench train {folder / 'best.yaml'}")

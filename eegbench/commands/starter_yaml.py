@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
 from eegbench.data.readers import array_files
 from eegbench.data.recording import Recording
 from eegbench.data.sources.pattern import Match
+from eegbench.results.config_file import yaml_text
+from eegbench.text import escaped
 
 _MOST_CLASSES = 8
 _USUAL_BLOCKS, _SECONDS_A_BLOCK = 10, 1.8
@@ -18,6 +18,8 @@ _MOVEMENT = re.compile(r"(?i)(?<![a-z])(left|right|hands?|foot|feet|tongue|rest|
 
 
 class Found(NamedTuple):
+    """The recordings under a path, and the pattern that matches them."""
+
     root: Path
     pattern: str | None  # None for BIDS
     matches: list[Match]
@@ -78,7 +80,8 @@ def starter_yaml(
     if len(sensors) == 1 and not events and not any(match.label for match in found.matches):
         content.setdefault("targets", sensors)
     if content.get("targets"):
-        if shortest and (n_blocks := max(2, int(shortest / _SECONDS_A_BLOCK))) < _USUAL_BLOCKS:
+        n_blocks = max(2, int(shortest / _SECONDS_A_BLOCK)) if shortest else _USUAL_BLOCKS
+        if n_blocks < _USUAL_BLOCKS:
             content.setdefault("n_blocks", n_blocks)
             lines.append("Each file is cut into n_blocks trials. The shortest file has no room for more.")
         lines.append("There are no events, so targets names the continuous values to decode. Keep those that you want.")
@@ -91,5 +94,9 @@ def starter_yaml(
         defaults.append({"override /preprocess@_global_.preprocess": "scaled"})
     if {match.run.casefold() for match in found.matches} == {"train", "test"}:
         defaults.append({"override /split@_global_.split": "given"})
-    text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000)
+    # A key whose whole value is ??? is for the user to fill in. All else is text.
+    content = {
+        key: value if isinstance(value, str) and value == "???" else escaped(value) for key, value in content.items()
+    }
+    text = yaml_text(content, default_flow_style=None, width=1000)
     return "".join(f"# {' '.join(line.split())}\n" for line in lines) + text

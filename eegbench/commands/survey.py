@@ -36,6 +36,8 @@ _MOST_SAMPLES_IN_A_SPECTRUM = 100_000
 
 @dataclass
 class Survey:
+    """What has been found out about the files so far."""
+
     found: Found
     keys: dict[str, Any]  # the user's, and those that were guessed
     hints: list[str] = field(default_factory=list)
@@ -71,8 +73,9 @@ def _guess(survey: Survey) -> None:
         guess = guess_keys(Variables(path), survey.keys)
         survey.keys, survey.hints = guess.keys | survey.keys, guess.hints
     elif survey.found.pattern and not {"events_file", "label_column", "trigger"} & set(survey.keys):
-        beside = (own for own in _EVENT_TABLES if path.with_name(own.format(stem=path.stem)).is_file())
-        survey.keys |= {"events_file": table} if (table := next(beside, None)) else {}
+        beside = (name for name in _EVENT_TABLES if path.with_name(name.format(stem=path.stem)).is_file())
+        if table := next(beside, None):
+            survey.keys["events_file"] = table
 
 
 def _open(survey: Survey, source: OwnData, match: Match) -> list[Recording]:
@@ -80,7 +83,7 @@ def _open(survey: Survey, source: OwnData, match: Match) -> list[Recording]:
     if not source.events_file:
         return recordings
     table = source.side_file("events_file", match)
-    return [with_listed_events(own, table, source.events_column, source.encoding) for own in recordings]
+    return [with_listed_events(recording, table, source.events_column, source.encoding) for recording in recordings]
 
 
 def _warnings(whole: Recording, unknown: list[str]) -> Iterator[str]:
@@ -103,13 +106,19 @@ def _digest(survey: Survey, match: Match, recordings: list[Recording], with_spec
     first, sfreq = with_breaks(recordings[0]), recordings[0].layout.sfreq
     whole = first
     if len(recordings) > 1:
-        notes = tuple(dict.fromkeys(note for own in recordings for note in own.notes))
-        whole = replace(first, signal=np.hstack([own.signal for own in recordings]), notes=notes, missing=None)
-    starts = np.cumsum([0, *(own.duration for own in recordings)])
-    events = [own._replace(onset=own.onset + at) for r, at in zip(recordings, starts, strict=False) for own in r.events]
+        notes = tuple(dict.fromkeys(note for recording in recordings for note in recording.notes))
+        joined = np.hstack([recording.signal for recording in recordings])
+        whole = replace(first, signal=joined, notes=notes, missing=None)
+    starts = np.cumsum([0, *(recording.duration for recording in recordings)])
+    events = [
+        event._replace(onset=event.onset + start)
+        for recording, start in zip(recordings, starts, strict=False)
+        for event in recording.events
+    ]
     finite = np.nan_to_num(whole.signal, posinf=0, neginf=0)
     spectrum = None
-    if with_spectrum and whole.layout.brain and (spans := stretches(whole)):
+    spans = stretches(whole) if with_spectrum and whole.layout.brain else []
+    if spans:
         start, stop = max(spans, key=lambda span: span[1] - span[0])
         stretch = finite[whole.layout.brain, start : min(stop, start + _MOST_SAMPLES_IN_A_SPECTRUM)].astype(float)
         frequencies, power = signal.welch(
@@ -128,7 +137,7 @@ def _digest(survey: Survey, match: Match, recordings: list[Recording], with_spec
         n_epochs=len(recordings) if first.is_epoch else None,
         events=[event for event in events if not is_bad(event)],
         bad_spans=list(filter(is_bad, events)),
-        lost=Counter(own.name for recording in recordings for own in recording.lost),
+        lost=Counter(event.name for recording in recordings for event in recording.lost),
         breaks=[start / sfreq for start, _ in stretches(first)[1:]],
         deviations=present.std(axis=1, dtype=float),
         spectrum=spectrum,
@@ -139,7 +148,8 @@ def _digest(survey: Survey, match: Match, recordings: list[Recording], with_spec
 
 def _stand_in(survey: Survey, key: str) -> None:
     """For a key that a file leaves open. A rate is taken from the files before it, if they agree."""
-    if key == "sfreq" and len(rates := {file.layout.sfreq for file in survey.files}) == 1:
+    rates = {file.layout.sfreq for file in survey.files}
+    if key == "sfreq" and len(rates) == 1:
         survey.keys["sfreq"] = rates.pop()
         survey.hints.append("Only some files state their rate. sfreq takes it to hold for all.")
     else:
@@ -147,6 +157,7 @@ def _stand_in(survey: Survey, key: str) -> None:
 
 
 def survey_of(path: Path, given: Mapping[str, Any], with_spectra: bool = False) -> Survey:
+    """Read each recording under `path`. One that cannot be read is noted, and stops no other."""
     survey = Survey(_find(path, given), {key: value for key, value in given.items() if key != "pattern"})
     _guess(survey)
     source = survey.source()

@@ -20,6 +20,7 @@ _GROUPS: dict[str, type[Settings]] = {
 
 
 def check_plain_groups(config: Mapping[str, Any]) -> None:
+    """Refuse a value that is over its limit, or not valid in one of these groups."""
     check_limits(config)
     for name, kind in _GROUPS.items():
         if name in config:
@@ -27,6 +28,8 @@ def check_plain_groups(config: Mapping[str, Any]) -> None:
 
 
 class Tracking(Settings):
+    """The keys of `tracking`: what is logged to MLflow."""
+
     enabled: bool = True
     experiment: str = "eegbench"
     models: bool = False

@@ -99,6 +99,7 @@ class Study:
 
 
 def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
+    """The study that a resolved config describes."""
     check_limits(config)
     top = parse(_TopLevel, config, "")
     model_name, model = _model(top.model)
@@ -149,7 +150,8 @@ def _model(group: Group) -> tuple[str, ModelSpec]:
 
 
 def _split(group: Group) -> Split:
-    if (name := str(group.get("name"))) not in SPLITS:
+    name = str(group.get("name"))
+    if name not in SPLITS:
         raise UserError(f"There is no split {name}. {suggest(name, SPLITS)}")
     return parse(SPLITS[name], group, "split")
 
@@ -179,9 +181,9 @@ def _check_together(study: Study) -> None:
     steps = adapts_to_subject(study.pipeline.in_fits)
     steps = [step for step in steps if step != "align" or strategy.adapt == "none"]
     if strategy.name == "loso" and not strategy.unlabelled and steps:
+        other_way = " Or set strategy.adapt=online." if steps == ["align"] else ""
         raise UserError(
             f"The step {steps[0]} learns from each subject's own trials, and loso has none of the held-out "
             "subject. Set strategy.unlabelled=true to let it see that subject's training trials, without labels."
-            + " Or set strategy.adapt=online."
-            * (steps == ["align"])
+            + other_way
         )

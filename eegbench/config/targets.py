@@ -11,12 +11,14 @@ Group = dict[str, Any]
 
 
 def target_of(group: Group, key: str) -> tuple[str, Group]:
+    """A group's `_target_`, and its other keys."""
     if not isinstance(group.get("_target_"), str):
         raise UserError(f"{key}._target_ must name a class. Or start the YAML file with defaults: [NAME, _self_].")
     return group["_target_"], {name: value for name, value in group.items() if name != "_target_"}
 
 
 def source_of(group: Group) -> Source:
+    """The data set that the group `dataset` describes."""
     target, values = target_of(group, "dataset")
     kind = locate(target)
     if not (inspect.isclass(kind) and issubclass(kind, Source)):

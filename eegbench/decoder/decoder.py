@@ -22,6 +22,8 @@ _MOST_OVERLAP, _FEWEST_WINDOWS = 12, 64
 
 
 class DecoderInfo(Settings):
+    """All of a decoder but its learned values. It is the header of the decoder's file."""
+
     model: ModelSpec
     shape: Shape
     task: Task
@@ -35,6 +37,8 @@ class DecoderInfo(Settings):
 
 @dataclass(frozen=True)
 class Decoder:
+    """A trained model that predicts on prepared trials."""
+
     info: DecoderInfo
     model: Model
     mix: np.ndarray  # (model's channels, trials' channels): all steps that were learned in the fit

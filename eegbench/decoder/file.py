@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from pydantic import ValidationError
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
@@ -26,6 +27,7 @@ def _checksum(description: str, arrays: dict[str, np.ndarray]) -> str:
 
 
 def save_decoder(decoder: Decoder, path: Path) -> None:
+    """Write it as one safetensors file."""
     state = state_of(decoder.model)
     arrays = {"mix": decoder.mix, **{f"model/{name}": value for name, value in state.items()}}
     arrays |= {f"learned/{place}": matrix for place, matrix in decoder.learned.items()}
@@ -39,7 +41,8 @@ def save_decoder(decoder: Decoder, path: Path) -> None:
     path.write_bytes(save(arrays, header))
 
 
-def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
+def read_contents(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
+    """The file's description and arrays. Nothing that it names is imported or built yet."""
     if not path.is_file():
         raise UserError(f"There is no decoder file {path}. A run lists its own in decoders/index.csv.")
     damaged = UserError(f"{path} is damaged, or is not an eegbench decoder. Copy it again from its run.")
@@ -57,12 +60,19 @@ def _read(path: Path) -> tuple[DecoderInfo, dict[str, np.ndarray]]:
         )
     if header.get("sha256") != _checksum(header.get("eegbench", ""), arrays):
         raise damaged
-    return DecoderInfo.model_validate_json(header["eegbench"]), arrays
+    try:
+        return DecoderInfo.model_validate_json(header.get("eegbench", "")), arrays
+    except ValidationError as error:
+        raise damaged from error
 
 
 def read_decoder(path: Path) -> Decoder:
     """Open a decoder of eegbench's own store. It builds whatever the file names, so it is not for other people's."""
-    info, arrays = _read(path)
+    return build_decoder(*read_contents(path))
+
+
+def build_decoder(info: DecoderInfo, arrays: dict[str, np.ndarray]) -> Decoder:
+    """Build the model that `info` names, and give it its learned values."""
     with torch.random.fork_rng(devices=[]):
         model = info.model.build(info.shape)
     load_state(model, under("model/", arrays))

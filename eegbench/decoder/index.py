@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from eegbench.data.ids import same_id
 from eegbench.errors import UserError, listing
 from eegbench.tables import read_csv
@@ -9,14 +11,25 @@ from eegbench.tables import read_csv
 INDEX = Path("decoders", "index.csv")
 
 
+def read_index(run: Path) -> pd.DataFrame:
+    """The run's list of decoders. Its paths start in the run's folder, and may not leave it."""
+    index = read_csv(run / INDEX)
+    if lacking := [name for name in ("subject", "fold", "path") if name not in index]:
+        raise UserError(f"{run / INDEX} lacks the column {listing(lacking)}. Name a decoder's file instead.")
+    for path in index["path"]:
+        if not isinstance(path, str) or Path(path).anchor or ".." in Path(path).parts:
+            raise UserError(f"{run / INDEX} lists {path!r}, which is not in the run's folder.")
+    return index
+
+
 def main_decoders(run: Path) -> dict[str, Path]:
     """For each subject the decoder that trained on all trials, or else the first fold's."""
-    index = read_csv(run / INDEX).sort_values("fold", key=lambda fold: fold.astype(str) != "all", kind="stable")
+    index = read_index(run).sort_values("fold", key=lambda fold: fold.astype(str) != "all", kind="stable")
     return {subject: run / path for subject, path in index.drop_duplicates("subject")[["subject", "path"]].to_numpy()}
 
 
 def decoder_file(path: Path, subject: str | None) -> Path:
-    """`path` is a decoder's file, or a run's folder."""
+    """The file that `path` stands for: itself, or in a run's folder the subject's main decoder."""
     if not path.is_dir():
         if subject is not None:
             raise UserError(f"--subject chooses from a run's folder, and {path} is not one. Leave it out.")

@@ -38,6 +38,7 @@ STRIDE_FOR_CLASSES = 0.5  # seconds between windows, where a recording has no tr
 
 
 def stored_pipeline(decoder: Decoder) -> tuple[list[SignalStep], Pipeline]:
+    """The decoder's steps on a whole recording, and its pipeline."""
     pipeline = Pipeline.of(parse_steps(decoder.info.steps))
     return [step for step in pipeline.on_recordings if isinstance(step, SignalStep)], pipeline
 
@@ -61,9 +62,8 @@ def needed_channels(decoder: Decoder) -> list[str]:
 
 def selection(decoder: Decoder, names: list[str], origin: str) -> list[int | None]:
     """For each of the decoder's channels, its row among `names`; None where it is absent and not needed."""
-    rows = {clean_name(name).casefold(): row for row, name in enumerate(names)} | {
-        n.casefold(): r for r, n in enumerate(names)
-    }
+    rows = {clean_name(name).casefold(): row for row, name in enumerate(names)}
+    rows |= {name.casefold(): row for row, name in enumerate(names)}
     if lacking := [name for name in needed_channels(decoder) if name.casefold() not in rows]:
         raise UserError(
             f"{origin} lacks the channel {listing(lacking)}, which the decoder needs. It has: {listing(names)}."
@@ -72,6 +72,7 @@ def selection(decoder: Decoder, names: list[str], origin: str) -> list[int | Non
 
 
 def selected(signal: np.ndarray, rows: list[int | None]) -> np.ndarray:
+    """These rows of the signal, with zeros for None."""
     taken = signal[[row or 0 for row in rows]]
     taken[[row is None for row in rows]] = 0
     return taken
@@ -99,19 +100,27 @@ def open_recordings(decoder: Decoder, path: Path, events: Path | None, keys: dic
     """Read as the training files were, unless `keys` say otherwise."""
     keys = dict(keys)
     column = keys.pop("events_column", decoder.info.reading.get("events_column"))
-    how = _as_in_training(decoder, path := path.expanduser(), keys)
+    path = path.expanduser()
+    how = _as_in_training(decoder, path, keys)
     try:
         recordings = read_file(path, how)
     except UserError:
-        if not (inherited := [key for key in ("label_column", "trigger") if getattr(how, key) and key not in keys]):
+        inherited = [key for key in ("label_column", "trigger") if getattr(how, key) and key not in keys]
+        if not inherited:
             raise
         # A new file need not have the labels that the training files had.
         recordings = read_file(path, how.model_copy(update=dict.fromkeys(inherited)))
         note = f"{path.name}: the events could not be read from {getattr(how, inherited[0])}, as they were in training."
-        recordings = [own.noting(note) for own in recordings]
+        recordings = [recording.noting(note) for recording in recordings]
     if events is not None:
-        recordings = [with_listed_events(own, Path(events).expanduser(), column, how.encoding) for own in recordings]
-    return [replace(own, events=tuple(e for e in own.events if not (how.keep_bad and is_bad(e)))) for own in recordings]
+        table = Path(events).expanduser()
+        recordings = [with_listed_events(recording, table, column, how.encoding) for recording in recordings]
+    if not how.keep_bad:
+        return recordings
+    return [
+        replace(recording, events=tuple(event for event in recording.events if not is_bad(event)))
+        for recording in recordings
+    ]
 
 
 def _with_decoders_channels(decoder: Decoder, recording: Recording) -> Recording:
@@ -211,10 +220,12 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
     `recordings` are one recording, or a file's epochs. The table's `attrs["notes"]` has what `train` would say of them.
     """
     task, origin = decoder.info.task, recordings[0].origin
-    pieces = [(number, piece) for number, own in enumerate(recordings) for piece in _prepared_pieces(decoder, own)]
+    pieces = [
+        (number, piece) for number, recording in enumerate(recordings) for piece in _prepared_pieces(decoder, recording)
+    ]
     notes = [note for _, piece in pieces for note in piece.notes]
     chosen = [] if stride or task.continuous else [choose_trials(piece, task) for _, piece in pieces]
-    fates: Fates = sum((own for _, own in chosen), Counter())
+    fates: Fates = sum((of_piece for _, of_piece in chosen), Counter())
     notes += [f"{origin}: {note}" for note in loss_notes(account_of(fates, task))]
     if follower := decoder.follower():
         notes.append("This decoder follows drift, so each row also rests on the signal of the rows before it.")
@@ -224,7 +235,8 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
             for (n, piece), (spans, _) in zip(pieces, chosen, strict=True)
             if spans
         ]
-        if len(recordings) > 1 and (others := len(recordings) - fates.total()) > 0:
+        others = len(recordings) - fates.total()
+        if len(recordings) > 1 and others > 0:
             notes.append(f"{origin}: left out {others} epochs of classes that the decoder does not know.")
     else:
         tables = [
@@ -250,4 +262,5 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
 
 
 def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
+    """`predict_file` for a single recording."""
     return predict_file(decoder, [recording], stride)

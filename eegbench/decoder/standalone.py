@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import mne
 import numpy as np
@@ -14,10 +15,13 @@ from eegbench.data.readers.mne_files import from_epochs, from_raw
 from eegbench.data.recording import Channel
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
-from eegbench.decoder.file import read_decoder
+from eegbench.decoder.file import build_decoder, read_contents
 from eegbench.decoder.recordings import open_recordings, predict_file
 from eegbench.decoder.streaming import CuedStream, Stream
-from eegbench.errors import UserError
+from eegbench.errors import UserError, first_line
+from eegbench.models import ModelSpec
+from eegbench.trust.calls import calls_in
+from eegbench.trust.stored_file import StoredFile
 
 
 class StandaloneDecoder(Decoder):
@@ -113,13 +117,26 @@ class StandaloneDecoder(Decoder):
         return export_onnx(self, Path(path))
 
 
-def load_decoder(path: str | Path) -> StandaloneDecoder:
+def _check_model(spec: ModelSpec, arrays: dict[str, np.ndarray], stored: StoredFile) -> None:
+    entry = {"_target_": spec.target, **spec.options}
+    entries = [{"_target_": spec.target}, entry, *(entry | candidate.options for candidate in spec.candidates)]
+    for call in dict.fromkeys(calls_in(entries)):
+        stored.check_model(call)
+    for name, array in arrays.items():
+        if name.endswith("/skops"):
+            stored.check_estimator(array.tobytes())
+
+
+def load_decoder(path: str | Path, trust: str | Sequence[str] = ()) -> StandaloneDecoder:
     """Open a decoder that a run has saved.
 
     Parameters
     ----------
     path : str or Path
         A file that the run's `decoders/index.csv` lists. A decoder of your own model needs its class to be importable.
+    trust : str or sequence of str
+        Further modules or classes that the file may import and build, such as "xgboost". docs/sharing.md says what
+        is allowed without it.
 
     Returns
     -------
@@ -132,4 +149,12 @@ def load_decoder(path: str | Path) -> StandaloneDecoder:
     >>> eegbench.load_decoder(run.decoders["path"][0]).sfreq
     128.0
     """
-    return StandaloneDecoder(**vars(read_decoder(Path(path))))
+    info, arrays = read_contents(Path(path))
+    try:
+        _check_model(info.model, arrays, StoredFile(Path(path), trust))
+        decoder = build_decoder(info, arrays)
+    except UserError:
+        raise
+    except (BadZipFile, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise UserError(f"{path} does not suit its model {info.model.target}: {first_line(error)}") from error
+    return StandaloneDecoder(**vars(decoder))

@@ -21,6 +21,8 @@ _LATEST_CUE = 10.0  # seconds after the end of its trial
 
 
 class Outputs(NamedTuple):
+    """What a stream gives for a chunk."""
+
     times: np.ndarray  # of each window's last sample, in seconds from the first that was pushed
     values: np.ndarray  # (windows, outputs): probabilities, or targets in their own units
 
@@ -34,7 +36,8 @@ class _Buffer:
         steps, pipeline = stored_pipeline(decoder)
         self._on_windows, self._steps, layout = pipeline.on_trials, [], decoder.info.recorded
         for step in steps:
-            if (causal := step.stream(layout)) is None:
+            causal = step.stream(layout)
+            if causal is None:
                 raise UserError(
                     f"This decoder cannot stream: its step {step.step} needs future samples. "
                     "Train it with causal steps, such as preprocess=smr_causal."
@@ -124,7 +127,8 @@ class CuedStream(Stream):
     """Decodes only the trials that `cue` announces, and so gives what the run gave for its test trials."""
 
     def __init__(self, decoder: Decoder, channels: Sequence[str] | None = None) -> None:
-        if not isinstance(task := decoder.info.task, ClassTask):
+        task = decoder.info.task
+        if not isinstance(task, ClassTask):
             raise UserError("Continuous targets have no cues. Use stream.")
         super().__init__(decoder, channels)
         self._layout = decoder.info.layout

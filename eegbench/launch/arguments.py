@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,13 @@ from hydra.core.override_parser.types import ChoiceSweep, RangeSweep
 from hydra.errors import HydraException
 
 from eegbench.errors import UserError
-from eegbench.launch.yaml_files import let_import_from, register, whole_config
+from eegbench.launch.labels import key_of
+from eegbench.launch.stored_config import is_run_folder, is_stored
+from eegbench.launch.yaml_files import register, whole_config
 from eegbench.limits import check_sweep, check_yaml
 from eegbench.settings import CONF, braindecode_choice
+from eegbench.text import quoted
+from eegbench.trust.modules import let_import_from
 
 _YAML = (".yaml", ".yml")
 _FOLDER_OPTIONS = ("--config-dir", "-cd", "--config-path", "-cp")
@@ -29,7 +34,11 @@ _PATH_KEYS = ("out", "home", "dataset.root", "dataset.pattern", "dataset.target_
 
 def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """Hydra's own options, and the overrides."""
-    options, overrides = [], []
+    options: list[str] = []
+    overrides: list[str] = []
+    trust: list[str] = []
+    run_folders: list[Path] = []
+    config_file = None
     waiting = [part for given in arguments for part in (given.split("=", 1) if given[:2] == "--" else [given])]
     while waiting:
         argument = waiting.pop(0)
@@ -37,8 +46,16 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             folder = Path(waiting.pop(0)).expanduser().resolve()
             if not folder.is_dir():
                 raise UserError(f"{argument}: the folder {folder} does not exist.")
-            let_import_from(folder, *(path for path in folder.glob("model") if path.is_dir()))
-            options += [argument, str(folder)]
+            if is_run_folder(folder) or is_stored(folder / "config.yaml", as_whole_config=False):
+                run_folders.append(folder)  # Hydra would read its config unchecked
+                config_file = folder / "config.yaml" if argument in ("--config-path", "-cp") else config_file
+            else:
+                let_import_from(folder, *(path for path in folder.glob("model") if path.is_dir()))
+                options += [argument, str(folder)]
+        elif argument == "--trust":
+            if not waiting or "=" in waiting[0] or waiting[0].lower().endswith(_YAML):
+                raise UserError("--trust takes the name of a module or class, as in --trust my_network.")
+            trust.append(waiting.pop(0))
         elif argument in _VALUE_OPTIONS and waiting:
             options += [argument, waiting.pop(0)]
         elif argument in ("--dry-run", "--dry_run"):
@@ -48,18 +65,33 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         elif argument.startswith("-"):
             raise UserError(f"train has no option {argument}. Write key=value, as in model=eegnet, or see --help.")
         elif "=" not in argument and argument.lower().endswith(_YAML):
-            ConfigStore.instance().store("saved_run", whole_config(Path(argument)))
-            options += ["--config-name", "saved_run"]
-        elif not re.match(r"(~|\+{0,2}[\w./@-]+=)", argument):
-            raise UserError(f"'{argument}' is not an override. Write key=value, as in model=eegnet.")
+            config_file = Path(argument)
         else:
-            key, _, value = argument.partition("=")
-            if key in _WHOLE_MAPPINGS and value.startswith("{"):
-                overrides.append(f"++{key}=null")  # with ++, or a sweeper would take the two for one
-            overrides.append(_override(argument))
+            overrides += _overrides_for(argument)
+    config_file = _named_config(options, run_folders) or config_file
+    if config_file is not None:
+        given = [key_of(override) for override in overrides]
+        ConfigStore.instance().store("saved_run", whole_config(config_file, given, trust))
+        options += ["--config-name", "saved_run"]
     if not any(override.startswith("hydra/sweeper=") or override == "experiment=search" for override in overrides):
         check_sweep([_n_values(override) for override in overrides])
     return options, overrides
+
+
+def _named_config(options: Sequence[str], folders: Sequence[Path]) -> Path | None:
+    """The file that `--config-name` names in one of these folders."""
+    names = [name for option, name in pairwise(options) if option in ("--config-name", "-cn")]
+    files = (folder / f"{name.removesuffix('.yaml')}.yaml" for name in names for folder in folders)
+    return next((file for file in files if file.is_file()), None)
+
+
+def _overrides_for(argument: str) -> list[str]:
+    if not re.match(r"(~|\+{0,2}[\w./@-]+=)", argument):
+        raise UserError(f"'{argument}' is not an override. Write key=value, as in model=eegnet.")
+    key, _, value = argument.partition("=")
+    if key in _WHOLE_MAPPINGS and value.startswith("{"):
+        return [f"++{key}=null", _override(argument)]  # with ++, or a sweeper would take the two for one
+    return [_override(argument)]
 
 
 def _n_values(override: str) -> float:
@@ -99,13 +131,10 @@ def _override(argument: str) -> str:
 def _choice(group: str, name: str) -> str:
     if name.lower().endswith(_YAML):
         return register(group, Path(name))
-    if group == "model" and (keys := braindecode_choice(name)):
+    keys = braindecode_choice(name)
+    if group == "model" and keys:
         ConfigStore.instance().store(f"{name}.yaml", keys, group=group)
     return name
-
-
-def quoted(text: str) -> str:
-    return "'" + text.replace("'", "\\'") + "'"
 
 
 def _requoted(key: str, value: str) -> str:

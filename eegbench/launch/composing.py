@@ -16,6 +16,7 @@ from eegbench.settings import CONF
 
 
 def plain_config(config: DictConfig) -> dict[str, Any]:
+    """The config as dicts and lists, with its interpolations resolved."""
     try:
         plain = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
@@ -30,6 +31,7 @@ def given_keys() -> list[str]:
 
 
 def in_sweep() -> bool:
+    """Whether the running job is one of a sweep or a search."""
     return bool(HydraConfig.get().mode == RunMode.MULTIRUN)
 
 
@@ -39,6 +41,7 @@ def sweep_name() -> str:
 
 
 def explain_error(error: BaseException) -> UserError:
+    """An error of Hydra or OmegaConf as one line that says what to change."""
     if isinstance(error, MissingMandatoryValue):
         return UserError(f"{error.full_key} must be set. Add {error.full_key}=... to the command.")
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and "/" in error.missing_cfg_file:

@@ -21,7 +21,7 @@ def as_far_as_the_data_allow(
 
     `known` keeps the steps that were left out, for the experiment's next runs on the same data.
     """
-    adapted, own_keys = config, [_by_name(key, config) for key in given if config.get("paper")]
+    adapted, given_keys = config, [_by_name(key, config) for key in given if config.get("paper")]
     steps = ({} if known is None else known).setdefault(digest(config.get("dataset"), config.get("preprocess")), [])
     for refusal in steps:
         adapted = _without(adapted, refusal)
@@ -29,10 +29,11 @@ def as_far_as_the_data_allow(
         try:
             return run(adapted)
         except Unsuited as refusal:
-            if not config.get("paper") or _is_given(refusal.key, own_keys):
+            if not config.get("paper") or _is_given(refusal.key, given_keys):
                 raise
             adapted = _without(adapted, refusal)
-            steps += [refusal] * refusal.key.startswith("preprocess.")
+            if refusal.key.startswith("preprocess."):
+                steps.append(refusal)
             print(adapted["paper"]["departures"][-1], file=sys.stderr)
 
 
@@ -45,7 +46,7 @@ def _by_name(key: str, config: Config) -> str:
 
 def _is_given(key: str, given: Collection[str]) -> bool:
     whole = ("preprocess", "preprocess.steps") if key.startswith("preprocess.") else ()
-    return any(own in whole or f"{own}.".startswith(f"{key}.") for own in given)
+    return any(given_key in whole or f"{given_key}.".startswith(f"{key}.") for given_key in given)
 
 
 def _step_name(entry: Config | str) -> str:

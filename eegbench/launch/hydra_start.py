@@ -1,15 +1,15 @@
-"""Starting Hydra for one job or a sweep."""
+"""Starting Hydra for one job or a sweep, and the text of `eegbench train --help`."""
 
 import argparse
 import os
 import sys
 import textwrap
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, ClassVar
-from unittest.mock import patch
 
 import hydra
 import yaml
@@ -18,13 +18,14 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegbench.launch.arguments import quoted, split_arguments
+from eegbench.launch.arguments import split_arguments
 from eegbench.launch.composing import explain_error
 from eegbench.launch.jobs import Compare, HydraJob, Task, finish_sweep
 from eegbench.launch.labels import Labeller
 from eegbench.launch.runs import search_of_experiment, sweep_of_runs
 from eegbench.launch.search_config import register_search, search_overrides
 from eegbench.settings import CONF
+from eegbench.text import escaped, quoted
 
 _GROUPS = {
     "dataset": "which data; for your own, a YAML file from eegbench inspect",
@@ -44,7 +45,7 @@ _GROUPS = {
     "experiment": "a whole study in one word",
 }
 _USAGE = """usage: eegbench train [-m] [group=choice ...] [key=value ...]
-       eegbench train RUN/config.yaml [key=value ...]
+       eegbench train RUN/config.yaml [--trust MODULE] [key=value ...]
 
   eegbench train dataset=my_data.yaml model=eegnet training.max_epochs=50 out=first
   eegbench train -m model=eegnet,riemann_lr strategy=ws,loso    -m sweeps over all combinations
@@ -55,6 +56,7 @@ Groups. Each also takes the path of a YAML file.
 
 
 def help_template() -> str:
+    """The help text. Hydra puts the config in place of `$CONFIG`."""
     lines = [_USAGE]
     for group, meaning in _GROUPS.items():
         choices = ", ".join(sorted(path.stem for path in (CONF / group).glob("*.yaml")))
@@ -77,23 +79,47 @@ def _sweep_folder(out: object, home: object, stamp: str) -> str:
 
 
 def launch(arguments: Sequence[str], task: Task, compare: Compare) -> Path | timedelta | None:
+    """Run the task for each job of the command. Gives the folder of the run or sweep, or a dry run's time."""
     register_search()
     return _launch(*split_arguments(arguments), task, compare)
 
 
 def _search_within(folder: Path, overrides: Sequence[str], task: Task) -> None:
     """The comparison of an experiment's runs shows what lies in the folder `search`."""
-    if (search := search_of_experiment(overrides)) and any(folder.glob("*/scores.csv")):
-        _launch(["-m"], [*search, f"out={quoted(str(folder / 'search'))}"], task, lambda *_: None)
+    search = search_of_experiment(overrides)
+    if search and any(folder.glob("*/scores.csv")):
+        _launch(["-m"], [*search, f"out={quoted(escaped(str(folder / 'search')))}"], task, lambda *_: None)
+
+
+@contextmanager
+def _as_hydras_program(arguments: Sequence[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and without HYDRA_FULL_ERROR it prints an error itself and exits."""
+    parser: Any = argparse.ArgumentParser
+    argv, full_error, check_help = sys.argv, os.environ.get("HYDRA_FULL_ERROR"), vars(parser).get("_check_help")
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["eegbench train", *arguments], "1"
+    # From Python 3.14, argparse refuses a help text that is not a string, and Hydra 1.3 has one.
+    parser._check_help = lambda *_: None
+    try:
+        yield
+    finally:
+        sys.argv = argv
+        if full_error is None:
+            os.environ.pop("HYDRA_FULL_ERROR", None)
+        else:
+            os.environ["HYDRA_FULL_ERROR"] = full_error
+        if check_help is None:
+            del parser._check_help
+        else:
+            parser._check_help = check_help
 
 
 def _launch(options: list[str], overrides: list[str], task: Task, compare: Compare) -> Path | timedelta | None:
     if runs := sweep_of_runs(overrides):
-        shown = bool(
-            {"--cfg", "-c", "--help", "-h"} & set(options)
-        )  # Hydra shows no sweep's config, so: the first run's
-        options += [] if shown else ["-m"]
-        overrides.append(runs.partition(",")[0] if shown else runs)
+        if {"--cfg", "-c", "--help", "-h"} & set(options):  # Hydra shows no sweep's config, so show the first run's
+            overrides.append(runs.partition(",")[0])
+        else:
+            options.append("-m")
+            overrides.append(runs)
     sweep_id = f"{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
     # Given here and not in config.yaml, so that they also hold for the saved config of a run.
@@ -110,18 +136,14 @@ def _launch(options: list[str], overrides: list[str], task: Task, compare: Compa
     given = {override.partition("=")[0] for override in overrides}
     fixed = [override for override in fixed if override.partition("=")[0] not in given]
     SweepFolder.path = None
-    with (
-        patch.object(sys, "argv", ["eegbench train", *options, *fixed, *overrides]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-        # From Python 3.14, argparse refuses a help text that is not a string, and Hydra 1.3 has one.
-        patch.object(argparse.ArgumentParser, "_check_help", lambda *_: None, create=True),
-    ):
+    with _as_hydras_program([*options, *fixed, *overrides]):
         try:
             job = HydraJob(task, sweep_id, list(sys.path), Labeller.of(overrides), bool(runs))
             hydra.main(str(CONF), "config", version_base="1.3")(lambda config: job(config))()
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise explain_error(error) from None
-    if (folder := SweepFolder.path) is not None:
+    folder = SweepFolder.path
+    if folder is not None:
         try:
             _search_within(folder, overrides, task)
         finally:  # the runs are reported, whatever became of the search

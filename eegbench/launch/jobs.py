@@ -15,9 +15,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed, UserError, first_line
+from eegbench.text import escaped
 
 
 class FinishedRun(NamedTuple):
+    """What a job gives back."""
+
     folder: Path
     score: float | None  # on the validation trials
 
@@ -33,7 +36,7 @@ _WORST_SCORE = -1.0  # what a search is told of a job that failed
 
 @dataclass
 class HydraJob:
-    """It may be called in another process."""
+    """The function that Hydra calls for each job. It may be called in another process."""
 
     task: Task
     sweep_id: str
@@ -65,13 +68,14 @@ class HydraJob:
             self.error, self.foreseen = None, timedelta()
             note("it did not finish")
             print(f"\nJob {number}: {label}", file=sys.stderr, flush=True)
-            config.out = str(folder)
+            config.out = escaped(str(folder))
             score = self._in_sweep(config, launch)
         note(None if self.error is None else first_line(self.error))
         return _WORST_SCORE if self.error else score
 
     def _in_sweep(self, config: DictConfig, launch: Any) -> float | None:
-        if config.compute.workers is None and (cores := _cores_a_job(launch.launcher)):
+        cores = _cores_a_job(launch.launcher)
+        if config.compute.workers is None and cores:
             config.compute.workers = max(1, cores // config.compute.threads)
         score = self._attempt(config)
         if launch.sweeper._target_ == SEARCH_SWEEPER and score is None and self.error is None:
@@ -80,7 +84,7 @@ class HydraJob:
         if self.error is not None and not self.given_up:
             if not isinstance(self.error, UserError | RunFailed | OSError):
                 traceback.print_exception(self.error)
-            print(f"HydraJob {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
+            print(f"Job {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
         return score
 
     def _attempt(self, config: DictConfig) -> float | None:
@@ -119,12 +123,14 @@ def _finished_at(folder: Path) -> int | None:
 
 
 def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> Path | timedelta:
+    """Compare the runs that the jobs finished, and report those that failed."""
     found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
     jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
     failures = [f"job {job['number']} ({job['label']}): {job['error']}" for _, job in jobs if job["error"]]
     if seconds := sum(job["seconds"] for _, job in jobs):
         print(f"\nTraining for all {len(jobs)} jobs takes up to about {timedelta(seconds=seconds)}.")
-    earlier = json.loads(listed.read_bytes()) if (listed := folder / EARLIER_JOBS).exists() else []
+    listed = folder / EARLIER_JOBS
+    earlier = json.loads(listed.read_bytes()) if listed.exists() else []
     listed.unlink(missing_ok=True)
     if runs := [*map(Path, earlier), *(path for path, job in jobs if job["complete"])]:
         compare(folder, runs, failures)

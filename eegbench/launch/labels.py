@@ -20,13 +20,14 @@ class _TypedChoices(Mapping[str, str]):
     """From the override of each offered choice to the words that it stands for."""
 
     def _found(self) -> dict[str, str]:
-        groups = {group: own for group, own in ConfigStore.instance().repo.items() if isinstance(own, dict)}
-        return {
-            f"{'+' * (group == 'run')}{group}={name.removesuffix('.yaml')}": node.provider.removeprefix(_TYPED_AS)
-            for group, choices in groups.items()
-            for name, node in choices.items()
-            if (getattr(node, "provider", None) or "").startswith(_TYPED_AS)
-        }
+        found = {}
+        for group, choices in ConfigStore.instance().repo.items():
+            key = "+run" if group == "run" else group  # `run` has no place in the defaults
+            for name, node in choices.items() if isinstance(choices, dict) else ():
+                provider = getattr(node, "provider", None) or ""
+                if provider.startswith(_TYPED_AS):
+                    found[f"{key}={name.removesuffix('.yaml')}"] = provider.removeprefix(_TYPED_AS)
+        return found
 
     def __getitem__(self, override: str) -> str:
         return self._found()[override]
@@ -43,6 +44,8 @@ TYPED = _TypedChoices()
 
 @dataclass(frozen=True)
 class Labeller:
+    """Gives a job its label from its overrides."""
+
     fixed: frozenset[str]  # the keys that all jobs share
     typed: Mapping[str, str]
 
@@ -53,13 +56,14 @@ class Labeller:
         return cls(frozenset(override.key_or_group for override in parsed) - swept, dict(TYPED))
 
     def __call__(self, overrides: Sequence[str]) -> str:
-        own = [
+        swept = [
             override
             for override in overrides
             if key_of(override) not in self.fixed and not re.fullmatch(r"\+\+.*=null", override)
         ]
-        return " ".join(self.typed.get(override.replace("'", ""), override) for override in own or overrides)
+        return " ".join(self.typed.get(override.replace("'", ""), override) for override in swept or overrides)
 
 
 def key_of(override: str) -> str:
+    """The key that an override sets, adds or deletes."""
     return override.lstrip("+~").partition("=")[0]

@@ -31,13 +31,15 @@ def _lineage(experiment: str) -> Iterator[dict[str, Any]]:
 
 def _usual_choice(lineage: Sequence[dict[str, Any]], group: str) -> Any:
     entries = (entry for content in lineage for entry in content.get("defaults", ()) if isinstance(entry, Mapping))
-    return next((entry[key] for entry in entries if (key := f"override /{group}") in entry), None)
+    key = f"override /{group}"
+    return next((entry[key] for entry in entries if key in entry), None)
 
 
 def _expanded(entries: Any) -> Iterator[Run]:
     if not isinstance(entries, list) or not all(isinstance(entry, Mapping) for entry in entries):
         raise UserError("runs must be a list of mappings, as in [{model: eegnet}, {model: riemann_lr}].")
-    check_sweep([sum(prod(len(own) for own in entry.values() if isinstance(own, list)) for entry in entries)])
+    n_runs = [prod(len(values) for values in entry.values() if isinstance(values, list)) for entry in entries]
+    check_sweep([sum(n_runs)])
     for entry in entries:
         for values in product(*(value if isinstance(value, list) else [value] for value in entry.values())):
             yield dict(zip(entry, values, strict=True))
@@ -69,13 +71,14 @@ def sweep_of_runs(overrides: Sequence[str]) -> str | None:
     if "experiment" not in given or "runs" in given:
         return None
     lineage = list(_lineage(given["experiment"]))
-    if not (entries := next((content["runs"] for content in lineage if "runs" in content), None)):
+    entries = next((content["runs"] for content in lineage if "runs" in content), None)
+    if not entries:
         return None
     replaced = [name for name in ("model", "dataset") if name in given and given[name] != _usual_choice(lineage, name)]
     runs: dict[str, Run] = {}
     for run in _expanded(entries):
-        own = {key: value for key, value in run.items() if key not in given and key.split(".")[0] not in replaced}
-        runs.setdefault(str([(key, value) for key, value in own.items() if key not in _NO_BEARING]), own)
+        kept = {key: value for key, value in run.items() if key not in given and key.split(".")[0] not in replaced}
+        runs.setdefault(str([(key, value) for key, value in kept.items() if key not in _NO_BEARING]), kept)
     return "+run=" + ",".join(f"'{_offer(number, run)}'" for number, run in enumerate(runs.values()))
 
 
@@ -87,10 +90,11 @@ def search_of_experiment(overrides: Sequence[str]) -> list[str]:
     search: dict[str, Any] = {}
     for content in _lineage(given["experiment"]):
         search = (content.get("search") or {}) | search
-    if not (space := [f"{key}={value}" for key, value in search.get("space", {}).items() if key not in given]):
+    space = [f"{key}={value}" for key, value in search.get("space", {}).items() if key not in given]
+    if not space:
         return []
-    own = {"runs": "null", "explain": "none", "audit": "none", "baseline": "none", "figures": "false"}
-    own |= {"hydra/sweeper": "optuna", "hydra.sweeper.sampler.seed": "0"}
-    own["hydra.sweeper.n_trials"] = given.get("search.n_trials", str(search["n_trials"]))
-    kept = [override for override in overrides if key_of(override) not in (*own, "out", "run")]
-    return [*kept, *(f"{key}={value}" for key, value in own.items()), *space]
+    fixed = {"runs": "null", "explain": "none", "audit": "none", "baseline": "none", "figures": "false"}
+    fixed |= {"hydra/sweeper": "optuna", "hydra.sweeper.sampler.seed": "0"}
+    fixed["hydra.sweeper.n_trials"] = given.get("search.n_trials", str(search["n_trials"]))
+    kept = [override for override in overrides if key_of(override) not in (*fixed, "out", "run")]
+    return [*kept, *(f"{key}={value}" for key, value in fixed.items()), *space]

@@ -23,6 +23,7 @@ from eegbench.errors import UserError, first_line
 from eegbench.launch.composing import plain_config
 from eegbench.launch.jobs import EARLIER_JOBS, JOB_RECORD
 from eegbench.launch.search_space import grid_of, split_space
+from eegbench.results.summary import read_summary
 from eegbench.settings import digest, locate
 from eegbench.store.code import package_fingerprint
 from eegbench.store.keys import key_of
@@ -33,14 +34,16 @@ _NO_BEARING = ("hydra", "out", "home", "compute", "tracking", "figures")  # on a
 
 def _score_in(folder: Path) -> float | None:
     """The score of the job in this folder; None if it failed, or was stopped before its end."""
-    with suppress(OSError):
+    with suppress(OSError, UserError):
         record = json.loads((folder / JOB_RECORD).read_bytes())
         if record["complete"] and not record["error"]:
-            return float(json.loads((folder / "summary.json").read_bytes())["validation_score"])
+            return read_summary(folder).validation_score
     return None
 
 
 class Search:
+    """What Hydra's sweeper does: it asks Optuna for trials, launches them, and writes what was found."""
+
     def __init__(self, arguments: Sequence[str], hydra_context: Any, task_function: Any, config: DictConfig) -> None:
         self._config, self._folder = config, Path(config.hydra.sweep.dir).resolve()
         self._keys = plain_config(config.hydra.sweeper)
@@ -49,10 +52,8 @@ class Search:
         self._space, self._fixed = split_space([*listed, *arguments], self._keys["search_space"] or {})
         if not (self._space or self._keys["custom_search_space"]):
             raise UserError("A search needs a space. Add one, as in 'training.lr=tag(log,interval(1e-4,1e-2))'.")
-        self._home, self._is_grid = (
-            Path(config.home).expanduser().resolve(),
-            self._keys["sampler"]["kind"] == "GridSampler",
-        )
+        self._home = Path(config.home).expanduser().resolve()
+        self._is_grid = self._keys["sampler"]["kind"] == "GridSampler"
 
     def _name(self) -> str:
         """It changes with the settings, the space, the code and the data's files, so no stale score is used."""
@@ -83,10 +84,8 @@ class Search:
     def run(self) -> None:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._home.mkdir(parents=True, exist_ok=True)
-        name, storage = (
-            self._keys["study_name"] or self._name(),
-            self._keys["storage"] or sqlite_uri(self._home / "optuna.db"),
-        )
+        name = self._keys["study_name"] or self._name()
+        storage = self._keys["storage"] or sqlite_uri(self._home / "optuna.db")
         try:
             with FileLock(self._home / f"optuna-{digest(name)[:12]}.lock", timeout=0), warnings.catch_warnings():
                 warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
@@ -105,7 +104,8 @@ class Search:
         except Exception as error:
             raise UserError(f"Optuna cannot open the search: {first_line(error)}. Check hydra.sweeper.") from error
         for trial in study.get_trials(states=[TrialState.RUNNING]):
-            if "folder" in trial.user_attrs and (score := _score_in(Path(trial.user_attrs["folder"]))) is not None:
+            score = _score_in(Path(trial.user_attrs["folder"])) if "folder" in trial.user_attrs else None
+            if score is not None:
                 study.tell(trial.number, score)
             else:  # its finished fits are in the store, so it is run again first
                 study.tell(trial.number, state=TrialState.PRUNED)
@@ -114,7 +114,7 @@ class Search:
         return study
 
     def _search(self, study: Any) -> None:
-        earlier = [own.user_attrs["folder"] for own in study.get_trials(states=[TrialState.COMPLETE])]
+        earlier = [trial.user_attrs["folder"] for trial in study.get_trials(states=[TrialState.COMPLETE])]
         n_trials = self._keys["n_trials"]
         n_trials = min(n_trials, math.prod(map(len, grid_of(self._space).values()))) if self._is_grid else n_trials
         if earlier:
@@ -130,13 +130,28 @@ class Search:
         kept = [folder for folder in earlier if Path(folder, "summary.json").exists()]
         (self._folder / EARLIER_JOBS).write_text(json.dumps(kept), "utf-8")
         if finished := study.get_trials(states=[TrialState.COMPLETE]):
-            rows = [{"trial": own.number, "score": own.value, **own.params, **own.user_attrs} for own in finished]
+            rows = [
+                {"trial": trial.number, "score": trial.value, **trial.params, **trial.user_attrs} for trial in finished
+            ]
             write_search(
                 pd.DataFrame(rows), study.best_trial.number, study.best_params, _importances(study), self._folder
             )
 
+    def _is_in_space(self, key: str, value: Any) -> bool:
+        if key not in self._space:
+            return False
+        choices = getattr(self._space[key], "choices", None)
+        return isinstance(value, int | float) if choices is None else value in choices
+
     def _launch(self, study: Any, trials: list[Any]) -> None:
         for trial in trials:
+            # The values become overrides, and a waiting trial brings its own from the database.
+            if foreign := [key for key, value in trial.params.items() if not self._is_in_space(key, value)]:
+                study.tell(trial, state=TrialState.FAIL)
+                raise UserError(
+                    f"The search's database has a trial that sets {foreign[0]!r} outside the search space. "
+                    "That trial is now dropped; run the command again."
+                )
             if extend := self._keys["custom_search_space"]:
                 locate(extend)(self._config, trial)
             trial.set_user_attr("folder", str(self._folder / str(trial.number)))

@@ -36,6 +36,7 @@ SAMPLERS = {
 
 
 def register_search() -> None:
+    """Offer Hydra the sweeper and its samplers as choices."""
     Plugins.instance()  # first, so that an installed hydra-optuna-sweeper cannot register over ours
     store = ConfigStore.instance()
     store.store("optuna", _SWEEPER, group="hydra/sweeper")

@@ -12,7 +12,7 @@ from eegbench.errors import UserError
 
 
 def _numbers(low: Any, high: Any, log: bool = False, step: Any = None) -> Any:
-    if all(isinstance(own, int) for own in (low, high, step or 1)):
+    if all(isinstance(number, int) for number in (low, high, step or 1)):
         return IntDistribution(low, high, log, step or 1)
     return FloatDistribution(low, high, log, step)
 
@@ -51,11 +51,14 @@ def split_space(overrides: Sequence[str], described: Mapping[str, Any]) -> tuple
     return space, fixed
 
 
+def _grid_values(distribution: Any) -> list[Any]:
+    if hasattr(distribution, "choices"):
+        return list(distribution.choices)
+    return list(np.arange(distribution.low, distribution.high, distribution.step).tolist())
+
+
 def grid_of(space: Mapping[str, Any]) -> dict[str, list[Any]]:
     """A range leaves out its end, as in Hydra's own sweeps."""
-    if continuous := [key for key, own in space.items() if getattr(own, "step", 1) is None]:
+    if continuous := [key for key, distribution in space.items() if getattr(distribution, "step", 1) is None]:
         raise UserError(f"The grid sampler needs a choice or a range for {continuous[0]}, not an interval.")
-    return {
-        key: list(own.choices) if hasattr(own, "choices") else np.arange(own.low, own.high, own.step).tolist()
-        for key, own in space.items()
-    }
+    return {key: _grid_values(distribution) for key, distribution in space.items()}

@@ -1,7 +1,7 @@
 """A user's own module or scikit-learn estimator, built from `_target_` entries.
 
-A decoder file names these targets too. So that opening one cannot call just anything, a target must be a model
-class, scikit-learn's `make_pipeline` or `make_union`, or a function in the user's own code.
+A target must be a model class, scikit-learn's `make_pipeline` or `make_union`, or a function in the user's own code.
+What a stored file names has to pass the stricter checks of `eegbench.trust` first.
 """
 
 import inspect
@@ -21,6 +21,7 @@ from eegbench.settings import locate
 
 
 def is_users_code(thing: Any) -> bool:
+    """Whether it was defined outside Python, the installed libraries and eegbench."""
     file = getattr(inspect.getmodule(thing), "__file__", None)
     installed = [*map(sysconfig.get_path, ("stdlib", "platstdlib")), *site.getsitepackages(), site.USER_SITE]
     folders = [Path(__file__).parents[1], *(Path(folder) for folder in installed if folder)]
@@ -28,6 +29,7 @@ def is_users_code(thing: Any) -> bool:
 
 
 def allowed(target: str) -> Any:
+    """The class or function that a target names, if it may make a model."""
     maker = locate(target)
     if inspect.isclass(maker) and issubclass(maker, nn.Module | BaseEstimator | Estimator):
         return maker
@@ -39,6 +41,7 @@ def allowed(target: str) -> Any:
 
 
 def targets_in(node: Any) -> Iterator[str]:
+    """Every `_target_` in an entry, the outermost first."""
     if isinstance(node, Mapping):
         yield from ([node["_target_"]] if "_target_" in node else [])
         node = list(node.values())

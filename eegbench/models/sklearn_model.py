@@ -74,7 +74,7 @@ class SklearnModel(Estimator):
         fitted = (vars(part) for part in parts if isinstance(part, BaseEstimator))
         return sum(
             value.size
-            for own in fitted
-            for name, value in own.items()
+            for attributes in fitted
+            for name, value in attributes.items()
             if name.endswith("_") and isinstance(value, np.ndarray)
         )

@@ -114,4 +114,4 @@ def test_the_notebook(real_data, tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=str(tmp_path))
     shown = [output["data"] for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]
     assert "Verdict: <b>supported" in shown[0]["text/html"] and "p_left" in shown[-1]["text/plain"]
-    assert any("image/png" in own for own in shown)
+    assert any("image/png" in output for output in shown)

@@ -18,7 +18,8 @@ def inspected(capsys, *arguments):
 
 
 def test_every_file_is_read_and_what_differs_is_named(tmp_path, capsys):
-    own_files(root := tmp_path / "data", n_runs=3)
+    root = tmp_path / "data"
+    own_files(root, n_runs=3)
     save(raw_with_classes(7, sfreq=200.0), root / "s1/r2.fif")
     save(raw_with_classes(8, channels=["C3", "Cz", "C4"], events=["T1", "<b>x</b>"] * 3), root / "s1/r3.fif")
     (root / "s2/r2.fif").write_bytes((root / "s2/r1.fif").read_bytes())
@@ -38,7 +39,8 @@ def test_the_axes_of_epochs_are_found_in_any_order(tmp_path, capsys, train, orde
     names = np.array(["C3", "Cz", "C4"], object)
     content = {"X": x.transpose(order), "y": np.eye(2)[np.arange(20) % 2], "Fs": 100, "clab": names, "unit": "µV"}
     savemat(tmp_path / "a.mat", {"eeg": content | {"times": np.arange(-50, 50) / 100}})
-    (tmp_path / "a.yaml").write_text(text := inspected(capsys, tmp_path / "a.mat")["yaml"])
+    text = inspected(capsys, tmp_path / "a.mat")["yaml"]
+    (tmp_path / "a.yaml").write_text(text)
     keys = yaml.safe_load(text)
     assert keys["axes"] == [["trials", "channels", "times"][axis] for axis in order] and keys["tmin"] == -0.5
     assert summary(train(f"dataset={tmp_path}/a.yaml", "model=riemann_lr"))["n_trials"] == {"1": 20}
@@ -75,7 +77,8 @@ def test_real_folders_go_from_inspect_to_a_run(real_data, tmp_path, capsys, trai
 
 
 def test_train_and_predict_give_the_same_account(tmp_path, train, capsys):
-    data = own_files(root := tmp_path / "data")
+    root = tmp_path / "data"
+    data = own_files(root)
     raw = raw_with_classes(3)
     raw.annotations.append([2.5, 6], [0.2, 0], ["BAD_blink", "boundary"])
     save(raw, root / "s1/r1.fif")

@@ -1,0 +1,1 @@
+"""What a file from someone else may make eegbench import and build. docs/sharing.md gives the rules."""
