@@ -44,11 +44,6 @@ def _flaw(recording: Recording, span: Span, bad: Sequence[tuple[int, int]]) -> s
     return None
 
 
-def flaw(recording: Recording, span: Span) -> str | None:
-    """Why the span cannot be a trial, if it cannot."""
-    return _flaw(recording, span, _bad_stretches(recording, None))
-
-
 def clear_of_bad_spans(recording: Recording, span: Span) -> list[Span]:
     """The parts of a span that no bad span covers."""
     parts, start = [], span.start

@@ -1,7 +1,7 @@
 """What lives on only for its released name. eegbench itself uses none of it, and it is loaded only when asked for."""
 
 import importlib.metadata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
@@ -16,9 +16,15 @@ from eegbench.audit.chance_tests import chance_tests
 from eegbench.audit.control import Control
 from eegbench.audit.control_plan import NO_SENSE
 from eegbench.config.schema import Study
+from eegbench.data.readers.event_tables import _rows
+from eegbench.data.readers.text_table import read_table
+from eegbench.data.recording import Event, Recording
+from eegbench.data.selection import _bad_stretches, _flaw
+from eegbench.data.tasks import Span
 from eegbench.fitting.finished import FinishedFit, Fits
 from eegbench.fitting.recipe import Plan
 from eegbench.live.replay import needs_future
+from eegbench.models.cross_validated_ridge import PENALTIES, InnerFold, cross_validated_ridge, ridge_weights
 from eegbench.protocol.design import Design
 from eegbench.results.summary import AuditResult, ChanceTest, ControlResult, SummaryPart
 from eegbench.runtime.jobs import Outcome
@@ -246,3 +252,39 @@ def cause(name: str, found: Found, metric: str) -> str:
 
 def note(name: str, found: Found, metric: str, flagged: bool) -> str:
     return reasons.note(name, _control(found), metric, flagged)
+
+
+# Single functions.
+
+
+def above_chance(tests: pd.DataFrame) -> pd.Series:
+    """For each of a group's tests against chance, whether it shows a higher score."""
+    return (tests["p_fdr"] < ALPHA) & (tests["difference"] > 0)
+
+
+def flaw(recording: Recording, span: Span) -> str | None:
+    """Why the span cannot be a trial, if it cannot."""
+    return _flaw(recording, span, _bad_stretches(recording, None))
+
+
+def read_events(path: Path, sfreq: float, column: str | None, encoding: str | None) -> list[Event]:
+    """A row per event: `onset` in seconds or `sample` counted from 0, a name, and perhaps `duration` in seconds."""
+    return _rows(read_table(path, encoding), sfreq, column, False)
+
+
+def wiener_weights(x: np.ndarray, y: np.ndarray, gram: np.ndarray, train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights (penalties, features, targets) and biases, from the windows `train`. `gram` is no longer needed."""
+    centre, level = x[train].mean(0, dtype=float), y[train].mean(0)
+    centred = x[train] - centre
+    products = centred.T @ centred, centred.T @ (y[train] - level)
+    weights = np.array([ridge_weights(*products, len(centred) * penalty) for penalty in PENALTIES])
+    return weights, level - centre @ weights
+
+
+def cross_validated_wiener(
+    folds: Iterable[tuple[InnerFold, np.ndarray]], y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each fold comes with its features. The last is the fold of all windows, and gives the weights."""
+    *inner, (_, x) = folds
+    x_by_fold = [features for _, features in inner]
+    return cross_validated_ridge(x, y, [fold for fold, _ in inner], intercept=True, x_by_fold=x_by_fold)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from eegbench.audit.verdict import SUPPORTED
 from eegbench.audit.wording import metric_name
@@ -85,11 +84,6 @@ def baseline_findings(run: RunFolder) -> list[Finding]:
     if difference <= _TIE:
         return [Finding("note", f"The decoder is level with the plain baseline {score}.")]
     return [Finding("note", f"The decoder is ahead of the plain baseline {score}, by {size}.{doubt}")]
-
-
-def above_chance(tests: pd.DataFrame) -> pd.Series:
-    """For each of a group's tests against chance, whether it shows a higher score."""
-    return (tests["p_fdr"] < ALPHA) & (tests["difference"] > 0)
 
 
 def _told_once(notes: list[str]) -> list[str]:

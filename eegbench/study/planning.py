@@ -67,7 +67,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     short = sum(int((_unbroken_lengths(trials) < shape.n_times).sum()) for trials in cohort.values())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
     caveats = [
-        model.caveat() if isinstance(model, Estimator) else "",
+        explained.caveat() if isinstance(explained, Estimator) else "",
         *(step.caveat() for step in study.pipeline.steps),
         _drift_caveat(cohort) if recipe.follows_drift else "",
     ]

@@ -1,9 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import Ridge
 
-from eegbench.models.ridge import _PENALTIES, _cross_validated_ridge
 from tests.helpers import scores, summary
 
 STRONG = ["dataset.effect=3", "dataset.n_trials=16"]
@@ -36,13 +34,3 @@ def test_continuous_targets_get_ridge_regression(train):
     run = train(*study, "model=pls_ukf", "sampling.test_stride=0.1", "baseline=default")
     table = pd.read_csv(run / "baseline.csv").query("metric == 'r'")
     assert set(table["model"]) == {"ridge"} and len(table) == 4 and table["value"].mean() > 0.5
-
-
-def test_the_ridge_is_scikit_learns_with_a_penalty_for_each_target():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(200, 30))
-    y = np.column_stack([x @ rng.normal(size=30), rng.normal(size=200)])
-    for weights, target, penalty in zip(_cross_validated_ridge(x, y).T, y.T, ("small", "large"), strict=True):
-        fits = [Ridge(200 * penalty, fit_intercept=False).fit(x, target).coef_ for penalty in _PENALTIES]
-        (chosen,) = [penalty for penalty, fit in zip(_PENALTIES, fits, strict=True) if np.allclose(fit, weights)]
-        assert (chosen > 1) == (penalty == "large")

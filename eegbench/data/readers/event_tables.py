@@ -67,11 +67,6 @@ def _rows(table: TextTable, sfreq: float, column: str | None, bids: bool) -> lis
     return events
 
 
-def read_events(path: Path, sfreq: float, column: str | None, encoding: str | None) -> list[Event]:
-    """A row per event: `onset` in seconds or `sample` counted from 0, a name, and perhaps `duration` in seconds."""
-    return _rows(read_table(path, encoding), sfreq, column, False)
-
-
 def with_listed_events(
     recording: Recording, path: Path, column: str | None, encoding: str | None, bids: bool = False
 ) -> Recording:

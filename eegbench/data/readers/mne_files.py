@@ -1,11 +1,8 @@
 """Recordings from MNE's objects and from the files that MNE reads."""
 
-import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,19 +15,18 @@ from eegbench.data.channels import as_position, clean_name
 from eegbench.data.clocks import Clock
 from eegbench.data.readers import edf, eeglab, headers
 from eegbench.data.readers.building import as_epochs, channel_gains, described_recording, label_text
+from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_options import checked_options
 from eegbench.data.readers.options import Reading, known_unit
 from eegbench.data.recording import Channel, Event, Lost, Recording
-from eegbench.errors import UserError, first_line, suggest
+from eegbench.errors import UserError, suggest
 from eegbench.memory import require_memory
 
 AS_STATED = Reading()
 _VALUES_AT_ONCE = 8_000_000
 # MNE reads what is left of a cut-off file and only warns.
-_CUT_OFF_WARNINGS = ("Invalid tag with only", "likely truncated")
 _BRAINVISION_BYTES = {"short": 2, "int": 4, "single": 4}
 _BRAINVISION_FACTORS = {"µV": 1e-6, "uV": 1e-6, "mV": 1e-3, "nV": 1e-9, "µS": 1e-6, "uS": 1e-6}
-_MISSING_PACKAGE = re.compile(r"(?:pip install|conda-forge) ([\w.-]+)")
 
 
 class Units(NamedTuple):
@@ -38,39 +34,6 @@ class Units(NamedTuple):
 
     stated: Sequence[str | None]
     factors: Sequence[float]
-
-
-def _refusal(path: Path, error: Exception) -> UserError:
-    reason = first_line(error).rstrip(".:")
-    if isinstance(error, FileNotFoundError):
-        return UserError(f"{path} needs a companion file that is missing: {error.filename or reason}.")
-    imports = (cause.name for cause in (error, error.__cause__, error.__context__) if isinstance(cause, ImportError))
-    package = next(filter(None, (*_MISSING_PACKAGE.findall(str(error)), *imports)), None)
-    if package:
-        return UserError(f"Reading {path} needs the package {package}. Install it with: pip install {package}")
-    if "Unsupported file type" in reason:
-        return UserError(f"{path} is not of a kind that eegbench reads. {reason}.")
-    if isinstance(error, TypeError) and "unexpected keyword" in reason:
-        return UserError(f"dataset.reader_options does not suit {path}: {reason}.")
-    return UserError(
-        f"Cannot read {path}: {reason}. If it was cut off, copy it again. If it is whole, MNE may need an option in "
-        "dataset.reader_options."
-    )
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turns whatever a library raises or warns of, about a broken file, into one message with its name."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"), redirect_stdout(io.StringIO()):
-        warnings.simplefilter("always")
-        try:
-            yield
-        except (UserError, MemoryError):
-            raise
-        except Exception as error:
-            raise _refusal(path, error) from error
-    if any(sign in str(warning.message) for warning in caught for sign in _CUT_OFF_WARNINGS):
-        raise UserError(f"The file {path} is cut off: it is shorter than its header says. Copy it again.")
 
 
 def options_for(path: Path, how: Reading) -> tuple[dict[str, Any], list[str]]:

@@ -12,7 +12,7 @@ import pyxdf
 from eegbench.data.breaks import OUTSIDE, with_timed_events
 from eegbench.data.clocks import Clock, read_clock
 from eegbench.data.readers.building import label_text, scaled_recording
-from eegbench.data.readers.mne_files import reading
+from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.options import Reading, Unknown, known_unit
 from eegbench.data.recording import Channel, Event, Recording
 from eegbench.data.triggers import trigger_events

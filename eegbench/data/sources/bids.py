@@ -8,7 +8,8 @@ from eegbench.data.ids import natural_order
 from eegbench.data.readers.any_file import settled
 from eegbench.data.readers.companions import while_unchanged
 from eegbench.data.readers.event_tables import with_listed_events
-from eegbench.data.readers.mne_files import from_file, options_for, reading
+from eegbench.data.readers.library_errors import reading
+from eegbench.data.readers.mne_files import from_file, options_for
 from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Recording
 from eegbench.data.sources.own import OwnData

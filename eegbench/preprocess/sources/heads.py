@@ -9,7 +9,7 @@ import numpy as np
 
 from eegbench.data import head
 from eegbench.data.channels import clean_name, scalp_info
-from eegbench.data.readers.mne_files import reading
+from eegbench.data.readers.library_errors import reading
 from eegbench.data.recording import Channel
 from eegbench.errors import UserError, first_line, listing
 from eegbench.preprocess.sources.anatomy import cortex, to_head
