@@ -104,8 +104,9 @@ def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
     top = parse(_TopLevel, config, "")
     model_name, model = _model(top.model)
     source = source_of(top.dataset)
-    if isinstance(source, LabelledSource) and top.dataset.get("tmax", 0) is None:
-        config = {**config, "dataset": top.dataset | {"tmax": source.tmax}}
+    if isinstance(source, LabelledSource):  # the report states the window, also where the config leaves it open
+        unset = {key: getattr(source, key) for key in ("tmin", "tmax") if top.dataset.get(key) is None}
+        config = {**config, "dataset": top.dataset | unset}
     sampling = top.sampling
     if sampling.get("name") == "auto":
         sampling = sampling | {"name": "sliding"} if source.task().continuous else {"name": "trialwise"}

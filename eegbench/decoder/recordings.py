@@ -259,8 +259,3 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
         result.insert(0, "trial", range(len(result)))
     result.attrs["notes"] = list(dict.fromkeys(notes))
     return result
-
-
-def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
-    """`predict_file` for a single recording."""
-    return predict_file(decoder, [recording], stride)

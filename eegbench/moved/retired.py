@@ -21,6 +21,8 @@ from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Event, Recording
 from eegbench.data.selection import _bad_stretches, _flaw
 from eegbench.data.tasks import Span
+from eegbench.decoder.decoder import Decoder
+from eegbench.decoder.recordings import predict_file
 from eegbench.fitting.finished import FinishedFit, Fits
 from eegbench.fitting.recipe import Plan
 from eegbench.live.replay import needs_future
@@ -288,3 +290,8 @@ def cross_validated_wiener(
     *inner, (_, x) = folds
     x_by_fold = [features for _, features in inner]
     return cross_validated_ridge(x, y, [fold for fold, _ in inner], intercept=True, x_by_fold=x_by_fold)
+
+
+def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
+    """`predict_file` for a single recording."""
+    return predict_file(decoder, [recording], stride)

@@ -150,7 +150,7 @@ def save_seed(folder, seed):
 
 @pytest.mark.parametrize("through", READS)
 def test_a_users_data_set_follows_its_root_and_its_files(train, lab, tmp_path, monkeypatch, through):
-    keys = "{_target_: source.Lab, name: lab, root: data, tmin: 0, tmax: 2, classes: {a: a, b: b}}"
+    keys = "{_target_: source.Lab, name: lab, root: data, tmax: 2, classes: {a: a, b: b}}"
     write(lab, {"source.py": SOURCE.format(body=READS[through]), "data.yaml": keys})
     save_seed(tmp_path / "one/data", 1)
     save_seed(tmp_path / "two/data", 2)
@@ -169,7 +169,7 @@ def test_a_users_data_set_follows_its_root_and_its_files(train, lab, tmp_path, m
 
 def test_a_file_that_a_data_set_opens_without_saying_so_counts(train, lab, tmp_path):
     body = "seed = int(Path(self.root + '.txt').read_text())"
-    keys = f"{{_target_: source.Lab, name: lab, root: {tmp_path}/side, tmin: 0, tmax: 2, classes: {{a: a, b: b}}}}"
+    keys = f"{{_target_: source.Lab, name: lab, root: {tmp_path}/side, tmax: 2, classes: {{a: a, b: b}}}}"
     write(lab, {"source.py": SOURCE.format(body=body), "data.yaml": keys})
     found = []
     for seed in "112":
