@@ -4,12 +4,23 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
+from scipy import io, signal
 
 _EPOCHS = {"axes": ["times", "channels", "trials"], "unit": "uV", "tmin": 0}
 
 
-def _definitions(root: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]:
+def _write_dorsiflexion(root: Path, path: Path) -> None:
+    """The EEG, with the EMG's envelope as its target: above 20 Hz, rectified, and under 2 Hz."""
+    recorded = io.loadmat(root / "dorsiflexion" / "dorsiflexions.mat", simplify_cells=True)
+    highpass = signal.butter(4, 20, "highpass", fs=recorded["fs"], output="sos")
+    lowpass = signal.butter(4, 2, "lowpass", fs=recorded["fs"], output="sos")
+    envelope = signal.sosfiltfilt(lowpass, np.abs(signal.sosfiltfilt(highpass, recorded["emgData"])))
+    np.savez(path, eeg=recorded["eegData"], names=recorded["eegChannels"].astype(str), envelope=envelope)
+
+
+def _definitions(root: Path, home: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]:
     """The choice of `dataset` to start from, its keys, and other overrides."""
     physionet = {"root": str(root), "subjects": list(range(1, 13))}
     grasp = {
@@ -55,6 +66,29 @@ def _definitions(root: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]
         "unit": "counts",
         "sfreq": 1 / 0.07,
     }
+    wrist = {
+        "root": str(root / "meg_directions"),
+        "pattern": "{run}.npz",
+        "data": "X",
+        "labels": "y",
+        "axes": ["trials", "channels", "times"],
+        "unit": "uV",  # the files state none
+        "sfreq": 400,
+        "start": -0.4,
+        "tmin": 0,
+        "tmax": 0.6,
+        "classes": {name: name for name in ("left", "right", "forward", "backward")},
+    }
+    foot = {
+        "root": str(home / "datasets"),
+        "pattern": "dorsiflexion.npz",
+        "data": "eeg",
+        "axes": ["times", "channels"],
+        "channel_names": ["names"],
+        "targets": ["envelope"],
+        "unit": "uV",
+        "sfreq": 250,
+    }
     muscle_band = "preprocess.steps=[{step:bandpass,low:20,high:450,causal:true},scale]"
     last_part = ["split=chronological", "split.test_fraction=0.4", muscle_band]
     return {
@@ -66,14 +100,18 @@ def _definitions(root: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]
         "ds003810": ("bids", grasp, ["split=by_run"]),
         "bciiv2b": ("arrays", days, ["split=given", "split.test_sessions=[3]"]),
         "bci2_fingers": ("arrays", fingers, ["split=kfold"]),
+        "meg_directions": ("arrays", wrist, ["split=given"]),
+        "dorsiflexion": ("arrays", foot, ["split=kfold"]),
     }
 
 
 def overrides_for(name: str, home: Path) -> list[str]:
     if not (root := os.environ.get("EEGBENCH_TEST_DATA")):
         raise SystemExit("Set EEGBENCH_TEST_DATA to the folder of the real recordings.")
-    base, keys, others = _definitions(Path(root).resolve())[name]
+    base, keys, others = _definitions(Path(root).resolve(), home.resolve())[name]
     path = home / "datasets" / f"{name}.yaml"
     path.parent.mkdir(parents=True, exist_ok=True)
+    if name == "dorsiflexion" and not path.with_suffix(".npz").exists():
+        _write_dorsiflexion(Path(root), path.with_suffix(".npz"))
     path.write_text(yaml.safe_dump({"defaults": [base, "_self_"], **keys}, sort_keys=False))
     return [f"dataset={path}", *others]
