@@ -1,9 +1,11 @@
-"""Real EEG with labels that mean nothing, and signals planted in it that give those labels away."""
+"""Real EEG with labels or targets that mean nothing, and the means to plant signals that give them away."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 import mne
 import numpy as np
@@ -12,29 +14,46 @@ from scipy import signal
 from eegbench.data.channels import clean_name, standard_channel
 
 WINDOW, _APART, _SECONDS_A_RUN = 2.0, 4.0, 120
+CUE = 1.0  # seconds into a trial with a continuous target
 
 
 @dataclass(frozen=True)
 class Run:
-    """One recording, with the onsets and labels of its made-up trials."""
+    """One recording, with the onsets and labels of its made-up trials, or with made-up continuous targets."""
 
     x: np.ndarray  # (channels, times), µV
     names: list[str]
     sfreq: float
     onsets: np.ndarray  # samples
     labels: np.ndarray
+    variant: int  # a random number that all recordings of a study share
+    person: int  # a seed that all recordings of a subject share, and no other subject
+    targets: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.arange(self.x.shape[1]) / self.sfreq
 
     def field(self, electrode: str, reach: float, floor: float = 0.05) -> np.ndarray:
         """A source under the electrode, falling off over `reach` metres. It reaches every channel a little."""
-        channels = map(standard_channel, (electrode, *self.names))
-        centre, *places = (np.array(channel.position) for channel in channels if channel)
-        near = np.exp(-np.sum((places - centre) ** 2, axis=1) / (2 * reach**2))
+        near = np.exp(-np.sum((positions(self.names) - positions([electrode])) ** 2, axis=1) / (2 * reach**2))
         return np.asarray(floor + (1 - floor) * near / near.max())
 
     def noise(self, band: tuple[float, float], rng: np.random.Generator, order: int = 4) -> np.ndarray:
         sections = signal.butter(order, band, "bandpass", fs=self.sfreq, output="sos")
         noise = signal.sosfilt(sections, rng.standard_normal(self.x.shape[1]))
         return np.asarray(noise / noise.std())
+
+    def slow_noise(self, band: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
+        """Noise in a band so low that a filter would need much of the run to settle."""
+        n = self.x.shape[1]
+        frequencies = np.fft.rfftfreq(2 * n, 1 / self.sfreq)
+        gain = frequencies**2 / np.sqrt((frequencies**4 + band[0] ** 4) * (1 + (frequencies / band[1]) ** 8))
+        noise = np.fft.irfft(gain * np.fft.rfft(rng.standard_normal(2 * n)))[:n]
+        return np.asarray((noise - noise.mean()) / noise.std())
+
+    def delayed(self, course: np.ndarray, seconds: float) -> np.ndarray:
+        return np.asarray(np.interp(self.times - seconds, self.times, course))
 
     def course(self, label: int, shape: np.ndarray, delays: np.ndarray | float = 0.0) -> np.ndarray:
         """The shape once in each trial of the class, `delays` seconds after the trial starts."""
@@ -49,6 +68,15 @@ class Run:
 
     def plus(self, field: np.ndarray, course: np.ndarray) -> "Run":
         return replace(self, x=self.x + np.outer(field, course))
+
+    def following(self, **targets: np.ndarray) -> "Run":
+        """The run with continuous targets and no trials."""
+        return replace(self, targets=targets, onsets=self.onsets[:0], labels=self.labels[:0])
+
+
+def positions(names: Sequence[str]) -> np.ndarray:
+    """(electrodes, 3) in metres."""
+    return np.array([channel.position for channel in map(standard_channel, names) if channel])
 
 
 @cache
@@ -68,82 +96,87 @@ def real_runs(data: Path, name: str, subject: int) -> list[tuple[np.ndarray, lis
     return runs
 
 
-def labelled(x: np.ndarray, names: list[str], sfreq: float, rng: np.random.Generator, block: int, share: float) -> Run:
-    """Trials that ignore the real task. Each `block` trials share a random class; class 1 has about `share` of them."""
-    seconds = np.arange(3, x.shape[1] / sfreq - 5, _APART)
+def random_trials(
+    n_times: int, sfreq: float, rng: np.random.Generator, block: int, share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Onsets and labels that ignore the real task. Each `block` trials share a class; about `share` are of class 1."""
+    seconds = np.arange(3, n_times / sfreq - 5, _APART)
     onsets = np.round((seconds + rng.uniform(0, 0.5, len(seconds))) * sfreq).astype(int)
     n_blocks = len(onsets) // block
     labels = np.repeat(rng.permutation(np.arange(n_blocks) < share * n_blocks), block).astype(int)
-    return Run(x, names, sfreq, onsets[: len(labels)], labels)
+    return onsets[: len(labels)], labels
 
 
-# Each takes a run, a strength (about 1 where it begins to show), the draws that a subject keeps, and the run's own.
+def random_path(run: Run, rng: np.random.Generator) -> np.ndarray:
+    """A movement that never repeats, with an SD of 1. Its pace is the same throughout a study."""
+    return run.slow_noise([(0.1, 0.6), (0.2, 1.0), (0.3, 1.5)][run.variant // 10 % 3], rng)
+
+
+def paced_phase(run: Run) -> np.ndarray:
+    """The phase of a movement that keeps to a metronome, with a period of 1.5 to 5 s."""
+    return np.asarray(2 * np.pi * run.times / np.random.default_rng(run.variant).uniform(1.5, 5))
+
+
+def reaches(run: Run, rng: np.random.Generator, sizes: np.ndarray) -> Run:
+    """The target `velocity` is a bell of the given size in each trial, about 0.25 s after a cue at `CUE`."""
+    velocity = 0.02 * run.slow_noise((0.1, 5), rng)
+    for onset, size in zip(run.onsets / run.sfreq, sizes, strict=True):
+        progress = np.clip((run.times - onset - CUE - rng.normal(0.25, 0.04)) / rng.normal(0.9, 0.05), 0, 1)
+        velocity += size * np.sin(np.pi * progress) ** 2
+    return replace(run, targets={"velocity": velocity}, labels=np.zeros_like(run.labels))
+
+
+# Each takes a run, a strength (about 1 where it begins to show), the draws that a subject keeps, and those of the run.
 Plant = Callable[[Run, float, np.random.Generator, np.random.Generator], Run]
+# What a decoder must read: the power of a band, or the signal's level.
+Signal = Literal["power", "level"]
 
 
-def blink(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A blink at a random time in each trial of one class."""
-    t = np.arange(round(0.5 * run.sfreq)) / run.sfreq / traits.uniform(0.04, 0.08)
-    course = run.course(1, t**2 * np.exp(2 - 2 * t), rng.uniform(0, WINDOW - 0.5, len(run.onsets)))
-    return run.plus(run.field("Fpz", traits.uniform(0.04, 0.07)), 40 * strength * course)
+@dataclass(frozen=True)
+class Kind:
+    """One thing that a study may plant, and the settings that it can be drawn with. A repeated choice is likelier."""
+
+    name: str
+    plant: Plant
+    signals: tuple[Signal, ...]
+    preprocess: tuple[str, ...] = ()  # in place of those that suit the signal
+    splits: tuple[str, ...] = ("by_run", "by_run", "by_run", "kfold", "kfold", "chronological", "given")
+    strategies: tuple[str, ...] = ("ws", "ws", "ws", "loso", "tl_ws")
+    references: tuple[str, ...] = ("ears", "average", "electrode")
+    blocks: tuple[int, ...] = (1,)
+    shares: tuple[float, ...] = (0.5,)
+    tmin: float = 0.0
+    beside_motor: float = 0.0  # how often it comes on top of a real effect
+    across_runs: Callable[[list[Run], float, np.random.Generator], list[Run]] | None = None
 
 
-def saccade(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A look to the left or right, and back."""
-    reach, delays = traits.uniform(0.03, 0.055), rng.uniform(0.2, 0.4, len(run.onsets))
-    course = run.course(1, run.plateau(1.2), delays) - run.course(0, run.plateau(1.2), delays)
-    return run.plus(run.field("AF7", reach) - run.field("AF8", reach), 3 * strength * course)
-
-
-def muscle(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """Motor units at the temples or the neck, each of which is a source of its own."""
-    sites = [["T7"], ["T8"], ["T7", "T8"], ["FT7", "FT8", "T7", "T8"], ["P7", "O1", "O2", "P8"]][traits.integers(5)]
-    band, reach = (traits.uniform(12, 22), 0.45 * run.sfreq), traits.uniform(0.015, 0.035)
-    for site in sites:
-        course = run.noise(band, rng, 2) * run.course(1, run.plateau(WINDOW))
-        run = run.plus(run.field(site, reach, 0.02), 3 * strength * course)
+def nothing(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The recording as it is."""
     return run
 
 
-def motor(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """Mu and beta over each hand area, which weaken in one class."""
-    mu, beta, reach = traits.uniform(9.5, 12), traits.uniform(18, 24), traits.uniform(0.025, 0.05)
-    for label, site in enumerate(("C4", "C3")):
-        rhythm = run.noise((mu - 1.5, mu + 1.5), rng) + 0.5 * run.noise((beta - 3, beta + 3), rng)
-        course = rhythm * (1 - 0.7 * run.course(label, run.plateau(WINDOW + 0.4), -0.2))
-        run = run.plus(run.field(site, reach, 0.1), 1.5 * strength * course)
-    return run
+def random_target(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A movement that never repeats, and leaves no trace in the EEG."""
+    return run.following(hand=random_path(run, rng))
 
 
-def drift(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A rhythm that grows through the run. It tells the class only because `sorted_in_time` ties that to time."""
-    site = traits.choice(["C3", "Cz", "C4", "Pz"])
-    course = run.noise((8, 25), rng) * np.linspace(0, 1, run.x.shape[1])
-    return run.plus(run.field(site, 0.035), 4 * strength * course)
+def periodic_target(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A paced movement that leaves no trace in the EEG."""
+    return run.following(hand=np.sin(paced_phase(run)) + 0.1 * random_path(run, rng))
 
 
-def sorted_in_time(run: Run, looseness: float, rng: np.random.Generator) -> Run:
-    """One class tends to come early and the other late."""
-    order = np.argsort(np.linspace(0, 1, len(run.labels)) + looseness * rng.standard_normal(len(run.labels)))
-    return replace(run, labels=np.sort(run.labels)[np.argsort(order)])
+def repeated_target(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The same reach in each trial, which leaves no trace in the EEG."""
+    return reaches(run, rng, rng.normal(1, 0.1, len(run.onsets)))
 
 
-def leak(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A slow wave over the motor cortex that starts when the window has ended."""
-    course = run.course(1, np.hanning(round(traits.uniform(0.6, 1.2) * run.sfreq)), WINDOW + 0.02)
-    return run.plus(run.field("Cz", 0.04), -30 * strength * course)
-
-
-def copied(source: Run, target: Run, share: float, rng: np.random.Generator) -> Run:
-    """The target's first trials become the source's, with another gain, some noise, and cues that moved a little."""
-    n = min(len(source.onsets), len(target.onsets))
-    n = max(2, min(n, round(share * n)))
-    stop = min(source.onsets[n - 1] + round((WINDOW + 1) * source.sfreq), source.x.shape[1], target.x.shape[1])
-    x, onsets, labels = target.x.copy(), target.onsets.copy(), target.labels.copy()
-    noise = rng.choice([0, 0.5, 1.5]) * rng.standard_normal((len(x), stop))
-    x[:, :stop] = rng.uniform(0.9, 1.1) * source.x[:, :stop] + noise
-    onsets[:n], labels[:n] = source.onsets[:n] + rng.choice([0, 3, 20]), source.labels[:n]
-    return replace(target, x=x, onsets=onsets, labels=labels)
-
-
-PLANTS: dict[str, Plant] = {plant.__name__: plant for plant in (blink, saccade, muscle, motor, drift, leak)}
+_EITHER: tuple[Signal, ...] = ("power", "power", "level")
+NOTHING_BY_TRIAL = [Kind("by trial", nothing, _EITHER, shares=(0.5, 0.5, 0.3))]
+NOTHING_BY_BLOCK = [
+    Kind("by block", nothing, _EITHER, blocks=(4, 7, 14), splits=("kfold", "kfold", "by_run", "chronological"))
+]
+NOTHING_CONTINUOUS = [
+    Kind("random target", random_target, ("level", "level", "power")),
+    Kind("periodic target", periodic_target, ("level", "level", "power")),
+    Kind("repeated target", repeated_target, ("level", "level", "power")),
+]

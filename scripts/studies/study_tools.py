@@ -12,6 +12,7 @@ from eegbench.config.schema import check_config
 from eegbench.data.simulators.scalp import Planted, Simulator
 from eegbench.report.wording import cell
 from eegbench.results.run_folder import RunFolder
+from eegbench.study.run import run_study
 
 
 def train(home: Path, name: str, overrides: Sequence[str]) -> RunFolder:
@@ -22,6 +23,16 @@ def train(home: Path, name: str, overrides: Sequence[str]) -> RunFolder:
     if status:
         raise SystemExit(printed.getvalue())
     return RunFolder(out)
+
+
+def train_again(run: RunFolder) -> RunFolder:
+    """Repeat a run in its folder, on its files as they are now. That saves composing the config."""
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        run_study(check_config(run.config | {"out": str(run.path)}), brief=True)
+    again = RunFolder(run.path)
+    if again.record.failures:
+        raise SystemExit(again.record.failures[0])
+    return again
 
 
 def truth(run: RunFolder, subject: str) -> list[Planted]:

@@ -1,245 +1,278 @@
-"""How often the verdict is wrong on real EEG, with labels that carry nothing and with planted signals.
+"""How often the verdict is wrong on real EEG, with labels or targets that carry nothing, an artefact or a brain source.
 
-Each study draws its recordings, cap, model, strategy and split at random. A planted signal is made stronger until it
-lifts the score by 0.10 over the same study without it.
+Each study draws its recordings, cap, reference, model, strategy and split at random. A planted signal is made stronger
+until it lifts the accuracy by 0.10, or r by 0.2, over the same study without it.
 """
 
 import argparse
 import json
+import shlex
 import shutil
+import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
-from functools import partial
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import planting
 from scipy import stats
-from study_tools import print_table, train
+from study_tools import print_table, train, train_again
+from verdict_settings import ROWS, SUBJECTS, Setting, draw_setting, overrides, write_recordings
 
 from eegbench.audit.verdict import CONFOUNDED, SUPPORTED, UNPROVEN
-from eegbench.results.summary import AuditResult, ChanceTest, ControlResult, Summary, VerdictResult
-from eegbench.settings import derive_seed
+from eegbench.results.run_folder import RunFolder
+from eegbench.results.summary import VerdictResult
+from eegbench.runtime.process import set_up_worker
 
-SUBJECTS = {
-    "tune": {"physionet": [1, 2, 3, 4, 5, 6], "ds003810": [2, 3]},
-    "report": {"physionet": [7, 8, 9, 10, 11, 12], "ds003810": [4, 5, 6]},
-}
-CAPS = {
-    "10": "Fp1 Fp2 F7 F8 T7 T8 C3 Cz C4 Pz",
-    "21": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2 CP3 CP4",
-}
-NULLS = ("nothing, by trial", "nothing, by block")
-CAUSES = {"blink": "eyes", "saccade": "eyes", "muscle": "muscle", "drift": "order", "leak": "leak", "copy": "duplicate"}
-KINDS = (*NULLS, *CAUSES, "motor")
-LIFT = 0.10
-_SLOW_MODEL = """_target_: sklearn.pipeline.make_pipeline
-_args_: [{_target_: mne.decoding.Vectorizer}, {_target_: sklearn.linear_model.LogisticRegression, C: 0.001}]
-"""
-_DATASET = """defaults: [arrays, _self_]
-pattern: 's{subject}_r{run}.npz'
-data: x
-axes: [channels, times]
-unit: uV
-channel_names: [names]
-labels: y
-onsets: onsets
-classes: {a: a, b: b}
-"""
-_BARE = ["audit=none", "stats=none"]
+FAILED = "failed"
+_BARE = ("audit=none", "stats=none")
+_MOST_SETTINGS, _MOST_STRENGTHS = 6, 4
+_FIRST_STRENGTH = {"physionet": 1.0, "ds003810": 0.5}  # the latter's EEG is smaller
+Line = dict[str, Any]  # a study in the log
+
+
+class NoLift(Exception):
+    """None of the settings that were drawn lets the planted signal lift the score."""
 
 
 @dataclass(frozen=True)
-class Setting:
-    """All that is drawn at random for one study."""
+class Found:
+    """A strength at which the signal lifts the score, and the scores without and with it."""
 
-    kind: str
-    seed: int
-    recordings: str
-    subjects: list[int]
-    cap: str
-    model: str
-    preprocess: str
-    strategy: str
-    split: str
-    block: int = 1
-    share: float = 0.5  # of the second class
-    beside_motor: bool = False  # the confound comes on top of a real effect
+    strength: float = 0.0
+    without: float = 0.0
+    score: float = 0.0
 
 
-def draw_setting(kind: str, number: int, part: str) -> Setting:
-    seed = derive_seed(kind, number, part)
-    rng = np.random.default_rng(seed)
+@dataclass
+class Study:
+    """One study of a row, and the folders that it works in."""
 
-    def pick(*choices: Any) -> Any:
-        return choices[rng.integers(len(choices))]
+    given: argparse.Namespace
+    setting: Setting
+    folder: Path  # of its recordings
+    home: Path
+    n_runs: int = 0
 
-    recordings = pick("physionet", "physionet", "ds003810")
-    available = SUBJECTS[part][recordings]
-    subjects = sorted(rng.permutation(available)[: pick(3, 4)].tolist())
-    model, preprocess = (
-        pick("riemann_lr", "riemann_lr", "band_covariance", "fbcsp_rlda"),
-        pick("smr", "smr", "broadband"),
-    )
-    if kind in ("saccade", "leak") or (kind in NULLS and rng.random() < 0.2):
-        model, preprocess = "slow", "broadband"
-    strategy = pick("ws", "ws", "ws", "loso", "tl_ws" if model in ("riemann_lr", "band_covariance") else "ws")
-    cap = pick("10", "10", "21", "21", "64") if recordings == "physionet" else "15"
-    split = pick("kfold", "by_run", "by_run", "chronological")
-    setting = Setting(kind, seed, recordings, subjects, cap, model, preprocess, strategy, split)
-    if kind == "nothing, by block":
-        return replace(setting, block=pick(4, 7, 14), split=pick("kfold", "kfold", "by_run", "chronological"))
-    if kind == "nothing, by trial":
-        return replace(setting, share=pick(0.5, 0.5, 0.3))
-    if kind in ("drift", "copy"):
-        setting = replace(setting, split=pick("kfold", "by_run"), strategy="ws" if kind == "copy" else strategy)
-    return replace(setting, beside_motor=kind in ("blink", "muscle", "drift") and rng.random() < 0.3)
+    def run(self, strength: float, *extra: str) -> RunFolder:
+        """Write the recordings with the signal planted at that strength, and run eegbench on them."""
+        write_recordings(self.setting, strength, self.given.data, self.folder)
+        words = [*overrides(self.setting, self.folder), *extra]
+        command = ["eegbench", "train", *words, "tracking.enabled=false", "figures=false"]
+        (self.folder / "command.txt").write_text(shlex.join(command) + "\n")
+        self.n_runs += 1
+        return train(self.home, "run", words)
 
+    def search(self) -> Found | None:
+        """Go up from a random strength, in smaller steps once it shows. Go down if the first is far too strong."""
+        least = ROWS[self.setting.row].least_lift
+        bare = self.run(0.0, *_BARE)
+        without = _headline(bare)
+        strength = _FIRST_STRENGTH[self.setting.recordings] * 2 ** np.random.default_rng(self.setting.seed).random()
+        found = None
+        for step in range(_MOST_STRENGTHS):
+            write_recordings(self.setting, strength, self.given.data, self.folder)
+            score = _headline(train_again(bare))
+            self.n_runs += 1
+            if score - without >= least:
+                is_going_down = step == 0 or found is not None
+                found = Found(strength, without, score)
+                if score - without < 3 * least or not is_going_down:
+                    break
+                strength /= 2
+            elif found:
+                break
+            else:
+                strength *= 1.5 if score - without > least / 2 else 2
+        return found
 
-def write_recordings(setting: Setting, strength: float, data: Path, folder: Path) -> None:
-    """The same labels and noise at every strength."""
-    for subject in setting.subjects:
-        runs = []
-        for number, (x, names, sfreq) in enumerate(planting.real_runs(data, setting.recordings, subject)):
-            rng = np.random.default_rng(derive_seed(setting.seed, subject, number))
-            cap = CAPS[setting.cap].split() if setting.cap in CAPS else names
-            run = planting.labelled(x[[names.index(n) for n in cap]], cap, sfreq, rng, setting.block, setting.share)
-            if setting.kind == "drift":
-                run = planting.sorted_in_time(run, [0.0, 0.15, 0.3][setting.seed % 3], rng)
-            if setting.beside_motor:
-                run = planting.motor(run, 1.5, np.random.default_rng(subject), rng)
-            if setting.kind in planting.PLANTS:
-                # A decoder from other subjects can use only what the subjects share.
-                traits = np.random.default_rng([setting.seed, 0 if setting.strategy == "loso" else subject])
-                run = planting.PLANTS[setting.kind](run, strength, traits, rng)
-            runs.append(run)
-        if setting.kind == "copy" and strength:
-            runs[2] = planting.copied(runs[0], runs[2], strength / 2, np.random.default_rng(setting.seed))
-        for number, run in enumerate(runs, 1):
-            arrays: dict[str, Any] = {"x": run.x.astype("f"), "y": np.array(["a", "b"])[run.labels]}
-            np.savez(
-                folder / f"s{subject}_r{number}.npz", **arrays, onsets=run.onsets, names=run.names, sfreq=run.sfreq
-            )
-
-
-def run_setting(setting: Setting, strength: float, data: Path, folder: Path, extra: list[str]) -> Summary:
-    """Write the recordings with the signal planted at that strength, and run eegbench on them."""
-    write_recordings(setting, strength, data, folder)
-    (folder / "slow.yaml").write_text(_SLOW_MODEL)
-    (folder / "data.yaml").write_text(_DATASET)
-    overrides = [
-        f"dataset={folder / 'data.yaml'}",
-        f"dataset.root={folder}",
-        # A leak reaches only the end of a window, and would be lost in a long one.
-        f"dataset.tmin={planting.WINDOW - 1 if setting.kind == 'leak' else 0}",
-        f"dataset.tmax={planting.WINDOW}",
-        f"model={folder / 'slow.yaml' if setting.model == 'slow' else setting.model}",
-        *(f"{group}={getattr(setting, group)}" for group in ("preprocess", "strategy", "split")),
-        *["training.validation=0", "explain=none", "baseline=none", "compute.workers=1", f"seed={setting.seed}"],
-    ]
-    return train(folder / "home", "run", [*overrides, *extra]).record
+    def settle(self) -> Found:
+        """Take the setting and strength from the cache, or find them. A setting without a lift gives way to another."""
+        row, number = self.setting.row, self.setting.number
+        if ROWS[row].carries == "nothing":
+            return Found()
+        path = self.given.cache / f"{_name(self.given.subjects, row, number)}.json"
+        if path.exists():
+            cached = json.loads(path.read_text())
+            self.setting = draw_setting(self.given.subjects, row, number, cached["setting"]["attempt"])
+            if asdict(self.setting) == cached["setting"]:
+                return Found(**cached["found"])
+        for attempt in range(_MOST_SETTINGS):
+            self.setting = draw_setting(self.given.subjects, row, number, attempt)
+            for recording in self.folder.glob("s*_r*.npz"):
+                recording.unlink()
+            found = self.search()
+            if found:
+                unfinished = path.with_suffix(".part")
+                unfinished.write_text(json.dumps({"setting": asdict(self.setting), "found": asdict(found)}))
+                unfinished.replace(path)
+                return found
+        raise NoLift(f"None of {_MOST_SETTINGS} settings lets it lift the score.")
 
 
-def _headline(summary: Summary) -> float:
-    assert summary.headline is not None
-    return summary.headline.value
+def _name(part: str, row: str, number: int) -> str:
+    return f"{part}-{row}-{number}"
 
 
-def run_study(data: Path, part: str, kind: str, number: int) -> dict[str, Any]:
-    """A setting in which the signal lifts nothing, at any strength, gives way to another."""
-    for attempt in range(100):
-        setting, folder = draw_setting(kind, 100 * number + attempt, part), Path(tempfile.mkdtemp())
+def _headline(run: RunFolder) -> float:
+    assert run.record.headline is not None
+    return run.record.headline.value
+
+
+def run_study(given: argparse.Namespace, row: str, number: int) -> Line:
+    """The study's line of the log. It has `error` in place of a verdict if a run failed."""
+    started, line = time.process_time(), dict[str, Any]()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (given.keep or Path(scratch)) / _name(given.subjects, row, number)
+        folder.mkdir(parents=True, exist_ok=True)
+        study = Study(given, draw_setting(given.subjects, row, number, 0), folder, Path(scratch) / "home")
         try:
-            run = partial(run_setting, setting, data=data, folder=folder)
-            strength = lift = 0.0
-            if kind not in NULLS:
-                without = _headline(run(0.0, extra=_BARE))
-                for strength in 2 ** (np.random.default_rng(setting.seed).uniform(-0.5, 1.5) + np.arange(4)):
-                    lift = _headline(run(strength, extra=_BARE)) - without
-                    if lift >= LIFT:
-                        break
-                else:
-                    continue
-            summary = run(strength, extra=[])
-        finally:
-            shutil.rmtree(folder)
-        found = summary.model_dump(include={"verdict", "audit", "chance_test"}, exclude_unset=True)
-        return vars(setting) | {"number": number, "strength": strength, "lift": lift} | found
-    raise SystemExit(f"No setting lets {kind} lift the score.")
+            found = study.settle()
+            line |= asdict(found)
+            if not given.strengths_only:
+                run = study.run(found.strength)
+                line |= {"score": _headline(run)}
+                line |= run.record.model_dump(include={"verdict", "audit", "chance_test"}, exclude_unset=True)
+                if given.keep:
+                    shutil.rmtree(folder / "run", ignore_errors=True)
+                    shutil.copytree(run.path, folder / "run")
+            line["lift"] = line["score"] - found.without if found.strength else None
+        except (Exception, SystemExit) as error:  # a run that fails ends in SystemExit, with all that it printed
+            line["error"] = f"{type(error).__name__}: {str(error).strip()}"
+    cost = {"runs": study.n_runs, "cpu_seconds": round(time.process_time() - started, 1)}
+    return {"part": given.subjects} | asdict(study.setting) | cost | line
 
 
-def _level(study: dict[str, Any]) -> str:
-    return VerdictResult.model_validate(study["verdict"]).level
+def _level(study: Line) -> str:
+    return FAILED if "error" in study else VerdictResult.model_validate(study["verdict"]).level
 
 
-def is_right(study: dict[str, Any]) -> bool:
-    """Only a planted motor rhythm should be supported. `study` is a line of the log."""
-    return (_level(study) == SUPPORTED) == (study["kind"] == "motor")
+def _causes(study: Line) -> list[str]:
+    return [] if "error" in study else VerdictResult.model_validate(study["verdict"]).causes
 
 
-def names_cause(study: dict[str, Any]) -> bool:
-    """Whether the verdict's reasons point to what was planted."""
-    cause, test = CAUSES[study["kind"]], ChanceTest.model_validate(study["chance_test"])
-    if cause in VerdictResult.model_validate(study["verdict"]).causes:
-        return True
-    # An unproven verdict lists no causes, but its reasons still name the controls that the decoders lean on.
-    control = AuditResult.model_validate(study["audit"]).controls.get(cause, ControlResult())
-    if control.leans or control.counts_twice or (control.subjects and not test.above):
-        return True
-    return cause == "order" and bool(test.obstacles and test.blocked)
+def is_right(study: Line) -> bool:
+    """Only a brain source should be supported. A study that failed is never right."""
+    return _level(study) != FAILED and (_level(study) == SUPPORTED) == (ROWS[study["row"]].carries == "brain")
 
 
-def error_rates(studies: list[dict[str, Any]]) -> pd.DataFrame:
-    """For each kind of study, how often each verdict was given and how often it was wrong."""
-    rows: list[dict[str, Any]] = []
-    for kind in (kind for kind in KINDS if any(study["kind"] == kind for study in studies)):
-        of_kind = [study for study in studies if study["kind"] == kind]
-        levels = [_level(study) for study in of_kind]
-        wrong = sum(not is_right(study) for study in of_kind)
-        low, high = stats.binomtest(wrong, len(of_kind)).proportion_ci()
-        rows.append(
-            {
-                "Labels carry": kind,
-                "Studies": len(of_kind),
-                "Median lift": "" if kind in NULLS else f"{np.median([study['lift'] for study in of_kind]):.2f}",
-                **{level: levels.count(level) for level in (SUPPORTED, CONFOUNDED, UNPROVEN)},
-                "Wrong (95% CI)": f"{wrong / len(of_kind):.0%} ({low:.0%} to {high:.0%})",
-                "Right, with the cause named": sum(is_right(study) and names_cause(study) for study in of_kind)
-                if kind in CAUSES
-                else "",
-            }
-        )
-    return pd.DataFrame(rows)
+def error_rates(studies: list[Line], by: str) -> pd.DataFrame:
+    """For each row or each kind, how often each verdict was given and how often it was wrong."""
+    table = []
+    for name in dict.fromkeys(study[by] for study in studies):
+        group = [study for study in studies if study[by] == name]
+        levels = [_level(study) for study in group]
+        lifts = [study["lift"] for study in group if study.get("lift") is not None]
+        wrong = sum(not is_right(study) for study in group)
+        low, high = stats.binomtest(wrong, len(group)).proportion_ci()
+        cells = {
+            by.capitalize(): name,
+            "Studies": len(group),
+            "Median lift": f"{np.median(lifts):.2f}" if lifts else "",
+            **{level: levels.count(level) for level in (SUPPORTED, CONFOUNDED, UNPROVEN, FAILED)},
+            "Wrong (95% CI)": f"{wrong / len(group):.0%} ({low:.0%} to {high:.0%})",
+            "With a network": sum(study["network"] for study in group),
+        }
+        if by == "kind":
+            causes = Counter(cause for study in group for cause in _causes(study))
+            cells["Causes"] = ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
+        table.append(cells)
+    return pd.DataFrame(table)
 
 
-def main() -> None:
+def describe(study: Line) -> str:
+    """One line with the study's setting and what came of it."""
+    keys = ("recordings", "cap", "reference", "model", "preprocess", "strategy", "split")
+    about = f"{study['row']} {study['number']}, {study['kind']} ({', '.join(str(study[key]) for key in keys)})"
+    if "error" in study:
+        return f"{about}: {FAILED}, {study['error'].splitlines()[-1]}"
+    if study["lift"] is not None:
+        about += f", strength {study['strength']:.1f}, lift {study['lift']:.2f}"
+    if "verdict" not in study:
+        return about
+    return f"{about}, score {study['score']:.2f}: {_level(study)}, causes: {', '.join(_causes(study)) or 'none'}"
+
+
+def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with MNE-eegbci-data/ and ds003810/")
     parser.add_argument("--subjects", choices=list(SUBJECTS), default="report")
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--null-studies", type=int, default=100, help="of each kind with labels that carry nothing")
-    parser.add_argument("--studies", type=int, default=40, help="of each other kind")
+    parser.add_argument("--rows", nargs="+", choices=list(ROWS), help="all that the subjects allow")
+    parser.add_argument("--kinds", nargs="+", help="run only those of the rows' studies that are of these kinds")
+    parser.add_argument("--studies", type=int, default=40, help="in each row")
     parser.add_argument("--first", type=int, default=0, help="the number of the first study, for new draws")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--log", type=Path, default=Path("outputs/verdicts.jsonl"), help="a line a study; resumed from")
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=Path("outputs/verdict_strengths"),
+        metavar="DIR",
+        help="each study's setting and strength; empty it after a change of a plant or a decoder",
+    )
+    parser.add_argument("--strengths-only", action="store_true", help="fill the cache, and audit nothing")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave each study's recordings, run and command here")
     given = parser.parse_args()
-    studies = [json.loads(line) for line in given.log.read_text().splitlines()] if given.log.exists() else []
-    done = {(study["kind"], study["number"]) for study in studies}
-    counts = {kind: given.null_studies if kind in NULLS else given.studies for kind in given.kinds}
-    wanted = [(kind, given.first + number) for kind, count in counts.items() for number in range(count)]
-    todo = sorted(set(wanted) - done, key=lambda study: study[::-1])
-    with ProcessPoolExecutor(given.workers) as pool, given.log.open("a") as log:
-        work = partial(run_study, given.data.resolve(), given.subjects)
-        for study in pool.map(work, [kind for kind, _ in todo], [number for _, number in todo]):
-            studies.append(study)
-            print(json.dumps(study), file=log, flush=True)
-    print_table(error_rates(studies))
-    for study in (study for study in studies if not is_right(study)):
-        about = ", ".join(str(study[key]) for key in ("recordings", "cap", "model", "preprocess", "strategy", "split"))
-        print(f"Missed: {study['kind']} ({about}), lift {study['lift']:.2f}: {_level(study)}")
+    allowed = [name for name, row in ROWS.items() if given.subjects == "report" or not row.unseen]
+    given.rows = given.rows or allowed
+    if not set(given.rows) <= set(allowed):
+        parser.error("The unseen rows are kept back from tuning. Run them with --subjects report.")
+    unknown = set(given.kinds or []) - {kind.name for name in given.rows for kind in ROWS[name].kinds}
+    if unknown:
+        parser.error(f"These rows have no kind '{min(unknown)}'.")
+    if not given.data.is_dir():
+        parser.error(f"{given.data} is no folder.")
+    given.keep = given.keep and given.keep.resolve()
+    return given
+
+
+def _logged(given: argparse.Namespace) -> dict[tuple[str, int], Line]:
+    """The studies that need not run again. One that failed does, and so does one whose files are to be kept."""
+    if given.strengths_only or given.keep or not given.log.exists():
+        return {}
+    lines = [json.loads(line) for line in given.log.read_text().splitlines()]
+    latest = {(line["row"], line["number"]): line for line in lines if line.get("part") == given.subjects}
+    return {key: line for key, line in latest.items() if "error" not in line}
+
+
+def main() -> None:
+    given = _arguments()
+    wanted = [
+        (row, number)
+        for row in given.rows
+        for number in range(given.first, given.first + given.studies)
+        if not given.kinds or ROWS[row].kind(number).name in given.kinds
+    ]
+    done = _logged(given)
+    for folder in (given.cache, given.log.parent):
+        folder.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(given.workers, initializer=set_up_worker, initargs=(1,)) as pool:
+        todo = sorted(set(wanted) - set(done), key=lambda key: key[::-1])
+        try:
+            for future in as_completed([pool.submit(run_study, given, *key) for key in todo]):
+                study = future.result()
+                done[study["row"], study["number"]] = study
+                print(f"{describe(study)} [{study['runs']} runs, {study['cpu_seconds']} s]", file=sys.stderr)
+                if not given.strengths_only:
+                    with given.log.open("a") as log:
+                        print(json.dumps(study), file=log)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    studies = [done[key] for key in wanted]
+    if studies and not given.strengths_only:
+        for by in ("row", "kind"):
+            print_table(error_rates(studies, by))
+            print()
+        for study in studies:
+            if not is_right(study):
+                print(f"Missed: {describe(study)}")
+    n_failed = sum("error" in study for study in studies)
+    if n_failed:
+        raise SystemExit(f"{n_failed} of {len(studies)} studies failed.")
 
 
 if __name__ == "__main__":
