@@ -140,6 +140,7 @@ class Kind:
     plant: Plant
     signals: tuple[Signal, ...]
     preprocess: tuple[str, ...] = ()  # in place of those that suit the signal
+    models: tuple[str, ...] = ()  # likewise
     splits: tuple[str, ...] = ("by_run", "by_run", "by_run", "kfold", "kfold", "chronological", "given")
     strategies: tuple[str, ...] = ("ws", "ws", "ws", "loso", "tl_ws")
     references: tuple[str, ...] = ("ears", "average", "electrode")

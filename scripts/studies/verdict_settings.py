@@ -8,6 +8,7 @@ import brain_sources
 import familiar_artefacts
 import numpy as np
 import planting
+import unseen_artefacts
 from planting import Kind, Run
 
 from eegbench.settings import derive_seed
@@ -72,6 +73,8 @@ ROWS = {
     "nothing-continuous": Row(planting.NOTHING_CONTINUOUS, "nothing", continuous=True),
     "familiar-classes": Row(familiar_artefacts.CLASSES, "artefact"),
     "familiar-continuous": Row(familiar_artefacts.CONTINUOUS, "artefact", continuous=True),
+    "unseen-classes": Row(unseen_artefacts.CLASSES, "artefact", unseen=True),
+    "unseen-continuous": Row(unseen_artefacts.CONTINUOUS, "artefact", continuous=True, unseen=True),
     "brain-rhythms": Row(brain_sources.RHYTHMS, "brain"),
     "brain-slow": Row(brain_sources.SLOW_POTENTIALS, "brain"),
     "brain-continuous": Row(brain_sources.CONTINUOUS, "brain", continuous=True),
@@ -117,7 +120,7 @@ def draw_setting(part: str, row_name: str, number: int, attempt: int) -> Setting
         reference = pick("FCz", "CPz", "AFz") if recordings == "physionet" else "ears"
     signal = pick(*kind.signals)
     network = number % 8 == derive_seed(part, row_name, number // 8) % 8 and attempt < 2
-    model = _NETWORKS[signal] if network else pick(*_MODELS[row.continuous, signal])
+    model = _NETWORKS[signal] if network else pick(*(kind.models or _MODELS[row.continuous, signal]))
     strategy = pick(*kind.strategies)
     return Setting(
         row=row_name,
@@ -127,7 +130,7 @@ def draw_setting(part: str, row_name: str, number: int, attempt: int) -> Setting
         seed=seed,
         recordings=recordings,
         subjects=subjects,
-        cap=cap,
+        cap=min(cap, 21) if network else cap,  # or the few networks would take half of the time
         reference=reference,
         model=model,
         network=network,

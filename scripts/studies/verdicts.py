@@ -197,6 +197,13 @@ def describe(study: Line) -> str:
     return f"{about}, score {study['score']:.2f}: {_level(study)}, causes: {', '.join(_causes(study)) or 'none'}"
 
 
+def _progress(study: Line) -> str:
+    """An unseen kind is not named, so that its strengths can be found while the rules are still being set."""
+    unnamed = f"{study['row']} {study['number']}: {FAILED if 'error' in study else 'done'}"
+    about = unnamed if ROWS[study["row"]].unseen else describe(study)
+    return f"{about} [{study['runs']} runs, {study['cpu_seconds']} s]"
+
+
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with MNE-eegbci-data/ and ds003810/")
@@ -256,7 +263,7 @@ def main() -> None:
             for future in as_completed([pool.submit(run_study, given, *key) for key in todo]):
                 study = future.result()
                 done[study["row"], study["number"]] = study
-                print(f"{describe(study)} [{study['runs']} runs, {study['cpu_seconds']} s]", file=sys.stderr)
+                print(_progress(study), file=sys.stderr)
                 if not given.strengths_only:
                     with given.log.open("a") as log:
                         print(json.dumps(study), file=log)
