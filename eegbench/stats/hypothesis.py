@@ -5,7 +5,7 @@ The tests against chance in `chance.py` ask only whether a score is better.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -15,7 +15,7 @@ from mne.stats import permutation_cluster_1samp_test
 from scipy import stats
 from statsmodels.stats.multitest import fdrcorrection
 
-from eegbench.stats.metrics import METRICS
+from eegbench.stats.ranges import Range, interval_within, metric_range
 
 Row = dict[str, Any]
 ALPHA = 0.05
@@ -54,10 +54,18 @@ def mean_interval(values: np.ndarray) -> tuple[float, float, float]:
 
 
 def score_interval(values: np.ndarray, metric: str) -> tuple[float, float, float]:
-    """As `mean_interval`, cut off at a perfect score."""
-    mean, low, high = mean_interval(values)
-    is_bounded = metric in METRICS and not METRICS[metric].lower_is_better and values.max() <= 1
-    return mean, low, float(np.minimum(high, 1)) if is_bounded else high
+    """The mean and its 95% confidence interval, which stays within the metric's range."""
+    mean, _, high = mean_interval(values)
+    return mean, *interval_within(mean, high - mean, metric_range(metric, values))
+
+
+def within_range(test: Row, limits: Range) -> Row:
+    """The test, with its interval cut to what a difference between two scores can be.
+
+    A transform would move every interval, and with it the question of whether it holds zero.
+    """
+    widest = limits[1] - limits[0]
+    return test | {end: float(np.clip(test[end], -widest, widest)) for end in ("ci_low", "ci_high") if end in test}
 
 
 def _paired_row(test: str, differences: np.ndarray) -> Row:
@@ -217,5 +225,8 @@ def all_pairs(
     return overall + as_family(tests, family, **shared)
 
 
-def as_table(rows: Sequence[Row]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=COLUMNS).astype({"p": float, "p_fdr": float})
+def as_table(rows: Sequence[Row], ranges: Mapping[str, Range] | None = None) -> pd.DataFrame:
+    """stats.csv. `ranges` names the metrics that may be on another scale than their usual one."""
+    known = {metric: metric_range(metric) for metric in {row.get("metric", "") for row in rows}} | dict(ranges or {})
+    rows = [within_range(row, known[row.get("metric", "")]) for row in rows]
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"p": float, "p_fdr": float})

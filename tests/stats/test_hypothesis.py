@@ -8,6 +8,7 @@ from statsmodels.stats.multitest import multipletests
 from eegbench.stats.chance import against_null, binomial_bound
 from eegbench.stats.hypothesis import (
     all_pairs,
+    as_table,
     friedman,
     mann_whitney,
     paired_t,
@@ -77,9 +78,41 @@ def test_chance_levels():
     assert against_null(0.15, null, PEARSON_R)["p"] == 5 / 20
 
 
-def test_an_interval_ends_at_a_perfect_score_and_an_errors_does_not():
-    values = np.array([0.8, 0.99, 0.98])
-    low, high = stats.t.interval(0.95, 2, values.mean(), stats.sem(values))
-    assert high > 1
-    assert score_interval(values, ACCURACY)[1:] == pytest.approx((low, 1))
-    assert score_interval(values, RMSE)[1:] == pytest.approx((low, high))
+@pytest.mark.parametrize(
+    ("metric", "values", "least", "most"),
+    [
+        (ACCURACY, [0.8, 0.99, 0.98], 0, 1),
+        (ACCURACY, [0.17, 0.39, 0.49], 0, 1),
+        (ACCURACY, [80, 99, 98], 0, 100),
+        (PEARSON_R, [-0.9, -0.2, -0.8], -1, 1),
+        (RMSE, [0.1, 0.2, 3], 0, np.inf),
+        ("r2", [0.9, 0.95, -2], -np.inf, 1),
+    ],
+)
+def test_an_interval_stays_within_the_metrics_range(metric, values, least, most):
+    plain = stats.t.interval(0.95, 2, np.mean(values), stats.sem(values))
+    mean, low, high = score_interval(np.array(values), metric)
+    assert plain[0] < least or plain[1] > most
+    assert least < low < mean < high < most and mean == pytest.approx(np.mean(values))
+
+
+def test_far_from_the_limits_the_interval_is_students_and_at_a_limit_it_is_a_point():
+    values = np.array([0.6, 0.62, 0.65, 0.7, 0.58, 0.66])
+    plain = stats.t.interval(0.95, 5, values.mean(), stats.sem(values))
+    assert score_interval(values, ACCURACY)[1:] == pytest.approx(plain, abs=0.002)
+    assert score_interval(values, "my own")[1:] == pytest.approx(plain)
+    assert score_interval(np.ones(3), ACCURACY) == (1, 1, 1)
+
+
+@pytest.mark.parametrize(("n", "shape"), [(3, (6, 3)), (5, (12, 1.5)), (12, (2, 6))])
+def test_the_interval_holds_the_true_mean_as_often_as_it_says(n, shape):
+    samples = np.random.default_rng(0).beta(*shape, (600, n))
+    _, low, high = np.transpose([score_interval(values, ACCURACY) for values in samples])
+    assert np.mean((low < shape[0] / sum(shape)) & (shape[0] / sum(shape) < high)) > 0.92
+
+
+def test_the_interval_of_a_difference_stays_within_what_two_scores_can_differ_by():
+    test = wilcoxon(np.array([0.95, 0.6, 1.0]), np.array([0.2, 0.5, 0.1]))
+    table = as_table([test | {"metric": ACCURACY}, test | {"metric": RMSE}])
+    assert test["ci_high"] > 1 and table["ci_high"].tolist() == [1, test["ci_high"]]
+    assert table["ci_low"].tolist() == [test["ci_low"]] * 2

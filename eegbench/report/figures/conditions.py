@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from eegbench.report.figures.scores import stars
 from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
-from eegbench.stats.hypothesis import ALPHA, mean_interval
+from eegbench.stats.hypothesis import ALPHA, score_interval
 
 _MOST_MARKS, _LONGEST_LABEL = 10, 45
 
@@ -28,8 +28,9 @@ def condition_scores(means: pd.DataFrame, tests: pd.DataFrame, chance: float | N
         for row, name in enumerate(conditions):
             values = wide[name].dropna().to_numpy()
             if len(values):
-                mean, low, _ = mean_interval(values)
-                axis.errorbar(mean, row + 0.15, xerr=mean - low if len(values) > 2 else None, fmt="s", color=colour(0))
+                mean, low, high = score_interval(values, metric)
+                reach = np.abs([[mean - low], [high - mean]]) if len(values) > 2 else None
+                axis.errorbar(mean, row + 0.15, xerr=reach, fmt="s", color=colour(0))
         if chance is not None:
             axis.axvline(chance, color=colour(1), ls=":", lw=1.2)
             axis.text(chance, 1, " chance", transform=axis.get_xaxis_transform(), va="top", color=colour(1))
