@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,10 +20,11 @@ from eegbench.results.summary import FORMAT_VERSION, read_summary_json, write_su
 from eegbench.stats.comparison import Origin, compare_conditions, compare_confusions, compare_sizes
 from eegbench.stats.conditions import flatten, name_conditions, planned_families
 from eegbench.stats.hypothesis import as_table
+from eegbench.stats.ranges import metric_range
 from eegbench.stats.scores import FACTORS
 from eegbench.tables import write_csv
 
-FILES = ("stats.csv", "conditions.csv", "figures", "tables", "report.html", "summary.json")
+FILES = ("stats.csv", "chance.csv", "conditions.csv", "figures", "tables", "report.html", "summary.json")
 
 
 def _runs_in(folder: Path) -> list[RunFolder]:
@@ -52,12 +54,15 @@ def _read(inputs: Sequence[Path]) -> tuple[list[RunFolder], list[pd.DataFrame], 
     return runs, tables, notes
 
 
+def settings_of(run: RunFolder) -> dict[str, Any]:
+    """The flat settings from which a run's condition gets its name."""
+    return flatten(run.config) | {f"{key}.name": name for key, name in run.record.identity.items()}
+
+
 def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
     """Read the runs and tables, and test the differences between their conditions."""
     runs, tables, notes = _read(inputs)
-    settings = [
-        flatten(run.config) | {f"{key}.name": name for key, name in run.record.identity.items()} for run in runs
-    ]
+    settings = [settings_of(run) for run in runs]
     settings += [{f"{key}.name": table[key].iloc[0] for key in FACTORS if key in table} for table in tables]
     names, tables = name_conditions(settings), [run.scores for run in runs] + tables
     scores = pd.concat(
@@ -80,9 +85,9 @@ def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
     )
     if confusion is not None:
         tests += compare_confusions(confusion, families)
-    return Comparison(
-        scores, as_table(tests), named, confusion, [*_unpaired(scores), *_other_trials(named), *notes], failures
-    )
+    ranges = {str(name): metric_range(str(name), rows.to_numpy()) for name, rows in scores.groupby("metric")["value"]}
+    notes = [*_unpaired(scores), *_other_trials(named), *notes]
+    return Comparison(scores, as_table(tests, ranges), named, confusion, notes, failures)
 
 
 def _origin(run: RunFolder) -> Origin:
@@ -119,12 +124,19 @@ def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> 
         "format_version": FORMAT_VERSION,
         "conditions": list(comparison.by_condition),
         "verdicts": comparison.verdicts,
+        "verdict_reasons": {
+            name: comparison.tries.overturned_finding([name]).text
+            for name, run in comparison.runs
+            if comparison.tries.overturns(name, run)
+        },
+        "correction": {"method": comparison.tries.method, "tries": comparison.tries.n_tested},
         "runs": [comparison.address(run, out) for _, run in comparison.runs],
         "notes": list(comparison.notes),
         "failures": list(failures),
     }
     with staged(out) as folder:
         write_csv(comparison.stats, folder / "stats.csv")
+        write_csv(comparison.tries.table, folder / "chance.csv")
         write_csv(comparison.scores, folder / "conditions.csv")
         write_summary(summary, folder)
         write_page(page, folder)

@@ -88,7 +88,9 @@ def _search_within(folder: Path, overrides: Sequence[str], task: Task) -> None:
     """The comparison of an experiment's runs shows what lies in the folder `search`."""
     search = search_of_experiment(overrides)
     if search and any(folder.glob("*/scores.csv")):
-        _launch(["-m"], [*search, f"out={quoted(escaped(str(folder / 'search')))}"], task, lambda *_: None)
+        from eegbench.commands.search_results import write_chance  # late: --help needs no report
+
+        _launch(["-m"], [*search, f"out={quoted(escaped(str(folder / 'search')))}"], task, write_chance)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from functools import partial
 from eegbench.audit.wording import metric_name
 from eegbench.report.explaining.context import Explained
 from eegbench.report.explaining.relevance import relevance_label
-from eegbench.report.explaining.sections import MEANINGLESS, explanation_findings
+from eegbench.report.explaining.sections import explanation_findings, stamp_of
 from eegbench.report.figures import relevance, scalp
 from eegbench.report.page import Answer, Plot
 from eegbench.report.wording import count
@@ -22,9 +22,10 @@ def _how_well(run: RunFolder) -> Answer:
     means, metric, record = run.subject_scores, run.headline[0], run.record
     values = means[means["metric"] == metric].groupby("subject")["value"].mean().to_numpy()
     mean, low, high = score_interval(values, metric)
+    plain = record.baseline and (record.baseline.rival or record.baseline)
     others = {
         "Chance": record.chance_test.chance if record.chance_test else None,
-        "Plain baseline": record.baseline.score if record.baseline else None,
+        "Plain baseline": plain.score if plain else None,
         "Replayed live": record.live.live if record.live else None,
     }
     facts = [("95% interval", f"{low:.3f} to {high:.3f}")] if len(values) > 2 else []
@@ -39,7 +40,7 @@ def _from_what(run: RunFolder) -> Answer:
     spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
     if spectral is None or spatial is None:
         return Answer("From what?", "", "This run has no explanations.")
-    label, stamp = relevance_label(explained), MEANINGLESS if explained.all_at_chance else ""
+    label, stamp = relevance_label(explained), stamp_of(explained)
     channels = {"": spatial.groupby("channel", sort=False)["relevance"].mean()}
     plots = [
         Plot(

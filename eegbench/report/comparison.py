@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from eegbench.audit.verdict import UNPROVEN
+from eegbench.report.tries import Tries, tries_of
 from eegbench.results.run_folder import NOT_JUDGED, RunFolder
 from eegbench.stats.hypothesis import score_interval
 from eegbench.stats.metrics import BALANCED_ACCURACY, headline_metric
@@ -49,13 +51,21 @@ class Comparison:
         return BALANCED_ACCURACY if unequal and by_condition.all() else headline_metric(self.scores["metric"])
 
     @cached_property
+    def tries(self) -> Tries:
+        """Each condition against chance, corrected for their number."""
+        return tries_of(self.runs, {name: (self.metric, scores.mean()) for name, scores in self.by_condition.items()})
+
+    def verdict_of(self, condition: str, run: RunFolder) -> str:
+        """The run's verdict as one of these tries."""
+        return UNPROVEN if self.tries.overturns(condition, run) else run.verdict
+
+    @cached_property
     def verdicts(self) -> dict[str, str]:
-        """Of each condition; where its repeats differ, all that they have."""
-        return {
-            condition: ", ".join(dict.fromkeys(run.verdict for name, run in self.runs if name == condition))
-            or NOT_JUDGED
-            for condition in self.by_condition
-        }
+        """Of each condition, after the correction; where its repeats differ, all that they have."""
+        found: dict[str, list[str]] = {condition: [] for condition in self.by_condition}
+        for condition, run in self.runs:
+            found.setdefault(condition, []).append(self.verdict_of(condition, run))
+        return {condition: ", ".join(dict.fromkeys(found[condition])) or NOT_JUDGED for condition in self.by_condition}
 
     @cached_property
     def means(self) -> pd.DataFrame:
@@ -84,7 +94,7 @@ class Comparison:
 
 
 def condition_table(comparison: Comparison) -> pd.DataFrame:
-    """A row for each condition: its mean score with the interval, its validation score and its verdict."""
+    """A row for each condition: its mean score with the interval, its validation score, corrected p and verdict."""
     rows = [
         (name, len(values), *score_interval(values.to_numpy(), comparison.metric))
         for name, values in comparison.by_condition.items()
@@ -95,4 +105,5 @@ def condition_table(comparison: Comparison) -> pd.DataFrame:
         [run.record.validation_score for _, run in comparison.runs], [name for name, _ in comparison.runs], float
     )
     table["validation"] = table["condition"].map(validation.groupby(level=0).mean())
+    table["p_corrected"] = table["condition"].map(comparison.tries.table.set_index("condition")["p_corrected"])
     return table.assign(verdict=table["condition"].map(comparison.verdicts)).dropna(axis=1, how="all")

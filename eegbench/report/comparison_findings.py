@@ -9,6 +9,7 @@ from eegbench.report.comparison import Comparison, condition_table, family_names
 from eegbench.report.findings import SIMULATED, with_interval
 from eegbench.report.page import Finding
 from eegbench.report.published import PUBLISHED, departures_of
+from eegbench.report.tries import tries_findings
 from eegbench.report.wording import count, p_equals
 from eegbench.results.run_folder import NOT_JUDGED
 from eegbench.stats.hypothesis import ALPHA
@@ -21,6 +22,7 @@ def comparison_findings(comparison: Comparison) -> list[Finding]:
     """The ranking, the verdicts, the clearest differences, and what to be careful of."""
     return [
         *_ranking(comparison),
+        *tries_findings(comparison.tries),
         *_verdicts(comparison),
         *_differences(comparison),
         *_against_published(comparison),
@@ -42,8 +44,15 @@ def _ranking(comparison: Comparison) -> Iterator[Finding]:
         )
         return
     best = max(scores, key=lambda name: _sign(metric) * scores[name].mean())
-    which = f"The best mean {metric} is that of {best}:" if len(scores) > 1 else f"Mean {metric} is"
-    yield Finding("good", f"{which} {with_interval(scores[best].to_numpy(), metric)}.")
+    score = with_interval(scores[best].to_numpy(), metric)
+    if len(scores) == 1:
+        yield Finding("good", f"Mean {metric} is {score}.")
+    else:
+        yield Finding(
+            "note",
+            f"The best mean {metric} is that of {best}: {score}. It was chosen on test trials, as the best of "
+            f"{len(scores)}, so the score and its interval flatter it.{comparison.tries.against_chance(best)}",
+        )
     table, kinds = condition_table(comparison), comparison.scores[["dataset", "model", "strategy"]].drop_duplicates()
     if len(kinds) == 1 and len(table) > 1 and "validation" in table:
         chosen = table.loc[table["validation"].idxmax()]
@@ -73,11 +82,17 @@ def _differences(comparison: Comparison) -> Iterator[Finding]:
 
 def _verdicts(comparison: Comparison) -> Iterator[Finding]:
     by_verdict: dict[str, list[str]] = {}
+    overturned = []
     for name, run in comparison.runs:
         causes = run.record.verdict.causes if run.record.verdict else []
-        by_verdict.setdefault(run.verdict + (f" ({listing(causes)})" if causes else ""), []).append(name)
+        if comparison.tries.overturns(name, run):
+            overturned.append(name)
+        else:
+            by_verdict.setdefault(run.verdict + (f" ({listing(causes)})" if causes else ""), []).append(name)
+    if overturned:
+        yield comparison.tries.overturned_finding(list(dict.fromkeys(overturned)))
     for verdict, names in by_verdict.items():
-        where = "every run" if len(by_verdict) == 1 else listing(dict.fromkeys(names), 8)
+        where = "every run" if len(names) == len(comparison.runs) else listing(dict.fromkeys(names), 8)
         if verdict == SUPPORTED:
             yield Finding("good", f"The verdict is {verdict} for {where}.")
         elif verdict == NOT_JUDGED:

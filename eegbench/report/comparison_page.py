@@ -43,7 +43,7 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
         recovery_section(comparison.runs),
         _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),
-        *paper_sections(comparison.runs),
+        *paper_sections(comparison.runs, comparison.tries),
     ]
     return Page(
         title + (" (simulated)" if comparison.simulated else ""),
@@ -67,7 +67,12 @@ def _scores(comparison: Comparison) -> Section:
     table, caption = condition_table(comparison), "Means over subjects."
     if "validation" in table:
         caption += " validation is the score on the few trials held back from training, by which to choose settings."
+    if "p_corrected" in table:
+        caption += " p_corrected tests against chance, and allows for the number of conditions."
     items: list[Item] = [plot, Listing("conditions", caption, table)]
+    if comparison.tries.n_tested:
+        caption = "Each condition against chance. value counts hits over all test trials, as the run's own test does."
+        items.append(Listing("chance", caption, comparison.tries.table, folded=True))
     errors = comparison.scores[comparison.scores["metric"] == RMSE]
     if len(errors):
         means = subject_means(full_size(errors), ["dataset", "condition"])

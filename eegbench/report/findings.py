@@ -15,11 +15,13 @@ from eegbench.report.published import departures_of
 from eegbench.report.shared_sections import audit_findings
 from eegbench.report.wording import count, p_equals
 from eegbench.results.run_folder import RunFolder
+from eegbench.results.summary import BaselineResult, OtherReader, PlainScore
 from eegbench.stats.hypothesis import ALPHA, score_interval
 from eegbench.stats.metrics import BALANCED_ACCURACY
 
 SIMULATED = Finding("note", "These data are simulated. The results say nothing about how real recordings decode.")
-_BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression"}
+_BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression", "slow_lda": "LDA on amplitudes"}
+_SIGNALS = {"slow": "slow potentials", "rhythms": "rhythms"}
 _TIE = 0.005
 _MOST_NOTES = 5
 
@@ -63,27 +65,67 @@ def score_finding(run: RunFolder) -> Finding:
 
 
 def baseline_findings(run: RunFolder) -> list[Finding]:
-    """How the decoder stands against the plain baseline; a warning if it loses."""
+    """How the decoder stands against the plain reader that suits its input, and whether it misses a better signal."""
     baseline = run.record.baseline
-    if baseline is None or baseline.is_the_decoder:
+    if baseline is None:
         return []
-    name = f"{_BASELINES[baseline.model]}, model={baseline.model}"
-    difference, n = baseline.difference, baseline.n
+    missed = [reader for reader in baseline.other_readers if reader.far_better and reader.filtered_out]
+    return [*_against_plain_reader(baseline), *(_missed_signal(run, reader) for reader in missed)]
+
+
+def _named(plain: PlainScore) -> str:
+    preprocess = f" preprocess={plain.preprocess}" if isinstance(plain, OtherReader) and plain.preprocess else ""
+    return f"{_BASELINES[plain.model]}, model={plain.model}{preprocess}"
+
+
+def _caution(reader: OtherReader) -> str:
+    if reader.signal != "slow":
+        return ""
+    return " Slow signals may come from the eyes and not the brain, so trust them only after an audit."
+
+
+def _missed_signal(run: RunFolder, reader: OtherReader) -> Finding:
+    low, high = run.record.trials_layout["band"]
+    return Finding(
+        "warning",
+        f"A plain reader of {_SIGNALS[reader.signal]} ({_named(reader)}) does far better: it scores "
+        f"{reader.score:.3f} on the same splits. Your pre-processing keeps {low:g}–{high:g} Hz, which leaves them out."
+        + _caution(reader),
+    )
+
+
+def _against_plain_reader(baseline: BaselineResult) -> list[Finding]:
+    rival = baseline.rival
+    if rival is None:
+        return [] if baseline.is_the_decoder else [_standing(baseline, "the plain baseline")]
+    signal = _SIGNALS[rival.signal]
+    if rival.is_the_decoder:
+        level, text = Finding("note", f"The decoder is itself the plain reader of {signal}.")
+    else:
+        level, text = _standing(rival, f"the plain reader of {signal}")
+    if not baseline.is_the_decoder:
+        text += f" The usual baseline ({_named(baseline)}) does not suit this signal, and scores {baseline.score:.3f}."
+    return [Finding(level, text + _caution(rival))]
+
+
+def _standing(plain: PlainScore, title: str) -> Finding:
+    """The decoder against one plain decoder; a warning if it loses."""
+    difference, n = plain.difference, plain.n
     if difference is None or n is None:
-        return [Finding("warning", f"The plain baseline ({name}) could not run. {baseline.skipped}")]
+        return Finding("warning", f"The plain baseline ({_named(plain)}) could not run. {plain.skipped}")
     size, doubt = f"{abs(difference):.3f}", ""
     if n > 2:
-        assert baseline.ci_low is not None and baseline.ci_high is not None and baseline.p is not None
-        low, high = (-baseline.ci_high, -baseline.ci_low) if difference < 0 else (baseline.ci_low, baseline.ci_high)
-        size += f" (95% CI {low:.3f} to {high:.3f}" + (f"; Wilcoxon {p_equals(baseline.p)})" if n > 5 else ")")
+        assert plain.ci_low is not None and plain.ci_high is not None and plain.p is not None
+        low, high = (-plain.ci_high, -plain.ci_low) if difference < 0 else (plain.ci_low, plain.ci_high)
+        size += f" (95% CI {low:.3f} to {high:.3f}" + (f"; Wilcoxon {p_equals(plain.p)})" if n > 5 else ")")
         doubt = " So small a lead can be luck." if low <= 0 else ""
-    score = f"({name}), which scores {baseline.score:.3f} on the same splits"
+    other = f"{title} ({_named(plain)}), which scores {plain.score:.3f} on the same splits"
     if difference < -_TIE:
-        where = f" The baseline is better in {baseline.n_better} of {n} subjects." if n > 1 else ""
-        return [Finding("warning", f"The decoder loses to the plain baseline {score}: it is behind by {size}.{where}")]
+        where = f" The plain decoder is better in {plain.n_better} of {n} subjects." if n > 1 else ""
+        return Finding("warning", f"The decoder loses to {other}: it is behind by {size}.{where}")
     if difference <= _TIE:
-        return [Finding("note", f"The decoder is level with the plain baseline {score}.")]
-    return [Finding("note", f"The decoder is ahead of the plain baseline {score}, by {size}.{doubt}")]
+        return Finding("note", f"The decoder is level with {other}.")
+    return Finding("note", f"The decoder is ahead of {other}, by {size}.{doubt}")
 
 
 def _told_once(notes: list[str]) -> list[str]:

@@ -53,8 +53,8 @@ class SubjectView(NamedTuple):
     title: str
     note: str
     tables: Mapping[str, pd.DataFrame]
-    electrodes: Sequence[tuple[str, float, float, float]]  # name, place on the flat map, and relevance up to 1
-    spectrum: Sequence[tuple[float, float, float]]  # Hz, its place from 0 to 1, and relevance up to 1
+    electrodes: Sequence[tuple[str, float, float, float]]  # name, place on the flat map, and relevance within ±1
+    spectrum: Sequence[tuple[float, float, float]]  # Hz, its place from 0 to 1, and relevance within ±1
 
 
 class Answer(NamedTuple):

@@ -10,27 +10,30 @@ from eegbench.report.explaining.sections import explanation_findings, explanatio
 from eegbench.report.figures.network import recovery_against_score
 from eegbench.report.findings import baseline_findings, score_finding
 from eegbench.report.methods_text import methods_paragraph
-from eegbench.report.page import Listing, Plot, Section
+from eegbench.report.page import Finding, Listing, Plot, Section
 from eegbench.report.published import Runs
 from eegbench.report.run_page import scores_section
 from eegbench.report.shared_sections import audit_findings, audit_section
+from eegbench.report.tries import Tries
 from eegbench.results.run_folder import RunFolder
 from eegbench.stats.metrics import PEARSON_R
 
 _MOST_EXPLAINED = 5
 
 
-def paper_sections(runs: Runs) -> list[Section]:
+def paper_sections(runs: Runs, tries: Tries | None = None) -> list[Section]:
     """The scores, audit, explanations and methods of the runs that were explained, or else of the first."""
     runs = [(name, run) for name, run in runs if run.config.get("paper")]
     main = [(name, run) for name, run in runs if run.record.explain][:_MOST_EXPLAINED] or runs[:1]
-    return [
-        _renamed(section, number, name) for number, (name, run) in enumerate(main) for section in _sections(run, number)
-    ]
+    sections = []
+    for number, (name, run) in enumerate(main):
+        verdict = [tries.overturned_finding([name])] if tries and tries.overturns(name, run) else audit_findings(run)
+        sections += [_renamed(section, number, name) for section in _sections(run, number, verdict)]
+    return sections
 
 
-def _sections(run: RunFolder, number: int) -> list[Section]:
-    findings = [score_finding(run), *baseline_findings(run), *audit_findings(run), *explanation_findings(run)]
+def _sections(run: RunFolder, number: int, verdict: list[Finding]) -> list[Section]:
+    findings = [score_finding(run), *baseline_findings(run), *verdict, *explanation_findings(run)]
     return [
         Section("Result", [*findings, methods_paragraph(run)]),
         replace(scores_section(run), title="Subjects' scores"),

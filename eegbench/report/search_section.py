@@ -1,11 +1,16 @@
 """What a search found."""
 
 import json
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from eegbench.audit.wording import metric_name
 from eegbench.report.figures import search as draw
 from eegbench.report.page import Finding, Listing, Plot, Section
+from eegbench.report.wording import p_equals
+from eegbench.stats.hypothesis import ALPHA
 from eegbench.tables import read_csv
 
 SEARCH_TRIALS, SEARCH_SUMMARY = "search_trials.csv", "search.json"
@@ -23,7 +28,20 @@ def search_findings(folder: Path) -> list[Finding]:
     if n_trials < _FEWEST_TO_RANK:
         caution += f" With {n_trials} trials, the order of importance is mostly chance."
     best = f"The best validation score is {found['best_value']:.3f}, in trial {found['best_trial']}: {values}."
-    return [Finding("note", best), Finding("note", caution)]
+    on_test = [_on_test_trials(found["best_test"])] if "best_test" in found else []
+    return [Finding("note", best), *on_test, Finding("note", caution)]
+
+
+def _on_test_trials(test: Mapping[str, Any]) -> Finding:
+    text = "The search chose that trial on validation trials"
+    text += ", which can be the test trials of other folds." if test["several_folds"] else ", and saw no test trial."
+    text += f" Its test {metric_name(test['metric'])} is {test['value']:.3f}"
+    if "p" not in test:
+        return Finding("note", f"{text}, with no test against chance.")
+    is_above = test["p_corrected"] <= ALPHA
+    text += f", which {'beats' if is_above else 'is not shown to beat'} chance ({p_equals(test['p'])} alone, and "
+    text += f"{p_equals(test['p_corrected'])} as one of {test['tries']} tries)."
+    return Finding("note" if is_above else "warning", text)
 
 
 def search_section(folder: Path) -> Section:

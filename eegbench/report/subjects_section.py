@@ -5,6 +5,7 @@ import pandas as pd
 
 from eegbench.report.data_sections import account_table
 from eegbench.report.electrodes import flat_places
+from eegbench.report.explaining.context import with_rises
 from eegbench.report.page import Section, SubjectView
 from eegbench.results.run_folder import RunFolder
 
@@ -17,16 +18,16 @@ def _by_subject(table: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
 
 
 def _scaled(table: pd.DataFrame | None, by: str) -> pd.Series:
-    """Mean relevance, with a peak of 1."""
+    """Mean relevance, scaled to reach 1 or -1."""
     means = pd.Series(dtype=float) if table is None else table.groupby(by)["relevance"].mean()
-    return means / max(means.max(), 1e-12)
+    return means / max(means.abs().max(), 1e-12)
 
 
 def subjects_section(run: RunFolder) -> Section:
     """Each subject's folds, confusion, audit, trials and relevance."""
     metric, places = run.headline[0], flat_places(run.layout) if run.record.same_channels else {}
     names = ("confusion", "audit", "explain/spatial_relevance", "explain/spectral_relevance")
-    confusions, audits, spatial, spectral = (_by_subject(run.table(name)) for name in names)
+    confusions, audits, spatial, spectral = (_by_subject(with_rises(run.table(name))) for name in names)
     accounts, means = _by_subject(account_table(run)), run.subject_scores
     means = means[means["metric"] == metric].groupby("subject")["value"].mean()
     section = Section("Subjects")

@@ -25,8 +25,8 @@ def _console() -> Console:
     return console
 
 
-def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str]) -> None:
-    console.print(f"Verdict: {verdict.level}", style=f"bold {_VERDICT_STYLES.get(verdict.level, '')}")
+def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str], title: str = "Verdict") -> None:
+    console.print(f"{title}: {verdict.level}", style=f"bold {_VERDICT_STYLES.get(verdict.level, '')}")
     for reason in reasons:
         console.print(f"- {reason}", soft_wrap=True)
 
@@ -48,12 +48,14 @@ def say_once_if_slow() -> str:
 
 
 def show_briefly(findings: Sequence[Finding], verdict: Verdict | None = None) -> None:
-    """The score, the warnings, and the verdict with its first reason."""
+    """For a job of a sweep: the score, the warnings, and the verdict with its first reason."""
     warnings = [finding for finding in findings[1:] if finding.level == "warning"]
     for finding in (findings[0], *warnings):
         _console().print(finding.text, style=_STYLES[finding.level], soft_wrap=True)
     if verdict:
-        _show_verdict(_console(), verdict, verdict.reasons[:1])
+        _show_verdict(
+            _console(), verdict, verdict.reasons[:1], "Verdict, before the correction for the number of tries"
+        )
 
 
 class Shown(NamedTuple):

@@ -55,7 +55,7 @@ def cell(value: Any, column: str = "") -> str:
         value = float(value)
         if np.isnan(value):
             return ""
-        if column in ("p", "p_fdr") or 0 < abs(value) < 0.001:
+        if column in ("p", "p_fdr", "p_corrected") or 0 < abs(value) < 0.001:
             return f"{value:.2g}"
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
     return "" if value is None else str(value)

@@ -56,21 +56,43 @@ class ChanceTest(SummaryPart):
     blocked: list[str] = []  # the subjects whose classes come in blocks
 
 
-class BaselineResult(SummaryPart):
-    """The plain decoder on the same splits. `difference` is the decoder's score less the baseline's."""
+class PlainScore(Record):
+    """A plain decoder on the same splits. `difference` is the decoder's score less the plain one's."""
 
-    key = "baseline"
     model: str
     skipped: str = ""  # why it could not run; nothing below is set then
     metric: str = ""
     score: float | None = None
     is_the_decoder: bool = False
-    n_better: int = 0  # subjects in whom the baseline wins
+    n_better: int = 0  # subjects in whom the plain decoder wins
     n: int | None = None
     difference: float | None = None
     ci_low: float | None = None
     ci_high: float | None = None
     p: float | None = None
+
+
+class OtherReader(PlainScore):
+    """The plain reader of a kind of signal that the baseline cannot read well."""
+
+    signal: Literal["slow", "rhythms"]
+    preprocess: str = ""  # the choice that gives about its input; empty where it read the decoder's own
+    filtered_out: bool = False  # the run's pre-processing keeps this kind of signal from the decoder
+    beats_baseline: bool = False  # and chance, by more than luck allows
+    far_better: bool = False  # than the decoder, the baseline and chance
+
+
+class BaselineResult(SummaryPart, PlainScore):
+    """The plain decoder on the run's own trials, and the plain readers of other kinds of signal."""
+
+    key = "baseline"
+    other_readers: list[OtherReader] = []
+
+    @property
+    def rival(self) -> OtherReader | None:
+        """The reader that takes the baseline's place, as it reads the decoder's input clearly better."""
+        readers = [reader for reader in self.other_readers if reader.beats_baseline and not reader.filtered_out]
+        return max(readers, key=lambda reader: reader.score or 0.0, default=None)
 
 
 class BestReader(Record):

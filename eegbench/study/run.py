@@ -30,6 +30,7 @@ from eegbench.study.explaining import EXPLANATIONS
 from eegbench.study.planning import make_plan
 from eegbench.study.preparing import prepare_cohort
 from eegbench.study.replaying import LIVE
+from eegbench.study.shared_null import SHARED_NULL
 from eegbench.study.stage import Products, Trained, check_order
 from eegbench.study.statistics import STATISTICS
 from eegbench.study.tabulating import TABLES
@@ -37,7 +38,7 @@ from eegbench.study.writing import write_run
 from eegbench.tracking.runs import track_run, tracked
 
 # What follows the training, in this order.
-STAGES = [TABLES, STATISTICS, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
+STAGES = [TABLES, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
 _OTHER_FILES = (
     "config.yaml",
     "predictions.parquet",
@@ -66,7 +67,7 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
     check_writable(out, "out", run_files())
     check_order(STAGES)
     imported_code(maker.__module__ for maker in _makers(study))  # notes the user's code as it is now, before any edit
-    reads_again = study.audit.enabled and not study.dry_run
+    reads_again = (study.audit.enabled or study.baseline.enabled) and not study.dry_run
     with rereader(study.source, study.store, reads_again) as reader, closing(Workers(study.compute)) as workers:
         cohort = prepare_cohort(study.source, study.pipeline, study.store, workers, reader)
         plan = make_plan(study, cohort)

@@ -34,8 +34,8 @@ class Explained:
         return not any(self.result.meaningful.values())
 
     def table(self, name: str) -> pd.DataFrame | None:
-        """Without the decoders at chance, unless all are."""
-        table = self.run.table(f"explain/{name}")
+        """Without the decoders at chance, unless all are. Relevance by removal is signed here."""
+        table = with_rises(self.run.table(f"explain/{name}"))
         return trusted(table) if table is not None and "meaningful" in table else table
 
     def over_channels(self, name: str) -> pd.DataFrame | None:
@@ -46,7 +46,29 @@ class Explained:
     @property
     def whose(self) -> str:
         """A sentence for the caption of a table from `over_channels`."""
-        return "Mean over subjects." if self.run.record.same_channels else f"Subject {self.best}, who scored highest."
+        return self.averaged if self.run.record.same_channels else f"Subject {self.best}, who scored highest."
+
+    @cached_property
+    def subjects(self) -> list[str]:
+        """Those who are in the figures."""
+        return [subject for subject, beats in self.result.meaningful.items() if beats or self.all_at_chance]
+
+    @property
+    def share_shown(self) -> str:
+        """Who is in the figures, such as `Only subject 1 of 5`. It is empty if all are."""
+        n_all = len(self.result.meaningful)
+        if len(self.subjects) == n_all:
+            return ""
+        if len(self.subjects) == 1:
+            return f"Only subject {self.subjects[0]} of {n_all}"
+        return f"{len(self.subjects)} of {n_all} subjects"
+
+    @property
+    def averaged(self) -> str:
+        """A sentence for the caption of a mean over subjects."""
+        if self.share_shown:
+            return f"{self.share_shown}: the others were not shown to beat chance."
+        return f"Mean over {len(self.subjects)} subjects." if len(self.subjects) > 1 else f"Subject {self.subjects[0]}."
 
     def of_best_fit(self, name: str) -> pd.DataFrame | None:
         """The table's rows for the first fit of the best subject."""
@@ -74,6 +96,11 @@ class Explained:
     @property
     def band_names(self) -> list[str]:
         return list(self.options.bands_within(self.run.layout.band))
+
+
+def with_rises(table: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The table with its signed `drop` as the relevance. The positive part alone would show noise as a fall."""
+    return table.assign(relevance=table["drop"]) if table is not None and "drop" in table else table
 
 
 def channel_means(table: pd.DataFrame, by: str, value: str = "relevance") -> dict[str, pd.Series]:

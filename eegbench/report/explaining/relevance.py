@@ -31,13 +31,14 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
     else:
         yield (
             "Each part of the signal in turn is replaced by the same part of another test trial; its relevance is what "
-            "the decoder then loses. A channel is taken out with all that it records, also from its neighbours."
+            "the decoder then loses. A channel is taken out with all that it records, also from its neighbours. "
+            "A value below zero is a rise: the decoder did better without that part. Rises show how large luck is."
         )
     if (table := explained.table("spectral_relevance")) is not None:
         draw = partial(relevance.profiles, merged(table, options), "frequency", "Frequency (Hz)", label)
         yield Plot(
             "spectral_relevance",
-            "Peaks mark the frequencies that the decoder needs. Thin lines are subjects; the thick one is their mean.",
+            f"Peaks mark the frequencies that the decoder needs. Thin lines are subjects. {explained.averaged}",
             draw,
         )
     if (table := explained.over_channels("spatial_relevance")) is not None:
@@ -47,7 +48,8 @@ def relevance_items(explained: Explained) -> Iterator[Item]:
         )
     if (table := explained.table("temporal_relevance")) is not None:
         draw = partial(relevance.profiles, merged(table, options), "time", time_label(explained), loss)
-        yield Plot("temporal_relevance", "What the decoder loses without each tenth of its window.", draw)
+        caption = f"What the decoder loses without each tenth of its window. {explained.averaged}"
+        yield Plot("temporal_relevance", caption, draw)
     table = explained.table("band_relevance")
     if table is not None and options.bands:
         draw = partial(

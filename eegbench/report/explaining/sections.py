@@ -1,6 +1,6 @@
 """The sections on explanations, and how far to trust them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import pandas as pd
@@ -28,16 +28,21 @@ def explanation_sections(run: RunFolder) -> list[Section]:
         Section("Maps in time and space", [*map_items(explained), *registered_items(explained)]),
         Section("How far to trust the explanation", list(_trust(explained))),
     ]
-    if explained.all_at_chance:
-        for section in sections:
-            section.items = [
-                item._replace(stamp=MEANINGLESS) if isinstance(item, Plot) else item for item in section.items
-            ]
+    stamp = stamp_of(explained)
+    for section in sections:
+        section.items = [item._replace(stamp=stamp) if isinstance(item, Plot) else item for item in section.items]
     return sections
 
 
+def stamp_of(explained: Explained) -> str:
+    """What each figure of an explanation must say wherever it goes: that it is meaningless, or not everyone's."""
+    if explained.all_at_chance:
+        return MEANINGLESS
+    return f"{explained.share_shown} beat chance" if explained.share_shown else ""
+
+
 def explanation_findings(run: RunFolder) -> list[Finding]:
-    """Where relevance is highest, or a warning that the explanations mean nothing."""
+    """Where relevance is highest and in whom, or a warning that the explanations mean nothing."""
     explained = Explained(run)
     spectral, spatial = explained.table("spectral_relevance"), explained.over_channels("spatial_relevance")
     if spectral is None or spatial is None:
@@ -47,7 +52,37 @@ def explanation_findings(run: RunFolder) -> list[Finding]:
     frequency = spectral.groupby("frequency")["relevance"].mean().idxmax()
     channels = spatial.groupby("channel")["relevance"].mean().nlargest(3).index
     whose = "" if run.record.same_channels else f" in subject {explained.best}"
-    return [Finding("note", f"Relevance is highest around {frequency:.3g} Hz, and at {', '.join(channels)}{whose}.")]
+    text = f"Relevance is highest around {frequency:.3g} Hz, and at {', '.join(channels)}{whose}."
+    n_subjects = len(explained.result.meaningful)
+    if n_subjects == 1:
+        return [Finding("note", text)]
+    in_band = _among(_sharing(spectral, "frequency", [frequency]), n_subjects)
+    at_channels = _among(_sharing(spatial, "channel", list(channels)), n_subjects)
+    if not run.record.same_channels:
+        text += f" The frequency holds in {in_band}"
+    elif in_band == at_channels:
+        text += f" Each holds in {in_band}"
+    else:
+        text += f" The frequency holds in {in_band}, and the channels in {at_channels}"
+    n_lost = n_subjects - len(explained.subjects)
+    text += f"; {n_lost} {'was' if n_lost == 1 else 'were'} not shown to beat chance." if n_lost else "."
+    return [Finding("note", text)]
+
+
+def _sharing(table: pd.DataFrame, along: str, peaks: Sequence[float | str]) -> list[str]:
+    """The subjects whose relevance at one of the group's peaks is at least half of their highest."""
+    wide = table.pivot_table("relevance", "subject", along, sort=False)
+    at_peaks = wide[list(peaks)].max(axis=1)
+    return list(wide.index[(at_peaks > 0) & (at_peaks >= wide.max(axis=1) / 2)])
+
+
+def _among(subjects: Sequence[str], n_all: int) -> str:
+    """Such as `2 of 5 subjects (1, 4)`. They are named where they are few."""
+    if len(subjects) == n_all:
+        return f"all {n_all} subjects"
+    if len(subjects) == 1:
+        return f"subject {subjects[0]} alone, of {n_all}"
+    return f"{len(subjects)} of {n_all} subjects" + (f" ({listing(subjects)})" if 0 < len(subjects) <= 4 else "")
 
 
 def _at_chance(explained: Explained) -> list[Finding]:

@@ -21,10 +21,16 @@ def profiles(table: pd.DataFrame, along: str, x_label: str, y_label: str, marked
         if wide.shape[1] > 1:
             axis.plot(wide.index, wide.to_numpy(), color=GREY, lw=0.5, alpha=0.7)
         axis.plot(wide.index, wide.mean(axis=1), color=colour(0), lw=2, marker="o" if len(wide) < 30 else None, ms=3)
+        _zero_line(axis, wide)
         axis.plot(marked, np.zeros(len(marked)), "s", color=colour(1), ms=2.5)
         axis.set(title="" if target == "all" else target, xlabel=x_label)
     figure.supylabel(y_label, fontsize=9)
     return figure
+
+
+def _zero_line(axis: Any, values: pd.DataFrame) -> None:
+    if (values < 0).any(axis=None):
+        axis.axhline(0, color="black", lw=0.5, zorder=1)
 
 
 def mean_spectrum(table: pd.DataFrame, label: str) -> Figure:
@@ -34,6 +40,7 @@ def mean_spectrum(table: pd.DataFrame, label: str) -> Figure:
     mean, error = wide.mean(axis=1), wide.sem(axis=1).fillna(0)
     axis.fill_between(wide.index, mean - error, mean + error, color=colour(0), alpha=0.2, lw=0)
     axis.plot(wide.index, mean, color=colour(0), lw=1.8)
+    _zero_line(axis, wide)
     axis.set(xlabel="Frequency (Hz)", ylabel=label)
     return figure
 

@@ -14,7 +14,7 @@ from eegbench.data.recording import Layout
 from eegbench.preprocess.sources.anatomy import to_mni
 from eegbench.report.electrodes import Places, flat_places
 from eegbench.report.figures.relevance import channel_time_maps
-from eegbench.report.figures.style import DIVERGING, SEQUENTIAL, colour, panels
+from eegbench.report.figures.style import DIVERGING, GREY, SEQUENTIAL, colour, panels
 
 _LEAST_FOR_A_MAP = 6
 _MOST_LABELS = 32
@@ -23,8 +23,12 @@ _MOST_LABELS = 32
 def channel_maps(
     maps: Mapping[str, pd.Series], layout: Layout, label: str, signed: bool = False, columns: int = 4
 ) -> Figure:
-    """A panel for each title, on one colour scale. Each series is indexed by channel name."""
+    """A panel for each title, on one colour scale. Each series is indexed by channel name.
+
+    The scale reaches below zero if `signed`, or if any value does.
+    """
     places = flat_places(layout)
+    signed = signed or any((values < 0).any() for values in maps.values())
     largest = max(float(values.abs().max()) for values in maps.values()) or 1.0
     limits = (-largest if signed else 0.0, largest)
     scale = ScalarMappable(Normalize(*limits), DIVERGING if signed else SEQUENTIAL)
@@ -118,6 +122,7 @@ def _topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable
 
 def _bars(axis: Any, values: pd.Series, title: str) -> None:
     axis.bar(range(len(values)), values.to_numpy(), color=colour(0))
+    axis.axhline(0, color=GREY, lw=0.6)
     step = -(-len(values) // _MOST_LABELS)
     axis.set_xticks(range(0, len(values), step), values.index[::step], rotation=90, fontsize=6.5)
     axis.set(title=title, xlabel="Channel")
