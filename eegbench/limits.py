@@ -25,6 +25,7 @@ MOST = {
     "split.n_folds": 10_000,
     "training.max_epochs": 1_000_000,
     "training.ensemble": 100,
+    "training.calibration_folds": 100,
     "training.augment.copies": 1_000,
     "training.augment.recombine": 10_000,
     "model.n_layers": 100,

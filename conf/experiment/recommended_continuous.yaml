@@ -7,3 +7,5 @@ defaults:
   - override /live: replay
 sampling:
   longest_window: 2.0
+training:
+  calibration_folds: 2

@@ -5,3 +5,4 @@ defaults:
   - override /preprocess: smr
 training:
   balance_classes: true
+  calibration_folds: 3

@@ -12,6 +12,7 @@ max_steps_per_epoch: null
 schedule: constant
 warmup_epochs: 0
 validation: 0.2
+calibration_folds: 0
 monitor: loss
 patience: 30
 two_phase: false

@@ -9,6 +9,7 @@ transfer_steps: 200
 rehearsal: 1.0
 schedule: cosine
 validation: 0
+calibration_folds: 2
 balance_classes: true
 augment:
   recombine: 8

@@ -11,6 +11,7 @@ from eegbench.data.tasks import Task
 from eegbench.data.trials import Trials
 from eegbench.decoder.adaptation import DriftReference, Follower
 from eegbench.models import Model, ModelSpec, Shape
+from eegbench.models.confidence import with_gain
 from eegbench.protocol.fit import Part
 from eegbench.settings import Settings
 from eegbench.training.examples import Examples
@@ -45,6 +46,7 @@ class Decoder:
     learned: Mapping[int, np.ndarray]  # those steps one by one, by their place, for transfer
     scale: TargetScale | None = None
     reference: DriftReference | None = None  # with one, it follows drift
+    gain: float = 1.0  # on the logits, so that the probabilities come true; it changes no predicted class
 
     @property
     def channels(self) -> list[str]:
@@ -84,7 +86,8 @@ class Decoder:
             outputs = model_outputs(self.model, examples, alter)
         else:
             outputs = self._follow(examples, alter, follower, worth)[0]
-        return interpret(self.model, examples, outputs, self.scale, self.info.shape.sfreq)
+        predicted = interpret(self.model, examples, outputs, self.scale, self.info.shape.sfreq)
+        return replace(predicted, values=with_gain(predicted.values, self.gain))
 
     def _follow(
         self, examples: Examples, alter: Alteration | None, follower: Follower | None, worth: float
@@ -102,10 +105,13 @@ class Decoder:
         return np.concatenate(outputs), follower
 
     def settled(self, trials: Trials, tested: Sequence[int]) -> "Decoder":
-        """A fixed decoder to explain and audit: this one as it stands after it has followed all the tested trials."""
+        """A fixed decoder to explain and audit: this one as it stands after it has followed all the tested trials.
+
+        It has no `gain`, because explanations and controls also run the model by itself, and compare the two.
+        """
         if self.reference is None:
-            return self
+            return replace(self, gain=1.0)
         examples = self.examples(trials, tested)
         examples.sessions = [""] * len(examples.sessions)
         model, mix = self._follow(examples, None, None, 1.0)[1].as_it_stands()
-        return replace(self, model=model, mix=mix @ self.mix, reference=None)
+        return replace(self, model=model, mix=mix @ self.mix, reference=None, gain=1.0)

@@ -21,14 +21,14 @@ class _Graph(nn.Module):
     def __init__(self, decoder: Decoder, network: nn.Module, used: np.ndarray) -> None:
         super().__init__()
         self.network, self.mix = network, torch.tensor(decoder.mix[:, used], dtype=torch.float32)
-        scale = decoder.scale
+        scale, self.gain = decoder.scale, decoder.gain
         self.scale = (
             None if scale is None else torch.tensor(np.array([scale.deviation, scale.mean]), dtype=torch.float32)
         )
 
     def forward(self, windows: torch.Tensor) -> torch.Tensor:
         outputs: torch.Tensor = self.network(self.mix @ windows)
-        return outputs.softmax(1) if self.scale is None else outputs * self.scale[0] + self.scale[1]
+        return (self.gain * outputs).softmax(1) if self.scale is None else outputs * self.scale[0] + self.scale[1]
 
 
 def export_onnx(decoder: Decoder, path: Path) -> list[str]:

@@ -15,7 +15,7 @@ from eegbench.errors import UserError
 from eegbench.models.any_model import load_state, state_of, under
 from eegbench.training.objective import TargetScale
 
-FORMAT_VERSION = 2  # which adds candidates, and the reference of a decoder that follows drift
+FORMAT_VERSION = 3  # 2 added candidates and the reference of a decoder that follows drift, and 3 the gain
 SUFFIX = ".safetensors"
 
 
@@ -29,7 +29,8 @@ def _checksum(description: str, arrays: dict[str, np.ndarray]) -> str:
 def save_decoder(decoder: Decoder, path: Path) -> None:
     """Write it as one safetensors file."""
     state = state_of(decoder.model)
-    arrays = {"mix": decoder.mix, **{f"model/{name}": value for name, value in state.items()}}
+    arrays = {"mix": decoder.mix, "gain": np.array([decoder.gain])}
+    arrays |= {f"model/{name}": value for name, value in state.items()}
     arrays |= {f"learned/{place}": matrix for place, matrix in decoder.learned.items()}
     if decoder.scale is not None:
         arrays |= {"target/mean": decoder.scale.mean, "target/deviation": decoder.scale.deviation}
@@ -78,5 +79,5 @@ def build_decoder(info: DecoderInfo, arrays: dict[str, np.ndarray]) -> Decoder:
     load_state(model, under("model/", arrays))
     learned = {int(place): matrix for place, matrix in under("learned/", arrays).items()}
     scale = TargetScale(**under("target/", arrays)) if info.task.continuous else None
-    drift = under("drift/", arrays)
-    return Decoder(info, model, arrays["mix"], learned, scale, DriftReference(**drift) if drift else None)
+    drift, gain = under("drift/", arrays), float(arrays["gain"].item()) if "gain" in arrays else 1.0
+    return Decoder(info, model, arrays["mix"], learned, scale, DriftReference(**drift) if drift else None, gain)

@@ -11,6 +11,7 @@ from eegbench.data.tasks import ClassTask
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import STRIDE_FOR_CLASSES, selected, selection, stored_pipeline
 from eegbench.errors import UserError
+from eegbench.models.confidence import with_gain
 from eegbench.models.dense_windows import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
 from eegbench.training.inference import run_model
@@ -119,7 +120,7 @@ class Stream:
     def _values(self, outputs: np.ndarray) -> np.ndarray:
         decoder = self._decoder
         if decoder.scale is None:
-            return np.asarray(softmax(outputs.astype(float), axis=1))
+            return np.asarray(softmax(decoder.gain * outputs.astype(float), axis=1))
         return decoder.scale.undo(self._track(outputs) if self._track else outputs)
 
 
@@ -157,4 +158,5 @@ class CuedStream(Stream):
         )
         starts = window_starts(self._n_trial, (0, 1), self._length, step)
         crops = np.array([trial[:, start : start + self._length] for start in starts], np.float32)
-        return np.asarray(self._values(self._run(crops, 1 / len(crops))).mean(0))
+        probabilities = softmax(self._run(crops, 1 / len(crops)).astype(float), axis=1)
+        return with_gain(probabilities.mean(0), self._decoder.gain)

@@ -1,7 +1,9 @@
 """The one function that runs a fit, wherever it runs."""
 
+import copy
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,11 +17,15 @@ from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder, save_decoder
 from eegbench.decoder.adaptation import DriftReference, relative
 from eegbench.decoder.decoder import DecoderInfo
+from eegbench.errors import UserError
 from eegbench.fitting.entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.fitting.recipe import Recipe
-from eegbench.fitting.selecting import train_committee
+from eegbench.fitting.selecting import inner_fits, train_committee
+from eegbench.fitting.validation import joined, validation_scores
 from eegbench.models import Model, count_parameters
+from eegbench.models.candidate_weights import N_FOLDS
 from eegbench.models.committee import Committee, Excerpt, NetworkOnExcerpt, networks_in, split_excerpt
+from eegbench.models.confidence import calibrating_gain, logits_of
 from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.lag_windows import has_folds
@@ -38,7 +44,7 @@ from eegbench.training.classical import training_set
 from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions, interpret, model_outputs, run_model
 from eegbench.training.loop import Diverged, Trainer
-from eegbench.training.objective import TargetScale
+from eegbench.training.objective import TargetScale, class_weights
 from eegbench.training.options import Training
 
 
@@ -114,6 +120,7 @@ class _Fitting:
     ) -> None:
         self.fit, self.recipe, self.cohort, self.learn, self.stopwatch = fit, recipe, cohort, learn, stopwatch
         self.validation: list[Score] = []
+        self.gain = 1.0
         info = cohort[fit.subject].info
         self.info = DecoderInfo(
             model=recipe.model,
@@ -148,42 +155,97 @@ class _Fitting:
 
     def train(self, checkpoints: Path | None) -> tuple[list[dict[str, float]], int]:
         """Gives the history and the epoch that was kept."""
-        model, train = self.model, partial(self._train, checkpoints)
+        model, n_folds = self.model, self._n_calibration_folds()
         if isinstance(model, Committee):
-            held_out = train_committee(model, self.fit, self.cohort, self.recipe.select, train, self._predict)
-            self.validation = score(held_out.true, held_out.values, self.info.task.outputs)
-            window = self._examples(self.fit.seen).batch(np.arange(1))
-            for number in np.flatnonzero(model.shares):
-                model.widths[number] = run_model(model.members[number], window).shape[1]
+            unseen: Predictions | None = self._train_committee(model, checkpoints)
+        elif n_folds:
+            unseen = self._train_and_cross_validate(n_folds, checkpoints)
         else:
-            train(model, self.fit, "")
+            unseen = self._train(checkpoints, model, self.fit, "", self.recipe.training)
+        if unseen is not None:
+            self.validation = validation_scores(unseen, self.info.task.outputs)
+            if self.scale is None and (n_folds or isinstance(model, Committee | nn.Module)):
+                self.gain = self._calibrating_gain(unseen, may_rise=bool(n_folds))
         return self.history, self.best_epoch
 
-    def _train(self, checkpoints: Path | None, model: Model, fit: Fit, name: str) -> None:
-        augmenter = Augmenter(self.recipe.training.augment, self.recipe.layout, self.info.task.outputs)
-        if isinstance(model, Estimator):
-            self._fit_in_one_go(model, fit, augmenter)
-        else:
-            self._descend(model, fit, augmenter, checkpoints and checkpoints / name)
+    def _n_calibration_folds(self) -> int:
+        options, model = self.recipe.training, self.model
+        if self.fit.shuffle or self.fit.size is not None:  # only their test scores are read
+            return 0
+        if self.scale is not None and not self.fit.is_main:  # nothing is calibrated, and no validation score is read
+            return 0
+        # A model's own folds would train on the augmented copies of the trials that they hold out.
+        has_leaky_folds = isinstance(model, Estimator) and model.cross_validates and options.augment.is_on
+        return options.calibration_folds or (N_FOLDS if has_leaky_folds else 0)
 
-    def _fit_in_one_go(self, model: Estimator, fit: Fit, augmenter: Augmenter) -> None:
+    def _calibrating_gain(self, unseen: Predictions, may_rise: bool) -> float:
+        """A few validation trials can show that a network is too sure, but hardly that it should be surer."""
+        weights = np.ones(len(unseen.true))
+        if self.recipe.training.balance_classes:
+            weights = class_weights(unseen.true, self.recipe.shape.n_outputs)[unseen.true]
+        gain = calibrating_gain(logits_of(unseen.values), unseen.true, weights)
+        return gain if may_rise else min(gain, 1.0)
+
+    def _train_committee(self, committee: Committee, checkpoints: Path | None) -> Predictions:
+        def train(member: Model, fit: Fit, name: str) -> None:
+            self._train(checkpoints, member, fit, name, self.recipe.training)
+
+        unseen = train_committee(committee, self.fit, self.cohort, self.recipe.select, train, self._predict)
+        window = self._examples(self.fit.seen).batch(np.arange(1))
+        for number in np.flatnonzero(committee.shares):
+            committee.widths[number] = run_model(committee.members[number], window).shape[1]
+        return unseen
+
+    def _train_and_cross_validate(self, n_folds: int, checkpoints: Path | None) -> Predictions | None:
+        """Trains the model, and then a copy of it without each inner fold, whose predictions it gives."""
+        untrained, options, found = copy.deepcopy(self.model), self.recipe.training, []
+        self._train(checkpoints, self.model, replace(self.fit, tests=()), "", options)
+        kept = self.history, self.best_epoch
+        for place, (inner, held) in enumerate(inner_fits(self.fit, self.cohort, n_folds)):
+            twin = copy.deepcopy(untrained)
+            if not (self._has_windows(inner.train) and self._has_windows(held)):
+                continue
+            if not self._has_windows(inner.valid):
+                inner = replace(inner, valid=())
+            shorter = options.for_share(inner.n_train / self.fit.n_train)
+            with suppress(UserError):  # the model has just been fitted, so all that can lack here is enough data
+                self._train(checkpoints, twin, inner, f"fold-{place}", shorter)
+                found.append(self._predict(twin, held))
+        self.history, self.best_epoch = kept
+        return joined(found) if found else None
+
+    def _has_windows(self, parts: Sequence[Part]) -> bool:
+        return bool(parts) and len(self._examples(parts)) > 0
+
+    def _train(
+        self, checkpoints: Path | None, model: Model, fit: Fit, name: str, options: Training
+    ) -> Predictions | None:
+        """Gives predictions for trials that the model neither trained nor chose on, if it has any."""
+        augmenter = Augmenter(options.augment, self.recipe.layout, self.info.task.outputs)
+        if isinstance(model, Estimator):
+            return self._fit_in_one_go(model, fit, augmenter)
+        return self._descend(model, fit, options, augmenter, checkpoints and checkpoints / name)
+
+    def _fit_in_one_go(self, model: Estimator, fit: Fit, augmenter: Augmenter) -> Predictions | None:
         def fit_on(parts: Sequence[Part]) -> None:
             options, follows = self.recipe.training, self.recipe.follows_drift
             model.fit(training_set(self._examples(parts), fit, options, augmenter, self.scale, follows))
 
+        unseen = None
         if fit.parent is not None:
             model.inherit()
         if fit.valid and fit.is_main and not model.cross_validates:  # once without the validation trials
             fit_on(fit.train + fit.borrowed)
-            self._validate(model, fit)
+            unseen = self._predict(model, fit.valid)
         seen = pooled(fit.seen) if self.info.task.continuous else fit.seen  # which joins the blocks again
         fit_on(seen)
-        if model.cross_validates:
-            examples = self._examples(seen)
-            found = interpret(model, examples, model.held_out[: len(examples)], self.scale, self.recipe.shape.sfreq)
-            self.validation = score(found.true, found.values, self.info.task.outputs)
+        if model.cross_validates and not self.recipe.training.augment.is_on:
+            unseen = interpret(model, self._examples(seen), model.held_out, self.scale, self.recipe.shape.sfreq)
+        return unseen
 
-    def _descend(self, model: nn.Module, fit: Fit, augmenter: Augmenter, checkpoints: Path | None) -> None:
+    def _descend(
+        self, model: nn.Module, fit: Fit, options: Training, augmenter: Augmenter, checkpoints: Path | None
+    ) -> Predictions | None:
         recipe, train = self.recipe, self._examples(fit.train + fit.borrowed)
         valid = self._examples(fit.valid) if fit.valid else None
         excerpt, network = split_excerpt(model)
@@ -194,7 +256,7 @@ class _Fitting:
         trainers = [
             Trainer(
                 member if excerpt is None else NetworkOnExcerpt(excerpt, member),
-                recipe.training,
+                options,
                 fit.seed + number,
                 recipe.shape.n_outputs,
                 self.scale,
@@ -212,12 +274,16 @@ class _Fitting:
         ]
         for trainer in trainers:
             trainer.train(train, valid)
+        unseen = None
         if valid is not None:
-            self._validate(model, fit)
-            for trainer in trainers if recipe.training.two_phase else ():
+            outputs = [torch.from_numpy(trainer.unseen.outputs) for trainer in trainers if trainer.unseen]
+            together = network.joined(outputs) if isinstance(network, Ensemble) else outputs[0]
+            unseen = interpret(model, valid, together.numpy(), self.scale, recipe.shape.sfreq)
+            for trainer in trainers if options.two_phase else ():
                 trainer.second_phase(train, valid, self._examples(fit.seen))
         self.history = trainers[0].history
         self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
+        return unseen
 
     def _start_from_data(
         self, members: Sequence[Any], excerpt: Excerpt | None, columns: Sequence[slice], train: Examples, fit: Fit
@@ -251,7 +317,7 @@ class _Fitting:
         mix = mixes.get(self.fit.subject, next(iter(mixes.values())))
         if self.fit.subject not in mixes and self.centred:  # where steps differ by subject, it starts from their mean
             mix = np.mean(list(mixes.values()), axis=0)
-        decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference)
+        decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference, self.gain)
         if not unlabelled:
             return decoder
         signals = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
@@ -261,8 +327,3 @@ class _Fitting:
     def _predict(self, model: Model, parts: Sequence[Part]) -> Predictions:
         examples = self._examples(parts)
         return interpret(model, examples, model_outputs(model, examples), self.scale, self.recipe.shape.sfreq)
-
-    def _validate(self, model: Model, fit: Fit) -> None:
-        """Must run before the model has trained on the validation trials."""
-        predicted = self._predict(model, fit.valid)
-        self.validation = score(predicted.true, predicted.values, self.info.task.outputs)

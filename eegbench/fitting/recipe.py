@@ -41,7 +41,7 @@ class Recipe:
         how: list[Any] = (
             [self.training, self.device.partition(":")[0]]
             if self.is_network
-            else [self.training.balance_classes, self.training.augment]
+            else [self.training.balance_classes, self.training.augment, self.training.calibration_folds]
         )
         how += [self.follows_drift, self.unlabelled, self.select]
         return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, how]

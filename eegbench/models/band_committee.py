@@ -6,24 +6,25 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from scipy import fft
-from scipy.special import log_softmax
 
 from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.models.any_model import under
-from eegbench.models.candidate_weights import Combination, evidence, inner_folds, ridge_by_folds, shares
+from eegbench.models.candidate_weights import N_FOLDS, Combination, evidence, inner_folds, ridge_by_folds, shares
+from eegbench.models.confidence import calibrating_gain
 from eegbench.models.estimator import Choice, Estimator, PowerWeights, TrainingSet
 from eegbench.models.feature_spaces import Arrays, Potentials, Range, Rhythms, Space
 from eegbench.models.layers import spd
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.motor_prior import MotorPrior
+from eegbench.models.nested_folds import NestedFolds
 from eegbench.models.run_offsets import without_run_offsets
 from eegbench.settings import Fraction
 
 _SHORTEST_WINDOW, _SHORTEST_PART = 0.25, 0.5  # seconds
 _SLOW = 4.0  # Hz; slow potentials are candidates if the filters let lower frequencies through
 _WINDOWS_FOR_ALL, _MOST_LENDERS = 400, 24
-_GAINS = np.geomspace(0.5, 16, 21)
+_LEAST_SLOPE, _MOST_SLOPE = 0.5, 4.0  # of a continuous target on its held-out outputs
 
 
 class _Member(NamedTuple):
@@ -38,7 +39,7 @@ class _Targets(NamedTuple):
 
     y: np.ndarray  # (windows, outputs), centred
     weights: np.ndarray
-    folds: np.ndarray
+    folds: np.ndarray | NestedFolds
     n_independent: float
 
 
@@ -78,6 +79,7 @@ class BandCommittee(Estimator):
         if not (parts and priors and all(0 <= start < stop <= 1 for start, stop in parts)):
             raise UserError("model.priors needs a prior, and model.parts rising pairs within 0 to 1, such as [0,0.5].")
         self.n_outputs, self.continuous, self.combine = n_outputs, continuous, combine
+        self.cross_validates = not continuous  # sliding windows reach across the borders of its folds
         self.penalty, self.borrowed_weight = penalty, borrowed_weight
         self._frequencies, (lowest, highest) = fft.rfftfreq(n_times, 1 / sfreq), band or (0, sfreq / 2)
         passed = self._frequencies[(self._frequencies >= lowest) & (self._frequencies <= highest)]
@@ -158,20 +160,28 @@ class BandCommittee(Estimator):
         return features
 
     def _read(self, member: _Member, x: np.ndarray, targets: _Targets, penalty: float) -> tuple[np.ndarray, np.ndarray]:
-        """The member's weights (outputs, rows, columns), and its held-out outputs."""
+        """The member's weights (fits, outputs, rows, columns), and its held-out outputs.
+
+        The first fit is that on all windows. Nested folds add one without each fold, and give the outputs by fold.
+        """
         space, prior = self._spaces[member.space], member.prior
-        weights, held_out = np.zeros((self.n_outputs, *x.shape[1:])), np.zeros(targets.y.shape)
+        weights, held_out = np.zeros(1), np.zeros(1)
         for sign, y in (prior.by_sign(targets.y) if prior else {1: targets.y}).items():
             vectors = space.flattened(prior.shaped(x, sign) if prior else x.astype(float))
             size = max(np.mean(np.sum(vectors**2, axis=1)), 1e-30)
-            found, outputs = ridge_by_folds(vectors, y, targets.weights, targets.folds, penalty * size)
-            found = space.restored(found.T, x.shape[1:])
+            if isinstance(targets.folds, NestedFolds):
+                found, outputs = targets.folds.ridge(vectors, y, targets.weights, penalty * size)
+            else:
+                found, outputs = ridge_by_folds(vectors, y, targets.weights, targets.folds, penalty * size)
+            found = space.restored(found.reshape(len(found), -1).T, x.shape[1:])
             weights, held_out = weights + (prior.shaped(found, sign) if prior else found), held_out + outputs
-        return weights, held_out
+        return weights.reshape(-1, self.n_outputs, *x.shape[1:]), held_out
+
+    def _labels(self, data: TrainingSet) -> np.ndarray:
+        return np.zeros(len(data.y), int) if self.continuous else data.y
 
     def _targets(self, data: TrainingSet, y: np.ndarray, groups: np.ndarray, rows: np.ndarray) -> _Targets:
-        labels = np.zeros(len(y), int) if self.continuous else data.y
-        folds = inner_folds(labels[rows], groups[rows], data.trials[rows])
+        folds = inner_folds(self._labels(data)[rows], groups[rows], data.trials[rows])
         centred = y[rows] - np.average(y[rows], 0, data.weights[rows])
         return _Targets(centred, data.weights[rows], folds, len(centred) / data.overlap)
 
@@ -181,11 +191,12 @@ class BandCommittee(Estimator):
         features = {name: self._training_features(name, data, runs) for name in self._spaces}
         y = np.nan_to_num(data.y) if self.continuous else 2.0 * np.eye(self.n_outputs)[data.y] - 1
         pooled = len(subjects) > 1
-        targets = self._targets(data, y, data.subjects if pooled else runs, np.arange(len(y)))
+        nested = NestedFolds.of(self._labels(data), data.subjects if pooled else runs, data.trials)
+        targets = _Targets(y - np.average(y, 0, data.weights), data.weights, nested, len(y) / data.overlap)
         lenders = [np.flatnonzero(data.subjects == subject) for subject in subjects[:_MOST_LENDERS]] if pooled else []
         within = [(rows, self._targets(data, y, runs, rows)) for rows in lenders]
         penalty = self.penalty * data.overlap
-        held_outs, evidences, lent = [], [], np.zeros(len(self._members))
+        held_outs, without_folds, lent = [], [], np.zeros(len(self._members))
         for number, member in enumerate(self._members):
             x = features[member.space][:, member.view]
             start = np.zeros((self.n_outputs, *x.shape[1:]))
@@ -193,46 +204,81 @@ class BandCommittee(Estimator):
             expected = np.tensordot(x, start, ([1, 2], [1, 2]))
             strength = penalty / (self.borrowed_weight or 1) if pooled else penalty
             weights, held_out = self._read(member, x, targets._replace(y=targets.y - expected), strength)
-            self.state[f"weights/{number}"] = (start + weights).astype(np.float32)
+            self.state[f"weights/{number}"] = (start + weights[0]).astype(np.float32)
+            without_folds.append(start + weights[1:])
             held_outs.append(expected + held_out)
-            evidences.append(evidence(held_outs[-1], targets.y, targets.n_independent))
             for rows, lender in within:
                 outputs = self._read(member, x[rows], lender, penalty)[1]
                 lent[number] += evidence(outputs, lender.y, lender.n_independent) / len(within)
-        total = np.array(evidences) + self._inherited.get("lent", 0)
+        by_fold = np.array(held_outs)
+        total, final_shares = self._weigh(nested.held_out(by_fold), targets.y, data.overlap)
+        self.state |= {"evidence": total, "lent": lent, "shares": final_shares}
+        self.state["biases"] = np.average(y, 0, data.weights)
+        outside = [nested.folds != fold for fold in range(len(nested.further))]
+        fold_shares = [
+            self._weigh(by_fold[:, fold, rest], targets.y[rest], data.overlap)[1] for fold, rest in enumerate(outside)
+        ]
+        # Each fold's outputs come from a committee that was fitted and weighed without it.
+        unseen = np.einsum("wm,mwo->wo", np.array(fold_shares)[nested.folds], nested.held_out(by_fold))
+        if pooled and not data.follows_drift:
+            unseen = self._as_new_subjects(data, nested.folds, fold_shares, without_folds)
+        self.state["gain"] = self._gain(unseen, data)
+        self.held_out = self._calibrated(unseen)
+
+    def _weigh(self, held_out: np.ndarray, y: np.ndarray, overlap: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's evidence and share, from the held-out outputs (members, windows, outputs)."""
+        earned = np.array([evidence(outputs, y, len(y) / overlap) for outputs in held_out])
+        total = earned + self._inherited.get("lent", 0)
         is_slow = np.array([member.space == "slow" for member in self._members], int)
         prior = 1 / np.bincount(is_slow)[is_slow]  # rhythms and slow potentials start level, however many each has
-        self.state |= {"evidence": total, "lent": lent, "shares": shares(total, self.combine, prior)}
-        self.state["biases"] = np.average(y, 0, data.weights)
-        held_out = np.tensordot(self.state["shares"], held_outs, 1)
-        self.state["gain"] = self._gain(held_out, data)
-        self.held_out = self._calibrated(held_out)
+        return total, shares(total, self.combine, prior)
 
-    def _gain(self, held_out: np.ndarray, data: TrainingSet) -> np.ndarray:
-        """What makes the held-out outputs honest log odds, or values of the right size."""
+    def _as_new_subjects(
+        self, data: TrainingSet, folds: np.ndarray, fold_shares: list[np.ndarray], without_folds: list[np.ndarray]
+    ) -> np.ndarray:
+        """The held-out outputs of subjects that are not centred on themselves, as a new subject will not be."""
+        outputs, first = np.zeros((len(folds), self.n_outputs)), 0
+        for x in data.batches():
+            of_batch = folds[first : first + len(x)]
+            for fold in np.unique(of_batch):
+                (rows,) = np.nonzero(of_batch == fold)
+                weights = [of_member[fold] for of_member in without_folds]
+                outputs[first + rows] = self._outputs(x[rows], fold_shares[fold], weights)
+            first += len(x)
+        return outputs
+
+    def _gain(self, unseen: np.ndarray, data: TrainingSet) -> np.ndarray:
+        """What makes the outputs log odds that come true, or values of the right size."""
         if self.continuous:
-            slope = np.sum(held_out * np.nan_to_num(data.y), 0) / np.maximum(np.sum(held_out**2, 0), 1e-30)
-            return np.asarray(np.clip(slope, _GAINS[0], 4))
-        logits = _GAINS[:, None, None] * (held_out + self.state["biases"])
-        fit = log_softmax(logits, -1)[:, np.arange(len(held_out)), data.y] @ data.weights / data.overlap
-        return np.array([_GAINS[np.argmax(fit - np.log(_GAINS / 2) ** 2)]])  # few trials leave it near 2
+            slope = np.sum(unseen * np.nan_to_num(data.y), 0) / np.maximum(np.sum(unseen**2, 0), 1e-30)
+            return np.asarray(np.clip(slope, _LEAST_SLOPE, _MOST_SLOPE))
+        return np.array([calibrating_gain(unseen + self.state["biases"], data.y, data.weights / data.overlap)])
 
-    def _combined(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+    def _seated(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Each member's share and weights."""
+        return self.state["shares"], [self.state[f"weights/{number}"] for number in range(len(self._members))]
+
+    def _combined(
+        self, name: str, member_shares: np.ndarray, by_member: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The views of a space that have a share, and their weights (views, outputs, rows, columns)."""
         weights: dict[int, np.ndarray] = {}
-        for number, (member, share) in enumerate(zip(self._members, self.state["shares"], strict=True)):
+        for member, share, of_member in zip(self._members, member_shares, by_member, strict=True):
             if member.space == name and share:
-                weights[member.view] = weights.get(member.view, 0) + share * self.state[f"weights/{number}"]
+                weights[member.view] = weights.get(member.view, 0) + share * of_member
         return np.array(sorted(weights), int), np.array([weights[view] for view in sorted(weights)])
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
+    def _outputs(self, x: np.ndarray, member_shares: np.ndarray, by_member: list[np.ndarray]) -> np.ndarray:
         x, outputs = np.asarray(x, np.float32), np.zeros((len(x), self.n_outputs))
         for name, space in self._spaces.items():
-            (views, weights), learned = self._combined(name), self._of_space(name)
+            (views, weights), learned = self._combined(name, member_shares, by_member), self._of_space(name)
             if len(views):
                 features = space.features(space.measure(x, learned, views), learned, views) - learned["centre"][views]
                 outputs += np.tensordot(features, weights, ([1, 2, 3], [0, 2, 3]))
-        return self._calibrated(outputs)
+        return outputs
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self._calibrated(self._outputs(x, *self._seated()))
 
     def _calibrated(self, outputs: np.ndarray) -> np.ndarray:
         gain, biases = self.state["gain"], self.state["biases"]
@@ -246,7 +292,9 @@ class BandCommittee(Estimator):
         """Summed over the parts of the window and the priors."""
         values = np.zeros((self.n_outputs, len(self.bands), self._n_chans))
         for name, space in self._spaces.items():
-            for view, weights in zip(*self._combined(name), strict=True) if isinstance(space, Rhythms) else ():
+            for view, weights in (
+                zip(*self._combined(name, *self._seated()), strict=True) if isinstance(space, Rhythms) else ()
+            ):
                 assert isinstance(space, Rhythms)
                 band, basis = view // self._n_parts, self.state.get(f"{name}/basis")
                 weights = weights if basis is None else basis[band].T @ weights @ basis[band]
@@ -263,10 +311,13 @@ class BandCommittee(Estimator):
 
     def values_kept(self, n_chans: int, n_times: int) -> int:
         rhythms = (space for space in self._spaces.values() if isinstance(space, Rhythms))
-        return 24 * n_chans + 2 * sum(len(space.views) * space.size**2 for space in rhythms)
+        held_out = 2 * N_FOLDS * len(self._members) * self.n_outputs
+        return held_out + 24 * n_chans + 2 * sum(len(space.views) * space.size**2 for space in rhythms)
 
     def n_parameters(self) -> int:
         sizes = (
-            space.flattened(weights).size for name, space in self._spaces.items() for weights in self._combined(name)[1]
+            space.flattened(weights).size
+            for name, space in self._spaces.items()
+            for weights in self._combined(name, *self._seated())[1]
         )
         return sum(sizes) + self.n_outputs

@@ -54,7 +54,7 @@ class Estimator(ABC):
     can_borrow: bool = False  # whether it makes use of other subjects' trials in transfer
     inherits: bool = False  # whether in transfer it starts from a fit on the others, in place of their trials
     runs_along: bool = False  # whether it has `along`
-    cross_validates: bool = False  # whether `fit` leaves `held_out`
+    cross_validates: bool = False  # whether `fit` leaves a `held_out` that it neither trained nor chose on
 
     state: dict[str, np.ndarray]
     held_out: np.ndarray  # the outputs for each training window, from the other inner folds

@@ -164,10 +164,13 @@ class _Reading:
 class LagCommittee(Estimator):
     """A Wiener filter screens each kind of feature. The best few get each decoder and length of memory, and the
     held-out outputs of all these are stacked with positive weights, or the best one is taken.
+
+    Penalties, finalists and weights are all chosen on those outputs, so `held_out` flatters the committee: on noise it
+    reaches r = 0.2. Its validation score therefore comes from further fits.
     """
 
     tasks = ("regression",)
-    runs_along = cross_validates = True
+    runs_along = True
 
     def __init__(
         self,

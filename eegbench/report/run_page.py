@@ -7,6 +7,7 @@ import pandas as pd
 
 from eegbench.audit.wording import metric_name
 from eegbench.report.answers import answers
+from eegbench.report.confidence_section import confidence_section
 from eegbench.report.data_sections import account_table, cleaning_section
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
@@ -33,6 +34,7 @@ def run_page(run: RunFolder) -> Page:
         scores_section(run),
         published_section([(run.record.model, run)]),
         audit_section(run),
+        confidence_section(run),
         live_section(run),
         curve,
         *explanation_sections(run),

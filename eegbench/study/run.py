@@ -25,6 +25,7 @@ from eegbench.store.cohort import Cohort
 from eegbench.store.rereading import rereader
 from eegbench.study.auditing import AUDIT, VERDICT
 from eegbench.study.baseline import BASELINE
+from eegbench.study.confidence import CONFIDENCE
 from eegbench.study.dry_run import dry_run
 from eegbench.study.explaining import EXPLANATIONS
 from eegbench.study.planning import make_plan
@@ -38,7 +39,7 @@ from eegbench.study.writing import write_run
 from eegbench.tracking.runs import track_run, tracked
 
 # What follows the training, in this order.
-STAGES = [TABLES, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
+STAGES = [TABLES, CONFIDENCE, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
 _OTHER_FILES = (
     "config.yaml",
     "predictions.parquet",

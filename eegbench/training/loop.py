@@ -23,6 +23,7 @@ from eegbench.training.inference import device_of, interpret, model_outputs
 from eegbench.training.objective import TargetScale, class_weights, masked_mse, tied_loss
 from eegbench.training.optimiser import Adam
 from eegbench.training.options import Training
+from eegbench.training.unseen_outputs import UnseenOutputs
 from eegbench.training.weights import Average, copy_of, named_layers, norms_of, reestimate_norms
 
 
@@ -73,6 +74,7 @@ class Trainer:
 
     def __post_init__(self) -> None:
         self._n_epochs = self.options.max_epochs  # until the training set shows how long an epoch is
+        self.unseen: UnseenOutputs | None = None  # if there are validation windows
 
     def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
@@ -81,8 +83,10 @@ class Trainer:
         self._n_epochs = self.options.n_epochs(feed.n_steps, self.transfer)
         if self.transfer and self.options.reestimate_norms:
             reestimate_norms(self.model, train, self.seed)
+        if valid is not None:
+            self.unseen = UnseenOutputs.of(valid, len(range(self.n_outputs)[self.columns]))
         if valid is not None and (self.transfer or self.is_started):
-            self._offer(self._validate(valid), 0)  # training has to beat the weights that it starts from
+            self._validate(valid, offered_as=0)  # training has to beat the weights that it starts from
         self._resume()
         while len(self.history) < self._n_epochs and not any("phase" in record for record in self.history):
             if valid is not None and self.best.out_of_patience(len(self.history), self.options.patience):
@@ -90,8 +94,7 @@ class Trainer:
             record = self._epoch(feed, self._rate(len(self.history) + 1))
             if valid is not None:
                 with self._averaged():
-                    record |= self._validate(valid)
-                    self._offer(record, len(self.history) + 1)
+                    record |= self._validate(valid, offered_as=len(self.history) + 1)
             self._note(record)
         if valid is not None:
             self.model.load_state_dict(self.best.weights)
@@ -143,7 +146,8 @@ class Trainer:
             self.checkpoint.offer(self._state)
 
     def _state(self) -> dict[str, Any]:
-        state = {"model": self.model.state_dict(), "optimiser": self._optimiser.state, "history": self.history}
+        state: dict[str, Any] = {"model": self.model.state_dict(), "optimiser": self._optimiser.state}
+        state |= {"history": self.history, "unseen": self.unseen and self.unseen.state()}
         return state | {"best": vars(self.best), "average": self._average and self._average.weights}
 
     def _resume(self) -> None:
@@ -152,6 +156,7 @@ class Trainer:
             self.model.load_state_dict(state["model"])
             self._optimiser.state, self.history = state["optimiser"], state["history"]
             self.best = BestEpoch(**state["best"])
+            self.unseen = state["unseen"] and UnseenOutputs.from_state(state["unseen"])
             if self._average is not None and state["average"]:
                 self._average.weights = state["average"]
 
@@ -210,18 +215,36 @@ class Trainer:
         outputs = model_outputs(self.model, examples) if outputs is None else outputs
         return _finite(self._loss(torch.from_numpy(outputs), torch.from_numpy(self._targets(examples))).item())
 
-    def _validate(self, valid: Examples) -> dict[str, float]:
+    def _validate(self, valid: Examples, offered_as: int | None = None) -> dict[str, float]:
+        """With `offered_as`, the weights compete for the best epoch under that number."""
         valid.keep_mixed()
         outputs = model_outputs(self.model, valid)
-        record = {"valid_loss": self._loss_of(valid, outputs)}
+        record, hits = {"valid_loss": self._loss_of(valid, outputs)}, np.zeros(0)
         if self.scale is None:
             predictions = interpret(self.model, valid, outputs, None, 1.0)
-            record["valid_accuracy"] = float(np.mean(predictions.values.argmax(1) == predictions.true))
+            hits = predictions.values.argmax(1) == predictions.true
+            record["valid_accuracy"] = float(np.mean(hits))
+        if offered_as is not None:
+            first = -record["valid_accuracy"] if self.options.monitor == ACCURACY else record["valid_loss"]
+            self.best.offer(self.model, (first, record["valid_loss"]), offered_as)
+            self._offer_to_folds(valid, outputs, hits, offered_as)
         return record
 
-    def _offer(self, record: dict[str, float], epoch: int) -> None:
-        first = -record["valid_accuracy"] if self.options.monitor == ACCURACY else record["valid_loss"]
-        self.best.offer(self.model, (first, record["valid_loss"]), epoch)
+    def _offer_to_folds(self, valid: Examples, outputs: np.ndarray, hits: np.ndarray, epoch: int) -> None:
+        """`hits` has an entry per trial."""
+        assert self.unseen is not None
+        first = losses = self.unseen.sums_without(self._window_losses(valid, outputs))
+        if self.options.monitor == ACCURACY:
+            first = -self.unseen.sums_without(hits, np.flatnonzero(np.diff(valid.piece, prepend=-1)))
+        self.unseen.offer(outputs, first, losses, epoch, self.options.patience)
+
+    def _window_losses(self, examples: Examples, outputs: np.ndarray) -> np.ndarray:
+        """Each window's part of `_loss`, up to a factor."""
+        y = self._targets(examples)
+        if self.scale is not None:
+            return np.asarray(np.nansum((outputs - y) ** 2, 1))
+        losses = np.logaddexp.reduce(outputs, 1) - outputs[np.arange(len(y)), y]
+        return np.asarray(losses if self._weights is None else losses * self._weights.numpy()[y])
 
 
 def _finite(loss: float) -> float:

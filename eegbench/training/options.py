@@ -1,9 +1,10 @@
 """How a network is trained."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from eegbench.settings import Fraction, Names, Settings
 
@@ -54,6 +55,7 @@ class Training(Settings):
     schedule: Literal["constant", "cosine", "halving"] = "constant"
     warmup_epochs: NonNegativeInt = 0
     validation: Fraction = 0.2
+    calibration_folds: NonNegativeInt = 0
     monitor: Literal["loss", "accuracy"] = "loss"
     patience: PositiveInt | None = 30
     two_phase: bool = False
@@ -64,6 +66,18 @@ class Training(Settings):
     freeze: Names = ()
     reestimate_norms: bool = False
     augment: Augment = Augment()
+
+    @field_validator("calibration_folds")
+    @classmethod
+    def _none_or_several(cls, n_folds: int) -> int:
+        if n_folds == 1:
+            raise ValueError("must be 0, or 2 or more")
+        return n_folds
+
+    def for_share(self, share: float) -> "Training":
+        """For a fit on that share of the trials: a budget of steps shrinks, so that it lasts as many epochs."""
+        budgets = {"steps": self.steps, "transfer_steps": self.transfer_steps}
+        return self.model_copy(update={key: math.ceil(share * steps) for key, steps in budgets.items() if steps})
 
     def n_epochs(self, steps_per_epoch: int, transfer: bool) -> int:
         """With a budget of steps, few trials get many epochs."""

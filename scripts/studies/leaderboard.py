@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from real_sets import overrides_for
+from real_sets import NULL_SETS, null_overrides_for, overrides_for
 from scipy import stats
 from study_tools import print_table, table_of, train
 
 from eegbench.stats.metrics import ACCURACY
+from eegbench.stats.reliability import calibration_error, pooled_bins
 
 SETS = ("physionet", "ds003810", "bciiv2b")
 SCORES_ALONE = ("audit=none", "explain=none", "stats=none", "baseline=none")
@@ -96,15 +97,39 @@ def leave_one_set_out(home: Path) -> pd.DataFrame:
     return text.reset_index(names="Setting")
 
 
+def confidence_row(home: Path, recipe: str, name: str, overrides: Sequence[str]) -> str:
+    """The recipe's validation score, test score and confidence on one data set."""
+    data = null_overrides_for(name, home) if name in NULL_SETS else overrides_for(name, home)
+    run = train(home, name, [f"experiment={recipe}", *data, *SCORES_ALONE, "live=none", *overrides])
+    cells = [f"{run.record.validation_score:.3f}", f"{run.record.scores[run.headline[0]]:.3f}", "", "", ""]
+    if not run.record.continuous:
+        table, bins = table_of(run, "confidence"), table_of(run, "reliability")
+        mean, sure = np.average(table[["mean_confidence", "share_sure"]], 0, table["n_trials"])
+        cells[2:] = f"{mean:.3f}", f"{sure:.1%}", f"{calibration_error(pooled_bins(bins)):.3f}"
+    return f"| `{recipe}` | {name} | {' | '.join(cells)} |"
+
+
+def print_confidence(home: Path, recipes: Sequence[str], sets: Sequence[str], overrides: Sequence[str]) -> None:
+    print("| Recipe | Data | Validation | Test | Confidence | Sure | Calibration error |\n" + "|---" * 7 + "|")
+    for recipe in recipes:
+        for name in sets:
+            print(confidence_row(home, recipe, name, overrides), flush=True)
+
+
 if __name__ == "__main__":
     everything = (*RECIPES, *CLASSICAL, *NETWORKS)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("decoders", nargs="*", default=everything)
     parser.add_argument("--home", type=Path, default=Path("outputs"))
     parser.add_argument("--settings", action="store_true", help="compare settings of the recipe instead")
+    parser.add_argument("--confidence", nargs="+", metavar="SET", help="judge the recipes' confidence on these sets")
+    parser.add_argument("--overrides", nargs="+", default=[], help="for --confidence, such as strategy=tl_ws")
     arguments = parser.parse_args()
     home = arguments.home.resolve()
     if arguments.settings:
         print_table(leave_one_set_out(home))
+    elif arguments.confidence:
+        recipes = RECIPES if arguments.decoders is everything else arguments.decoders
+        print_confidence(home, recipes, arguments.confidence, arguments.overrides)
     else:
         print_leaderboard(home, arguments.decoders)

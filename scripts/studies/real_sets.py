@@ -4,11 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 import yaml
 from scipy import io, signal
 
 _EPOCHS = {"axes": ["times", "channels", "trials"], "unit": "uV", "tmin": 0}
+NULL_SETS = ("white_noise", "random_labels", "white_noise_continuous", "random_target")  # with nothing to decode
+_NOISE_CHANNELS = ["FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"]
 
 
 def _write_dorsiflexion(root: Path, path: Path) -> None:
@@ -105,13 +108,61 @@ def _definitions(root: Path, home: Path) -> dict[str, tuple[str, dict[str, Any],
     }
 
 
-def overrides_for(name: str, home: Path) -> list[str]:
+def _data_folder() -> Path:
     if not (root := os.environ.get("EEGBENCH_TEST_DATA")):
         raise SystemExit("Set EEGBENCH_TEST_DATA to the folder of the real recordings.")
-    base, keys, others = _definitions(Path(root).resolve(), home.resolve())[name]
+    return Path(root).resolve()
+
+
+def _described(name: str, home: Path, base: str, keys: dict[str, Any]) -> str:
+    """Writes the data set's YAML file, and gives the override that reads it."""
     path = home / "datasets" / f"{name}.yaml"
     path.parent.mkdir(parents=True, exist_ok=True)
-    if name == "dorsiflexion" and not path.with_suffix(".npz").exists():
-        _write_dorsiflexion(Path(root), path.with_suffix(".npz"))
     path.write_text(yaml.safe_dump({"defaults": [base, "_self_"], **keys}, sort_keys=False))
-    return [f"dataset={path}", *others]
+    return f"dataset={path}"
+
+
+def overrides_for(name: str, home: Path) -> list[str]:
+    base, keys, others = _definitions(_data_folder(), home.resolve())[name]
+    dataset, arrays = _described(name, home, base, keys), home / "datasets" / "dorsiflexion.npz"
+    if name == "dorsiflexion" and not arrays.exists():
+        _write_dorsiflexion(_data_folder(), arrays)
+    return [dataset, *others]
+
+
+def _write_random_labels(folder: Path, is_noise: bool, rng: np.random.Generator) -> None:
+    """PhysioNet's runs with their cues shuffled; or white noise on nine electrodes in place of the EEG."""
+    for subject in range(1, 13):
+        for run in (4, 8, 12):
+            (path,) = _data_folder().glob(f"MNE-eegbci-data/**/S{subject:03d}R{run:02d}.edf")
+            raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
+            cues = raw.annotations[raw.annotations.description != "T0"]
+            if is_noise:
+                noise = 1e-5 * rng.standard_normal((len(_NOISE_CHANNELS), raw.n_times))
+                raw = mne.io.RawArray(noise, mne.create_info(_NOISE_CHANNELS, 160, "eeg"), verbose="error")
+            raw.set_annotations(mne.Annotations(cues.onset, 0, rng.permutation(cues.description)))
+            raw.save(folder / f"{subject}-{run}.fif", verbose="error")
+
+
+def _write_random_targets(folder: Path, is_noise: bool, rng: np.random.Generator) -> None:
+    """Ten parts of the dorsiflexion's EEG, or of white noise, each with a target that is noise under 1 Hz."""
+    eeg = io.loadmat(_data_folder() / "dorsiflexion" / "dorsiflexions.mat")["eegData"]
+    lowpass = signal.butter(4, 1, fs=250, output="sos")
+    for subject, part in enumerate(np.array_split(10 * rng.standard_normal(eeg.shape) if is_noise else eeg, 10), 1):
+        target = signal.sosfilt(lowpass, rng.standard_normal(len(part)))
+        np.savez(folder / f"{subject}.npz", eeg=part, target=target)
+
+
+def null_overrides_for(name: str, home: Path) -> list[str]:
+    """For one of `NULL_SETS`, whose files it writes under `home` the first time."""
+    folder, has_classes = home.resolve() / "datasets" / name, name in NULL_SETS[:2]
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        write = _write_random_labels if has_classes else _write_random_targets
+        write(folder, name.startswith("white_noise"), np.random.default_rng(NULL_SETS.index(name)))
+    keys: dict[str, Any] = {"root": str(folder)}
+    if has_classes:
+        keys |= {"pattern": "{subject}-{run}.fif", "classes": {"left": "T1", "right": "T2"}, "tmin": 0.5, "tmax": 3.5}
+        return [_described(name, home, "files", keys), "split=by_run"]
+    keys |= {"pattern": "{subject}.npz", "data": "eeg", "axes": ["times", "channels"], "targets": ["target"]}
+    return [_described(name, home, "arrays", keys | {"unit": "uV", "sfreq": 250}), "split=chronological"]

@@ -122,7 +122,7 @@ def test_damaged_and_newer_files(train, tmp_path, monkeypatch):
         with pytest.raises(UserError, match="is damaged"):
             load_decoder(tmp_path / "d")
     monkeypatch.setattr(file, "FORMAT_VERSION", 0)
-    with pytest.raises(UserError, match="newer format version 2"):
+    with pytest.raises(UserError, match="newer format version 3"):
         load_decoder(path)
 
 
