@@ -214,7 +214,13 @@ class Sweep:
         return _pictures(self.path)
 
     def _repr_html_(self) -> str:
-        rows = [(run.title, run.headline[0], np.round(run.headline[1], 3), run.verdict) for run in self.runs]
+        # The sweep's verdicts allow for its number of tries. Older folders have only the runs' own.
+        corrected = list(self.summary.get("verdicts", {}).values())
+        verdicts = corrected if len(corrected) == len(self.runs) else [run.verdict for run in self.runs]
+        rows = [
+            (run.title, run.headline[0], np.round(run.headline[1], 3), verdict)
+            for run, verdict in zip(self.runs, verdicts, strict=True)
+        ]
         return str(pd.DataFrame(rows, columns=["run", "metric", "value", "verdict"]).to_html())
 
 

@@ -21,8 +21,10 @@ def fingerprint(path: Path, store: Store) -> str:
     """The hash of a file's content. A folder may hold a whole data set, so only its files' sizes and times count."""
     if path.is_dir():
         home = store.root.parent  # may lie among the data, and changes with every run
-        written = home if home != path and home.is_relative_to(path) else store.root
-        files = [file for file in sorted(path.rglob("*")) if file.is_file() and not file.is_relative_to(written)]
+        written = [folder for folder in (home, store.root) if path in folder.parents]
+        files = [
+            file for file in sorted(path.rglob("*")) if file.is_file() and not any(map(file.is_relative_to, written))
+        ]
         return digest([(file.relative_to(path), file.stat().st_size, file.stat().st_mtime_ns) for file in files])
     about = path.stat()
     if about.st_size < _SMALLEST_KEPT or time.time() - max(about.st_mtime, about.st_ctime) < _SECONDS_TO_SETTLE:

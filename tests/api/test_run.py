@@ -95,7 +95,7 @@ def test_it_opens_a_run_of_the_first_release(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["api.arrays", "api.estimators", "api.results", "api.running", "decoder.file", "models"]
+    "name", ["api.arrays", "api.estimators", "api.results", "api.run_command", "decoder.standalone", "models"]
 )
 def test_the_docstrings_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -6,7 +6,7 @@ import pickle
 import socket
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,9 @@ class Moabb(LabelledSource):
 
     def read(self, subject: str) -> Iterator[Recording]:
         dataset = self._dataset()
-        matlab_files = [path for path in self.files(subject) if path.suffix in (".mat", ".set") and path.is_file()]
+        matlab_files = []
+        with suppress(OSError, UserError):  # where the files are not to be had, the loader says so itself
+            matlab_files = [path for path in self.files(subject) if path.suffix in (".mat", ".set") and path.is_file()]
         with self._access(subject):
             for path in matlab_files:  # MOABB's loaders hand them straight to SciPy
                 check_matlab(path)
