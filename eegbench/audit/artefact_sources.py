@@ -1,128 +1,147 @@
-"""The sources at the eyes and at the rim of one subject's cap: what they say of the labels, and how to remove them."""
+"""The part of one subject's signal that belongs to each artefact: what it says of the labels, and how to remove it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
-from eegbench.audit.control_plan import Control
-from eegbench.audit.topography import Band, Contrast, WhitenedBand, leading_components, subspace_at, whitened_bands
-from eegbench.data.trials import Trials
-from eegbench.decoder import Decoder
+from eegbench.audit.control import Control
+from eegbench.audit.couplings import Jumps
+from eegbench.audit.origins import Origins, Source
+from eegbench.audit.scalp import Scalp, pooled_contrasts
+from eegbench.audit.scalp_fields import Origin
+from eegbench.audit.topography import Band, leading_components, subspace_at
 from eegbench.protocol.blocks import Blocks
-from eegbench.protocol.fit import Part
-from eegbench.stats.chance import scores_of_votes, shifted_correlations, standardised, widened
-from eegbench.training.examples import Examples
+from eegbench.stats.chance import scores_of_votes, shifted_correlations, widened
 
-_MOST_WINDOWS = 600  # of continuous recordings
-
-
-@dataclass(frozen=True)
-class Scalp:
-    """One subject's EEG as the decoder gets it, with the EOG beside it, whitened band by band."""
-
-    trials: Trials
-    names: list[str]
-    probe: np.ndarray  # from the trials' channels to `names`
-    owners: np.ndarray  # each window's trial
-    y: np.ndarray
-    bands: list[WhitenedBand]
-
-    @classmethod
-    def of(cls, trials: Trials, decoder: Decoder, controls: Sequence[Control]) -> Self:
-        layout, model, subject = trials.info.layout, decoder.info.layout, trials.info.subject
-        seen = model.rows_of_kind("eeg")
-        # A model on sources has no electrodes, so then those that the sources come from stand in.
-        unseen = [] if seen else layout.take(layout.rows_of_kind("eeg")).names
-        unseen = list(dict.fromkeys([*unseen, *(name for control in controls for name in control.unseen)]))
-        probe = np.vstack([decoder.mix[seen], np.eye(len(layout.channels))[layout.rows(unseen)]])
-        probe /= np.maximum(np.linalg.norm(probe, axis=1, keepdims=True), 1e-30)  # undoes the step scale
-        length, step = int(trials.lengths[0]), 10**9
-        if trials.info.task.continuous:
-            length, step = decoder.info.shape.n_times, -(-int(trials.lengths.sum()) // _MOST_WINDOWS)
-        windows = Examples(
-            [Part(subject, tuple(range(len(trials))))], {subject: trials}, {subject: probe}, length, step
-        )
-        bands = whitened_bands(windows.batches(), layout.sfreq, layout.band)
-        return cls(trials, [*model.take(seen).names, *unseen], probe, windows.piece, windows.y, bands)
-
-    def windows_of(self, trials: Sequence[int]) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.owners, trials))
-
-    def contrasts(self, trials: Sequence[int]) -> list[Contrast]:
-        """For each band, from these trials. A class that they lack has a contrast of zero."""
-        windows = self.windows_of(trials)
-        y = self.y[windows] if self.y.ndim == 2 else np.eye(len(self.trials.info.task.outputs))[self.y[windows]]
-        design = standardised(y) / np.sqrt(len(y)) if len(y) else y
-        return [band.contrast(windows, design) for band in self.bands]
-
-    def save_contrasts(self, trials: Sequence[int], folder: Path) -> None:
-        np.savez(folder / "contrasts.npz", *(array for contrast in self.contrasts(trials) for array in contrast))
-
-
-def _pooled_contrasts(entries: Sequence[Path]) -> list[Contrast]:
-    """Scaled so that their noise is that of one subject."""
-    totals: dict[str, np.ndarray] = {}
-    for entry in entries:
-        with np.load(entry / "contrasts.npz") as arrays:
-            for name, array in arrays.items():
-                totals[name] = totals.get(name, 0) + array / np.sqrt(len(entries))
-    in_order = list(totals.values())
-    return [Contrast(*pair) for pair in zip(in_order[::2], in_order[1::2], strict=True)]
+BRAIN = "brain"  # among the controls' readers, those of the components that a brain could make
+_IMPLAUSIBLE = (Origin.ELECTRODE, Origin.UNEVEN, Origin.COMMON, Origin.DISTANT, Origin.BROAD)
 
 
 class Artefacts:
-    """Learns fold by fold, and keeps what each reader made of the test trials."""
+    """Learns fold by fold, and keeps what each reader made of the test trials.
 
-    def __init__(self, scalp: Scalp, controls: Sequence[Control], lenders: Sequence[Path]) -> None:
-        self._scalp, self._controls = scalp, controls
-        self._borrowed = {"pooled": _pooled_contrasts(lenders)} if lenders else {}
-        self._inverse = np.linalg.pinv(scalp.probe, rcond=1e-4)
+    `jumps` are the trials' jumps at the cue, and `couplings` the patterns in which motion and EMG reach the electrodes.
+    """
+
+    def __init__(
+        self,
+        scalp: Scalp,
+        controls: Sequence[Control],
+        lenders: Sequence[Path],
+        jumps: np.ndarray | None = None,
+        couplings: np.ndarray | None = None,
+    ) -> None:
+        self._scalp, self._controls = scalp, {control.name: control for control in controls}
+        self._jumps, self._couplings = jumps, couplings
+        self._borrowed = {"pooled": pooled_contrasts(lenders)} if lenders else {}
         self._readings: dict[tuple[str, str], list[tuple[np.ndarray, np.ndarray]]] = {}
+        self.origins = Origins(scalp, controls)
+
+    def _owner(self, source: Source) -> str:
+        """The control that answers for a component, or `BRAIN`."""
+        if source.control:
+            return source.control
+        if source.origin == Origin.LINE:
+            return "line" if "line" in self._controls else "source"
+        if source.origin == Origin.EYES:
+            return "eyes" if "eyes" in self._controls else "source"
+        return "source" if source.origin in _IMPLAUSIBLE else BRAIN
+
+    def _unless_instant(self, source: Source, jumps: Jumps) -> Source:
+        pattern = np.linalg.solve(self._scalp.bands[source.band].whitener, source.component.direction)
+        return source._replace(control="crosstalk") if source.origin != Origin.LINE and jumps.shows(pattern) else source
 
     def learn(self, training: Sequence[int], tested: Sequence[int]) -> dict[str, dict[Band, np.ndarray]]:
-        """For each control and band, the matrix that keeps the artefact's part of the trials' channels."""
+        """For each control and band, the matrix that keeps the artefact's part of the trials' channels.
+
+        A band in which the artefact has no part is left out.
+        """
         scalp, windows = self._scalp, self._scalp.windows_of(tested)
         scopes = {"own": scalp.contrasts(training)} | self._borrowed
-        projectors: dict[str, dict[Band, np.ndarray]] = {control.name: {} for control in self._controls}
+        sources = self.origins.find(training, scopes)
         readings: dict[tuple[str, str], np.ndarray] = {}
+        patterns = {"motion": scalp.probe @ self._couplings} if self._couplings is not None else {}
+        if self._jumps is not None:
+            jumps = Jumps(self._jumps, scalp, training)
+            patterns["crosstalk"], readings["crosstalk", "jump at the cue"] = jumps.patterns(), jumps.read(windows)
+            sources = [self._unless_instant(source, jumps) for source in sources]
+        self.origins.note(sources, [self._owner(source) for source in sources], tested)
+        projectors: dict[str, dict[Band, np.ndarray]] = {name: {} for name in self._controls}
         for number, band in enumerate(scalp.bands):
-            components = leading_components([contrasts[number] for contrasts in scopes.values()])
-            for control in (control for control in self._controls if control.site and band.band[1] > control.lowest):
-                subspace = subspace_at(np.isin(scalp.names, control.site), components)
-                projectors[control.name][band.band] = self._inverse @ band.projector(subspace) @ scalp.probe
-                for scope, contrasts in scopes.items():
+            leading = leading_components([contrasts[number] for contrasts in scopes.values()])
+            in_band = [source for source in sources if source.band == number]
+            for name, subspace in self._subspaces(number, leading, in_band, patterns).items():
+                if name != BRAIN and subspace.size:
+                    projectors[name][band.band] = scalp.inverse @ band.projector(subspace) @ scalp.probe
+                for scope, contrasts in scopes.items() if name != "crosstalk" else ():
                     power, slow = band.read(windows, contrasts[number], subspace)
-                    key = control.name, f"power, {scope}"
-                    readings[key] = readings.get(key, 0) + power
-                    if band.slow.size and control.reads_slow_waves:
-                        readings[control.name, f"slow waves, {scope}"] = slow
+                    readings[name, f"power, {scope}"] = readings.get((name, f"power, {scope}"), 0) + power
+                    if band.slow.size and (name == BRAIN or self._controls[name].reads_slow_waves):
+                        readings[name, f"slow waves, {scope}"] = slow
         for key, values in readings.items() if len(windows) else ():
             self._readings.setdefault(key, []).append((windows, values))
         return projectors
+
+    def _subspaces(
+        self, number: int, leading: np.ndarray, sources: Sequence[Source], patterns: Mapping[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Orthonormal columns in one whitened band, for each control and for the brain."""
+        scalp, band = self._scalp, self._scalp.bands[number]
+
+        def of_sources(owner: str) -> np.ndarray:
+            directions = [source.component.direction for source in sources if self._owner(source) == owner]
+            return _basis(np.array(directions).reshape(-1, len(scalp.names)).T)
+
+        subspaces = {}
+        for name, control in self._controls.items():
+            if name in patterns:
+                subspaces[name] = _basis(np.hstack([band.whitener @ patterns[name], of_sources(name)]))
+            elif control.stand_in or name in ("source", "line"):
+                subspaces[name] = of_sources(name)
+            elif control.site and band.band[1] > control.lowest:
+                subspaces[name] = subspace_at(np.isin(scalp.names, control.site), leading)
+        if "source" in self._controls:
+            subspaces[BRAIN] = of_sources(BRAIN)
+        return subspaces
 
     def scores(self, balanced: bool, inflation: float, n_permutations: int, rng: np.random.Generator) -> pd.DataFrame:
         """Each reader's score over all folds, with the real labels and with permuted ones."""
         scalp, tables = self._scalp, []
         if not self._readings:
             return pd.DataFrame()
-        tested = np.unique(np.concatenate([windows for windows, _ in next(iter(self._readings.values()))]))
-        if scalp.y.ndim == 2:
-            moves = np.concatenate([[0], rng.integers(len(tested), size=n_permutations)])
+        windows_by_fold = [windows for windows, _ in next(iter(self._readings.values()))]
+        tested = np.unique(np.concatenate(windows_by_fold))
+        if scalp.y.ndim == 2:  # as for the decoder, each fold's targets are shifted on their own
+            shifts = [np.append(0, rng.integers(len(windows), size=n_permutations)) for windows in windows_by_fold]
+            inflation *= sum(map(len, windows_by_fold)) / len(tested)
         else:
-            moves = Blocks.of(scalp.trials).take(tested).orders(n_permutations, rng)
+            orders = Blocks.of(scalp.trials).take(tested).orders(n_permutations, rng)
         for (control, reader), folds in self._readings.items():
-            totals = np.zeros((len(tested), folds[0][1].shape[1]))
-            for windows, values in folds:
-                totals[np.searchsorted(tested, windows)] += values
             if scalp.y.ndim == 2:
-                scores = shifted_correlations(scalp.y[tested], totals).mean(1)[moves]
+                by_fold = [shifted_correlations(scalp.y[windows], values).mean(1) for windows, values in folds]
+                scores = np.mean([r[shift] for r, shift in zip(by_fold, shifts, strict=True)], axis=0)
             else:
-                scores = scores_of_votes(np.eye(totals.shape[1])[totals.argmax(1)], scalp.y[tested][moves], balanced)
+                totals = np.zeros((len(tested), folds[0][1].shape[1]))
+                for windows, values in folds:
+                    totals[np.searchsorted(tested, windows)] += values
+                scores = scores_of_votes(_votes(totals), scalp.y[tested][orders], balanced)
             scores[1:] = widened(scores[1:], inflation)
             columns = {"control": control, "reader": reader, "permutation": range(len(scores)), "value": scores}
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables).assign(subject=scalp.trials.info.subject, fold=0, weight=1.0)
+
+
+def _basis(columns: np.ndarray) -> np.ndarray:
+    if not columns.size:
+        return columns
+    # A direction that two scopes have found nearly alike counts once.
+    return np.asarray(linalg.orth(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-30), rcond=0.2))
+
+
+def _votes(totals: np.ndarray) -> np.ndarray:
+    """One vote for the likeliest class. A reader that had nothing to read shares its vote among all."""
+    votes = np.eye(totals.shape[1])[totals.argmax(1)]
+    return np.where(totals.any(1, keepdims=True), votes, 1 / totals.shape[1])

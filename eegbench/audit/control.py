@@ -26,12 +26,18 @@ class Control:
     site: tuple[str, ...] = ()  # the channels at which a source of this artefact peaks
     lowest: float = 0.0  # Hz; a source at the site counts as this artefact from here upwards
     holds_window: bool = False  # `precue`: the decoder's whole window lies before the cue
+    stand_in: bool = False  # its site also lies over the cortex, so it can show the artefact but not rule it out
     senseless_for: str = ""  # the kind of input, such as EMG, where that is why it is skipped
 
     @property
     def is_input(self) -> bool:
         """Whether its signal lies in the decoder's window, and so can be taken out of it."""
         return self.name not in ("precue", "order")
+
+    @property
+    def has_plain_reader(self) -> bool:
+        """Whether it names channels, or the trials' order, for a reader that takes them as they are."""
+        return bool(self.seen or self.unseen) or not self.is_input
 
     @property
     def reads_slow_waves(self) -> bool:
@@ -66,6 +72,9 @@ class Cap(NamedTuple):
     trials: Layout
     model: Layout  # what the model sees of the trials
     eyes_cleaned: bool
+    seconds: float = np.inf  # of a window
+    no_cue: str = ""  # why there is no signal around the cue, if there is none
+    side_channels: tuple[str, ...] = ()
 
     @property
     def scalp(self) -> list[Channel]:

@@ -22,9 +22,8 @@ from eegbench.decoder import Decoder
 from eegbench.fitting.entry import FitEntry
 from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, HeldOut, Part, pooled
-from eegbench.protocol.shuffling import target_shifts
 from eegbench.settings import derive_seed
-from eegbench.stats.chance import standardised
+from eegbench.stats.chance import shifted_correlations
 from eegbench.training.examples import Examples
 
 _MOST_WINDOWS = 2000
@@ -42,6 +41,7 @@ class FitAudit:
     n_permutations: int
     seed: int
     balanced: bool = False  # whether each class counts alike in a score
+    inflation: float = 1.0  # of the variance of r by chance, where test trials also train
 
     def __call__(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """`controls` has a score for each permutation, of which number 0 keeps the real labels, and a `weight` by which
@@ -52,12 +52,27 @@ class FitAudit:
         for control in self.controls:
             for reader, test, predicted, true in self._read(control):
                 identity = {"subject": subject, "fold": test.fold, "control": control.name, "reader": reader}
-                scores, weights = _judge(predicted, true, class_weights(trials, self.balanced))
-                columns = {"permutation": range(len(scores)), "value": scores, "weight": weights}
+                if trials.targets is None:
+                    scores, weights = _judge(predicted, true, class_weights(trials, self.balanced))
+                else:
+                    scores, weights = self._against_shifts(predicted[:, 0], true[:, 0], test.fold), np.ones(1)
+                columns = {
+                    "permutation": range(len(scores)),
+                    "value": scores,
+                    "weight": np.broadcast_to(weights, len(scores)),
+                }
                 yield "controls", pd.DataFrame(identity | columns)
                 if not control.is_input:
                     credits = paired_credits(trials, self._blocks[subject], self.entry.predictions(test.fold), [])
                     yield "readings", credits.assign(**identity, right=predicted[:, 0].argmax(-1) == true[:, 0])
+
+    def _against_shifts(self, predicted: np.ndarray, true: np.ndarray, fold: int) -> np.ndarray:
+        """r, then r after shifts in time: the decoder's own null. A reader that was trained again on a shifted cycle
+        would learn the shift, and so no score could beat it.
+        """
+        rng = np.random.default_rng(derive_seed(self.seed, self.fit.subject, fold, "audit"))
+        r = shifted_correlations(true, predicted).mean(1)
+        return np.append(r[0], np.sqrt(self.inflation) * rng.choice(r, self.n_permutations))
 
     @cached_property
     def _blocks(self) -> dict[str, Blocks]:
@@ -161,31 +176,19 @@ class FitAudit:
         if (subject, by_trial) not in self._permutations:
             trials, blocks = self._cohort[subject], self._blocks[subject]
             rng = np.random.default_rng(derive_seed(self.seed, subject, "audit"))
-            if trials.targets is not None:
-                drawn = target_shifts(trials, self.n_permutations, rng)
-            else:
-                blocks = replace(blocks, numbers=np.arange(len(trials))) if by_trial else blocks
-                drawn = blocks.orders(self.n_permutations, rng)
-            self._permutations[subject, by_trial] = drawn
+            blocks = replace(blocks, numbers=np.arange(len(trials))) if by_trial else blocks
+            self._permutations[subject, by_trial] = blocks.orders(self.n_permutations, rng)
         return self._permutations[subject, by_trial]
 
     def _labels(self, examples: Examples, by_trial: bool) -> np.ndarray:
-        """(examples, permutations) class numbers, or (examples, permutations, targets)."""
+        """(examples, permutations) class numbers, or (examples, 1, targets)."""
+        if examples.continuous:
+            return examples.y[:, None]
         subjects, numbers = (np.array(column)[examples.piece] for column in zip(*examples.owners, strict=True))
-        blocks = []
-        for subject in dict.fromkeys(subjects.tolist()):
-            trials, of_subject, permuted = self._cohort[subject], subjects == subject, self._permuted(subject, by_trial)
-            if trials.targets is None:
-                blocks.append(trials.labels[permuted[:, numbers[of_subject]]].T)
-            else:
-                targets = np.hstack(list(trials.targets)).T
-                sample = (
-                    (np.cumsum(trials.lengths) - trials.lengths)[numbers[of_subject]]
-                    + examples.start[of_subject]
-                    + examples.length
-                    - 1
-                )
-                blocks.append(targets[(sample[:, None] + permuted) % len(targets)])
+        blocks = [
+            self._cohort[subject].labels[self._permuted(subject, by_trial)[:, numbers[subjects == subject]]].T
+            for subject in dict.fromkeys(subjects.tolist())
+        ]
         return np.concatenate(blocks)
 
     def _predict(self, smoother: Smoother, labels: np.ndarray) -> np.ndarray:
@@ -218,8 +221,5 @@ def _places(trials: Trials) -> pd.DataFrame:
 
 def _judge(predicted: np.ndarray, true: np.ndarray, class_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The score under each permutation, and its weight among the subject's folds."""
-    if true.ndim == 2:
-        weights = class_weights[true]
-        return np.average(predicted.argmax(-1) == true, 0, weights), weights.sum(0)
-    r = np.mean(standardised(predicted) * standardised(true), axis=0).mean(-1)
-    return r, np.ones(len(r))
+    weights = class_weights[true]
+    return np.average(predicted.argmax(-1) == true, 0, weights), weights.sum(0)

@@ -1,13 +1,14 @@
 """From the audit's tables to audit.csv: which controls read the labels, and which of them the decoder leans on."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from eegbench.audit.control_plan import ELECTRODES, JOBS_FAILED, OWN_ELECTRODES, SEQUENCE, Control
+from eegbench.audit.eyes import NO_EYES
 from eegbench.audit.trial_scores import Loss, loss_where_wrong, mean_loss, paired_loss
 from eegbench.results.summary import AuditResult, ControlResult
 from eegbench.stats.chance import against_null
@@ -75,6 +76,23 @@ def _strongest(readers: Mapping[str, pd.DataFrame]) -> tuple[str, float]:
     return list(readers)[z[:, 0].argmax()], against_null(best[0], best[1:])["p"]
 
 
+class Reading(NamedTuple):
+    """A reader's score over all subjects, and its p among its rivals."""
+
+    score: float
+    p: float
+
+
+def best_reader_of(tables: Mapping[str, pd.DataFrame], name: str) -> Reading | None:
+    """None where no reader of that name ran."""
+    rows = _rows_of(tables, "controls", name)
+    if rows.empty:
+        return None
+    readers = _scores_by_reader(rows)
+    reader, p = _strongest(readers)
+    return Reading(float(readers[reader][0].mean()), p)
+
+
 def _rows_of(tables: Mapping[str, pd.DataFrame], name: str, control: str) -> pd.DataFrame:
     return tables[name][tables[name]["control"] == control] if name in tables else pd.DataFrame()
 
@@ -131,6 +149,10 @@ def _judge_control(
         }
         if leaning["leans"] and not reads:
             reader, p = source, source_p
+        elif (
+            n_tests * source_p <= ALPHA and not reads
+        ):  # the verdict's note is about this reader, so it is the one drawn
+            reader = source
         leaning["subjects"] = _subjects_that_lean(losses, readers, chance)
     if not control.is_input:
         losses = _where_wrong(readings, reader, metric)
@@ -164,14 +186,26 @@ def judge(
     """
     rows = []
     results: dict[str, ControlResult] = {}
-    n_tests = sum(not control.skipped for control in controls)
+    n_tests = max(1, sum(control.has_plain_reader and not control.skipped for control in controls))
     for control in controls:
         if control.senseless_for:
             results[control.name] = ControlResult(skipped=control.skipped, senseless_for=control.senseless_for)
         elif control.skipped or _rows_of(tables, "controls", control.name).empty:
             results[control.name] = ControlResult(skipped=control.skipped or JOBS_FAILED)
         else:
-            of_control, results[control.name] = _judge_control(control, tables, metric, n_tests, chance)
+            of_control, found = _judge_control(control, tables, metric, n_tests, chance)
+            if control.stand_in and not (found.leans or found.subjects):
+                of_control, found = [], ControlResult(skipped=NO_EYES)
+            results[control.name] = found
             rows += of_control
-    flags = [name for name, found in results.items() if found.p_corrected <= ALPHA or found.leans or found.subjects]
+    flags = flags_of(results, [control.name for control in controls if control.has_plain_reader])
     return pd.DataFrame(rows, columns=COLUMNS), AuditResult(flags=flags, metric=metric, controls=results)
+
+
+def flags_of(results: Mapping[str, ControlResult], with_plain_readers: Sequence[str]) -> list[str]:
+    """The controls that the decoder leans on, and those whose plain readers tell the labels."""
+    return [
+        name
+        for name, found in results.items()
+        if found.leans or found.subjects or (name in with_plain_readers and found.p_corrected <= ALPHA)
+    ]

@@ -15,6 +15,7 @@ from eegbench.preprocess.pipeline import Pipeline
 from eegbench.protocol.design import Design
 from eegbench.runtime.jobs import keyed_job, run_jobs
 from eegbench.runtime.workers import Workers
+from eegbench.stats.chance import INFLATION_OF_HITS, INFLATION_OF_R
 from eegbench.store.cohort import Cohort
 from eegbench.store.entries import Store
 from eegbench.store.rereading import Rereader
@@ -46,6 +47,13 @@ class AuditInputs:
     def cue(self) -> float:
         """When the subject learns the class, in seconds from a trial's event."""
         return self.source.cue if isinstance(self.source, LabelledSource) else 0.0
+
+    @property
+    def inflation(self) -> float:
+        """How much the dependence between folds raises the variance of a score by chance."""
+        if not self.design.tests_also_train:
+            return 1.0
+        return INFLATION_OF_R if self.design.continuous else INFLATION_OF_HITS
 
     def remade_trials(self, remakes: Mapping[str, Remake]) -> dict[str, Path]:
         """The entries of these subjects' trials, each made anew from the recordings by its function."""

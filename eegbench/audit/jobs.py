@@ -8,13 +8,15 @@ from pathlib import Path
 import pandas as pd
 
 from eegbench.audit import precue
-from eegbench.audit.artefact_sources import Scalp
-from eegbench.audit.control import Control
+from eegbench.audit.clocks import SubjectClocks
+from eegbench.audit.control import Cap, Control
 from eegbench.audit.control_plan import plan_controls
 from eegbench.audit.control_readers import FitAudit
+from eegbench.audit.couplings import COUPLINGS, cue_jumps, has_signal_around_cue, save_side_couplings
 from eegbench.audit.duplicates import Duplicates
 from eegbench.audit.inputs import AuditInputs
 from eegbench.audit.reliance import SubjectAudit
+from eegbench.audit.scalp import Scalp
 from eegbench.data.source import LabelledSource
 from eegbench.data.tasks import ClassTask
 from eegbench.data.trials import Trials
@@ -22,7 +24,6 @@ from eegbench.fitting.entry import FitEntry
 from eegbench.protocol.design import learned_from
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.jobs import Job, table_job
-from eegbench.stats.chance import INFLATION_OF_HITS, INFLATION_OF_R
 from eegbench.stats.metrics import BALANCED_ACCURACY
 
 
@@ -64,15 +65,48 @@ class AuditJobs:
         return entries, "the files hold no signal before the cue"
 
     @cached_property
+    def _cue_jumps(self) -> dict[str, Path]:
+        """Of the subjects whose files hold signal around the cues."""
+        inputs, cue = self.inputs, self.inputs.cue
+        with_cues = [] if inputs.design.continuous else list(inputs.cohort.items())
+        subjects = [subject for subject, trials in with_cues if has_signal_around_cue(trials, cue)]
+        return inputs.remade_trials(dict.fromkeys(subjects, partial(cue_jumps, cue=cue)))
+
+    @cached_property
+    def _couplings(self) -> dict[str, Path]:
+        """Of the subjects who have side channels that can be read."""
+        inputs = self.inputs
+        fills = {
+            subject: partial(save_side_couplings, inputs.source, entry)
+            for subject, entry in inputs.cohort.entries.items()
+            if inputs.cohort[subject].info.side_channels
+        }
+        entries = inputs.prepared("analyses", fills, inputs.cohort.bytes_to_read)
+        return {subject: entry for subject, entry in entries.items() if (entry / COUPLINGS).exists()}
+
+    def _cap(self, subject: str) -> Cap:
+        inputs, trials = self.inputs, self.inputs.cohort[subject]
+        layout, is_continuous = trials.info.layout, inputs.design.continuous
+        no_cue = "continuous targets have no cue" if is_continuous else "the files hold no signal before the cue"
+        return Cap(
+            trials=layout,
+            model=inputs.recipe.for_trials(layout).layout,
+            eyes_cleaned=inputs.pipeline.cleans_eyes,
+            seconds=(inputs.recipe.shape.n_times if is_continuous else trials.lengths[0]) / layout.sfreq,
+            no_cue="" if subject in self._cue_jumps else no_cue,
+            side_channels=trials.info.side_channels if subject in self._couplings else (),
+        )
+
+    @cached_property
     def _controls_of(self) -> dict[str, list[Control]]:
         """Subjects may have electrodes of their own."""
         inputs, (before_cue, no_precue) = self.inputs, self._before_cue
         planned = {}
         for subject in self._fits_of:
             info = inputs.cohort[subject].info
-            model, cleaned = inputs.recipe.for_trials(info.layout).layout, inputs.pipeline.cleans_eyes
+            cap, why_not = self._cap(subject), "" if subject in before_cue else no_precue
             *artefacts, early, order = plan_controls(
-                info.layout, model, info.task, cleaned, True, "" if subject in before_cue else no_precue
+                cap.trials, cap.model, info.task, cap.eyes_cleaned, True, why_not, cap
             )
             if info.sorted_by_class:
                 order = replace(order, skipped="dataset.sorted_by_class says that the order of recording is lost")
@@ -104,10 +138,11 @@ class AuditJobs:
                 parent=FitEntry(parent) if parent else None,
                 entries={subject: inputs.cohort.entries[subject] for subject in subjects},
                 precue_entries={subject: before_cue[subject] for subject in subjects if subject in before_cue},
-                controls=self._ready(fit.subject),
+                controls=[control for control in self._ready(fit.subject) if control.has_plain_reader],
                 n_permutations=inputs.options.permutations,
                 seed=inputs.seed,
                 balanced=inputs.design.metric == BALANCED_ACCURACY,
+                inflation=inputs.inflation,
             )
             if work.controls:
                 yield table_job(inputs.store, f"Auditing {fit.label}", work)
@@ -129,8 +164,8 @@ class AuditJobs:
     def for_subjects(self, sealed: dict[str, Path]) -> Iterator[Job]:
         """What each subject's decoders lean on. `sealed` has the windows that no filter reaches out of."""
         inputs, design, lent = self.inputs, self.inputs.design, self._lent_contrasts()
-        inflation = (INFLATION_OF_R if design.continuous else INFLATION_OF_HITS) if design.tests_also_train else 1.0
         for subject, fits in self._fits_of.items():
+            ready = {control.name for control in self._ready(subject)}
             work = SubjectAudit(
                 fits=fits,
                 entry=inputs.cohort.entries[subject],
@@ -141,8 +176,12 @@ class AuditJobs:
                 cue=inputs.cue,
                 sealed=sealed.get(subject),
                 balanced=design.metric == BALANCED_ACCURACY,
-                inflation=inflation,
+                inflation=inputs.inflation,
                 n_permutations=inputs.options.permutations,
                 seed=inputs.seed,
+                cue_jumps=self._cue_jumps.get(subject) if "crosstalk" in ready else None,
+                couplings=self._couplings.get(subject) if "motion" in ready else None,
             )
             yield table_job(inputs.store, f"Auditing subject {subject}", work)
+            if design.continuous:
+                yield table_job(inputs.store, f"Auditing subject {subject}", SubjectClocks(fits, work.entry))

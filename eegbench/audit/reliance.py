@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.artefact_sources import Artefacts, Scalp
+from eegbench.audit.artefact_sources import Artefacts
 from eegbench.audit.control_plan import Control
+from eegbench.audit.couplings import COUPLINGS
 from eegbench.audit.isolated_windows import sample_of_windows
 from eegbench.audit.precue import before_cue_alone
+from eegbench.audit.scalp import Scalp
 from eegbench.audit.score_drops import Losses
 from eegbench.audit.trial_scores import Weighted, paired_credits
 from eegbench.data.trials import Trials
@@ -25,7 +27,7 @@ from eegbench.training.inference import Predictions
 
 @dataclass(frozen=True)
 class SubjectAudit:
-    """Its tables are `credits`, of the decoder with and without each signal, and `controls`, as in `FitAudit`."""
+    """Its tables are `credits`, of the decoder with and without each signal; `sources`; and `FitAudit`'s `controls`."""
 
     fits: Sequence[tuple[Fit, FitEntry]]
     entry: Path
@@ -38,6 +40,8 @@ class SubjectAudit:
     inflation: float
     n_permutations: int
     seed: int
+    cue_jumps: Path | None = None
+    couplings: Path | None = None
 
     @cached_property
     def _trials(self) -> Trials:
@@ -48,7 +52,10 @@ class SubjectAudit:
         inputs = [control for control in self.controls if control.is_input]
         artefacts = None
         if inputs:
-            artefacts = Artefacts(Scalp.of(trials, self.fits[0][1].decoder(), inputs), inputs, self.lenders)
+            jumps = np.hstack(list(Trials.load(self.cue_jumps).signals)).T if self.cue_jumps else None
+            couplings = np.load(self.couplings / COUPLINGS) if self.couplings else None
+            scalp = Scalp.of(trials, self.fits[0][1].decoder(), inputs)
+            artefacts = Artefacts(scalp, inputs, self.lenders, jumps, couplings)
         for fit, entry in self.fits:
             decoders = {name: entry.decoder(name) for name in {test.decoder for test in entry.record.tests}}
             training = [trial for part in fit.seen if part.subject == subject for trial in part.trials]
@@ -57,11 +64,13 @@ class SubjectAudit:
                 losses = Losses(decoder, trials, test.trials, entry.predictions(test.fold), fit.seed)
                 subspaces = artefacts.learn(training or test.unlabelled, test.trials) if artefacts else {}
                 for name, projectors in subspaces.items():
-                    yield "credits", self._credits(name, losses.intact, losses.with_swapped(projectors))
+                    altered = losses.with_swapped(projectors) if projectors else [(1.0, losses.intact)]
+                    yield "credits", self._credits(name, losses.intact, altered)
                 yield from (("credits", table) for table in self._altered_trials(losses, test))
         if artefacts:
             rng = np.random.default_rng(derive_seed(self.seed, subject, "audit"))
             yield "controls", artefacts.scores(self.balanced, self.inflation, self.n_permutations, rng)
+            yield "sources", artefacts.origins.table()
 
     def _credits(self, control: str, intact: Predictions, altered: Weighted) -> pd.DataFrame:
         return paired_credits(self._trials, self._blocks, intact, altered).assign(control=control)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from eegbench.audit.brain_evidence import brain_evidence, settle_origins, with_origins
+from eegbench.audit.clocks import judge_clocks
 from eegbench.audit.control_plan import JOBS_FAILED
 from eegbench.audit.duplicate_effects import judge_copies, with_files
 from eegbench.audit.duplicates import COLUMNS
-from eegbench.audit.flags import judge
+from eegbench.audit.flags import flags_of, judge
 from eegbench.audit.inputs import AuditInputs
 from eegbench.audit.jobs import AuditJobs
 from eegbench.audit.leaks import LeakCheck
@@ -35,9 +37,23 @@ def run_audit(inputs: AuditInputs, chance: float | None) -> Audited:
     failures = list(outcome.failed.values())
 
     table, judged = judge(found, jobs.controls, design.metric, chance)
-    controls, flags = dict(judged.controls), list(judged.flags)
+    sources, brain = found.get("sources"), brain_evidence(found)
+    controls = {
+        name: with_origins(result, name, sources) if name in ("source", "line") else result
+        for name, result in judged.controls.items()
+    }
+    rows = table.to_dict("records")
+    if design.continuous:
+        controls["time"] = ControlResult(skipped=JOBS_FAILED)
+        if "clocks" in found:
+            of_clocks, controls["time"] = judge_clocks(found["clocks"], inputs.inflation)
+            rows += of_clocks
+    settle_origins(controls, brain, chance)
+    flags = flags_of(controls, [control.name for control in jobs.controls if control.has_plain_reader])
     leak_rows, controls["leak"] = leaks.judge(found.get("credits"), chance, failures)
-    tables = {"audit": pd.DataFrame([*table.to_dict("records"), *leak_rows], columns=table.columns)}
+    tables = {"audit": pd.DataFrame([*rows, *leak_rows], columns=table.columns)}
+    if sources is not None:
+        tables["sources"] = sources
 
     copies = ControlResult(skipped=JOBS_FAILED)
     if search_for_copies.entry not in outcome.failed:
@@ -54,5 +70,7 @@ def run_audit(inputs: AuditInputs, chance: float | None) -> Audited:
     if copies.leans or copies.counts_twice:
         flags.append("duplicate")
     return Audited(
-        AuditResult(flags=flags, metric=design.metric, controls=controls, failed=len(failures)), tables, failures
+        AuditResult(flags=flags, metric=design.metric, controls=controls, brain=brain, failed=len(failures)),
+        tables,
+        failures,
     )

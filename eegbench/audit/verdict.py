@@ -1,20 +1,25 @@
 """The verdict of a run, from the test against chance and the audit. `reasons.py` has its sentences."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
 
 from eegbench.audit import reasons
-from eegbench.audit.chance_tests import chance_tests
 from eegbench.audit.inputs import AuditInputs
+from eegbench.audit.subjects import prevalence, stands_without
 from eegbench.data.sources.own import OwnData
 from eegbench.errors import listing
 from eegbench.fitting.finished import Fits
-from eegbench.results.summary import AuditResult, ChanceTest, VerdictLevel, VerdictResult
+from eegbench.results.summary import AuditResult, ChanceTest, Prevalence, VerdictLevel, VerdictResult
 from eegbench.stats.hypothesis import ALPHA
+from eegbench.stats.scores import full_size, subject_means
 
 SUPPORTED: VerdictLevel = "supported"
 CONFOUNDED: VerdictLevel = "confounded"
 UNPROVEN: VerdictLevel = "unproven"
+_NO_EVIDENCE = 0.2  # the p of the plausible components' reader from which nothing speaks for a brain source
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Evidence:
     n_failed_fits: int = 0
     stands_without_suspects: bool = True  # the group beats chance without the subjects whose own decoders lean
     event_may_be_no_cue: bool = False
+    prevalence: Prevalence | None = None
+    negative_r2: Mapping[str, float] = field(default_factory=dict)  # by target
 
     def causes(self) -> list[str]:
         """The controls that the result leans on."""
@@ -38,30 +45,38 @@ class Evidence:
         ]
 
 
-def verdict_of(
-    inputs: AuditInputs, fits: Fits, chance_test: ChanceTest | None, audit: AuditResult, n_failed_fits: int
-) -> VerdictResult:
+class Tested(NamedTuple):
+    """A run's fits, with scores.csv, chance.csv and the group's test. The last two are None without the statistics."""
+
+    fits: Fits
+    scores: pd.DataFrame
+    chance: pd.DataFrame | None
+    chance_test: ChanceTest | None
+    n_failed_fits: int
+
+
+def verdict_of(inputs: AuditInputs, tested: Tested, audit: AuditResult) -> VerdictResult:
     """Gathers the evidence of a run, and concludes from it."""
-    source, task = inputs.source, inputs.cohort.first.info.task
+    source, task, test, chance = inputs.source, inputs.cohort.first.info.task, tested.chance_test, tested.chance
     suspects = {subject for control in audit.controls.values() for subject in control.subjects}
+    by_subject = None
+    if test and test.above and chance is not None and len(inputs.design.tested) > 1:
+        by_subject = prevalence(chance[chance["metric"] == test.metric], inputs, tested.fits)
+    means = (
+        subject_means(full_size(tested.scores)).query("metric == 'r2'").groupby("target", sort=False)["value"].mean()
+    )
     evidence = Evidence(
-        chance_test=chance_test,
+        chance_test=test,
         audit=audit,
         n_classes=0 if task.continuous else len(task.outputs),
-        n_failed_fits=n_failed_fits,
-        stands_without_suspects=not suspects or _stands_without(suspects, inputs, fits),
+        n_failed_fits=tested.n_failed_fits,
+        stands_without_suspects=not suspects or stands_without(suspects, inputs, tested.fits),
         # A lab's event may well be a movement. Who decodes only the time before it does not take it for a cue.
         event_may_be_no_cue=isinstance(source, OwnData) and source.tmax <= source.cue == 0,
+        prevalence=by_subject,
+        negative_r2=means[means < 0].to_dict(),
     )
     return conclude(evidence)
-
-
-def _stands_without(subjects: set[str], inputs: AuditInputs, fits: Fits) -> bool:
-    others = replace(fits, finished=[done for done in fits.main if done.fit.subject not in subjects])
-    design = others.design(inputs.cohort)
-    if not others.finished or design.obstacles():
-        return False
-    return bool(chance_tests(others, design, inputs.seed).group["p"] <= ALPHA)
 
 
 def conclude(evidence: Evidence) -> VerdictResult:
@@ -73,11 +88,27 @@ def conclude(evidence: Evidence) -> VerdictResult:
     sentences = sentences + gaps if confounded else gaps + sentences
     if test is not None and test.above:
         sentences.append(reasons.chance_test(test, evidence.n_classes))
-    sentences += _observations(audit, causes)
     level = CONFOUNDED if confounded else UNPROVEN if gaps else SUPPORTED
+    region = None
+    if level == SUPPORTED and audit.brain and audit.brain.regions and audit.brain.p <= ALPHA:
+        region = next(iter(audit.brain.regions))
+        sentences.append(reasons.brain_source(audit.brain, audit.metric))
+    if evidence.prevalence and level == SUPPORTED:
+        sentences.append(reasons.prevalence(evidence.prevalence))
+    if test is not None and test.subjects_far_below and not test.far_below:
+        sentences.append(reasons.subjects_far_below(test))
+    if evidence.negative_r2:
+        sentences.append(reasons.negative_r2(evidence.negative_r2))
+    sentences += _observations(audit, causes)
     if level == SUPPORTED:
         sentences.append("Next, check in the report that the bands and places which the decoder uses make sense.")
-    return VerdictResult(level=level, causes=causes if confounded else [], reasons=sentences)
+    return VerdictResult(
+        level=level,
+        causes=causes if confounded else [],
+        reasons=sentences,
+        region=region,
+        prevalence=evidence.prevalence,
+    )
 
 
 def _gaps(evidence: Evidence) -> Iterator[str]:
@@ -95,6 +126,12 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
         yield "A part of the audit failed, so an artefact may have gone unseen. Run the command again."
     if evidence.n_failed_fits:
         yield f"{evidence.n_failed_fits} of the fits failed, so the result is incomplete. Run the command again."
+    if test is not None and test.above and not evidence.causes():
+        clocks = audit.controls.get("time")
+        if clocks and clocks.undecided:
+            yield reasons.clock_alone(clocks)
+        elif audit.brain and audit.brain.p > _NO_EVIDENCE:
+            yield reasons.no_brain_source(audit.brain, audit.metric)
     copies = audit.controls.get("duplicate")
     if copies and copies.counts_twice and not copies.leans:
         yield reasons.counted_twice(copies)
@@ -104,7 +141,7 @@ def _observations(audit: AuditResult, causes: list[str]) -> Iterator[str]:
     """What the other controls found, and which could not run."""
     clear = []
     for name, control in audit.controls.items():
-        if name in causes or control.skipped or control.counts_twice:
+        if name in causes or control.skipped or control.counts_twice or control.undecided or control.explained_by:
             continue
         if note := reasons.note(name, control, audit.metric, name in audit.flags):
             yield note
@@ -116,5 +153,8 @@ def _observations(audit: AuditResult, causes: list[str]) -> Iterator[str]:
     if senseless := [name for name, control in skipped.items() if control.senseless_for]:
         kind = skipped[senseless[0]].senseless_for
         yield f"The controls for {' and '.join(senseless)} make no sense for {kind}, and did not run."
-    if untested := [f"{name}, as {control.skipped}" for name, control in skipped.items() if name not in senseless]:
+    by_reason: dict[str, list[str]] = {}
+    for name in (name for name in skipped if name not in senseless):
+        by_reason.setdefault(skipped[name].skipped, []).append(name)
+    if untested := [f"{' and '.join(names)}, as {why}" for why, names in by_reason.items()]:
         yield f"Not tested, and so not ruled out: {'; '.join(untested)}."

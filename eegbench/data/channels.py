@@ -37,6 +37,7 @@ _KIND_IN_NAME = {
         re.IGNORECASE,
     ),
 }
+_MOTION = re.compile(r"acc(?!ura)|gyr|imu|quat|^mot|head|\b(roll|pitch|yaw)", re.IGNORECASE)
 _MUSCLE = re.compile(
     r"^([lr][ _.-]?)?(rf|bf|vm|vl|st|ta|gm|gl|mg|lg|sol|ecr|ecu|fcr|fcu|fds|fdp|edc|fdi|apb)([ _.-]?[lr\d])?$"
     r"|femor|vast[uo]|[bt]r?iceps|tibial|gastroc|soleus|semitend|deltoid|(flex|extens)or|brachi|pector|glute|trapez",
@@ -77,6 +78,11 @@ def clean_name(name: str) -> str:
 def kind_in_name(name: str) -> str | None:
     """What a channel's name says that it is, if that is not EEG."""
     return next((kind for kind, pattern in _KIND_IN_NAME.items() if pattern.search(name.strip())), None)
+
+
+def is_side_channel(channel: Channel) -> bool:
+    """Whether it records something that may leak into the EEG: the body's motion, a muscle or the heart."""
+    return channel.kind in ("emg", "ecg") or (channel.kind == "misc" and bool(_MOTION.search(channel.name)))
 
 
 def kind_of_unplaced(names: Sequence[str], signal: np.ndarray, in_counts: bool) -> str:

@@ -99,6 +99,7 @@ class Recording:
     time_zero: float | None = None  # for an epoch: seconds from its first sample to the event it was cut around
     has_all_events: bool = False  # its reader has already turned every marker channel into events
     unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and this recording lacks
+    side_channels: tuple[str, ...] = ()  # of motion, EMG or ECG, which the file holds and no model gets
     why_lost: tuple[str, ...] = ()  # those of `notes` that tell why events are in `lost`
 
     @property

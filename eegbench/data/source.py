@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eegbench.data.channels import clean_name, kind_of_unplaced, rows_named
+from eegbench.data.channels import clean_name, is_side_channel, kind_of_unplaced, rows_named
 from eegbench.data.checks import checked_pieces
 from eegbench.data.ids import choose
 from eegbench.data.onsets import Onset
@@ -108,7 +108,10 @@ class Source(Settings):
                 f"dataset.include names {other.name}, which is of kind {other.kind} in {recording.origin} and so "
                 "cannot reach a model. To let it, call it eeg in dataset.channel_kinds."
             )
-        return replace(recording, layout=layout, unmatched=tuple(unmatched)).take(kept)
+        sides = tuple(
+            channel.name for row, channel in enumerate(channels) if row not in kept and is_side_channel(channel)
+        )
+        return replace(recording, layout=layout, unmatched=tuple(unmatched), side_channels=sides).take(kept)
 
 
 class LabelledSource(Source):

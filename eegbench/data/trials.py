@@ -50,6 +50,7 @@ class TrialsInfo(Settings):
     account: tuple[Tally, ...] = ()
     signal_hashes: dict[str, str] = {}  # noqa: RUF012 (pydantic copies it); of each file, before any step
     unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and no recording has
+    side_channels: tuple[str, ...] = ()  # of motion, EMG or ECG, which all recordings hold beside the model's
     has_surroundings: bool = True  # whether any recording holds signal outside a trial
 
 
@@ -128,9 +129,9 @@ class Trials:
                         block = np.ascontiguousarray(array, dtype="<f4")
                         content.update(block.data)
                         file.write(block.data)
-        identity = digest(
-            content.hexdigest(), self.info.model_copy(update={"notes": (), "files": (), "signal_hashes": {}})
-        )
+        about = dict(self.info.model_copy(update={"notes": (), "files": (), "signal_hashes": {}}))
+        del about["side_channels"]  # no fit sees them
+        identity = digest(content.hexdigest(), [TrialsInfo.__name__, about])
         info = self.info.model_copy(update={"content": identity})
         (folder / "info.json").write_text(info.model_dump_json(), encoding="utf-8")
         self.table.to_parquet(folder / "table.parquet")

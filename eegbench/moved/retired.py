@@ -105,6 +105,7 @@ def replay_live(study: Study, cohort: Cohort, fits: Fits, workers: Workers, resu
 
 
 def give_verdict(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> None:
+    results.tables.setdefault("scores", fits.scores(study.identity))
     _run_stage(VERDICT, Trained(study, cohort, plan, fits, _UNUSED), results)
 
 

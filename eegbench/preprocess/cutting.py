@@ -36,6 +36,7 @@ def make_trials(
     _check_events(task, waiting, subject)
     hashes = signal_hashes(waiting)
     unmatched = set.intersection(*(set(recording.unmatched) for recording in waiting))
+    sides = set.intersection(*(set(recording.side_channels) for recording in waiting))
     recorded = layout or common_layouts([recording.layout for recording in waiting])[0]
     for number, recording in enumerate(waiting):
         waiting[number] = conform(recording, recorded)
@@ -72,6 +73,7 @@ def make_trials(
         account=account,
         signal_hashes=hashes,
         unmatched=tuple(sorted(unmatched)),
+        side_channels=tuple(sorted(sides)),
         has_surroundings=task.continuous or not is_all_there_is,
     )
     return Trials(info, table, signals, targets if task.continuous else None)

@@ -66,7 +66,7 @@ def _scores(comparison: Comparison) -> Section:
     plot = Plot("conditions", caption, partial(condition_scores, comparison.means, comparison.pair_tests, chance))
     table, caption = condition_table(comparison), "Means over subjects."
     if "validation" in table:
-        caption += " validation is the score on the few trials held back from training, by which to choose settings."
+        caption += " validation is the score on training trials that were held out, by which to choose settings."
     if "p_corrected" in table:
         caption += " p_corrected tests against chance, and allows for the number of conditions."
     items: list[Item] = [plot, Listing("conditions", caption, table)]

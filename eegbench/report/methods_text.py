@@ -95,6 +95,13 @@ def methods_paragraph(run: RunFolder) -> str:
             f"{config['audit']['permutations']} permutations, with Bonferroni's correction. The decoder was tested "
             "again with each artefact's sources replaced by another trial's."
         )
+    if record.audit.brain:
+        sentences.append(
+            "The spatial components that went with the labels in the training trials were classed by whether dipoles "
+            "in a spherical head, or an artefact, explained their patterns and spectra better."
+        )
+    if "time" in record.audit.controls:
+        sentences.append("The predictions were also tested with trends, cycles and mean trajectories partialled out.")
     if (run.path / "stats.csv").exists():
         sentences.append("Tests over subjects were two-sided, and corrected by Benjamini-Hochberg within each family.")
     sentences.append(

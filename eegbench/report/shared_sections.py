@@ -62,17 +62,28 @@ def audit_findings(run: RunFolder) -> list[Finding]:
 def audit_section(run: RunFolder) -> Section:
     """The controls beside the decoder, and the copies of trials that were found."""
     items: list[Item] = []
-    if (table := run.table("audit")) is not None:
+    table = run.table("audit")
+    if table is not None:
         caption = (
             "Left: what each control scores, on the decoder's own splits; a dot is a subject. Right: the decoder "
-            "without that signal (for precue and order, on the trials that the control gets wrong). The verdict goes "
+            "without that signal (for precue and order, on the trials that the control gets wrong; for time, with "
+            "the clock taken out of both targets and predictions). The verdict goes "
             "by the right side: brain rhythms reach every electrode, so a control may read the labels and do no harm."
         )
         items += [
             Plot("audit", caption, partial(control_scores, table, _leaned_on(run.record.audit))),
             Listing("audit", "Each subject's controls; p is from permuted labels, uncorrected.", table, folded=True),
         ]
-    if (copies := run.table("duplicates")) is not None:
+    sources = run.table("sources")
+    if sources is not None:
+        caption = (
+            "Each subject's two components that told the test trials' labels best (r), with the likeliest origin of "
+            "each. Log odds above 0 favour a brain source. All components are in sources.csv."
+        )
+        leading = sources.sort_values("r", ascending=False).groupby("subject").head(2).sort_index()
+        items.append(Listing("sources", caption, leading.drop(columns="control"), folded=True))
+    copies = run.table("duplicates")
+    if copies is not None:
         items.append(Listing("duplicates", "Pairs of trials that hold the same signal.", copies, folded=True))
     return Section("Audit", items)
 

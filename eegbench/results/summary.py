@@ -54,6 +54,8 @@ class ChanceTest(SummaryPart):
     above: bool
     obstacles: list[str] = []
     blocked: list[str] = []  # the subjects whose classes come in blocks
+    far_below: bool = False  # so far under chance that luck cannot explain it
+    subjects_far_below: list[str] = []
 
 
 class PlainScore(Record):
@@ -122,6 +124,13 @@ class ControlResult(Record):
     best_reader: BestReader | None = None
     decoder_before_cue: float | None = None
     reaches_outside: bool = False
+    explained_by: str = ""  # another control, whose artefact also reaches this one's electrodes
+    # What the components of `source` and `line` looked like.
+    origin: str = ""
+    frequency: float | None = None
+    # Clocks. `decoder_without` is the r that the decoder adds to them.
+    p_added: float | None = None  # None where no clock predicts the target
+    undecided: bool = False  # the target repeats, and the decoder adds nothing to that
     # Copies of trials.
     n_pairs: int = 0
     n_tested: int = 0
@@ -131,6 +140,28 @@ class ControlResult(Record):
     counts_twice: bool = False
 
 
+class BrainEvidence(Record):
+    """The components that go with the labels and that a brain could make."""
+
+    score: float  # of a plain reader of those alone, on the test trials
+    p: float
+    regions: dict[str, float] = {}  # the share of their weight that lies in each; the largest first
+    frequency: float | None = None  # None for slow potentials
+    smooth: float = 0.0  # the share whose fields are clearly a brain's; the rest could be
+
+
+class Prevalence(Record):
+    """In how many subjects the effect shows. The estimate is for the population that they were drawn from."""
+
+    subjects: list[str]  # those who beat chance on their own
+    n_subjects: int
+    estimate: float
+    ci_low: float
+    ci_high: float
+    rests_on: list[str] = []  # a minority without whom the group is at chance
+    others: list[float] = []  # the lowest and highest score of the others, then
+
+
 class AuditResult(SummaryPart):
     """All controls. There are none if the audit was off."""
 
@@ -138,6 +169,7 @@ class AuditResult(SummaryPart):
     flags: list[str]
     metric: str = ""
     controls: dict[str, ControlResult]
+    brain: BrainEvidence | None = None  # None where the cap is too sparse to tell
     failed: int = 0  # of its jobs
 
 
@@ -148,6 +180,8 @@ class VerdictResult(SummaryPart):
     level: VerdictLevel
     causes: list[str] = []
     reasons: list[str]
+    region: str | None = None  # where the source of a supported result lies
+    prevalence: Prevalence | None = None
 
 
 class LiveResult(SummaryPart):

@@ -2,7 +2,7 @@
 
 from eegbench.audit.inputs import AuditInputs
 from eegbench.audit.run import run_audit
-from eegbench.audit.verdict import verdict_of
+from eegbench.audit.verdict import Tested, verdict_of
 from eegbench.results.summary import AuditResult, ChanceTest, VerdictResult
 from eegbench.study.stage import Earlier, Products, Stage, Trained
 
@@ -33,11 +33,12 @@ def _audit(trained: Trained, earlier: Earlier) -> Products:
 
 
 def _give_verdict(trained: Trained, earlier: Earlier) -> Products:
-    audit, fits = earlier.part(AuditResult), trained.fits
-    assert audit is not None
+    audit, fits, scores = earlier.part(AuditResult), trained.fits, earlier.table("scores")
+    assert audit is not None and scores is not None
     n_failed_fits = sum(fit.is_main for fit in trained.plan.fits) - len(fits.main)
-    return Products(parts=[verdict_of(audit_inputs(trained), fits, earlier.part(ChanceTest), audit, n_failed_fits)])
+    tested = Tested(fits, scores, earlier.table("chance"), earlier.part(ChanceTest), n_failed_fits)
+    return Products(parts=[verdict_of(audit_inputs(trained), tested, audit)])
 
 
-AUDIT = Stage(_audit, needs=[ChanceTest], gives=["audit", "duplicates", AuditResult])
-VERDICT = Stage(_give_verdict, needs=[ChanceTest, AuditResult], gives=[VerdictResult])
+AUDIT = Stage(_audit, needs=[ChanceTest], gives=["audit", "sources", "duplicates", AuditResult])
+VERDICT = Stage(_give_verdict, needs=["scores", "chance", ChanceTest, AuditResult], gives=[VerdictResult])

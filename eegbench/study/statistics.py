@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegbench.audit.chance_tests import chance_tests
+from eegbench.audit.subjects import is_far_below, subjects_far_below
 from eegbench.fitting.finished import Fits
 from eegbench.results.summary import ChanceTest
 from eegbench.stats.chance import against_null
@@ -36,7 +37,10 @@ def _judge_scores(trained: Trained, earlier: Earlier) -> Products:
         if not design.continuous or study.stats.shuffle_targets == "shift":
             group |= _group_against_shuffles(scores, null, design.metric)
     obstacles = design.obstacles()
-    validity = {"p": None, "above": False} if obstacles else {"above": bool(group["p"] <= ALPHA)}
+    validity: dict[str, Any] = {"p": None, "above": False} if obstacles else {"above": bool(group["p"] <= ALPHA)}
+    if not obstacles:
+        validity["far_below"] = is_far_below(group["value"], group["chance"], group["threshold"])
+        validity["subjects_far_below"] = subjects_far_below(chance[chance["metric"] == design.metric])
     given.tables["chance"] = chance
     given.parts.append(ChanceTest(**group | validity, obstacles=obstacles, blocked=design.blocked))
     if not design.split_inside_blocks:

@@ -45,7 +45,7 @@ def test_a_control_that_cannot_run_says_why(train, tmp_path):
         "eyes, as there is no EOG channel" in train.printed.out
         and "muscle, as there is no electrode at the rim" in train.printed.out
     )
-    assert set(pd.read_csv(run / "audit.csv")["control"]) == {"precue", "order", "leak"}
+    assert set(pd.read_csv(run / "audit.csv")["control"]) == {"line", "crosstalk", "precue", "order", "leak"}
 
 
 def test_continuous_targets_are_audited_too(train):

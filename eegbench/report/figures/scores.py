@@ -65,6 +65,7 @@ def control_scores(table: pd.DataFrame, flags: Sequence[str]) -> Figure:
     """Each control's score, and the decoder's without that signal. `table` is audit.csv, and `flags` are coloured."""
     figure, axes = panels(2, (3.7, 2.8), sharey=True)
     controls = list(table["control"].unique())
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if len(controls) > 5 else {}
     for axis, column, title in zip(
         axes, ("value", "decoder_without"), ("The control alone", "The decoder without it"), strict=True
     ):
@@ -87,7 +88,8 @@ def control_scores(table: pd.DataFrame, flags: Sequence[str]) -> Figure:
             axis.hlines(values.mean(), place - 0.3, place + 0.3, color=shade, lw=2)
         axis.axhline(table["chance"].mean(), color=GREY, ls=":", label="A control on shuffled labels")
         axis.axhline(table["decoder"].mean(), color="black", ls="--", lw=1, label="The decoder")
-        axis.set_xticks(range(len(controls)), [name + ("\n(leaned on)" if name in flags else "") for name in controls])
+        names = [name + ("\n(leaned on)" if name in flags else "") for name in controls]
+        axis.set_xticks(range(len(controls)), names, **slant)
         axis.set(title=title, xlabel="Control", xlim=(-0.6, len(controls) - 0.4))
     axes[0].set_ylabel(METRIC_NAMES[table["metric"].iloc[0]])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
