@@ -102,7 +102,8 @@ class Artefacts:
             elif control.stand_in or name in ("source", "line"):
                 subspaces[name] = of_sources(name)
             elif control.site and band.band[1] > control.lowest:
-                subspaces[name] = subspace_at(np.isin(scalp.names, control.site), leading)
+                at_site = subspace_at(np.isin(scalp.names, control.site), leading)
+                subspaces[name] = _basis(np.hstack([at_site, of_sources(name)])) if name == "eyes" else at_site
         if "source" in self._controls:
             subspaces[BRAIN] = of_sources(BRAIN)
         return subspaces

@@ -13,6 +13,7 @@ from eegbench.results.summary import BrainEvidence, ControlResult
 from eegbench.stats.hypothesis import ALPHA
 
 _LEAST_FOR_A_PLACE = 0.25  # of the plausible components' weight, for a region to be named
+_NARROWEST_FIRST = ("time", "crosstalk", "line", "motion", "source")
 _NOT_IN_THE_WINDOW = ("precue", "order", "time", "leak", "duplicate")
 
 
@@ -79,8 +80,7 @@ def settle_origins(controls: dict[str, ControlResult], brain: BrainEvidence | No
         if reads and of_artefact >= lead / 2 and brain.score - chance < of_artefact / 2:
             controls["source"] = source = source.model_copy(update={"leans": True})
     # An artefact that reaches every electrode also reaches those at the eyes and the rim. The narrower account wins.
-    accounts = [name for name in ("time", "crosstalk", "line", "motion") if name in controls and controls[name].leans]
-    accounts += ["source"] if source and source.leans else []
+    accounts = [name for name in _NARROWEST_FIRST if name in controls and controls[name].leans]
     if not accounts:
         return
     best = controls[accounts[0]]

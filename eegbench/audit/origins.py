@@ -36,8 +36,8 @@ class Origins:
 
     def __init__(self, scalp: Scalp, controls: Sequence[Control]) -> None:
         self._scalp, self._sited = scalp, [control for control in controls if control.site]
-        layout, used = scalp.trials.info.layout, scalp.probe.any(0)
-        self._rows = [row for row in layout.rows_of_kind("eeg") if layout.channels[row].position and used[row]]
+        layout, used = scalp.trials.info.layout, np.flatnonzero(scalp.probe.any(0))
+        self._rows = [row for row in layout.rows_of_kind("eeg") if layout.channels[row].position and row in used]
         self._table: list[dict[str, object]] = []
         self._n_folds = 0
 
@@ -70,6 +70,10 @@ class Origins:
         field = judge(unwhitening @ component.direction, component.error)
         peak, top = self._scalp.names[np.abs(component.direction).argmax()], self._scalp.bands[band].band[1]
         source = Source(component, band, field.origin, field.odds, field.electrode, region_of(field.dipole), field.fit)
+        # Once it is whitened, the eyes' broad field may peak anywhere. A small cap cannot tell it from the cortex's.
+        sees_eyes = any(control.name == "eyes" and not control.stand_in for control in self._sited)
+        if sees_eyes and field.eye_fit >= _LEAST_EYE_FIT:
+            return source._replace(control="eyes")
         for control in (control for control in self._sited if peak in control.site and top > control.lowest):
             # An uneven or common pattern peaks somewhere too, but by chance. And the cortex also peaks at a stand-in.
             is_local = field.origin not in (Origin.UNEVEN, Origin.COMMON)
@@ -100,7 +104,7 @@ class Origins:
         labels = scalp.design(np.arange(len(scalp.y)))[windows] * np.sqrt(len(scalp.y))
         for source, control in zip(sources, controls, strict=True) if len(windows) > 1 else ():
             course = course_of(source.component, scalp.bands[source.band], windows)
-            row = {
+            row: dict[str, object] = {
                 "fold": self._n_folds,
                 "signal": "wave" if source.component.is_wave else "power",
                 "frequency": np.nan if source.component.is_wave else source.frequency,

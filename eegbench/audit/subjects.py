@@ -60,4 +60,5 @@ def is_far_below(value: float, chance: float, threshold: float, n_tests: int = 1
 def subjects_far_below(chance: pd.DataFrame) -> list[str]:
     """From the subjects' rows of chance.csv."""
     rows = chance[["subject", "value", "chance", "threshold"]].itertuples(index=False)
-    return list(dict.fromkeys(str(subject) for subject, *test in rows if is_far_below(*test, n_tests=len(chance))))
+    below = (subject for subject, value, level, bound in rows if is_far_below(value, level, bound, len(chance)))
+    return list(dict.fromkeys(map(str, below)))
