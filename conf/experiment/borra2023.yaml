@@ -1,5 +1,6 @@
 # @package _global_
-# Borra, Mondini, Magosso and Müller-Putz 2023: MS-Sinc-ShallowNet, its rivals, and transfer. The data are not public.
+# Borra, Mondini, Magosso and Müller-Putz 2023: MS-Sinc-ShallowNet, its rivals, and transfer.
+# The data are not public; dataset=bnci2025_001_trajectories is a public set with such targets.
 defaults:
   - override /dataset: sim_pursuit_eyes
   - override /preprocess: borra2023

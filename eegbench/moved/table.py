@@ -38,6 +38,7 @@ NEW_PLACES = {
     "data.readers.mne_files:VOLTAGE_KINDS": "data.readers.building:VOLTAGE_KINDS",
     "data.readers.mne_files:with_companions": "data.readers.companions:with_companions",
     "data.selection:flaw": "moved.retired:flaw",
+    "data.sources.moabb:CUE_AFTER_MARKER": "data.sources.moabb_sets:CUE_AFTER_MARKER",
     "decoder.adaptation:Reference": "decoder.adaptation:DriftReference",
     "decoder.file:load_decoder": "decoder.standalone:load_decoder",
     "decoder.following": "decoder.adaptation",

@@ -5,3 +5,9 @@ root: null
 sessions: null
 runs: null
 usual_classes: null
+tmin: null  # null stands for the set's own interval
+tmax: null
+sorted_by_class: null
+targets: null
+trial_events: []
+n_blocks: 10

@@ -15,6 +15,7 @@ from eegbench.data.channels import as_position, clean_name
 from eegbench.data.clocks import Clock
 from eegbench.data.readers import edf, eeglab, headers
 from eegbench.data.readers.building import as_epochs, channel_gains, described_recording, label_text
+from eegbench.data.readers.gdf import read_gdf
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_options import checked_options
 from eegbench.data.readers.options import Reading, known_unit
@@ -57,6 +58,8 @@ def _reader_of(path: Path) -> Callable[..., mne.io.BaseRaw]:
     if path.suffix.lower() == ".cnt":
         with path.open("rb") as file:
             return mne.io.read_raw_ant if file.read(4) in (b"RIFF", b"RF64") else mne.io.read_raw_cnt
+    if path.suffix.lower() == ".gdf":
+        return read_gdf
     return mne.io.read_raw_curry if path.suffix.lower() == ".dat" else mne.io.read_raw
 
 
