@@ -45,7 +45,7 @@ class Scalp:
             length, step = decoder.info.shape.n_times, -(-int(trials.lengths.sum()) // _MOST_WINDOWS)
         everything = [Part(subject, tuple(range(len(trials))))]
         windows = Examples(everything, {subject: trials}, {subject: probe}, length, step)
-        bands = whitened_bands(windows.batches(), layout.sfreq, layout.band)
+        bands = whitened_bands(windows.batches(), layout.sfreq, layout.band, trials.info.task.continuous)
         return cls(trials, [*model.take(seen).names, *unseen], probe, windows.piece, windows.y, bands, windows)
 
     @cached_property

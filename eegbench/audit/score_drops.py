@@ -13,6 +13,7 @@ from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.explain.perturbation import Swaps
 from eegbench.protocol.fit import Part
+from eegbench.stats.chance import shifted_correlations
 from eegbench.stats.metrics import correlations
 from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions, interpret, run_model
@@ -59,7 +60,7 @@ class Losses:
         tested, order = np.array(self._numbers), np.arange(len(self._examples))
         if self._examples.continuous:
             windows = self._windows(self.trials, self._numbers, identity)
-            yield from ((0.5, windows, np.roll(order, len(order) * thirds // 3)) for thirds in (1, 2))
+            yield from ((0.5, windows, np.roll(order, shift)) for shift in _unlike_shifts(self._examples.y))
             return
         labels = self.trials.labels
         classes = np.unique(labels)
@@ -105,6 +106,13 @@ class Losses:
         """The score as it is, and on the trials where a control that is no part of the input would mislead."""
         hits = self.stored.values.argmax(1) == self.stored.true
         return float(hits.mean()), np.nan if control_right.all() else float(hits[~control_right].mean())
+
+
+def _unlike_shifts(targets: np.ndarray) -> list[int]:
+    """Two far shifts after which the targets are least like themselves. A whole number of cycles would swap nothing."""
+    likeness, n = np.abs(shifted_correlations(targets, targets)).mean(1), len(targets)
+    halves = (np.arange(n // 6, n // 2 + 1), np.arange(n // 2, 5 * n // 6 + 1))
+    return [int(shifts[likeness[shifts].argmin()]) for shifts in halves]
 
 
 def _headline(predicted: Predictions) -> float:

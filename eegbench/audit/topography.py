@@ -90,8 +90,19 @@ class WhitenedBand:
         return Contrast(*(np.tensordot(values[windows], weight, ((1, 2), (1, 2))) for values, weight in pairs))
 
 
-def whitened_bands(batches: Iterable[np.ndarray], sfreq: float, passed: Band) -> list[WhitenedBand]:
-    """`batches` are (windows, channels, times); `passed` is what the filters let through."""
+def _toward_end(cosines: np.ndarray) -> np.ndarray:
+    """One band's coefficients as its course in time, at the band's own rate, under a rising ramp."""
+    n = cosines.shape[-1]
+    return np.asarray(fft.idct(cosines, norm="ortho") * ((np.arange(n) + 0.5) / n) ** 2) if n else cosines
+
+
+def whitened_bands(
+    batches: Iterable[np.ndarray], sfreq: float, passed: Band, toward_end: bool = False
+) -> list[WhitenedBand]:
+    """`batches` are (windows, channels, times); `passed` is what the filters let through.
+
+    `toward_end` weighs the power toward a window's last sample, at which a continuous target is read.
+    """
     bands: list[Band] = []
     covariances, slow, offset = [], [], None
     for x in batches:
@@ -100,6 +111,8 @@ def whitened_bands(batches: Iterable[np.ndarray], sfreq: float, passed: Band) ->
         offset = x.mean((0, 2), keepdims=True) if offset is None else offset  # an amplifier's, if there is no high-pass
         cosines = fft.dct(x - offset, norm="ortho").astype(float)
         parts = [cosines[..., bins_of(band, n_times, sfreq)] for band in bands]
+        if toward_end:  # band by band, or the ramp would spread slow waves over all of them
+            parts = [_toward_end(part) for part in parts]
         covariances.append(np.stack([part @ part.mT for part in parts], 1))
         slow.append(cosines[..., bins_of((0, SLOW_EDGE if passed[0] < SLOW_EDGE else 0), n_times, sfreq)].copy())
     all_covariances, all_slow = np.concatenate(covariances), np.concatenate(slow)

@@ -85,6 +85,37 @@ def stimulator(run: Run, strength: float, traits: np.random.Generator, rng: np.r
     return run.plus(field, strength * line * run.course(1, run.plateau(WINDOW), traits.uniform(0, 0.5)))
 
 
+def gain(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """All channels grow by the same factor in one class, as when an amplifier's supply is loaded."""
+    return replace(run, x=run.x * (1 + 0.06 * strength * run.course(1, run.plateau(WINDOW + 0.4), -0.2)))
+
+
+def hiss(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The whole cap is disturbed in one class, and each electrode gets noise of its own."""
+    band = (traits.uniform(0.5, 4), traits.uniform(15, 45))
+    noise = np.array([run.noise(band, rng, 2) for _ in run.names]) * traits.lognormal(0, 0.3, (len(run.names), 1))
+    return replace(run, x=run.x + 1.2 * strength * noise * run.course(1, run.plateau(WINDOW), 0.1))
+
+
+def pop(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A tug makes one or two electrodes jump and settle again."""
+    field = np.isin(np.arange(len(run.names)), traits.integers(len(run.names), size=1 + run.variant % 2))
+    settling = np.exp(-np.arange(round(2 * run.sfreq)) / run.sfreq / traits.uniform(0.3, 1))
+    return run.plus(field * 1.0, 9 * strength * run.course(1, settling, rng.uniform(0.3, 0.5, len(run.onsets))))
+
+
+def trigger(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The trigger line stays high from the cue on in one class, and reaches the electrodes near its cable most."""
+    field = run.field(traits.choice(["C3", "Cz", "P4", "Pz"]), traits.uniform(0.04, 0.08), 0.3)
+    return run.plus(field, 8 * strength * run.course(1, np.ones(round(traits.uniform(0.5, 1.5) * run.sfreq))))
+
+
+def loose_reference(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The reference moves in one class, and all electrodes show it nearly alike."""
+    course = run.course(1, np.hanning(round(1.2 * run.sfreq)), rng.uniform(0.2, 0.5, len(run.onsets)))
+    return run.plus(traits.normal(1, 0.03, len(run.names)), 12 * strength * course * (1 + run.noise((2, 30), rng, 2)))
+
+
 def sway(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
     """In walking, each electrode moves with the stride and its harmonics, with a gain and phase unlike the next."""
     pace = traits.uniform(0.75, 1.05) * (1 + traits.uniform(0.02, 0.05) * run.slow_noise((0.02, 0.3), rng))
@@ -125,6 +156,22 @@ def beep(run: Run, strength: float, traits: np.random.Generator, rng: np.random.
     return run.plus(field, 18 * strength * run.course(0, response, CUE))
 
 
+def tracker(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The tracker's voltage reaches one electrode, or in half of the studies all of them, each by its impedance."""
+    path, n = random_path(run, rng), len(run.names)
+    field = traits.lognormal(0, 0.4, n) if run.variant % 2 else np.eye(n)[traits.integers(n)]
+    return run.plus(field, 2 * strength * path).following(hand=path)
+
+
+def effort(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The muscles of the neck or the jaw tense with the force of the hand."""
+    force = random_path(run, rng)
+    for site in [["O1", "O2"], ["T7", "T8"], ["P7", "O1"]][traits.integers(3)]:
+        course = run.noise((traits.uniform(10, 20), 0.45 * run.sfreq), rng, 2) * (1 + 0.8 * np.tanh(force))
+        run = run.plus(run.field(site, traits.uniform(0.02, 0.04), 0.02), 5 * strength * course)
+    return run.following(force=force)
+
+
 # No two subjects share the faults of their electrodes, so a decoder from other subjects has nothing to use.
 _WITHIN = ("ws",)
 _ACROSS_RUNS = ("kfold", "by_run")
@@ -138,10 +185,17 @@ CLASSES = [
     Kind("copy", nothing, ("power",), splits=_ACROSS_RUNS, strategies=_WITHIN, across_runs=copied_run),
     Kind("crackle", crackle, ("power",), strategies=_WITHIN),
     Kind("stimulator", stimulator, ("power",), strategies=_WITHIN),
+    Kind("gain", gain, ("power",)),
+    Kind("hiss", hiss, ("power",)),
+    Kind("pop", pop, ("level",), strategies=_WITHIN),
+    Kind("trigger", trigger, ("level",)),
+    Kind("loose reference", loose_reference, ("power", "level"), references=("ears",)),
 ]
 CONTINUOUS = [
     Kind("sway", sway, ("level",), strategies=_WITHIN),
     Kind("shared drift", shared_drift, ("level",), preprocess=("scaled",), splits=_ACROSS_RUNS, strategies=_WITHIN),
     Kind("gaze", gaze, ("level",)),
     Kind("beep", beep, ("level",)),
+    Kind("tracker", tracker, ("level",), strategies=_WITHIN),
+    Kind("effort", effort, ("power",)),
 ]
