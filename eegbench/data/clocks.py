@@ -1,7 +1,7 @@
 """Time stamps that come with the samples: where they jump, and on which sample a moment falls."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -9,6 +9,16 @@ from scipy import ndimage
 _SURE_JUMP = 1.0  # seconds; no amplifier delivers its samples that late
 _SURE_STEP_BACK = 0.25
 _SETTLING = 2.0  # seconds within which late samples have caught up
+DAY = 86400.0  # seconds
+WallKind = Literal["day", "date", "utc"]  # the time of day alone; with its date; with its zone too, or Unix time
+
+
+class WallClock(NamedTuple):
+    """How a file's clock stands to the time of day."""
+
+    kind: WallKind
+    start: float  # of the first sample, in seconds since midnight or since 1970
+    pace: float = 1.0  # its seconds for each of the file's
 
 
 class Clock(NamedTuple):
@@ -16,6 +26,7 @@ class Clock(NamedTuple):
 
     stamps: np.ndarray  # seconds, one a sample, with the jitter taken out
     breaks: tuple[int, ...]  # the first sample after each
+    wall: WallClock | None = None
 
     @property
     def sfreq(self) -> float:
@@ -99,6 +110,34 @@ def read_clock(stamps: np.ndarray, shortest_break: float) -> Clock:
             samples = np.arange(len(piece))
             steady[start:stop] = stamps[start] + np.polyval(np.polyfit(samples, piece, 1), samples)
     return Clock(steady, tuple(breaks.tolist()))
+
+
+def rising_stamps(stamps: np.ndarray) -> np.ndarray:
+    """Stamps that never fall, with one of its own for each row. Rows that came in one burst are spread out."""
+    steps = np.diff(stamps)
+    if (steps > 0).all():
+        comes_in_bursts = np.median(steps) < 0.25 * usual_interval(stamps)
+        return steady_stamps(stamps) if comes_in_bursts else stamps
+    # A coarse clock gives one stamp to all rows until its next tick. The first row may lie anywhere in its tick.
+    ticks, firsts, counts = np.unique(stamps, return_index=True, return_counts=True)
+    paces = np.diff(ticks) / counts[:-1]
+    usual = np.median(paces[1:] if len(paces) > 1 else paces)
+    paces = np.append(np.where(paces > 2.5 * usual, usual, paces), usual)  # a pause stays one
+    if counts[0] > 1 and paces[0] > usual:
+        ticks[0], paces[0] = ticks[1] - usual * counts[0], usual
+    return np.asarray(
+        np.repeat(ticks, counts) + np.repeat(paces, counts) * (np.arange(len(stamps)) - firsts.repeat(counts))
+    )
+
+
+def steady_stamps(stamps: np.ndarray) -> np.ndarray:
+    """Without jitter, if they scatter about an even pace. If the pace itself varies, the stamps are the truth."""
+    clock = read_clock(stamps, 0.0)
+    steps = np.abs(np.delete(np.diff(stamps), np.array(clock.breaks, int) - 1))
+    if not len(steps) or not (np.diff(clock.stamps) > 0).all():
+        return stamps
+    is_jitter = np.quantile(np.abs(stamps - clock.stamps), 0.99) <= np.quantile(steps, 0.999)
+    return clock.stamps if is_jitter else stamps
 
 
 def counter_breaks(counter: np.ndarray, sfreq: float, shortest_break: float) -> tuple[int, ...]:

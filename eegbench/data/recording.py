@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eegbench.data.clocks import Clock
+from eegbench.data.tracks import Track
 from eegbench.errors import UserError, suggest
 from eegbench.settings import Settings
 
@@ -101,6 +102,7 @@ class Recording:
     unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and this recording lacks
     side_channels: tuple[str, ...] = ()  # of motion, EMG or ECG, which the file holds and no model gets
     why_lost: tuple[str, ...] = ()  # those of `notes` that tell why events are in `lost`
+    tracks: tuple[Track, ...] = ()  # what was recorded beside it, until the targets are made
 
     @property
     def is_epoch(self) -> bool:

@@ -2,7 +2,7 @@
 
 import importlib.metadata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,11 @@ from eegbench.data.readers.event_tables import _rows
 from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Event, Recording
 from eegbench.data.selection import _bad_stretches, _flaw
+from eegbench.data.targets.columns import Columns
+from eegbench.data.targets.options import Mending
+from eegbench.data.targets.side_files import Wanted, read_track
 from eegbench.data.tasks import Span
+from eegbench.data.tracks import Track
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import predict_file
 from eegbench.fitting.finished import FinishedFit, Fits
@@ -296,3 +300,34 @@ def cross_validated_wiener(
 def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
     """`predict_file` for a single recording."""
     return predict_file(decoder, [recording], stride)
+
+
+def read_side_file(
+    path: Path,
+    names: Sequence[str],
+    clock: str | None,
+    sfreq: float | None,
+    recording: Recording,
+    encoding: str | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times in seconds by the file's own clock, and values (targets, times)."""
+    track = read_track(path, Wanted(names, clock, sfreq, encoding=encoding), replace(recording, stamps=None))
+    columns = Columns([track], {}, Mending(target_mend=False))
+    return track.times, np.vstack([columns.made(name).values for name in names])
+
+
+def as_time_of_samples(times: np.ndarray, values: np.ndarray, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    """A target's clock runs on while the recording has a gap. This takes those gaps out of it."""
+    clock = recording.stamps
+    if clock is None or not clock.rises:
+        return times, values
+    times, stamps, sfreq = times + clock.origin_of(times), clock.stamps, recording.layout.sfreq
+    beyond = np.minimum(times - stamps[0], 0) + np.maximum(times - stamps[-1], 0)
+    moved = clock.samples_at(times - beyond) / sfreq + beyond
+    return moved[np.isfinite(moved)], values[:, np.isfinite(moved)]
+
+
+def on_recordings_clock(recording: Recording, times: np.ndarray, values: np.ndarray) -> Recording:
+    """Interpolates linearly, but neither across a gap nor past the ends."""
+    wanted = np.arange(recording.signal.shape[1]) / recording.layout.sfreq
+    return replace(recording, targets=Track((), times, values, "").at(wanted))

@@ -1,16 +1,15 @@
-defaults: [labelled@_here_, _self_]
+defaults: [labelled@_here_, targets@_here_, _self_]
 root: ???
 sessions: null
 runs: null
 sorted_by_class: false
-targets: null
 target_file: null
 target_clock: null
 target_sfreq: null
 target_offset: 0.0
+target_stretch: null
+target_sync: null
 target_partial: false
-trial_events: []
-n_blocks: 10
 sfreq: null
 unit: null
 channel_names: null

@@ -89,7 +89,7 @@ def channel_gains(layout: Layout, units: Sequence[str | None], origin: str, how:
     """What turns each channel's numbers into µV. Targets, triggers and other sensors keep the file's numbers."""
     gains = np.ones(len(units))
     for row, (channel, unit) in enumerate(zip(layout.channels, units, strict=True)):
-        is_needed = channel.kind in (*BRAIN_KINDS, "eog")
+        is_needed = channel.kind in BRAIN_KINDS or (channel.kind == "eog" and not how.kind_given(channel.name))
         if (
             channel.kind in VOLTAGE_KINDS
             and not how.is_target(channel.name)

@@ -14,12 +14,16 @@ _FORMATS_OF = {
     "stream": ({"xdf"}, "XDF files"),
     "reader_options": ({"mne"}, "the formats that MNE reads"),
 }
-_NEEDS = {
-    **dict.fromkeys(("target_clock", "target_sfreq", "target_offset", "target_partial"), "target_file"),
-    **dict.fromkeys(("trial_events", "n_blocks"), "targets"),
+_NEEDS = {  # one of these
+    **dict.fromkeys(("trial_events", "n_blocks"), ("targets",)),
+    **dict.fromkeys(
+        ("target_mend", "target_missing", "target_wrap", "target_jumps", "target_origin"), ("targets", "derived")
+    ),
 }
+_OF_A_SIDE_FILE = ("target_clock", "target_sfreq")
+_OF_A_TRACK = ("target_offset", "target_stretch", "target_sync", "target_partial")
 _SOURCES_OF_EVENTS = ("events_file", "label_column", "trigger", "labels")
-_FOR_CLASSES = ("onset", "cue", "sorted_by_class")
+_FOR_CLASSES = ("onset", "cue", "sorted_by_class", "rest")
 
 
 def suits(key: str, path: Path) -> bool:
@@ -28,17 +32,25 @@ def suits(key: str, path: Path) -> bool:
 
 
 def refuse_idle_keys(
-    given: Mapping[str, Any], paths: Collection[Path], has_event_tables: bool = False, labelled_by_path: bool = False
+    given: Mapping[str, Any],
+    paths: Collection[Path],
+    has_event_tables: bool = False,
+    labelled_by_path: bool = False,
+    has_neighbours: bool = False,
 ) -> None:
-    """`given` holds the keys that are not at their defaults; `paths` has a file of each kind."""
+    """`given` holds the keys that are not at their defaults; `paths` has a file of each kind.
+
+    `has_neighbours` says whether targets may lie in other files without `target_file`, as in BIDS.
+    """
     given, example = {key: value for key, value in given.items() if value not in (None, (), [])}, min(paths).name
     for key in given:
         if not any(suits(key, path) for path in paths):
             raise UserError(f"dataset.{key} is for {_FORMATS_OF[key][1]}, and has no effect on {example}. Unset it.")
-        if key in _NEEDS and _NEEDS[key] not in given:
-            raise UserError(f"dataset.{key} has no effect without dataset.{_NEEDS[key]}. Set that, or unset this.")
+        if key in _NEEDS and not set(_NEEDS[key]) & set(given):
+            raise UserError(f"dataset.{key} has no effect without dataset.{_NEEDS[key][0]}. Set that, or unset this.")
         if key in _FOR_CLASSES and "targets" in given:
             raise UserError(f"dataset.{key} is for classes, and has no effect with dataset.targets. Unset it.")
+    _refuse_idle_timing(given, {format_of(path) for path in paths}, has_neighbours)
     if "n_blocks" in given and "trial_events" in given:
         raise UserError("dataset.n_blocks has no effect where dataset.trial_events gives the trials. Unset one.")
     if "events_column" in given and not has_event_tables:
@@ -58,6 +70,19 @@ def refuse_idle_keys(
         sources.append("{label} in dataset.pattern")
     if len(sources) > 1:
         raise UserError(f"{sources[0]} and {sources[1]} both give the events, and only one can. Keep one.")
+
+
+def _refuse_idle_timing(given: Mapping[str, Any], formats: set[str], has_neighbours: bool) -> None:
+    """An array file may be its own side file. XDF's streams and BIDS's neighbours bring their clocks along."""
+    if "target_sync" in given and "target_stretch" in given:
+        raise UserError("dataset.target_sync and dataset.target_stretch both set the pace of the target. Keep one.")
+    if "target_file" in given:
+        return
+    idle = [*_OF_A_SIDE_FILE, *_OF_A_TRACK]
+    if "targets" in given or "derived" in given:
+        idle = [] if "arrays" in formats else [*_OF_A_SIDE_FILE] if has_neighbours or "xdf" in formats else idle
+    if key := next((key for key in idle if key in given), None):
+        raise UserError(f"dataset.{key} has no effect without dataset.target_file. Set that, or unset this.")
 
 
 def _holds_text(path: Path) -> bool:

@@ -70,6 +70,11 @@ class Reading(Settings):
         """Whether a file's place gives its class, so that it needs no labels of its own."""
         return False
 
+    @property
+    def target_channels(self) -> tuple[str, ...]:
+        """The channels that hold targets, or what those are derived from."""
+        return self.targets or ()
+
     def rate(self, stated: float | None, file: str) -> float:
         if (rate := self.sfreq or stated) is None:
             raise Unknown("sfreq", f"{file} does not state its sampling rate. Set dataset.sfreq, in Hz.")
@@ -81,14 +86,14 @@ class Reading(Settings):
 
     def kind_given(self, channel: str) -> str | None:
         """What the keys say that a channel is."""
-        if not (self.trigger or self.label_column or self.targets or self.channel_kinds):
+        if not (self.trigger or self.label_column or self.target_channels or self.channel_kinds):
             return None
-        kinds: dict[str, str] = dict.fromkeys(self.targets or (), "misc") | dict(self.channel_kinds or {})
+        kinds: dict[str, str] = dict.fromkeys(self.target_channels, "misc") | dict(self.channel_kinds or {})
         kinds |= {name: "stim" for name in (self.trigger, self.label_column) if name}
         return next((kind for name, kind in reversed(kinds.items()) if _key(name) == _key(channel)), None)
 
     def is_target(self, channel: str) -> bool:
-        return any(_key(name) == _key(channel) for name in self.targets or ())
+        return any(_key(name) == _key(channel) for name in self.target_channels)
 
     def includes(self, channel: str) -> bool:
         return any(_key(name) == _key(channel) for name in self.include or ())

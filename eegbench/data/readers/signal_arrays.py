@@ -1,20 +1,25 @@
 """Signals in .npz and .mat files, by the names of their variables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from eegbench.data.breaks import with_events
+from eegbench.data.channels import kind_in_name
 from eegbench.data.readers.array_files import Variables
 from eegbench.data.readers.building import as_epochs, events_at_changes, label_text, scaled_recording
 from eegbench.data.readers.options import Reading, Unknown, known_unit
 from eegbench.data.recording import Channel, Event, Recording
+from eegbench.data.tracks import Track, finite_or_nan
 from eegbench.data.triggers import flicker_note, without_flicker
 from eegbench.errors import UserError, listing
 
 _RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "samplingrate", "samplerate", "samplingfrequency", "rate", "sr")
 _MOST_CHANNELS = 1024
+_MOST_SIBLINGS = 64
+UNLABELLED = "onset"  # the name of events that have only an onset
 
 
 def _signal(variables: Variables, how: Reading) -> np.ndarray:
@@ -78,6 +83,53 @@ def numbers_in(variables: Variables, name: str, n_samples: int) -> np.ndarray:
     return _numbers(_matching(variables, name, n_samples, "samples"), name, variables.path)
 
 
+def variable_track(variables: Variables, names: Sequence[str], n_rows: int, sfreq: float) -> Track:
+    """These variables or columns, and the other columns of the same matrices."""
+    siblings = [
+        f"{variable}:{column}"
+        for variable, colon, _ in (name.partition(":") for name in names)
+        if colon and np.squeeze(variables[variable]).ndim == 2
+        for column in range(min(_MOST_SIBLINGS, *np.squeeze(variables[variable]).shape))
+    ]
+    every = tuple(dict.fromkeys([*names, *siblings]))
+    values = finite_or_nan(np.array([numbers_in(variables, name, n_rows) for name in every]))
+    return Track(every, np.arange(n_rows) / sfreq, values, variables.path.name)
+
+
+def _as_long_as_the_signal(variables: Variables, names: Sequence[str], n_times: int, how: Reading) -> list[str]:
+    """Those of the names that stand for other variables than the signal, with a value for each of its samples."""
+    named = ((name, name.partition(":")[0]) for name in names)
+    return [
+        name for name, variable in named if variable != how.data and n_times in (variables.shapes.get(variable) or ())
+    ]
+
+
+def _with_variables(recording: Recording, variables: Variables, how: Reading) -> Recording:
+    """A variable becomes a track if it is a target, and a channel if the keys treat it as one."""
+    layout, n_times = recording.layout, recording.signal.shape[1]
+    as_channels = [*(how.channel_kinds or ()), *getattr(getattr(how, "onset", None), "channels", ())]
+    as_channels = [name for name in dict.fromkeys(as_channels) if name not in layout.names]
+    if names := _as_long_as_the_signal(variables, as_channels, n_times, how):
+        added = (Channel(name=name, kind=how.kind_given(name) or kind_in_name(name) or "misc") for name in names)
+        rows = np.array([numbers_in(variables, name, n_times) for name in names], np.float32)
+        layout = layout.model_copy(update={"channels": (*layout.channels, *added)})
+        recording = replace(recording, signal=np.vstack([recording.signal, rows]), layout=layout)
+    in_the_signal = [name for name in how.target_channels if name.partition(":")[0] == how.data]
+    beside = _as_long_as_the_signal(variables, how.target_channels, n_times, how)
+    if not (in_the_signal or beside):
+        return recording
+    track = variable_track(variables, [*beside, *in_the_signal], n_times, layout.sfreq)
+    track = track.take(
+        [row for row, name in enumerate(track.names) if name in in_the_signal or name.partition(":")[0] != how.data]
+    )
+    taken = [int(name.partition(":")[2]) for name in in_the_signal]
+    channels = tuple(
+        Channel(name=channel.name, kind="misc") if row in taken else channel
+        for row, channel in enumerate(layout.channels)
+    )
+    return replace(recording, layout=layout.model_copy(update={"channels": channels}), tracks=(track,))
+
+
 def stated_rate(variables: Variables) -> float | None:
     """The sampling rate, if the variables with a rate's usual names agree on one."""
     values = [variables[name] for name in variables.scalars_named(_RATE_NAMES)]
@@ -109,10 +161,6 @@ def _with_labels(recording: Recording, variables: Variables, how: Reading) -> Re
         raise UserError(
             f"dataset.start is the time of an epoch's first sample, and {path.name} holds no epochs. Unset it."
         )
-    if not how.labels:
-        if how.onsets:
-            raise Unknown("labels", "dataset.onsets needs dataset.labels: the variable with a class for each onset.")
-        return recording
     if how.onsets:
         onsets = _numbers(np.ravel(variables[how.onsets]), how.onsets, path)
         if (
@@ -121,8 +169,10 @@ def _with_labels(recording: Recording, variables: Variables, how: Reading) -> Re
             and np.nanmax(onsets) <= recording.duration
         ):
             raise UserError(f"{how.onsets} in {path.name} seems to hold seconds, and dataset.onsets takes samples.")
-        labels = _labels(variables, how.labels, len(onsets), "onsets")
+        labels = _labels(variables, how.labels, len(onsets), "onsets") if how.labels else [UNLABELLED] * len(onsets)
         events = [Event(float(onset / sfreq), label_text(label)) for onset, label in zip(onsets, labels, strict=True)]
+    elif not how.labels:
+        return recording
     else:
         labels = _matching(variables, how.labels, recording.signal.shape[1], "samples")
         if labels.dtype.kind in "fiu" and (np.abs(labels) < 2**31).all() and not (labels % 1).any():
@@ -153,8 +203,8 @@ def read_signal_arrays(path: Path, how: Reading) -> list[Recording]:
     )
     if signal.ndim == 3:
         return _as_trials(recording, variables, how)
-    recording = _with_labels(recording, variables, how)
-    if how.targets and all(name.partition(":")[0] in variables.shapes for name in how.targets):
-        targets = np.array([numbers_in(variables, name, n_times) for name in how.targets])
-        recording = replace(recording, targets=np.where(np.isfinite(targets), targets, np.nan))
+    recording = _with_variables(_with_labels(recording, variables, how), variables, how)
+    for track in recording.tracks:
+        if how.targets and set(how.targets) <= set(track.names):
+            recording = replace(recording, targets=track.values[[track.names.index(name) for name in how.targets]])
     return [recording]

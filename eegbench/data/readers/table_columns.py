@@ -49,7 +49,7 @@ def marker_columns(table: TextTable, device: Device, how: Reading, names: dict[s
 
 def column_names(table: TextTable, device: Device, how: Reading) -> dict[str, str]:
     """Names from above a table without a header are passed over where the keys already count its columns."""
-    keys = [*(how.targets or ()), *(how.include or ()), *(how.channel_kinds or ()), *getattr(how, "exclude", ())]
+    keys = [*how.target_channels, *(how.include or ()), *(how.channel_kinds or ()), *getattr(how, "exclude", ())]
     by_number = any(name.isdecimal() for name in (*keys, how.label_column or "", how.trigger or ""))
     return device.names if device.names and not by_number else {name: name for name in table.columns}
 

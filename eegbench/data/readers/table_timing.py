@@ -1,20 +1,17 @@
 """The rate and the breaks of a table, from its columns of time and its counters."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from eegbench.data.clocks import Clock, counter_breaks, read_clock, usual_interval
+from eegbench.data.clocks import Clock, WallClock, counter_breaks, read_clock, rising_stamps, usual_interval
 from eegbench.data.readers.devices import Device
 from eegbench.data.readers.options import Reading
 from eegbench.data.readers.table_columns import COUNTER, TIME
 from eegbench.data.readers.text_table import TextTable, column_key
+from eegbench.data.readers.time_stamps import holds_moments, is_unix_column, read_stamps
 
-_SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d\.\d+(Z|[+-][\d:]+)?")
 _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
 
 
@@ -32,30 +29,39 @@ def clock_column(table: TextTable, device: Device, names: dict[str, str]) -> str
     if device.clock:
         return device.clock
     for source, name in names.items():
-        if TIME.fullmatch(column_key(name)) and (table.is_numeric(source) or _holds_dates(table, source)):
+        if TIME.fullmatch(column_key(name)) and (table.is_numeric(source) or holds_moments(table, source, True)):
             return source
     if table.columns[0] == "1" and len(table) > 20 and not device.names:  # no header: a column that only rises
         for source in dict.fromkeys([*table.columns[:2], *table.columns[-2:]]):
             steps = np.diff(table.numbers(source)[:2000]) if table.is_numeric(source) else np.zeros(1)
             if np.mean(steps > 0) > 0.9 and np.mean(steps == 1) < 0.9:
                 return source
-    return None
+    return next((source for source in names if holds_moments(table, source, True)), None)
 
 
-def _holds_dates(table: TextTable, column: str) -> bool:
-    return bool(_DATE_AND_TIME.fullmatch(table.strings(column)[0]))
+def wall_column(table: TextTable, names: dict[str, str]) -> str | None:
+    """The column that a computer stamped with the time of day or with Unix time, if there is one."""
+    in_words = [source for source in names if holds_moments(table, source)]
+    in_numbers = [source for source, name in names.items() if is_unix_column(table, source, name)]
+    exact = [source for source in in_words if holds_moments(table, source, True)]
+    return next(iter([*exact, *in_numbers, *in_words]), None)
 
 
-def _seconds(table: TextTable, column: str, name: str) -> np.ndarray:
-    if not table.is_numeric(column):
-        texts = [text if text[4:5] == "-" else f"2000-01-01 {text}" for text in table.strings(column)]
-        moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        return np.asarray((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), float)
-    stamps, found = table.numbers(column), TIME.fullmatch(column_key(name))
-    unit = (found and found["unit"]) or table.units.get(column, "") or ("ms" if column_key(name) == "millis" else "")
-    if not unit:  # Unix time tells its unit by its size
-        unit = next((name for name, size in _SECONDS_IN.items() if 1e9 < stamps[-1] * size < 5e9), "s")
-    return stamps * _SECONDS_IN.get(unit.casefold(), 1)
+def _with_wall_clock(clock: Clock, table: TextTable, names: dict[str, str], column: str) -> Clock:
+    """The time of day may stand in the clock's own column, or in a second one."""
+    source = wall_column(table, names)
+    if column == source or is_unix_column(table, column, "time") or holds_moments(table, column):
+        kind = read_stamps(table.take(np.arange(len(table)) < 50), column, names[column], strict=False).wall
+        return clock._replace(wall=WallClock(kind, float(clock.stamps[0])) if kind else None)
+    if source is None or not clock.rises:
+        return clock
+    seconds, kind = read_stamps(table, source, names[source], strict=False)
+    known = np.isfinite(seconds)
+    if not kind or len(np.unique(seconds[known])) < 3 or (np.diff(seconds[known]) < 0).any():
+        return clock
+    first = seconds[known][0]
+    pace, start = np.polyfit((clock.stamps - clock.stamps[0])[known], rising_stamps(seconds[known]) - first, 1)
+    return clock._replace(wall=WallClock(kind, float(first + start), float(pace)) if abs(pace - 1) < 0.02 else None)
 
 
 def _rounded(rate: float, clock: Clock) -> float:
@@ -68,8 +74,15 @@ def _rounded(rate: float, clock: Clock) -> float:
 
 def read_timing(table: TextTable, device: Device, how: Reading, names: dict[str, str], column: str | None) -> Timing:
     """`table` holds only the rows that are samples."""
+    timing = _timing(table, device, how, names, column)
+    if timing.clock and column:
+        return timing._replace(clock=_with_wall_clock(timing.clock, table, names, column))
+    return timing
+
+
+def _timing(table: TextTable, device: Device, how: Reading, names: dict[str, str], column: str | None) -> Timing:
     stated, file = how.sfreq or device.sfreq, table.path.name
-    stamps = _seconds(table, column, names[column]) if column and len(table) > 2 else np.zeros(0)
+    stamps = read_stamps(table, column, names[column], strict=False)[0] if column and len(table) > 2 else np.zeros(0)
     known = np.isfinite(stamps)
     if 2 < known.sum() < len(stamps):  # some programs stamp only the first sample of a packet
         stamps = make_interp_spline(np.flatnonzero(known), stamps[known], k=1)(np.arange(len(stamps)))

@@ -23,7 +23,7 @@ from eegbench.text import read_text
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]?"?([,;\t]|$))|%|//|sep=|```)')  # a spreadsheet's #N/A starts no comment
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SAMPLED_ROWS = 300
@@ -89,6 +89,11 @@ class TextTable:
             self._strings[column] = np.array([_trimmed(cell) for cell in self._raw[column]], object)
         return self._strings[column]
 
+    def first_cell(self, name: str) -> str:
+        """The first that is not missing."""
+        cells = map(_trimmed, self._raw[self.require(name)])
+        return next((cell for cell in cells if cell.casefold() not in MISSING), "")
+
     def text(self, name: str) -> pd.Series:
         return pd.Series(self.strings(name), list(self.lines), dtype=str, name=self.require(name))
 
@@ -96,7 +101,7 @@ class TextTable:
         cells = self._raw[self.require(name)]
         if all(_NUMBER.fullmatch(cell.strip()) for cell in (*cells[:2], cells[len(cells) // 2], cells[-1])):
             return True
-        present = (cell for cell in map(_trimmed, cells) if cell.casefold() not in _MISSING)
+        present = (cell for cell in map(_trimmed, cells) if cell.casefold() not in MISSING)
         sample = list(islice(present, _SAMPLED_ROWS))
         return sum(bool(_NUMBER.fullmatch(cell)) for cell in sample) > len(sample) / 2
 
@@ -115,7 +120,7 @@ class TextTable:
                 self.refuse(name, dotted[0], "though other cells have a comma. Use one decimal mark and no other")
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            if cell.casefold() not in _MISSING:
+            if cell.casefold() not in MISSING:
                 try:
                     values[row] = float(cell.replace(",", ".").replace("−", "-"))
                 except ValueError:
@@ -176,7 +181,7 @@ def _filled(row: list[str]) -> int:
 
 
 def _is_row_of_units(row: list[str]) -> bool:
-    cells = [cell for cell in (_trimmed(cell).strip("()[]") for cell in row) if cell.casefold() not in _MISSING]
+    cells = [cell for cell in (_trimmed(cell).strip("()[]") for cell in row) if cell.casefold() not in MISSING]
     if not cells:
         return set(map(_trimmed, row)) <= {"-", ""}
     n_units = sum(bool(known_unit(cell)) or cell.casefold() in OTHER_UNITS for cell in cells)

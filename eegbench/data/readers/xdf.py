@@ -10,11 +10,12 @@ import numpy as np
 import pyxdf
 
 from eegbench.data.breaks import OUTSIDE, with_timed_events
-from eegbench.data.clocks import Clock, read_clock
+from eegbench.data.clocks import read_clock, rising_stamps, steady_stamps
 from eegbench.data.readers.building import label_text, scaled_recording
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.options import Reading, Unknown, known_unit
 from eegbench.data.recording import Channel, Event, Recording
+from eegbench.data.tracks import Track, finite_or_nan, told_apart
 from eegbench.data.triggers import trigger_events
 from eegbench.errors import UserError, listing, suggest
 from eegbench.memory import require_memory
@@ -27,6 +28,8 @@ _KINDS = {kind: kind for kind in ("eog", "emg", "ecg", "ecog", "seeg", "stim")} 
 }
 _KINDS |= dict.fromkeys(("trigger", "trg", "marker", "markers"), "stim")
 _MARKER_TYPES = ("marker", "markers", "trigger", "triggers", "stim", "event", "events")
+_MOTION_TYPES = ("position", "mocap", "motion", "orientation", "accelerometer", "gyroscope", "imu", "force", "glove")
+_BRIDGED = 0.1  # seconds of a dropout in another stream, where it serves as a channel
 
 
 def _field(stream: Stream, name: str) -> str:
@@ -48,12 +51,28 @@ def _nominal_rate(stream: Stream) -> float:
     return float(_field(stream, "nominal_srate") or 0)
 
 
-def _is_signal(stream: Stream) -> bool:
-    """A stream of numbers without a rate holds markers, unless it says that it is EEG or holds fractions."""
-    kind = _field(stream, "type").casefold()
-    if _field(stream, "channel_format") == "string" or kind in _MARKER_TYPES:
+def _is_signal(stream: Stream, how: Reading) -> bool:
+    """A stream of numbers without a rate holds markers, unless its type, its values or the keys say otherwise."""
+    kind, values = _field(stream, "type").casefold(), stream["time_series"]
+    if _field(stream, "channel_format") == "string":
         return False
-    return _nominal_rate(stream) > 0 or kind == "eeg" or bool((np.nan_to_num(stream["time_series"]) % 1).any())
+    if any(map(how.is_target, _of_channels(stream, "label"))):
+        return True
+    if kind in _MARKER_TYPES:
+        return False
+    if _nominal_rate(stream) > 0 or kind == "eeg" or (np.nan_to_num(values) % 1).any():
+        return True
+    is_named = _field(stream, "name") in (how.trigger, how.label_column)
+    return not is_named and (kind in (*_MOTION_TYPES, "gaze", "emg") or _moves(stream))
+
+
+def _moves(stream: Stream) -> bool:
+    """Codes are few, or come seldom, or in any order. A position comes often, and passes through its values."""
+    values = np.nan_to_num(stream["time_series"].astype(float))
+    if len(np.unique(values)) < 30 or np.median(np.diff(stream["time_stamps"])) > 0.2:
+        return False
+    steps = np.diff(values, axis=0)
+    return bool(((np.median(np.abs(steps), axis=0) < 0.4 * values.std(0)) & (np.mean(steps < 0, axis=0) > 0.1)).any())
 
 
 def _main_stream(signals: list[Stream], wanted: str | None, path: Path) -> Stream:
@@ -64,7 +83,8 @@ def _main_stream(signals: list[Stream], wanted: str | None, path: Path) -> Strea
         return signals[names.index(wanted)]
     if not signals:
         raise UserError(f"{path} holds no sampled signal.")
-    candidates = [stream for stream in signals if _field(stream, "type").upper() == "EEG"] or signals
+    candidates = [stream for stream in signals if _field(stream, "type").upper() == "EEG"]
+    candidates = candidates or [stream for stream in signals if _nominal_rate(stream) > 0] or signals
     if len(candidates) > 1:
         raise Unknown(
             "stream",
@@ -106,11 +126,37 @@ def _load(path: Path) -> list[Stream]:
     return streams
 
 
-def _on_clock(stream: Stream, clock: Clock, how: Reading) -> np.ndarray:
-    """(channels, times): another stream at the EEG's samples, with NaN where it did not run."""
-    stream_clock = read_clock(stream["time_stamps"], max(how.shortest_break, 0.1))
-    samples, numbers = stream_clock.samples_at(clock.stamps), np.arange(len(stream_clock.stamps))
-    return np.array([np.interp(samples, numbers, values) for values in stream["time_series"].T])
+def _track(stream: Stream, start: float, taken: list[str], file: str) -> Track:
+    """Another stream on its own stamps. `taken` are the names of the EEG's channels."""
+    name, kind = _field(stream, "name"), _field(stream, "type").casefold()
+    labels = _of_channels(stream, "label")
+    names = [label if label and label not in taken else f"{name} {n}" for n, label in enumerate(labels, 1)]
+    stamps = stream["time_stamps"] - start
+    if _nominal_rate(stream) > 0:
+        stamps = steady_stamps(stamps)
+    order = np.argsort(stamps, kind="stable")
+    times = rising_stamps(stamps[order]) if np.ptp(stamps) else stamps[:1]
+    values = finite_or_nan(stream["time_series"][order[: len(times)]].T)
+    track = Track(tuple(names), times, values, f"the stream {name} of {file}", "clock")
+    track = track._replace(kind="motion" if kind in _MOTION_TYPES else "emg" if kind == "emg" else "")
+    track = track._replace(units=tuple(_of_channels(stream, "unit")))
+    return track if _nominal_rate(stream) > 0 else _held_while_still(track)
+
+
+def _held_while_still(track: Track) -> Track:
+    """A mouse sends whole pixels, and only while it moves. After such a pause it goes on from where it stopped."""
+    pauses, steps = track.pauses(), np.abs(np.diff(track.values)).max(0, initial=0)
+    if not len(pauses) or (track.values % 1).any():
+        return track
+    is_still = steps[pauses] <= 2 * np.quantile(np.delete(steps, pauses), 0.9)
+    if is_still.mean() < 0.5 or np.mean(steps == 0) > 0.2:  # one that is polled would have repeated itself
+        return track
+    interval, pauses = track.interval, pauses[is_still]
+    n_rows = np.ones(len(track.times), int)
+    n_rows[pauses] = np.rint(np.diff(track.times)[pauses] / interval)
+    n_since = np.arange(n_rows.sum()) - np.repeat(np.cumsum(n_rows) - n_rows, n_rows)
+    track = track._replace(times=track.times.repeat(n_rows) + interval * n_since, values=track.values.repeat(n_rows, 1))
+    return track.noting(f"it pauses {len(pauses)} times and goes on from where it was, so it was taken to stand still.")
 
 
 def _markers(stream: Stream) -> list[Event]:
@@ -140,7 +186,7 @@ def _with_markers(recording: Recording, streams: list[Stream]) -> Recording:
 
 def read_xdf(path: Path, how: Reading) -> list[Recording]:
     streams = _load(path)
-    signals = [stream for stream in streams if _is_signal(stream)]
+    signals = [stream for stream in streams if _is_signal(stream, how)]
     main = _main_stream(signals, how.stream, path)
     clock = read_clock(main["time_stamps"], how.shortest_break)
     sfreq = how.rate(_nominal_rate(main) or round(clock.sfreq, 1) or None, path.name)
@@ -151,15 +197,15 @@ def read_xdf(path: Path, how: Reading) -> list[Recording]:
     channels = [Channel(name=name, kind=kind) for name, kind in zip(names, kinds, strict=True)]
     stated = _of_channels(main, "unit")
     rows, units = [main["time_series"].T], [unit or next(filter(known_unit, stated), None) for unit in stated]
-    for stream in (other for other in signals if other is not main):
-        for number, name in enumerate(_of_channels(stream, "label"), 1):
-            channels.append(
-                Channel(name=name if name and name not in names else f"{_field(stream, 'name')} {number}", kind="misc")
-            )
-        rows.append(_on_clock(stream, clock, how))
-        units += _of_channels(stream, "unit")
+    others = [stream for stream in signals if stream is not main]
+    tracks = [_track(stream, clock.stamps[0], names, path.name) for stream in others]
+    tracks = told_apart(tracks, [_field(stream, "name") for stream in others])
+    for track in tracks:
+        channels += [Channel(name=name, kind="misc") for name in track.names]
+        rows.append(track.at(clock.stamps - clock.stamps[0], max(how.shortest_break, _BRIDGED)))
+        units += track.units
     recording = scaled_recording(np.vstack(rows), channels, units, sfreq, path.name, how)
-    recording = replace(recording, breaks=clock.breaks, stamps=clock)
+    recording = replace(recording, breaks=clock.breaks, stamps=clock, tracks=tuple(tracks))
     if not clock.rises:
         raise UserError(
             f"The clock of the EEG in {path} jumps back, so its markers cannot be placed. Split the file there."
@@ -173,7 +219,7 @@ def read_xdf(path: Path, how: Reading) -> list[Recording]:
         recording = recording.noting(
             f"{path.name} was not closed, as when the recorder crashes. All that it holds was read."
         )
-    markers = [stream for stream in streams if not _is_signal(stream)]
+    markers = [stream for stream in streams if not _is_signal(stream, how)]
     if named := [stream for stream in markers if _field(stream, "name") in (how.trigger, how.label_column)]:
         return [replace(_with_markers(recording, named), has_all_events=True)]
     return [_with_markers(recording, markers)]

@@ -1,12 +1,12 @@
 """EEG-BIDS and iEEG-BIDS, through mne-bids."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
+from typing import ClassVar
 
 from eegbench.data.ids import natural_order
 from eegbench.data.readers.any_file import settled
-from eegbench.data.readers.companions import while_unchanged
+from eegbench.data.readers.bids_layout import entities_of, folders_above, inherited_sidecars, sidecars_in
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_files import from_file, options_for
@@ -14,6 +14,9 @@ from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Recording
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match
+from eegbench.data.targets.bids_neighbours import Neighbours
+from eegbench.data.targets.columns import holds_any, row_named
+from eegbench.data.tracks import Track
 from eegbench.errors import UserError, listing, suggest
 from eegbench.text import read_text
 
@@ -22,6 +25,8 @@ _ENDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd")
 
 class Bids(OwnData):
     """The EEG or iEEG recordings of one task of a BIDS data set."""
+
+    has_neighbours: ClassVar[bool] = True
 
     bids_task: str | None = None
 
@@ -58,27 +63,15 @@ class Bids(OwnData):
 
     def side_files(self, match: Match) -> list[Path]:
         """Sidecars may stand at any level above their recording. Those of other runs and subjects do not count."""
-        return [*super().side_files(match), *self._inherited(match)]
-
-    def _folders_above(self, match: Match) -> list[Path]:
-        """From the recording's folder up to the root."""
-        return [folder for folder in match.path.parents if folder.is_relative_to(self.root.expanduser())]
-
-    def _inherited(self, match: Match) -> list[Path]:
-        entities = set(match.path.name.split("_")[:-1])
-        return [
-            path
-            for folder in self._folders_above(match)
-            for path in _sidecars_in(folder)
-            if {part for part in path.name.split("_")[:-1] if not part.startswith("space-")} <= entities
-        ]
+        return [*super().side_files(match), *inherited_sidecars(match.path, self.root.expanduser())]
 
     def _within_reach(self, match: Match) -> list[Path]:
         """The sidecars that MNE-BIDS may take, which are more than BIDS's inheritance allows.
 
         It takes any that does not contradict the recording's name, also from the subject's other folders.
         """
-        above, datatype, entities = self._folders_above(match), match.path.parent.name, _entities(match.path)
+        above = folders_above(match.path, self.root.expanduser())
+        datatype, entities = match.path.parent.name, entities_of(match.path)
         subject = above[-2]
         sessions = [subject / f"ses-{entities['ses']}"] if "ses" in entities else sorted(subject.glob("ses-*"))
         folders = dict.fromkeys([*above, *sessions, *(folder / datatype for folder in (subject, *sessions))])
@@ -86,13 +79,39 @@ class Bids(OwnData):
             path
             for folder in folders
             if folder.is_dir()
-            for path in _sidecars_in(folder)
-            if all(entities.get(key, value) == value for key, value in _entities(path).items())
+            for path in sidecars_in(folder)
+            if all(entities.get(key, value) == value for key, value in entities_of(path).items())
         ]
 
     def files(self, subject: str) -> list[Path]:
         sidecars = [path for match in self.matches(subject) for path in self._within_reach(match)]
-        return list(dict.fromkeys([*super().files(subject), *sidecars]))
+        beside = [path for match in self.matches(subject) for path in self._neighbours(match).files()]
+        return list(dict.fromkeys([*super().files(subject), *sidecars, *beside]))
+
+    def _neighbours(self, match: Match) -> Neighbours:
+        return Neighbours(match.path, self.root.expanduser(), self.encoding)
+
+    def tracks_beside(self, match: Match, recording: Recording) -> list[Track]:
+        """Motion, physiological recordings and EMG. One that cannot be read matters only if a target is not found."""
+        neighbours = self._neighbours(match)
+        if self.target_file:
+            (track,) = super().tracks_beside(match, recording)
+            delay = neighbours.delay_of(self.side_file("target_file", match))
+            if delay and not (self.target_offset or self.target_sync):
+                track = track.noting(
+                    f"by scans.tsv it starts {delay:g} s after {match.path.name}, which dataset.target_file does not "
+                    "heed. Unset that key, and name its channels in dataset.targets."
+                )
+            return [track]
+        elsewhere = [name for name in self.recorded_targets if row_named(recording.layout.names, name) is None]
+        tracks, errors = neighbours.tracks(elsewhere)
+        if errors and not all(any(holds_any(track, [name]) for track in tracks) for name in elsewhere):
+            raise errors[0]
+        # A channel of the recording itself goes before a neighbour's of the same name.
+        return [
+            track.take([row for row, name in enumerate(track.names) if name not in recording.layout.names])
+            for track in tracks
+        ]
 
     def _sidecar(self, match: Match, ending: str) -> Path | None:
         """The nearest, as BIDS's inheritance has it."""
@@ -116,14 +135,3 @@ class Bids(OwnData):
             recording = with_listed_events(recording, events, self.events_column, self.encoding, bids=True)
             recording = replace(recording, has_all_events=bool(self.events_column))
         return settled([recording], self)
-
-
-def _entities(path: Path) -> dict[str, str]:
-    """Such as {"sub": "01", "run": "2"}. MNE-BIDS's own function is too slow for every pair of files."""
-    pairs = (part.partition("-") for part in path.name.split("_")[:-1])
-    return {key: value for key, dash, value in pairs if dash}
-
-
-@while_unchanged
-def _sidecars_in(folder: Path) -> list[Path]:
-    return sorted(folder / name for name in os.listdir(folder) if name.endswith((".tsv", ".json")))  # noqa: PTH208

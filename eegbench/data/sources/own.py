@@ -5,30 +5,27 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import PositiveFloat, PositiveInt, PrivateAttr, model_validator
+from pydantic import PositiveFloat, PrivateAttr, model_validator
 
 from eegbench.data.breaks import is_bad
 from eegbench.data.ids import choose
 from eegbench.data.label_leaks import refusing_giveaways
-from eegbench.data.readers.any_file import format_of
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.keys import refuse_idle_keys
 from eegbench.data.readers.mne_options import files_in_options
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Event, Recording
-from eegbench.data.source import LabelledSource
 from eegbench.data.sources.pattern import Match, side_path
-from eegbench.data.targets import (
-    as_time_of_samples,
-    check_cover,
-    on_recordings_clock,
-    read_side_file,
-    targets_from_channels,
-)
-from eegbench.data.tasks import ContinuousTask, Task
+from eegbench.data.targets.columns import holds_any, row_named
+from eegbench.data.targets.options import Retiming
+from eegbench.data.targets.side_files import Wanted, read_track
+from eegbench.data.targets.source import TargetSource
+from eegbench.data.targets.timing import check_timing, retimed
+from eegbench.data.tasks import Task
+from eegbench.data.tracks import Track
 from eegbench.errors import UserError
 from eegbench.settings import Names
 
@@ -50,8 +47,10 @@ _ROLES = {
 }
 
 
-class OwnData(LabelledSource, Reading):
+class OwnData(TargetSource, Retiming, Reading):
     """Recordings in files under `root`. A subclass finds the files and opens them."""
+
+    has_neighbours: ClassVar[bool] = False  # whether targets may lie in other files without `target_file`
 
     root: Path
     sessions: Names | None = None
@@ -64,10 +63,6 @@ class OwnData(LabelledSource, Reading):
     target_file: str | None = None
     target_clock: str | None = None
     target_sfreq: PositiveFloat | None = None
-    target_offset: float = 0.0
-    target_partial: bool = False
-    trial_events: Names = ()
-    n_blocks: PositiveInt = 10
 
     _token: uuid.UUID = PrivateAttr(default_factory=uuid.uuid4)
 
@@ -133,7 +128,8 @@ class OwnData(LabelledSource, Reading):
 
     def check_keys(self, paths: Collection[Path]) -> None:
         """Refuses a key that would have no effect on these files."""
-        refuse_idle_keys(self.model_dump(exclude_defaults=True), paths, self.has_event_tables, self.labelled_by_path)
+        given = self.model_dump(exclude_defaults=True)
+        refuse_idle_keys(given, paths, self.has_event_tables, self.labelled_by_path, self.has_neighbours)
 
     @property
     def has_event_tables(self) -> bool:
@@ -174,13 +170,16 @@ class OwnData(LabelledSource, Reading):
         return {label: (label,) for label in self._found().labels} or super().default_classes()
 
     def task(self) -> Task:
-        if not self.targets:
-            if self.target_file:
-                raise UserError("dataset.target_file needs dataset.targets: the names of its columns to predict.")
-            return super().task()
-        if self.classes:
-            raise UserError("dataset.classes and dataset.targets are both set. A study has one or the other.")
-        return ContinuousTask(targets=self.targets, trial_events=self.trial_events, n_blocks=self.n_blocks)
+        if self.target_file and not self.target_channels:
+            raise UserError("dataset.target_file needs dataset.targets: the names of its columns to predict.")
+        return super().task()
+
+    def reading(self) -> dict[str, Any]:
+        """In an array file, a variable that shows the onsets is read only if a key names it as a channel."""
+        keys = super().reading()
+        if self.data and self.onset and self.onset.channels:
+            keys["channel_kinds"] = dict.fromkeys(self.onset.channels, "misc") | keys.get("channel_kinds", {})
+        return keys
 
     def read(self, subject: str) -> Iterator[Recording]:
         for match in self.matches(subject):
@@ -221,25 +220,31 @@ class OwnData(LabelledSource, Reading):
             tiled.append(replace(piece, events=(*events, *filter(is_bad, piece.events)), lost=(), why_lost=()))
         return tiled
 
+    def tracks_beside(self, match: Match, recording: Recording) -> list[Track]:
+        """What other files hold for this recording."""
+        names = self.recorded_targets
+        wanted = Wanted(names, self.target_clock, self.target_sfreq, self.target_offset, self.encoding)
+        if self.target_file:
+            return [read_track(self.side_file("target_file", match), wanted, recording)]
+        if self.data and names and (self.target_clock or self.target_sfreq or not _holds_all(recording, names)):
+            return [read_track(match.path, wanted, recording)]  # a variable with a rate of its own
+        return []
+
     def _with_targets(self, recording: Recording, match: Match) -> Recording:
-        if not self.targets or recording.targets is not None:
-            return recording
-        if not self.target_file:
-            return targets_from_channels(recording, self.targets)
-        if not (spans := self.task().spans(recording)):  # such as a run that calibrates the removal of the eyes
-            return recording
-        path = self.side_file("target_file", match)
-        times, values = read_side_file(
-            path, self.targets, self.target_clock, self.target_sfreq, recording, self.encoding
-        )
-        times = times + self.target_offset
-        if self.target_clock or self.target_sfreq or format_of(path) not in ("table", "arrays"):
-            times, values = as_time_of_samples(times, values, recording)
-        if len(times) < 2:
-            raise UserError(
-                f"{path.name} has fewer than two rows within {recording.origin}. Check dataset.target_clock."
-            )
-        if not self.target_partial:
-            sfreq = recording.layout.sfreq
-            check_cover(times, (spans[0].start / sfreq, spans[-1].stop / sfreq), recording, path.name)
-        return on_recordings_clock(recording, times, values)
+        names, spans = self.recorded_targets, self.task().spans(recording) if self.targets else None
+        if spans == [] and (self.target_file or not _holds_all(recording, names)):
+            return replace(recording, tracks=())  # such as a run that calibrates the removal of the eyes
+        tracks, beside = [], self.tracks_beside(match, recording)
+        # A variable that was read anew, on its own clock, replaces the one that the reader lined up by samples.
+        for track in beside if beside and self.data else (*beside, *recording.tracks):
+            if holds_any(track, names):
+                track = retimed(track, recording, self)
+                if spans:
+                    check_timing(track, recording, (spans[0].start, spans[-1].stop), self)
+            tracks.append(track)
+        return self.with_targets(replace(recording, tracks=tuple(tracks)))
+
+
+def _holds_all(recording: Recording, names: Iterable[str]) -> bool:
+    held = list(dict.fromkeys([*recording.layout.names, *(name for track in recording.tracks for name in track.names)]))
+    return all(row_named(held, name) is not None for name in names)

@@ -1,0 +1,9 @@
+targets: null
+derived: null
+trial_events: []
+n_blocks: 10
+target_mend: true
+target_missing: []
+target_wrap: null
+target_jumps: null
+target_origin: null
