@@ -1,5 +1,6 @@
 """One fit on trials in memory, by the code that runs a study's fits."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,11 +10,15 @@ import pandas as pd
 import torch
 from sklearn.utils import check_random_state
 
-from eegbench.data.channels import describe_channels
-from eegbench.data.recording import Channel, Layout, Recording
+from eegbench.data.channels import clean_name, describe_channels, with_kind
+from eegbench.data.evidence import left_out_note, rows_without_evidence
+from eegbench.data.label_leaks import channel_that_tells_the_class
+from eegbench.data.readers.options import Reading
+from eegbench.data.recording import Channel, Event, Layout, Recording
+from eegbench.data.target_copies import copy_in_windows, tolerances
 from eegbench.data.tasks import ClassTask, ContinuousTask, Span, Task
 from eegbench.data.trials import Trials, TrialsInfo
-from eegbench.errors import UserError
+from eegbench.errors import UserError, listing, suggest
 from eegbench.fitting.one_fit import train_decoder
 from eegbench.fitting.recipe import Recipe
 from eegbench.models import Shape, spec_of
@@ -38,6 +43,38 @@ def layout_of(n_chans: int, names: Sequence[str] | None, kinds: Sequence[str] | 
     names = [f"ch{row + 1}" for row in range(n_chans)] if names is None else names
     channels = [Channel(name=name, kind=kind) for name, kind in zip(names, kinds or ["eeg"] * n_chans, strict=True)]
     return Layout(channels=describe_channels(channels), sfreq=sfreq, band=(0, sfreq / 2))
+
+
+def with_evident_kinds(layout: Layout, channel_kinds: Mapping[str, str] | None) -> Layout:
+    """Each channel as what `channel_kinds` says, or else the evidence. It warns of those that stay out."""
+    given = parse(Reading, {"channel_kinds": channel_kinds}, "").channel_kinds or {}
+    names = [clean_name(name).casefold() for name in layout.names]
+    for name, kind in given.items():
+        if clean_name(name).casefold() not in names:
+            raise UserError(f"channel_kinds: there is no channel {name}. {suggest(name, layout.names)}")
+        layout = with_kind(layout, [names.index(clean_name(name).casefold())], kind)
+    if rows := rows_without_evidence(layout, given):
+        warnings.warn(left_out_note(layout.take(rows).names, "channel_kinds"), stacklevel=4)
+    return with_kind(layout, rows, "misc")
+
+
+def refuse_giveaways(x: np.ndarray, y: np.ndarray, layout: Layout) -> None:
+    """Refuses channels that hold the answer. `y` is class numbers (trials,), or targets (trials, targets)."""
+    x, layout = x[:, layout.brain], layout.take(layout.brain)
+    if not layout.channels:
+        return
+    if y.ndim == 2:
+        copies = (copy_in_windows(x, target, tolerances(layout.channels)) for target in y.T)
+        found = listing(layout.take(rows).names) if (rows := next(filter(None, copies), ())) else None
+    else:
+        classes = tuple((str(label), (str(label),)) for label in range(y.max() + 1))
+        trials = (Recording(trial, layout, (Event(0, str(label)),)) for trial, label in zip(x, y, strict=True))
+        found = channel_that_tells_the_class(trials, ClassTask(classes=classes, tmin=0, tmax=x.shape[2] / layout.sfreq))
+    if found:
+        raise UserError(
+            f"y can be read off {found} with next to no noise, which no brain signal allows. "
+            "Leave that out of X, or call it misc in channel_kinds."
+        )
 
 
 @contextmanager

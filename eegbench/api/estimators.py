@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d
 
-from eegbench.api.array_fits import ArrayFit, layout_of
+from eegbench.api.array_fits import ArrayFit, layout_of, refuse_giveaways, with_evident_kinds
 from eegbench.errors import UserError, listing
 
 _NESTED = {"model": "model_options", "training": "training_options"}
@@ -40,10 +40,12 @@ class _ArrayEstimator(BaseEstimator):
         preprocess: str | Sequence[Any] | None = None,
         device: str = "auto",
         random_state: Any = 0,
+        channel_kinds: Mapping[str, str] | None = None,
     ) -> None:
         self.model, self.sfreq, self.ch_names, self.model_options = model, sfreq, ch_names, model_options
         self.training, self.training_options, self.max_epochs = training, training_options, max_epochs
         self.preprocess, self.device, self.random_state = preprocess, device, random_state
+        self.channel_kinds = channel_kinds
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """With `deep`, also `model__KEY` and `training__KEY` for each option that is set."""
@@ -99,7 +101,10 @@ class _ArrayEstimator(BaseEstimator):
             raise UserError("An array does not tell its sampling rate. Set sfreq, or pass MNE Epochs.")
         if names is not None and len(names) != x.shape[1]:
             raise UserError(f"ch_names has {len(names)} names, and X has {x.shape[1]} channels.")
-        self._fitted = ArrayFit(self.get_params(deep=False), layout_of(x.shape[1], names, kinds, sfreq), tmin, outputs)
+        layout = with_evident_kinds(layout_of(x.shape[1], names, kinds, sfreq), self.channel_kinds)
+        if x.shape[2] > 1:  # a single sample is a feature, which may well predict exactly
+            refuse_giveaways(x, y, layout)
+        self._fitted = ArrayFit(self.get_params(deep=False), layout, tmin, outputs)
         self.history_ = self._fitted.train(x, y)
         self.n_features_in_, self.n_times_in_ = x.shape[1:]
         self.sfreq_, self.ch_names_ = sfreq, None if names is None else list(names)
@@ -155,6 +160,9 @@ class Classifier(ClassifierMixin, _ArrayEstimator):
         "auto", "cpu", "cuda" or "mps".
     random_state : int or None
         The seed of the weights and of the validation trials.
+    channel_kinds : dict, optional
+        What single channels are, such as `{"CB1": "eeg"}`. Where most channels are electrodes with a place, one
+        without a place stays out with a warning, unless it is named here.
 
     Attributes
     ----------
@@ -238,6 +246,8 @@ class Regressor(RegressorMixin, _ArrayEstimator):
     ----------
     model, sfreq, ch_names, model_options, training, training_options, max_epochs, preprocess, device, random_state
         As for `Classifier`. The recipe is "recommended_continuous".
+    channel_kinds : dict, optional
+        As for `Classifier`.
 
     Examples
     --------

@@ -95,6 +95,15 @@ def kind_of_unplaced(names: Sequence[str], signal: np.ndarray, in_counts: bool) 
     return "spikes" if in_counts and not (signal < 0).any() and (signal == 0).any() else "eeg"
 
 
+def with_kind(layout: Layout, rows: Sequence[int], kind: str) -> Layout:
+    """The layout with these channels as that kind."""
+    channels = [
+        channel.model_copy(update={"kind": kind}) if row in rows else channel
+        for row, channel in enumerate(layout.channels)
+    ]
+    return layout.model_copy(update={"channels": tuple(channels)})
+
+
 def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:
     """The rows of these channels, in any usual spelling."""
     return layout.rows([name if name in layout.names else clean_name(name) for name in names])

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from eegbench.data.recording import Recording
+from eegbench.data.target_copies import ITSELF, copy_in, exact_copy_in, tolerances
 from eegbench.data.tasks import ClassTask, Task
-from eegbench.errors import UserError
+from eegbench.errors import UserError, listing
 
 # The share of a channel's variance that the class explains. No brain signal comes near these.
 _AS_A_LEVEL, _AS_A_LEVEL_AT_AN_ELECTRODE, _AS_A_WAVE_FORM = 0.9, 0.99, 0.995
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 200  # of a class
+_SHORTEST_LAG = 0.05  # seconds, that a message names
 _MEND = "A decoder would read it and not the brain. Add it to dataset.exclude, or name it as dataset.trigger."
 
 
@@ -71,21 +73,30 @@ class _ClassSums:
 
 def _refuse_copy_of_target(recording: Recording, task: Task) -> None:
     assert recording.targets is not None
-    step = max(1, recording.signal.shape[1] // 5000)
-    for name, target in zip(task.outputs, recording.targets[:, ::step], strict=True):
-        known = np.isfinite(target)
-        if known.sum() < 100:
-            continue
-        rows = np.vstack([target[known], recording.signal[recording.layout.brain, ::step][:, known]]).astype(float)
-        rows -= rows.mean(1, keepdims=True)
-        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
-        correlations = np.abs(rows[1:] @ rows[0])
-        if correlations.max() > 0.9999:
-            channel = recording.layout.names[recording.layout.brain[correlations.argmax()]]
+    inputs = recording.take(recording.layout.brain)
+    layout, allowed = inputs.layout, tolerances(inputs.layout.channels)
+    for name, target in zip(task.outputs, recording.targets.astype(float), strict=True):
+        if copy := exact_copy_in(inputs.signal, target) or copy_in(inputs.signal, target, layout.sfreq, allowed):
+            channels = listing(layout.take(copy.rows).names)
+            what = f"channel {channels} of {recording.origin} is"
+            if len(copy.rows) > 1:
+                what = f"channels {channels} of {recording.origin} together are"
+            details = [] if copy.form == ITSELF else [f"as {copy.form}"]
+            if abs(copy.lag) >= _SHORTEST_LAG:
+                details.append(f"{abs(copy.lag):.2g} s {'later' if copy.lag > 0 else 'earlier'}")
             raise UserError(
-                f"The channel {channel} of {recording.origin} is a copy of the target {name}. "
-                "Add it to dataset.exclude."
+                f"The {what} a copy of the target {', '.join([name, *details])}. No brain signal follows a movement "
+                f"that closely. Add {'them' if len(copy.rows) > 1 else 'it'} to dataset.exclude."
             )
+
+
+def channel_that_tells_the_class(recordings: Iterable[Recording], task: ClassTask) -> str | None:
+    """Of recordings with one layout."""
+    sums = None
+    for recording in recordings:
+        sums = sums or _ClassSums(recording)
+        sums.add(recording, task)
+    return sums.giveaway() if sums else None
 
 
 def refusing_giveaways(recordings: Iterable[Recording], task: Task, subject: str) -> Iterator[Recording]:
@@ -93,7 +104,8 @@ def refusing_giveaways(recordings: Iterable[Recording], task: Task, subject: str
     sums: dict[tuple[object, ...], _ClassSums] = {}
     hashes: dict[str, hashlib._Hash] = {}
     for recording in recordings:
-        _add_to_hashes(hashes, recording)
+        if recording.file:  # a lab's own
+            _add_to_hashes(hashes, recording)
         if isinstance(task, ClassTask):
             key = (recording.layout.sfreq, *recording.layout.names)
             if key not in sums:

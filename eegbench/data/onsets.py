@@ -15,6 +15,7 @@ from eegbench.settings import Names, Settings
 
 _STILL_BEFORE = 0.5  # seconds before the event, taken as rest
 _SMOOTHING = 0.03
+_LONGEST_SPIKE = 0.1
 _USUAL_REACH = 3.0
 FIRST_EVENT = "where the trial was first marked"  # stays behind when a trial moves to a second event
 _LEAST_RISE = 8  # in deviations of the rest
@@ -48,13 +49,13 @@ class Onset(Settings):
             )
         signal = recording.signal[rows]
         if self.emg:
-            signal = np.abs(np.diff(signal, prepend=signal[:, :1]))
+            signal = np.nan_to_num(np.abs(np.diff(signal, prepend=signal[:, :1])))
         signal = ndimage.uniform_filter1d(signal, max(1, layout.samples(_SMOOTHING)))
         if not self.cued:
             found_events = [
-                Event(onset, layout.names[row])
+                Event(onset, layout.names[row], end - onset)
                 for row, course in zip(rows, signal, strict=True)
-                for onset in self._free(course, layout.sfreq)
+                for onset, end in self._free(course, layout.sfreq)
             ]
             return replace(recording, events=(*recording.events, *found_events))
         moving = [event for event in recording.events if is_named(event, names) and not is_named(event, self.still)]
@@ -88,12 +89,15 @@ class Onset(Settings):
                 events += [Event(first.onset, FIRST_EVENT), Event(onset, first.name)]
         return replace(recording, events=tuple(sorted(events)), lost=tuple(lost))
 
-    def _free(self, signal: np.ndarray, sfreq: float) -> list[float]:
-        """Each rise through the threshold that follows a second of rest."""
+    def _free(self, signal: np.ndarray, sfreq: float) -> list[tuple[float, float]]:
+        """Each rise through the threshold that follows a second of rest, and the last fall before the next one."""
+        if self.emg:  # heartbeats show in most EMG; a median removes them, and leaves a burst's edges in place
+            signal = ndimage.median_filter(signal, 2 * round(_LONGEST_SPIKE * sfreq) + 1)
         distance = np.abs(signal - np.median(signal))
         level = max(self.threshold * np.quantile(distance, 0.995), _LEAST_RISE * np.median(distance))
         active = np.flatnonzero(distance > level)
-        return list((active[np.diff(active, prepend=0) > sfreq] / sfreq).tolist())
+        bursts = np.split(active, np.flatnonzero(np.diff(active, prepend=0) > sfreq))[1:]
+        return [(float(burst[0] / sfreq), float(burst[-1] / sfreq)) for burst in bursts]
 
     def _delay(self, signal: np.ndarray, start: int, sfreq: float) -> float | None:
         rest = signal[:, max(0, start - round(_STILL_BEFORE * sfreq)) : max(1, start)]

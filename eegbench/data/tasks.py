@@ -92,10 +92,11 @@ class ClassTask(Settings):
         events = [Event(0, name) for name in found]
         for name, wanted in self.classes:
             if not any(is_named(event, wanted) for event in events):
+                or_draw = " To draw rest from the time between movements, set dataset.rest={}."
                 raise MissingEvents(
                     f"Subject {subject} has no event {' or '.join(wanted)} for class {name}. "
                     f"Events found: {listing(sorted(found))}.",
-                    "Set dataset.classes to names among them.",
+                    "Set dataset.classes to names among them." + (or_draw if "rest" in wanted else ""),
                 )
 
 

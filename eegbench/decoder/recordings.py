@@ -18,8 +18,9 @@ from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.keys import refuse_idle_keys, suits
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Recording
+from eegbench.data.rest import Rest
 from eegbench.data.selection import Fates, account_of, choose_trials, clear_of_bad_spans, loss_notes
-from eegbench.data.tasks import ClassTask, Span
+from eegbench.data.tasks import ClassTask, Span, is_named
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.adaptation import Follower
 from eegbench.decoder.decoder import Decoder
@@ -148,6 +149,11 @@ def prepare(decoder: Decoder, recording: Recording) -> Recording:
 
 def _prepared_pieces(decoder: Decoder, recording: Recording) -> list[Recording]:
     pieces = checked_pieces(_with_decoders_channels(decoder, recording), bool(decoder.info.reading.get("keep_bad")))
+    task, keys = decoder.info.task, decoder.info.reading.get("rest")
+    if keys is not None and isinstance(task, ClassTask):
+        rest = parse(Rest, keys, "dataset.rest")
+        if not any(is_named(event, [rest.name]) for event in recording.events):  # a new file may mark its own
+            pieces = [rest.drawn(piece, task) for piece in pieces]
     return [_preprocessed(decoder, piece) for piece in pieces]
 
 

@@ -125,3 +125,29 @@ def test_a_braindecode_model_runs_through_a_study(train):
     assert models.build("braindecode.ATCNet", n_chans=3, n_times=1000, n_outputs=2, sfreq=250)(
         torch.ones(2, 3, 1000)
     ).shape == (2, 2)
+
+
+def tracked_windows():
+    """Windows of four electrodes of noise and a tracker's position, and the velocity at the end of each."""
+    rng = np.random.default_rng(0)
+    phases = rng.uniform(0, 2 * np.pi, (200, 1)) + 0.05 * np.arange(20)
+    return np.concatenate([rng.normal(size=(200, 4, 20)), np.sin(phases)[:, None]], 1), np.cos(phases[:, -1])
+
+
+def test_a_channel_without_a_place_stays_out_of_an_estimator():
+    x, y = tracked_windows()
+    regressor = Regressor("ridge", sfreq=100, ch_names=["C3", "Cz", "C4", "Pz", "wrist"])
+    with pytest.warns(UserWarning, match="wrist.*channel_kinds"):
+        regressor.fit(x[:150], y[:150])
+    assert regressor.score(x[150:], y[150:]) < 0.1
+    x[:, 4] = np.random.default_rng(1).normal(size=(200, 20)) + y[:, None]  # a noisy electrode with an odd name
+    assert regressor.set_params(channel_kinds={"wrist": "eeg"}).fit(x[:150], y[:150]).score(x[150:], y[150:]) > 0.7
+
+
+def test_an_estimator_refuses_a_channel_that_holds_the_answer():
+    x, y = tracked_windows()
+    with pytest.raises(UserError, match="read off ch5"):
+        Regressor("ridge", sfreq=100).fit(x, y)
+    x[:, 4] = (y > 0)[:, None]
+    with pytest.raises(UserError, match="read off ch5"):
+        Classifier("slow_lda", sfreq=100).fit(x, y > 0)

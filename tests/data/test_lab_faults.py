@@ -79,8 +79,8 @@ def test_only_eeg_reaches_the_model_and_a_named_trigger_is_the_only_source(tmp_p
 def test_a_channel_that_gives_the_class_away_is_refused(tmp_path, form):
     keys = save(tmp_path, form, {"Trigger": PULSES, "ch9": 50 * HELD + np.random.default_rng(2).normal(0, 2, N)})
     with pytest.raises(UserError, match="channel ch9 of subject 1 gives the class away"):
-        trials_in(tmp_path, **keys)
-    assert_planted(trials_in(tmp_path, **keys, exclude=["ch9"]))
+        trials_in(tmp_path, **keys, channel_kinds={"ch9": "eeg"})
+    assert_planted(trials_in(tmp_path, **keys))  # it has no place, so it stays out unless it is let in
 
 
 @pytest.mark.parametrize("form", FORMS)

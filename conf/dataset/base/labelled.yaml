@@ -4,3 +4,4 @@ tmax: 3.0
 classes: null  # null, not a default: Hydra would merge an override into a mapping
 cue: 0.0
 onset: null
+rest: null
