@@ -17,6 +17,7 @@ from eegbench.protocol.blocks import Blocks
 from eegbench.stats.chance import scores_of_votes, shifted_correlations, widened
 
 BRAIN = "brain"  # among the controls' readers, those of the components that a brain could make
+RELATIVE = "brain, relative"  # and of the same components, against the power of the whole cap
 _IMPLAUSIBLE = (Origin.ELECTRODE, Origin.UNEVEN, Origin.COMMON, Origin.DISTANT, Origin.BROAD)
 
 
@@ -74,12 +75,12 @@ class Artefacts:
             leading = leading_components([contrasts[number] for contrasts in scopes.values()])
             in_band = [source for source in sources if source.band == number]
             for name, subspace in self._subspaces(number, leading, in_band, patterns).items():
-                if name != BRAIN and subspace.size:
+                if name in self._controls and subspace.size:
                     projectors[name][band.band] = scalp.inverse @ band.projector(subspace) @ scalp.probe
                 for scope, contrasts in scopes.items() if name != "crosstalk" else ():
-                    power, slow = band.read(windows, contrasts[number], subspace)
+                    power, slow = band.read(windows, contrasts[number], subspace, relative=name == RELATIVE)
                     readings[name, f"power, {scope}"] = readings.get((name, f"power, {scope}"), 0) + power
-                    if band.slow.size and (name == BRAIN or self._controls[name].reads_slow_waves):
+                    if band.slow.size and (name not in self._controls or self._controls[name].reads_slow_waves):
                         readings[name, f"slow waves, {scope}"] = slow
         for key, values in readings.items() if len(windows) else ():
             self._readings.setdefault(key, []).append((windows, values))
@@ -105,7 +106,7 @@ class Artefacts:
                 at_site = subspace_at(np.isin(scalp.names, control.site), leading)
                 subspaces[name] = _basis(np.hstack([at_site, of_sources(name)])) if name == "eyes" else at_site
         if "source" in self._controls:
-            subspaces[BRAIN] = of_sources(BRAIN)
+            subspaces[BRAIN] = subspaces[RELATIVE] = of_sources(BRAIN)
         return subspaces
 
     def scores(self, balanced: bool, inflation: float, n_permutations: int, rng: np.random.Generator) -> pd.DataFrame:

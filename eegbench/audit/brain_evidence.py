@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.artefact_sources import BRAIN
+from eegbench.audit.artefact_sources import BRAIN, RELATIVE
 from eegbench.audit.flags import best_reader_of
 from eegbench.audit.scalp_fields import Origin
 from eegbench.audit.topography import SLOW_EDGE
@@ -13,6 +13,7 @@ from eegbench.results.summary import BrainEvidence, ControlResult
 from eegbench.stats.hypothesis import ALPHA
 
 _LEAST_FOR_A_PLACE = 0.25  # of the plausible components' weight, for a region to be named
+_SURE = 6.0  # log odds; beyond them the models differ in their misfit alone
 _NARROWEST_FIRST = ("time", "crosstalk", "line", "motion", "source")
 _NOT_IN_THE_WINDOW = ("precue", "order", "time", "leak", "duplicate")
 
@@ -39,11 +40,18 @@ def _usual_frequency(rows: pd.DataFrame) -> float | None:
     return float(rhythms["frequency"].iloc[np.searchsorted(rhythms["weight"].cumsum(), rhythms["weight"].sum() / 2)])
 
 
+def _mean_odds(rows: pd.DataFrame) -> float:
+    weights = rows["weight"].clip(lower=0)
+    return float(np.average(rows["log_odds"].clip(-_SURE, _SURE), weights=weights)) if weights.sum() else 0.0
+
+
 def brain_evidence(tables: Mapping[str, pd.DataFrame]) -> BrainEvidence | None:
     """None where no cap was dense enough to look."""
-    reader = best_reader_of(tables, BRAIN)
-    if reader is None:
+    reader, relative = (best_reader_of(tables, name) for name in (BRAIN, RELATIVE))
+    if reader is None or relative is None:
         return None
+    if relative.p > max(ALPHA, reader.p):  # all directions tell the labels alike, so none of them is a source
+        reader = relative
     rows = _weighed(tables["sources"], BRAIN) if "sources" in tables else None
     if rows is None or not len(rows):
         return BrainEvidence(score=reader.score, p=reader.p)
@@ -54,6 +62,7 @@ def brain_evidence(tables: Mapping[str, pd.DataFrame]) -> BrainEvidence | None:
         regions={str(name): float(share) for name, share in regions.items() if share >= _LEAST_FOR_A_PLACE},
         frequency=_usual_frequency(rows),
         smooth=float(_shares(rows, "origin").get(Origin.BRAIN, 0.0)),
+        log_odds=_mean_odds(pd.concat([rows, _weighed(tables["sources"], "source")])),
     )
 
 

@@ -39,6 +39,10 @@ _ORIGINS: dict[str, str] = {
     Origin.BROAD: "Its spectrum is as strong above 30 Hz as below, as that of a muscle or of electrical noise is.",
     Origin.EYES: "It falls off with the distance from the eyes.",
 }
+DOUBTFUL_FIELDS = (
+    "No brain source was found for the score: taken together, the fields that tell the labels are more like those of "
+    "single electrodes or of uneven gains than like a brain's. See sources.csv. More electrodes or trials would tell."
+)
 _REGIONS = {"motor": "over the sensorimotor cortex", "visual": "over the visual cortex"}
 _SMALLEST_P = 1e-10  # a normal approximation says nothing exact that far into its tail, and ends at 0
 

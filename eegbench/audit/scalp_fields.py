@@ -32,7 +32,7 @@ class Origin(StrEnum):
 
     BRAIN = "brain"
     EYES = "eyes"
-    ELECTRODE = "electrode"  # one of them, and none of its neighbours
+    ELECTRODE = "electrode"  # one or two of them, and none of their neighbours
     UNEVEN = "uneven"  # many electrodes, each with a gain of its own
     COMMON = "common"  # all electrodes alike: the reference or the ground
     DISTANT = "distant"  # a plain slope across the head, as from the heart or the tongue
@@ -108,6 +108,14 @@ def _gain(explained: float, n_dimensions: int) -> float:
     return float(0.5 * (explained - n_dimensions - n_dimensions * np.log(explained / n_dimensions)))
 
 
+def _one_or_two(pattern: np.ndarray, fields: np.ndarray, n_distinct: int) -> float:
+    """The gain of the best of the `fields` (candidates, channels, 1) or the best pair, less the price of choosing."""
+    by_one = _explained(pattern, fields)
+    by_two = _explained(pattern, np.concatenate([fields, np.broadcast_to(fields[by_one.argmax()], fields.shape)], -1))
+    n_pairs = n_distinct * (n_distinct - 1) / 2
+    return float(max(_gain(by_one.max(), 1) - np.log(n_distinct), _gain(by_two.max(), 2) - np.log(n_pairs)))
+
+
 class FieldJudge:
     """Judges the patterns of one band, whose estimates have noise that is shaped like the EEG's `covariance`."""
 
@@ -142,19 +150,13 @@ class FieldJudge:
         many_sources = _spread_evidence(turn.T @ white, np.maximum(variances, 0), np.ones(n))[0] - units
         by_dipole = _explained(white, self._dipoles / spread[:, None])
         by_electrode = _explained(white, axes.T[..., None])
-        crowns = self._radial / spread[:, None]
-        by_one = _explained(white, crowns)
-        by_two = _explained(white, np.concatenate([crowns, np.broadcast_to(crowns[by_one.argmax()], crowns.shape)], -1))
         # A source on the crown of a gyrus is most like one electrode, so the two pay alike for being chosen.
-        few_sources = max(
-            _gain(by_dipole.max(), 3) - np.log(_DISTINCT_DIPOLES),
-            _gain(by_one.max(), 1) - np.log(len(pattern)),
-            _gain(by_two.max(), 2) - np.log(len(pattern) * n / 2),
-        )
+        on_crowns = _one_or_two(white, self._radial / spread[:, None], len(pattern))
+        few_sources = max(_gain(by_dipole.max(), 3) - np.log(_DISTINCT_DIPOLES), on_crowns)
         brain = max(many_sources, nothing + few_sources)
         others = {
             Origin.UNEVEN: uneven,
-            Origin.ELECTRODE: nothing + _gain(by_electrode.max(), 1) - np.log(len(pattern)),
+            Origin.ELECTRODE: nothing + _one_or_two(white, axes.T[..., None], len(pattern)),
             Origin.EYES: nothing + _gain(_explained(white, (axes @ head.eyes)[None])[0], 2),
             # A deep source makes nearly a slope too, so this one has to pay as the dipoles do.
             Origin.DISTANT: nothing

@@ -82,10 +82,16 @@ class WhitenedBand:
         """The matrix that keeps, of the signal before whitening, what lies in the subspace."""
         return np.asarray(np.linalg.solve(self.whitener, subspace @ subspace.T @ self.whitener))
 
-    def read(self, windows: np.ndarray, contrast: Contrast, subspace: np.ndarray) -> Contrast:
-        """Each field is (windows, outputs): how far the subspace alone resembles each class or target."""
+    def read(self, windows: np.ndarray, contrast: Contrast, subspace: np.ndarray, relative: bool = False) -> Contrast:
+        """Each field is (windows, outputs): how far the subspace alone resembles each class or target.
+
+        `relative` reads its power against that of the whole cap, so that a change of all channels' gain tells nothing.
+        """
         keep = subspace @ subspace.T
-        weights = (keep @ contrast.power @ keep, keep @ contrast.slow)
+        on_power = keep @ contrast.power @ keep
+        if relative:
+            on_power -= np.trace(on_power, axis1=1, axis2=2)[:, None, None] * np.eye(len(keep)) / len(keep)
+        weights = (on_power, keep @ contrast.slow)
         pairs = zip((self.power, self.slow), weights, strict=True)
         return Contrast(*(np.tensordot(values[windows], weight, ((1, 2), (1, 2))) for values, weight in pairs))
 

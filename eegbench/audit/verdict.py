@@ -19,7 +19,7 @@ from eegbench.stats.scores import full_size, subject_means
 SUPPORTED: VerdictLevel = "supported"
 CONFOUNDED: VerdictLevel = "confounded"
 UNPROVEN: VerdictLevel = "unproven"
-_NO_EVIDENCE = 0.2  # the p of the plausible components' reader from which nothing speaks for a brain source
+_DOUBTFUL_ODDS = -1.0  # many fields that each lean a little toward an artefact, and none that is clearly a brain's
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def conclude(evidence: Evidence) -> VerdictResult:
         sentences.append(reasons.chance_test(test, evidence.n_classes))
     level = CONFOUNDED if confounded else UNPROVEN if gaps else SUPPORTED
     region = None
-    if level == SUPPORTED and audit.brain and audit.brain.regions and audit.brain.p <= ALPHA:
+    if level == SUPPORTED and audit.brain and audit.brain.regions:
         region = next(iter(audit.brain.regions))
         sentences.append(reasons.brain_source(audit.brain, audit.metric))
     if evidence.prevalence and level == SUPPORTED:
@@ -130,8 +130,10 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
         clocks = audit.controls.get("time")
         if clocks and clocks.undecided:
             yield reasons.clock_alone(clocks)
-        elif audit.brain and audit.brain.p > _NO_EVIDENCE:
+        elif audit.brain and audit.brain.p > ALPHA:
             yield reasons.no_brain_source(audit.brain, audit.metric)
+        elif audit.brain and audit.brain.log_odds < _DOUBTFUL_ODDS and audit.brain.smooth < 1 / 2:
+            yield reasons.DOUBTFUL_FIELDS
     copies = audit.controls.get("duplicate")
     if copies and copies.counts_twice and not copies.leans:
         yield reasons.counted_twice(copies)

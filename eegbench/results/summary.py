@@ -148,6 +148,7 @@ class BrainEvidence(Record):
     regions: dict[str, float] = {}  # the share of their weight that lies in each; the largest first
     frequency: float | None = None  # None for slow potentials
     smooth: float = 0.0  # the share whose fields are clearly a brain's; the rest could be
+    log_odds: float = 0.0  # for a brain: the weighted mean over these components and those that no brain could make
 
 
 class Prevalence(Record):
