@@ -15,7 +15,8 @@ from sklearn.covariance import ledoit_wolf
 
 from eegbench.audit.linear_decoders import shrunk_regression
 from eegbench.audit.scalp import Scalp
-from eegbench.data.recording import Recording
+from eegbench.data.channels import is_side_channel
+from eegbench.data.recording import Channel, Recording
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError
@@ -31,6 +32,8 @@ _INSTANT = 0.035  # seconds; what a cue brings about in the cortex comes later
 _LEAST_JUMP_Z, _FEWEST_TRIALS = 3.5, 8
 _LAGS = (-0.5, -0.25, -0.1, -0.04, 0.0, 0.04, 0.1, 0.25, 0.5)  # seconds at which a target may explain a side channel
 _LEAST_COUPLING, _LEAST_REST = 0.35, 0.01  # a correlation; and the share of a side channel that the labels leave
+# A brain does follow the slow course of a limb, though never this closely. Slow is this r with itself 40 ms later.
+_LEAST_WITH_A_LIMB, _SLOW = 0.7, 0.6
 _MOST_SAMPLES = 200_000
 
 
@@ -126,6 +129,14 @@ def _unexplained(sides: Sequence[np.ndarray], trials: Trials) -> np.ndarray:
     return np.asarray(side - lagged @ np.linalg.lstsq(lagged, side, rcond=None)[0]).T
 
 
+def _least_couplings(sides: np.ndarray, trials: Trials) -> np.ndarray:
+    """For each side channel, the correlation from which the EEG counts as copying it."""
+    lag, sides = max(1, trials.info.layout.samples(0.04)), standardised(sides.T)
+    is_slow = np.mean(sides[lag:] * sides[:-lag], axis=0) > _SLOW
+    is_sensor = np.array([is_side_channel(Channel(name=name, kind="misc")) for name in trials.info.side_channels])
+    return np.where(is_slow & ~is_sensor, _LEAST_WITH_A_LIMB, _LEAST_COUPLING)
+
+
 def side_couplings(source: Source, trials: Trials) -> np.ndarray:
     """(trials' channels, patterns) in which the EEG copies the motion, EMG or ECG channels that lie beside it.
 
@@ -141,7 +152,8 @@ def side_couplings(source: Source, trials: Trials) -> np.ndarray:
     if [side.shape[1] for side in sides] != trials.lengths.tolist():
         raise UserError("The side channels have gaps of their own.")
     rest, step = _unexplained(sides, trials), 1 + int(trials.lengths.sum()) // _MOST_SAMPLES
-    rest = rest[rest.var(1) > _LEAST_REST * np.hstack(sides).var(1)]
+    varies = rest.var(1) > _LEAST_REST * np.hstack(sides).var(1)
+    rest, least = rest[varies], _least_couplings(rest, trials)[varies]
     if not len(rest):
         return np.empty((len(trials.info.layout.channels), 0))
     # A mechanical coupling may shift the phase.
@@ -156,7 +168,7 @@ def side_couplings(source: Source, trials: Trials) -> np.ndarray:
     # Slow signals agree by chance. Against a shifted copy they show how much.
     shifted = eeg @ np.roll(rest, len(rest) // 3, 0) / len(rest)
     by_chance = np.sqrt(np.sum(shifted * np.linalg.solve(covariance, shifted), axis=0)).mean()
-    return np.asarray(patterns[:, couplings >= max(_LEAST_COUPLING, 1.5 * by_chance)])
+    return np.asarray(patterns[:, couplings >= np.maximum(np.tile(least, 2), 1.5 * by_chance)])
 
 
 def save_side_couplings(source: Source, entry: Path, folder: Path) -> None:

@@ -35,11 +35,13 @@ def losses_by_subject(credits: pd.DataFrame, metric: str) -> dict[str, Loss]:
     return {str(subject): paired_loss(rows, balanced) for subject, rows in credits.groupby("subject", sort=False)}
 
 
-def _leans_on_source(loss: Loss, source_score: float, chance: float) -> bool:
+def _leans_on_source(loss: Loss, source_score: float, source_p: float, chance: float) -> bool:
     """A smaller loss is enough where the source alone has most of the decoder's lead, and so could explain it."""
     lead = loss.intact - chance
     # Next to no lead leaves nothing to explain, and a fifth of it is noise.
     could_explain = lead >= LEAST_LOSS / 3 and source_score - chance >= _MOST_OF_THE_LEAD * lead
+    if source_p > ALPHA:  # a few runs of a steady cycle leave the readers' test no power
+        return could_explain and is_large(loss, chance, 2 * _LEAST_Z)
     return is_large(loss, chance) or (could_explain and loss.z >= 1 and loss.size >= lead / 5)
 
 
@@ -142,16 +144,14 @@ def _judge_control(
     elif losses:
         source, source_p = _strongest(readers)
         best = max(float(wide[0].mean()) for wide in readers.values())
-        leaning["leans"] = source_p <= ALPHA and _leans_on_source(mean_loss(list(losses.values())), best, chance)
+        leaning["leans"] = _leans_on_source(mean_loss(list(losses.values())), best, source_p, chance)
         leaning["best_reader"] = {
             "score": float(readers[source][0].mean()),
             "p_corrected": min(1.0, n_tests * source_p),
         }
         if leaning["leans"] and not reads:
             reader, p = source, source_p
-        elif (
-            n_tests * source_p <= ALPHA and not reads
-        ):  # the verdict's note is about this reader, so it is the one drawn
+        elif n_tests * source_p <= ALPHA and not reads:  # the verdict's note is about this reader, so it is drawn
             reader = source
         leaning["subjects"] = _subjects_that_lean(losses, readers, chance)
     if not control.is_input:

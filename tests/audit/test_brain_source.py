@@ -70,11 +70,17 @@ def test_fields_are_told_apart(fields):
     assert of_sources.count(Origin.BRAIN) >= 34 and Origin.UNEVEN not in of_sources
     assert origin_of(fields["C3"] - fields["C4"], fields, rng).origin == Origin.BRAIN
     assert origin_of(fields["Cz"], fields, rng, reference="Cz").origin == Origin.BRAIN
-    assert [origin_of(rng.normal(size=len(CAP)), fields, rng).origin for _ in range(20)].count(Origin.UNEVEN) >= 19
+    of_gains = [origin_of(rng.normal(size=len(CAP)), fields, rng).origin for _ in range(40)]
+    assert of_gains.count(Origin.UNEVEN) >= 28 and of_gains.count(Origin.BRAIN) <= 2
     assert origin_of(np.ones(len(CAP)), fields, rng).origin == Origin.COMMON
     for name in ("C3", "CP2", "Pz"):
         found = origin_of(one_electrode(name), fields, rng)
         assert (found.origin, found.electrode) == (Origin.ELECTRODE, name)
+
+
+def test_two_loose_electrodes_are_not_two_sources(fields):
+    found = origin_of(one_electrode("C3") + one_electrode("P4"), fields, np.random.default_rng(4))
+    assert found.origin == Origin.ELECTRODE
 
 
 def test_sources_are_placed(fields):
@@ -135,6 +141,17 @@ def test_a_field_that_no_brain_makes(train, tmp_path, fields, field, words):
 def test_noise_on_every_electrode_has_too_many_components_to_take_out(train, tmp_path, fields):
     data = cued_study(tmp_path / "data", fields, lambda rng, _: 2 * rng.normal(size=(len(CAP), 2 * RATE)))
     assert outcome(train(*data, *RHYTHMS))[0] != "supported"
+
+
+def test_a_change_of_all_channels_gain_is_no_source(train, tmp_path, fields):
+    data = cued_study(tmp_path / "data", fields, lambda *_: np.zeros((len(CAP), 1)))
+    for path in (tmp_path / "data").glob("*.npz"):
+        arrays = dict(np.load(path))
+        for onset in arrays["at"][arrays["y"] == "b"]:
+            arrays["x"][:, onset : onset + 3 * RATE] *= 1.1
+        np.savez(path, **arrays)
+    run = train(*data, *RHYTHMS)
+    assert summary(run)["chance_test"]["above"] and outcome(run)[0] != "supported"
 
 
 def test_a_spectrum_that_goes_on_above_beta_is_no_rhythm(train, tmp_path, fields):

@@ -39,9 +39,28 @@ def test_a_target_that_drifts(train, tmp_path, follows, expected):
     assert outcome(train(*study(tmp_path, make)))[:2] == expected
 
 
-def cycle(field, knows_the_errors=False):
+def test_a_rhythm_that_tracks_a_quick_movement_is_evidence(train, tmp_path):
     def make(rng):
-        steady, errors = np.sin(2 * np.pi * 0.4 * TIMES + rng.uniform(0, 7)), 0.2 * band_noise(rng, N, 0.2, 1)
+        hand = band_noise(rng, N, 0.5, 1.5)
+        return hand, np.outer(HAND_AREA, 12 * (1 - 0.7 * np.tanh(hand)) * band_noise(rng, N, 17, 23))
+
+    run = train(*study(tmp_path, make), "preprocess=smr")
+    assert outcome(run)[0] == "supported" and summary(run)["audit"]["brain"]["score"] > 0.4
+
+
+def test_a_brain_may_follow_the_position_when_the_target_is_its_velocity(train, tmp_path):
+    def make(rng):
+        hand = band_noise(rng, N, 0.2, 0.6)
+        return hand, np.outer(HAND_AREA, 3 * (hand + np.gradient(hand) / np.gradient(hand).std()))
+
+    words = study(tmp_path, make, "derived={speed:{velocity:hand}}")
+    run = train(*words, "dataset.targets=[speed]")
+    assert outcome(run)[0] == "supported" and "skipped" not in summary(run)["audit"]["controls"]["motion"]
+
+
+def cycle(field, knows_the_errors=False, pace=0.4):
+    def make(rng):
+        steady, errors = np.sin(2 * np.pi * pace * TIMES + rng.uniform(0, 7)), 0.2 * band_noise(rng, N, 0.2, 1)
         return steady + errors, np.outer(field, 15 * (steady + (errors if knows_the_errors else 0)))
 
     return make
@@ -54,7 +73,8 @@ def test_a_periodic_design_is_undecided_unless_the_eeg_knows_more(train, tmp_pat
 
 
 def test_a_periodic_target_does_not_blind_the_eyes(train, tmp_path):
-    run = train(*study(tmp_path, cycle(BLINK)))
+    """A third of a run is then a whole number of cycles."""
+    run = train(*study(tmp_path, cycle(BLINK, pace=0.4045)))
     assert outcome(run)[:2] == ("confounded", ["eyes"])
     assert abs(summary(run)["audit"]["controls"]["eyes"]["chance"]) < 0.1
 
