@@ -61,7 +61,8 @@ def usual_interval(stamps: np.ndarray) -> float:
     steps = np.diff(stamps)
     median = float(np.median(steps))
     regular = np.abs(steps - median) < 0.4 * median
-    if regular.mean() > 0.95:
+    # Within long bursts nearly all steps are alike too, but they take next to none of the time.
+    if regular.mean() > 0.95 and steps[regular].sum() > 0.1 * steps[(steps > 0) & (steps <= _SURE_JUMP)].sum():
         return float(steps[regular].mean())
     # Half of the time passes in steps up to `typical`: one interval, or one burst. Far longer steps are dropouts.
     steps = steps[(steps > -_SURE_STEP_BACK) & (steps <= _SURE_JUMP)] if 0 <= median < _SURE_JUMP / 10 else steps
@@ -113,30 +114,42 @@ def read_clock(stamps: np.ndarray, shortest_break: float) -> Clock:
 
 
 def rising_stamps(stamps: np.ndarray) -> np.ndarray:
-    """Stamps that never fall, with one of its own for each row. Rows that came in one burst are spread out."""
+    """From stamps that never fall: one of its own for each row. Rows that came in one burst are spread out."""
     steps = np.diff(stamps)
-    if (steps > 0).all():
-        comes_in_bursts = np.median(steps) < 0.25 * usual_interval(stamps)
-        return steady_stamps(stamps) if comes_in_bursts else stamps
-    # A coarse clock gives one stamp to all rows until its next tick. The first row may lie anywhere in its tick.
+    if not (steps > 0).all():  # a coarse clock gives one stamp to all rows until its next tick
+        return _spread(stamps)
+    is_in_a_burst = steps < 0.25 * usual_interval(stamps)
+    if not 0.4 < is_in_a_burst.mean() < 1:
+        return stamps
+    # Packets hold much the same number of rows. A mouse's stretches of movement do not.
+    sizes = np.diff(np.flatnonzero(~is_in_a_burst), prepend=-1)
+    if np.quantile(sizes, 0.75) > 1 + 1.5 * np.quantile(sizes, 0.25):
+        return stamps
+    # A packet arrives when its last row has been taken.
+    lasts = np.flatnonzero(np.append(~is_in_a_burst, True))
+    return -_spread(-stamps[lasts].repeat(np.diff(lasts, prepend=-1))[::-1])[::-1]
+
+
+def _spread(stamps: np.ndarray) -> np.ndarray:
+    """Rows with the same stamp fill the time up to the next. The very first may lie anywhere in its tick."""
     ticks, firsts, counts = np.unique(stamps, return_index=True, return_counts=True)
     paces = np.diff(ticks) / counts[:-1]
     usual = np.median(paces[1:] if len(paces) > 1 else paces)
-    paces = np.append(np.where(paces > 2.5 * usual, usual, paces), usual)  # a pause stays one
     if counts[0] > 1 and paces[0] > usual:
         ticks[0], paces[0] = ticks[1] - usual * counts[0], usual
-    return np.asarray(
-        np.repeat(ticks, counts) + np.repeat(paces, counts) * (np.arange(len(stamps)) - firsts.repeat(counts))
-    )
+    paces = np.append(np.where(paces > 2.5 * usual, usual, paces), usual)  # a pause stays one
+    return np.asarray(ticks.repeat(counts) + paces.repeat(counts) * (np.arange(len(stamps)) - firsts.repeat(counts)))
 
 
 def steady_stamps(stamps: np.ndarray) -> np.ndarray:
     """Without jitter, if they scatter about an even pace. If the pace itself varies, the stamps are the truth."""
     clock = read_clock(stamps, 0.0)
-    steps = np.abs(np.delete(np.diff(stamps), np.array(clock.breaks, int) - 1))
+    steps = np.delete(np.diff(stamps), np.array(clock.breaks, int) - 1)
     if not len(steps) or not (np.diff(clock.stamps) > 0).all():
         return stamps
-    is_jitter = np.quantile(np.abs(stamps - clock.stamps), 0.99) <= np.quantile(steps, 0.999)
+    is_jitter = np.quantile(np.abs(stamps - clock.stamps), 0.99) <= 1.5 * np.quantile(
+        np.abs(steps - steps.mean()), 0.999
+    )
     return clock.stamps if is_jitter else stamps
 
 

@@ -11,7 +11,6 @@ from pydantic import PositiveFloat, PrivateAttr, model_validator
 
 from eegbench.data.breaks import is_bad
 from eegbench.data.ids import choose
-from eegbench.data.label_leaks import refusing_giveaways
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.keys import refuse_idle_keys
@@ -20,6 +19,7 @@ from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Event, Recording
 from eegbench.data.sources.pattern import Match, side_path
 from eegbench.data.targets.columns import holds_any, row_named
+from eegbench.data.targets.drift import noting_growing_delay
 from eegbench.data.targets.options import Retiming
 from eegbench.data.targets.side_files import Wanted, read_track
 from eegbench.data.targets.source import TargetSource
@@ -190,9 +190,6 @@ class OwnData(TargetSource, Retiming, Reading):
                 )
                 yield self._with_targets(self._with_events(recording, match), match)
 
-    def recordings(self, subject: str) -> Iterator[Recording]:
-        return refusing_giveaways(super().recordings(subject), self.task(), subject)
-
     def _with_events(self, recording: Recording, match: Match) -> Recording:
         if self.events_file:
             return with_listed_events(
@@ -242,7 +239,11 @@ class OwnData(TargetSource, Retiming, Reading):
                 if spans:
                     check_timing(track, recording, (spans[0].start, spans[-1].stop), self)
             tracks.append(track)
-        return self.with_targets(replace(recording, tracks=tuple(tracks)))
+        recording = self.with_targets(replace(recording, tracks=tuple(tracks)))
+        may_drift = any(track.timing in ("start", "assumed") and holds_any(track, names) for track in tracks)
+        if self.targets and may_drift and self.target_mend and not self.target_stretch:
+            return noting_growing_delay(recording, self.targets[0])
+        return recording
 
 
 def _holds_all(recording: Recording, names: Iterable[str]) -> bool:

@@ -14,6 +14,7 @@ from eegbench.data.readers.bids_layout import entities_of, inherited_sidecars
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.text_table import MISSING, read_table
 from eegbench.data.targets.side_files import recording_track
+from eegbench.data.targets.timing import least_drift
 from eegbench.data.tracks import Track, finite_or_nan, told_apart
 from eegbench.errors import UserError, first_line
 from eegbench.memory import require_memory
@@ -114,7 +115,7 @@ class Neighbours(NamedTuple):
         rate = _number(description, "SamplingFrequencyEffective") or _number(description, "SamplingFrequency")
         track = Track(tuple(names), np.zeros(0), values, path.name, "start", "motion", tuple(units))
         if "LATENCY" not in types:
-            return track._replace(times=_times(values.shape[1], rate, path))
+            return _against_its_duration(track._replace(times=_times(values.shape[1], rate, path)), description)
         row = types.index("LATENCY")
         stamped = np.isfinite(values[row])
         latencies = values[row, stamped] / (1000 if units[row] == "ms" else 1)
@@ -158,6 +159,16 @@ class Neighbours(NamedTuple):
             f"scans.tsv lacks its acq_time or that of {self.eeg.name}, so both were taken to start together. "
             "dataset.target_offset can say otherwise."
         )
+
+
+def _against_its_duration(track: Track, description: dict[str, Any]) -> Track:
+    stated, counted = _number(description, "RecordingDuration"), len(track.times) * track.interval
+    if not stated or not least_drift(track) < abs(stated - counted) or stated in (round(counted), int(counted)):
+        return track
+    return track.noting(
+        f"its rows last {counted:.2f} s at the stated rate, and its RecordingDuration is {stated:g} s. If its clock "
+        f"drifts, set dataset.target_stretch={stated / counted:.5f}."
+    )
 
 
 def _suffix(path: Path) -> str:

@@ -17,9 +17,11 @@ _FEWEST_ROWS = 3  # between two gaps
 
 
 def derive(name: str, how: Derivation, sources: Sequence[Track]) -> Track:
-    """`sources` has one column for each of `how.sources`. The result is evenly spaced at the first one's rate."""
+    """`sources` has one column for each of `how.sources`. The result has the first one's rate."""
     first = sources[0]
-    times, rate = _even_times(first)
+    if len(first.times) < _FEWEST_ROWS:
+        raise UserError(f"dataset.derived.{name}: {first.origin} has too few rows. Check that it is the right file.")
+    times, rate = _own_times(first) if how.envelope else _even_times(first)
     values = np.vstack([source.at(times) for source in sources])
     for key, hertz in (("highpass", how.highpass), ("lowpass", how.lowpass)):
         if hertz and hertz >= rate / 2:
@@ -45,8 +47,15 @@ def derive(name: str, how: Derivation, sources: Sequence[Track]) -> Track:
     return first._replace(names=(name,), times=times, values=made[None], units=(), notes=notes)
 
 
+def _own_times(track: Track) -> tuple[np.ndarray, float]:
+    """Its times with one more inside each pause, and its rate. Raw EMG is too fast to be interpolated."""
+    pauses = track.pauses()
+    middles = (track.times[pauses] + track.times[pauses + 1]) / 2
+    return np.insert(track.times, pauses + 1, middles), 1 / float(np.delete(np.diff(track.times), pauses).mean())
+
+
 def _even_times(track: Track) -> tuple[np.ndarray, float]:
-    """Its own times if they are even, apart from pauses. And their rate."""
+    """Its own times if they are even. And their rate."""
     interval, steps = track.interval, np.diff(track.times)
     if np.abs(steps - interval).max() <= 1e-6 * interval:
         return track.times, 1 / float(steps.mean())

@@ -6,7 +6,7 @@ from eegbench.data.tracks import Track, runs_of
 
 FEWEST_LEVELS = 20  # a column with fewer values steps by its nature
 _SURE_JUMP, _JUMP = 10.0, 2.5  # in steps of the movement next to it
-_MOST_MASKED = 0.5
+_FEWEST_ROWS, _MOST_MASKED = 3, 0.5
 
 
 def without_fills(track: Track, row: int, stated: tuple[float, ...], search: bool) -> Track:
@@ -36,7 +36,7 @@ def _suspects(values: np.ndarray) -> list[float]:
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if len(levels) <= FEWEST_LEVELS:
         return []
-    repeated = {levels[place] for place in (0, -1, counts.argmax()) if counts[place] >= 3}
+    repeated = {levels[place] for place in (0, -1, counts.argmax()) if counts[place] >= _FEWEST_ROWS}
     return sorted(repeated | set(levels[levels == 0]), key=lambda level: -abs(level - np.median(levels)))
 
 
@@ -46,10 +46,10 @@ def _fills(values: np.ndarray, value: float, in_several: np.ndarray) -> np.ndarr
     others = values[~is_value]
     if np.abs(others - value).min() > 0.5 * np.ptp(others):
         return is_value
-    if (together := is_value & in_several).any():
-        jumps = _jumps_at_edges(values, value, together)
-        if np.median(jumps.min(0)) > _JUMP:
-            return together
+    for suspects in (is_value & in_several, is_value):
+        if suspects.sum() >= _FEWEST_ROWS and np.median(_jumps_at_edges(values, value, suspects).min(0)) > _JUMP:
+            return suspects
+    # Whole numbers also pass through the value, so each run is judged alone.
     jumps = _jumps_at_edges(values, value, is_value)
     is_fill = np.zeros(len(values), bool)
     if (jumps.min(0) > _SURE_JUMP).any():
@@ -69,9 +69,10 @@ def _jumps_at_edges(values: np.ndarray, value: float, mask: np.ndarray) -> np.nd
     edges = np.clip([after - 1, after], 0, len(others) - 1)
     beyond = np.clip([after - 2, after + 1], 0, len(others) - 1)
     distances = np.abs(others[edges] - value)
+    usual = np.median(steps[steps > 0])
     # A sensor that gives 0 under a threshold also jumps, but always from the values that lie nearest.
     is_one_sided = (others >= value).all() or (others <= value).all()
-    if is_one_sided and np.median(distances) <= np.quantile(np.abs(others - value), 0.1):
+    nearest, near = np.quantile(np.abs(others - value), [0, 0.1])
+    if is_one_sided and np.median(distances) <= max(near, nearest + 2 * usual):
         return np.zeros(distances.shape)
-    usual = np.quantile(steps[steps > 0], 0.75)
     return np.asarray(distances / np.maximum(np.abs(others[edges] - others[beyond]), usual))

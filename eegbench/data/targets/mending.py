@@ -31,13 +31,14 @@ def mended(track: Track, row: int, how: Mending, use: Use = "level") -> Track:
     is_searched = len(np.unique(values[np.isfinite(values)])) > FEWEST_LEVELS
     period = how.target_wrap or (_period(values) if how.target_mend and is_searched else None)
     if period:
-        turns = np.nanmax(_unwrapped(values, period)) - np.nanmin(_unwrapped(values, period))
-        if turns > _MOST_TURNS * period and use == "level" and not how.target_wrap:
+        unwrapped = _unwrapped(values, period)
+        keeps_turning = np.nanmax(unwrapped) - np.nanmin(unwrapped) > _MOST_TURNS * period
+        if keeps_turning and use == "level" and not how.target_wrap:
             return column.noting(
                 f"{column.names[0]} keeps turning, and wraps around every {period:g}. It was left so. Decode its "
                 f"velocity with dataset.derived, or unwrap it with dataset.target_wrap={period:g}."
             )
-        column = column._replace(values=_unwrapped(values, period)[None])
+        column = column._replace(values=unwrapped[None])
         if not how.target_wrap:
             column = column.noting(
                 f"{column.names[0]} wraps around every {period:g}, and was unwrapped; "
@@ -63,9 +64,12 @@ def _period(values: np.ndarray) -> float | None:
     for period in _PERIODS:
         fits = any(start - 1e-3 * period <= low and high <= start + 1.001 * period for start in (0, -period / 2))
         wraps, others = steps[steps > period / 2], steps[steps <= period / 2]
-        if fits and len(wraps) and len(others) and np.median(period - wraps) <= 3 * np.quantile(others, 0.99):
+        if fits and len(wraps) and len(others):
+            fastest = np.quantile(others, 0.99)
+            is_wrapped = fastest < period / 4 and np.median(period - wraps) <= 3 * fastest
             unwrapped = _unwrapped(values, period)[np.isfinite(values)]
-            return period if _is_smooth(np.diff(unwrapped), unwrapped) else None
+            if is_wrapped and _is_smooth(np.diff(unwrapped), unwrapped):
+                return period
     return None
 
 
@@ -100,7 +104,8 @@ def _glitches(times: np.ndarray, values: np.ndarray, jumps: np.ndarray) -> tuple
         else:
             lasting.append(out)
     # Where only noise is left without them, the pulses are the signal.
-    if not _is_smooth(np.delete(steps, jumps), values[~is_glitch]):
+    between = np.concatenate([stretch - stretch.mean() for stretch in np.split(values, jumps + 1)])
+    if not _is_smooth(np.delete(steps, jumps), between):
         return np.zeros(len(values), bool), jumps.tolist()
     return is_glitch, lasting
 
@@ -108,7 +113,11 @@ def _glitches(times: np.ndarray, values: np.ndarray, jumps: np.ndarray) -> tuple
 def _without_jumps(column: Track, how: Mending, use: Use) -> Track:
     name, known = column.names[0], np.isfinite(column.values[0])
     times, values = column.times[known], column.values[0, known]
-    if not len(jumps := _jumps(times, values, column.interval)):
+    jumps = _jumps(times, values, column.interval)
+    is_floor = values == values.min()
+    if use == "level" and is_floor.mean() > 0.01:  # as of a sensor that gives 0 under its threshold
+        jumps = jumps[~(is_floor[jumps] | is_floor[jumps + 1])]
+    if not len(jumps):
         return column
     is_glitch, lasting = _glitches(times, values, jumps)
     steps, after = np.diff(values), np.array(lasting, int) + 1
@@ -118,8 +127,8 @@ def _without_jumps(column: Track, how: Mending, use: Use) -> Track:
             f"{is_glitch.sum()} rows were masked; dataset.target_mend=false keeps them."
         )
     if lasting and how.target_jumps == "join":
-        shifts = np.zeros(len(values))
-        shifts[after] = steps[lasting] - steps[np.maximum(after - 2, 0)] * ~np.isin(np.maximum(after - 2, 0), jumps)
+        shifts, earlier = np.zeros(len(values)), np.maximum(after - 2, 0)
+        shifts[after] = steps[lasting] - np.where(np.isin(earlier, jumps), 0, steps[earlier])  # the movement goes on
         values = values - np.cumsum(shifts)
     elif lasting and use == "change":
         values[after] = np.nan
@@ -144,8 +153,10 @@ def noting_moved_origins(recordings: Iterable[Recording], names: Sequence[str]) 
     """Notes where a target lies in quite another range than it did in the subject's first recording."""
     firsts: dict[str, tuple[str, float, float]] = {}
     for recording in recordings:
-        is_judged = recording.targets is not None and recording.duration >= _SHORTEST_COMPARED
-        for name, values in zip(names, recording.targets if is_judged else (), strict=False):  # type: ignore[arg-type]
+        if recording.targets is None or recording.duration < _SHORTEST_COMPARED:
+            yield recording
+            continue
+        for name, values in zip(names, recording.targets, strict=True):
             if np.isfinite(values).mean() < 0.5:
                 continue
             low, middle, high = np.nanquantile(values, [0.01, 0.5, 0.99])

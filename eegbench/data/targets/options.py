@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PositiveFloat, model_validator
 
-from eegbench.settings import Names, Settings
+from eegbench.errors import UserError
+from eegbench.settings import Names, Settings, parse
 
 Numbers = Annotated[
     tuple[float, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
@@ -45,14 +46,18 @@ class Derivation(Settings):
         return self.velocity or self.speed or self.distance or self.envelope
 
 
-def _without_empty_entries(derived: Any) -> Any:
+def _entries(derived: Any) -> Any:
     """Hydra merges mappings, so `null` is the only way to take back an entry."""
-    if isinstance(derived, Mapping):
-        return {name: how for name, how in derived.items() if how is not None} or None
-    return derived
+    if not isinstance(derived, Mapping):
+        return derived
+    try:
+        given = {name: how for name, how in derived.items() if how is not None}
+        return {name: parse(Derivation, how, f"dataset.derived.{name}") for name, how in given.items()} or None
+    except UserError as error:  # it becomes the end of another sentence
+        raise ValueError(str(error).removesuffix(".")) from None
 
 
-Derived = Annotated[dict[str, Derivation] | None, BeforeValidator(_without_empty_entries)]
+Derived = Annotated[dict[str, Derivation] | None, BeforeValidator(_entries)]
 
 
 class Mending(Settings):
