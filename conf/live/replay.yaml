@@ -6,3 +6,5 @@ refractory: 2.0
 idle_class: null
 rest_events: []
 max_lag: 1.0
+early: 1.5
+late: 0.5

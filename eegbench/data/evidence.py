@@ -43,7 +43,7 @@ def left_out_note(names: Sequence[str], key: str) -> str:
     """Says which channels stay out, and that `key` lets them in."""
     return (
         f"Left out of the model's input, with no place on the scalp or other sign of EEG: {listing(names, 12)}. "
-        f"To let one in, set {key}={{{names[0]}: eeg}}."
+        f"To let one in, set {key}={{{names[0]}:eeg}}."
     )
 
 

@@ -21,6 +21,12 @@ class Live(Settings):
     idle_class: str | None = None  # its activation is no command
     rest_events: Names = ()  # unset, rest is all the time outside the trials
     max_lag: PositiveFloat = 1.0
+    early: NonNegativeFloat = 1.5  # a detection may come this long before a self-paced movement's onset
+    late: NonNegativeFloat = 0.5  # and this long after it, or after the trial's end if that is later
+
+    def detection_span(self, tmax: float) -> tuple[float, float]:
+        """When a detection is in time, from the onset."""
+        return -self.early, max(0.0, tmax) + self.late
 
     def idle_label(self, classes: list[str]) -> int | None:
         """The number of the class that means rest, if there is one."""

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from eegbench.data.recording import Recording
+from eegbench.data.rest import Rest
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.decoder.streaming import Outputs, Stream
 from eegbench.fitting.entry import FitEntry
 from eegbench.live.classes import class_tables
+from eegbench.live.detections import detection_table
 from eegbench.live.options import Live
 from eegbench.live.targets import Stretch, target_table, tested_stretch
 from eegbench.preprocess.common_layout import conform
@@ -24,7 +26,7 @@ from eegbench.preprocess.step import Step
 from eegbench.protocol.fit import Fit
 
 _SECONDS_A_CHUNK = 20.0
-_STRIDE_FOR_CLASSES, _LEAST_STRIDE_FOR_TARGETS = 0.25, 0.02
+_STRIDE_FOR_CLASSES, _STRIDE_FOR_DETECTIONS, _LEAST_STRIDE_FOR_TARGETS = 0.25, 0.1, 0.02
 
 
 def needs_future(step: Step) -> bool:
@@ -45,8 +47,11 @@ def causal_pipeline(pipeline: Pipeline) -> Pipeline:
 def stride_of(decoder: Decoder, options: Live) -> float:
     """Seconds between outputs, in whole samples."""
     info, sfreq = decoder.info, decoder.info.shape.sfreq
-    usual = max(info.sampling.step(sfreq, True, True) / sfreq, _LEAST_STRIDE_FOR_TARGETS)
-    return max(1, round((options.stride or (usual if info.task.continuous else _STRIDE_FOR_CLASSES)) * sfreq)) / sfreq
+    if info.task.continuous:
+        usual = max(info.sampling.step(sfreq, True, True) / sfreq, _LEAST_STRIDE_FOR_TARGETS)
+    else:
+        usual = _STRIDE_FOR_DETECTIONS if "rest" in info.reading else _STRIDE_FOR_CLASSES
+    return max(1, round((options.stride or usual) * sfreq)) / sfreq
 
 
 def replay(decoder: Decoder, recording: Recording, stride: float, until: float = np.inf) -> Outputs:
@@ -68,6 +73,7 @@ class SubjectReplay:
     fits: Sequence[tuple[Fit, FitEntry]]
     options: Live
     cue: float
+    rest: Rest | None = None  # set where the movements are self-paced
 
     def __call__(self) -> Iterator[tuple[str, pd.DataFrame]]:
         trials = Trials.load(self.entry)
@@ -99,6 +105,10 @@ class SubjectReplay:
                         stretches.setdefault(fold, []).append(stretch)
                         continue
                     found = class_tables(decoder, recording, trials, tested, outputs, stride, self.options, self.cue)
+                    if self.rest and len(outputs.times):
+                        found["detections"] = detection_table(
+                            decoder, recording, trials, tested, outputs, stride, self.options, self.rest
+                        )
                     yield from ((kind, table.assign(subject=subject, fold=fold)) for kind, table in found.items())
         for fold, pieces in stretches.items():
             yield "lags", target_table(pieces, trials.info.task.outputs).assign(subject=subject, fold=fold)

@@ -3,12 +3,24 @@
 import numpy as np
 import pandas as pd
 
+from eegbench.live.detections import detection_measures
 from eegbench.live.measures import bits_a_decision
+from eegbench.live.options import Live
+
+_DETECTION_COLUMNS = [
+    *("subject", "session", "run", "fold", "trial", "onset", "is_movement", "lead"),
+    *("seconds_in_time", "false_detections", "rest_seconds"),
+]
 
 
 def _mean_hit(table: pd.DataFrame, by: list[str], balanced: bool) -> pd.Series:
     groups = [*by, "true"] if balanced else by
     return table.groupby(groups, sort=False)["hit"].mean().groupby(by, sort=False).mean()
+
+
+def _curves(tables: dict[str, pd.DataFrame], balanced: bool) -> pd.DataFrame:
+    curves = _mean_hit(tables["courses"], ["subject", "time"], balanced).rename("value").reset_index()
+    return curves.assign(target="all")[["subject", "target", "time", "value"]]
 
 
 def of_classes(tables: dict[str, pd.DataFrame], n_classes: int, balanced: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -24,8 +36,20 @@ def of_classes(tables: dict[str, pd.DataFrame], n_classes: int, balanced: bool) 
         "minutes_at_rest": minutes,
         "bits_a_minute": accuracy.apply(bits_a_decision, n_classes=n_classes) * 60 / by_subject["pace"].median(),
     }
-    curves = _mean_hit(tables["courses"], ["subject", "time"], balanced).rename("value").reset_index()
-    return pd.DataFrame(measures), curves.assign(target="all")[["subject", "target", "time", "value"]]
+    return pd.DataFrame(measures), _curves(tables, balanced)
+
+
+def of_detections(
+    tables: dict[str, pd.DataFrame], balanced: bool, options: Live
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """For self-paced movements: each subject's measures, the accuracy over time from the onset, and a row a trial.
+
+    There is no cue, and so no decision that follows one. `live` is the accuracy of the stream where each trial ends.
+    """
+    rows = tables["detections"].drop_duplicates(["subject", "trial"])  # some splits test a trial more than once
+    measures = detection_measures(rows, options.dwell + options.refractory)
+    measures.insert(0, "live", _mean_hit(rows, ["subject"], balanced))
+    return measures, _curves(tables, balanced), rows.sort_values(["subject", "trial"])[_DETECTION_COLUMNS].round(6)
 
 
 def of_targets(tables: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:

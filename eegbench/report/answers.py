@@ -30,6 +30,10 @@ def _how_well(run: RunFolder) -> Answer:
     }
     facts = [("95% interval", f"{low:.3f} to {high:.3f}")] if len(values) > 2 else []
     facts += [(name, f"{value:.3f}") for name, value in others.items() if value is not None]
+    live = record.live
+    if live and live.detected is not None and live.false_detections_a_minute is not None:
+        facts.append(("Movements detected", f"{live.detected:.0%}"))
+        facts.append(("False detections a minute", f"{live.false_detections_a_minute:.1f}"))
     return Answer(
         "How well?", f"{mean:.3f}", f"Mean {metric_name(metric)} over {count(len(values), 'subject')}.", facts
     )

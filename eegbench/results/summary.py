@@ -198,6 +198,12 @@ class LiveResult(SummaryPart):
     delay: float | None = None
     bits_a_minute: float | None = None
     false_activations_a_minute: float | None = None
+    # Of self-paced movements:
+    detected: float | None = None
+    detected_by_chance: float | None = None
+    detection_p: float | None = None  # of all subjects together
+    lead: float | None = None
+    false_detections_a_minute: float | None = None
 
 
 class ExplainResult(SummaryPart):

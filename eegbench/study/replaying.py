@@ -10,6 +10,7 @@ from eegbench.decoder.streaming import Stream
 from eegbench.errors import UserError
 from eegbench.fitting.finished import Fits, run_fits
 from eegbench.live import summary
+from eegbench.live.detections import detection_p
 from eegbench.live.replay import SubjectReplay, causal_pipeline, needs_future, stride_of
 from eegbench.results.summary import LiveResult
 from eegbench.runtime.jobs import run_table_jobs, table_job
@@ -37,19 +38,23 @@ def _replay_live(trained: Trained, _: Earlier) -> Products:
     except UserError as error:  # the offline results stand without it
         given.parts.append(LiveResult(skipped=str(error)))
         return given
+    of_group: dict[str, float] = {}
     if trained.design.continuous:
         measures, curves = summary.of_targets(tables)
+    elif "detections" in tables:
+        measures, curves, rows = summary.of_detections(tables, metric == BALANCED_ACCURACY, study.live)
+        given.tables["live_detections"], of_group = rows, {"detection_p": detection_p(rows)}
     else:
         measures, curves = summary.of_classes(tables, len(decoder.outputs), metric == BALANCED_ACCURACY)
     measures.insert(0, "offline", trained.fits.subject_scores(metric))
     measures.insert(1, "offline_causal", fits.subject_scores(metric))
     given.tables |= {"live": measures.reset_index(names="subject"), "live_curves": curves}
-    means = {name: None if pd.isna(mean) else float(mean) for name, mean in measures.mean().items()}
+    means = {name: None if pd.isna(mean) else float(mean) for name, mean in measures.mean().items()} | of_group
     given.parts.append(LiveResult.model_validate({"metric": metric, "stride": stride_of(decoder, study.live), **means}))
     return given
 
 
-LIVE = Stage(_replay_live, gives=["live", "live_curves", LiveResult])
+LIVE = Stage(_replay_live, gives=["live", "live_curves", "live_detections", LiveResult])
 
 
 def _trained_causally(study: Study, workers: Workers) -> tuple[Cohort, Fits]:
@@ -66,13 +71,14 @@ def _trained_causally(study: Study, workers: Workers) -> tuple[Cohort, Fits]:
 def _replayed(
     study: Study, cohort: Cohort, fits: Fits, workers: Workers, failures: list[str]
 ) -> dict[str, pd.DataFrame]:
-    cue, jobs = study.source.cue if isinstance(study.source, LabelledSource) else 0.0, []
+    source, jobs = study.source, []
+    cue, rest = (source.cue, source.rest) if isinstance(source, LabelledSource) else (0.0, None)
     for subject, entry in cohort.entries.items():
         first_repeat = [
             (done.fit, done.entry) for done in fits.main if done.fit.subject == subject and not done.fit.repeat
         ]
         if first_repeat:
-            work = SubjectReplay(study.source, entry, first_repeat, study.live, cue)
+            work = SubjectReplay(source, entry, first_repeat, study.live, cue, rest)
             jobs.append(table_job(study.store, f"Replaying subject {subject}", work, cohort.bytes_to_read))
     tables, outcome = run_table_jobs(jobs, workers, "Replaying")
     failures += outcome.failed.values()
