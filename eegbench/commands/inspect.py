@@ -2,29 +2,71 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegbench.commands.starter_yaml import likely_classes, starter_yaml
+from eegbench.commands.onset_checks import onset_warnings
+from eegbench.commands.proposals import Contents, by_place, likely_classes, proposals, repeated_events
+from eegbench.commands.starter_yaml import starter_yaml
 from eegbench.commands.survey import Survey, survey_of
 from eegbench.data.readers.building import VOLTAGE_KINDS
+from eegbench.data.targets.candidates import Candidate
 from eegbench.errors import UserError, listing
 from eegbench.report.file_digests import FileDigest, differences, shared_warnings
 
 _MOST_WARNINGS = 25
 
 
-def _yaml(survey: Survey, events: Counter[str]) -> str:
+def _onset_warnings(survey: Survey, events: Counter[str]) -> list[str]:
+    """Where there is one kind of event, it is proposed as the onset of a movement."""
+    names, first = repeated_events(events), survey.files[0]
+    if len(names) != 1 or "sfreq" in survey.unknown or survey.keys.get("onset"):
+        return []
+    onsets = [event.onset for event in first.events if event.name == names[0]]
+    where = f"{first.path}: " if len(survey.files) > 1 else ""
+    return [where + text for text in onset_warnings(names[0], onsets, survey.candidates)]
+
+
+def _yaml(survey: Survey, events: Counter[str], about_onsets: Sequence[str]) -> str:
     keys, hints = {**survey.keys, **dict.fromkeys(survey.unknown, "???")}, list(survey.hints)
     names = Counter(tuple(file.layout.names) for file in survey.files)
     if len(names) > 1 and len({len(channels) for channels in names}) == 1 and not set.intersection(*map(set, names)):
         keys.setdefault("channel_names", list(names.most_common(1)[0][0]))
         hints.append("The files call their channels differently. channel_names takes them to stand in the same order.")
     shortest = None if "sfreq" in survey.unknown else min(file.seconds for file in survey.files)
-    return starter_yaml(survey.found, survey.first, events, keys, hints, shortest)
+    if "unit" in survey.unknown and survey.files[0].brain:
+        size = np.median(list(survey.files[0].brain.values()))
+        hints.append(f"unit is V, mV, uV or nV. The signal's deviation is {size:.3g}; raw EEG's is 5 to 500 uV.")
+    hints += [f"Warning: {text}" for text in about_onsets]
+    labels = {match.label for match in survey.found.matches} - {""}
+    contents = Contents(survey.first[0], events, labels, survey.candidates, shortest)
+    return starter_yaml(survey.found, keys, hints, proposals(contents, survey.keys))
+
+
+def _about_target(target: Candidate, rate_known: bool) -> dict[str, Any]:
+    known = target.values[np.isfinite(target.values)]
+    is_timed = rate_known and len(target.times) > 1
+    return {
+        **{key: getattr(target, key) for key in ("name", "origin", "unit", "keys")},
+        "sfreq": round(float(1 / np.median(np.diff(target.times))), 3) if is_timed else None,
+        "seconds": [round(float(time), 3) for time in target.times[[0, -1]]] if is_timed else None,
+        "range": [float(known.min()), float(known.max())] if known.size else None,
+        "missing": round(1 - known.size / max(1, target.values.size), 4),
+    }
+
+
+def _target_lines(targets: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """A line for each file or stream."""
+    for origin in dict.fromkeys(target["origin"] for target in targets):
+        group = [target for target in targets if target["origin"] == origin]
+        rate, seconds = group[0]["sfreq"], group[0]["seconds"]
+        timing = f" ({rate:.4g} Hz, from {seconds[0]:.4g} to {seconds[1]:.4g} s)" if rate else ""
+        yield f"Possible targets in {origin}{timing}: {listing((target['name'] for target in group), 40)}"
+    if targets:
+        yield "With --html, a page draws them beside the signal."
 
 
 def _about(file: FileDigest, rate_known: bool) -> dict[str, Any]:
@@ -49,6 +91,10 @@ def _described(survey: Survey) -> dict[str, Any]:
             durations.setdefault(event.name, []).append(event.duration)
     warnings = [f"{path} cannot be read. {why}" for path, why in survey.unreadable.items()]
     warnings += [*differences(survey.files), *shared_warnings(survey.files)]
+    warnings += dict.fromkeys(note for target in survey.candidates for note in target.notes)
+    markers = Counter(event.name for file in survey.files for event in file.events)
+    about_onsets = _onset_warnings(survey, markers)
+    warnings += about_onsets
     warnings += [f"The file does not state dataset.{key}; set it in the YAML." for key in survey.unknown]
     about = {file.path: _about(file, rate_known) for file in survey.files}
     for match in survey.found.matches:
@@ -68,14 +114,15 @@ def _described(survey: Survey) -> dict[str, Any]:
         "n_times": first.n_times,
         "n_epochs": first.n_epochs,
         "deviations": first.deviations.round(3).tolist(),
+        "targets": [_about_target(target, rate_known) for group in by_place(survey.candidates) for target in group],
         "warnings": warnings,
         "files": [about[survey.relative(match)] for match in survey.found.matches],
-        "yaml": _yaml(survey, Counter(event.name for file in survey.files for event in file.events)),
+        "yaml": _yaml(survey, markers, about_onsets),
     }
 
 
 def describe(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Channels, rate and `events` are the first file's. `files`, `all_events` and `warnings` cover every file."""
+    """Channels, rate, `events` and `targets` are the first file's. The rest covers every file."""
     return _described(survey_of(path, given))
 
 
@@ -108,6 +155,7 @@ def _as_text(found: Mapping[str, Any]) -> str:
     }
     counts = (f"{name[:40]} ({n}{lasting[name]})" for name, n in found["all_events"].items())
     lines.append(f"Events{' in all files' if len(files) > 1 else ''}: {listing(counts, 40)}")
+    lines += _target_lines(found["targets"])
     lines += [f"Warning: {text}" for text in found["warnings"][:_MOST_WARNINGS]]
     more = len(found["warnings"]) - _MOST_WARNINGS
     if more > 0:
@@ -117,11 +165,14 @@ def _as_text(found: Mapping[str, Any]) -> str:
 
 
 def _write_html(survey: Survey, found: Mapping[str, Any], title: str, html: Path) -> None:
-    from eegbench.report.inspect_page import survey_page
+    from eegbench.report.inspect_page import survey_page, targets_section
     from eegbench.report.page import write_single_page  # matplotlib takes a second
 
     classes = likely_classes(Counter(event.name for file in survey.files for event in file.events))
-    page = survey_page(title, survey.files, classes, found["warnings"], found["yaml"], "sfreq" not in survey.unknown)
+    rate_known = "sfreq" not in survey.unknown
+    targets = [target for group in by_place(survey.candidates) for target in group]
+    section = targets_section(survey.first[0], targets, rate_known)
+    page = survey_page(title, survey.files, classes, found["warnings"], found["yaml"], rate_known, [section])
     write_single_page(page, html)
 
 

@@ -24,6 +24,7 @@ from eegbench.data.sources.files import Files
 from eegbench.data.sources.guessing import guess_pattern
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match, find_files
+from eegbench.data.targets.candidates import Candidate, candidate_targets
 from eegbench.errors import UserError, listing
 from eegbench.report.file_digests import FileDigest
 from eegbench.settings import parse
@@ -43,6 +44,7 @@ class Survey:
     hints: list[str] = field(default_factory=list)
     unknown: list[str] = field(default_factory=list)  # keys that the files leave open
     first: list[Recording] = field(default_factory=list)  # of the first file that could be read
+    candidates: list[Candidate] = field(default_factory=list)  # what could be a target of that file
     files: list[FileDigest] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)  # path → why
 
@@ -80,6 +82,7 @@ def _guess(survey: Survey) -> None:
 
 def _open(survey: Survey, source: OwnData, match: Match) -> list[Recording]:
     recordings = list(source.open(match)) if isinstance(source, Bids) else read_file(match.path, source)
+    recordings = [source.with_kinds(recording) for recording in recordings]
     if not source.events_file:
         return recordings
     table = source.side_file("events_file", match)
@@ -166,8 +169,10 @@ def survey_of(path: Path, given: Mapping[str, Any], with_spectra: bool = False) 
         while True:
             try:
                 recordings = _open(survey, source, match)
-                survey.first = survey.first or recordings
-                survey.files.append(_digest(survey, match, recordings, with_spectra))
+                digest = _digest(survey, match, recordings, with_spectra)
+                if not survey.first:
+                    survey.first, survey.candidates = recordings, candidate_targets(source, match, recordings[0])
+                survey.files.append(digest)
             except Unknown as error:
                 if error.key in _STAND_INS and error.key not in (*survey.unknown, *survey.keys):
                     _stand_in(survey, error.key)

@@ -6,7 +6,10 @@ from functools import partial
 
 import pandas as pd
 
+from eegbench.data.recording import Recording
+from eegbench.data.targets.candidates import Candidate
 from eegbench.report.figures import files as draw
+from eegbench.report.figures.targets_beside_eeg import MOST_TARGETS, targets_beside_eeg
 from eegbench.report.file_digests import FileDigest
 from eegbench.report.page import Code, Finding, Listing, Page, Plot, Section
 from eegbench.report.wording import count
@@ -45,6 +48,19 @@ def _event_table(files: Sequence[FileDigest]) -> pd.DataFrame:
     return table.iloc[:, :_MOST_EVENT_COLUMNS].assign(all=table.sum(axis=1)).reset_index(names="event")
 
 
+def targets_section(recording: Recording, targets: Sequence[Candidate], rate_known: bool) -> Section:
+    """The possible targets of one recording. Without any, the section is empty, and a page leaves it out."""
+    if not targets:
+        return Section("Possible targets", [])
+    some = f" The figure shows the first {MOST_TARGETS} of {len(targets)}." if len(targets) > MOST_TARGETS else ""
+    caption = (
+        f"What could be decoded from {recording.origin}, under its brain signal in grey. Dotted lines are events. "
+        f"Check that the movements fall where the events say.{some}"
+    )
+    figure = partial(targets_beside_eeg, recording, targets, "s" if rate_known else "samples")
+    return Section("Possible targets", [Plot("targets", caption, figure)])
+
+
 def survey_page(
     title: str,
     files: Sequence[FileDigest],
@@ -52,6 +68,7 @@ def survey_page(
     warnings: Sequence[str],
     yaml: str,
     rate_known: bool,
+    after_events: Sequence[Section] = (),
 ) -> Page:
     """The files, their events, channels and spectra. Without `rate_known`, times are in samples."""
     n_subjects, minutes = len({file.subject for file in files}), sum(file.seconds for file in files) / 60
@@ -69,6 +86,7 @@ def survey_page(
     sections = [
         Section("Files", [Listing("files", "Each file.", _file_table(files, rate_known), len(files) > 30)]),
         events,
+        *after_events,
     ]
     if any(file.brain for file in drawn):
         amplitudes = f"Dark blue is a flat channel, dark red a noisy one, and white is usual or absent.{some}"

@@ -14,16 +14,7 @@ NULL_SETS = ("white_noise", "random_labels", "white_noise_continuous", "random_t
 _NOISE_CHANNELS = ["FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"]
 
 
-def _write_dorsiflexion(root: Path, path: Path) -> None:
-    """The EEG, with the EMG's envelope as its target: above 20 Hz, rectified, and under 2 Hz."""
-    recorded = io.loadmat(root / "dorsiflexion" / "dorsiflexions.mat", simplify_cells=True)
-    highpass = signal.butter(4, 20, "highpass", fs=recorded["fs"], output="sos")
-    lowpass = signal.butter(4, 2, "lowpass", fs=recorded["fs"], output="sos")
-    envelope = signal.sosfiltfilt(lowpass, np.abs(signal.sosfiltfilt(highpass, recorded["emgData"])))
-    np.savez(path, eeg=recorded["eegData"], names=recorded["eegChannels"].astype(str), envelope=envelope)
-
-
-def _definitions(root: Path, home: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]:
+def _definitions(root: Path) -> dict[str, tuple[str, dict[str, Any], list[str]]]:
     """The choice of `dataset` to start from, its keys, and other overrides."""
     physionet = {"root": str(root), "subjects": list(range(1, 13))}
     grasp = {
@@ -83,15 +74,15 @@ def _definitions(root: Path, home: Path) -> dict[str, tuple[str, dict[str, Any],
         "classes": {name: name for name in ("left", "right", "forward", "backward")},
     }
     foot = {
-        "root": str(home / "datasets"),
-        "pattern": "dorsiflexion.npz",
-        "data": "eeg",
+        "root": str(root / "dorsiflexion"),
+        "pattern": "dorsiflexions.mat",
+        "data": "eegData",
         "axes": ["times", "channels"],
-        "channel_names": ["names"],
-        "targets": ["envelope"],
+        "channel_names": ["eegChannels"],
         "unit": "uV",
-        "sfreq": 250,
     }
+    effort = {"derived": {"envelope": {"envelope": "emgData"}}, "targets": ["envelope"]}
+    onsets = {"onsets": "emgOnsets", "classes": {"move": "onset", "rest": "rest"}, "rest": {}, "tmin": -1, "tmax": 0}
     muscle_band = "preprocess.steps=[{step:bandpass,low:20,high:450,causal:true},scale]"
     last_part = ["split=chronological", "split.test_fraction=0.4", muscle_band]
     return {
@@ -104,7 +95,8 @@ def _definitions(root: Path, home: Path) -> dict[str, tuple[str, dict[str, Any],
         "bciiv2b": ("arrays", days, ["split=given", "split.test_sessions=[3]"]),
         "bci2_fingers": ("arrays", fingers, ["split=kfold"]),
         "meg_directions": ("arrays", wrist, ["split=given"]),
-        "dorsiflexion": ("arrays", foot, ["split=kfold"]),
+        "dorsiflexion": ("arrays", foot | effort, ["split=kfold"]),
+        "dorsiflexion_onsets": ("arrays", foot | onsets, ["split=kfold"]),
     }
 
 
@@ -123,11 +115,8 @@ def _described(name: str, home: Path, base: str, keys: dict[str, Any]) -> str:
 
 
 def overrides_for(name: str, home: Path) -> list[str]:
-    base, keys, others = _definitions(_data_folder(), home.resolve())[name]
-    dataset, arrays = _described(name, home, base, keys), home / "datasets" / "dorsiflexion.npz"
-    if name == "dorsiflexion" and not arrays.exists():
-        _write_dorsiflexion(_data_folder(), arrays)
-    return [dataset, *others]
+    base, keys, others = _definitions(_data_folder())[name]
+    return [_described(name, home, base, keys), *others]
 
 
 def _write_random_labels(folder: Path, is_noise: bool, rng: np.random.Generator) -> None:

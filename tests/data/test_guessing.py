@@ -33,6 +33,22 @@ def test_the_guess_finds_every_recording(tmp_path, names, pattern):
     assert sorted(str(match.path.relative_to(tmp_path)) for match in find_files(tmp_path, pattern)) == sorted(wanted)
 
 
+@pytest.mark.parametrize(
+    ("names", "pattern"),
+    [
+        ("s1_eeg.csv s1_hand.csv s2_eeg.csv s2_hand.csv", "s{subject}_eeg.csv"),
+        ("eeg/1.csv eeg/2.csv hand/1.csv hand/2.csv", "eeg/{subject}.csv"),
+        ("s1_amp.csv s1_mocap.csv s2_amp.csv s2_mocap.csv", "s{subject}_amp.csv"),
+        ("s1_rest.csv s1_motion.csv s2_rest.csv s2_motion.csv", "s{subject}_{run}.csv"),
+    ],
+)
+def test_a_trackers_tables_are_not_taken_for_recordings(tmp_path, names, pattern):
+    for name in names.split():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    assert guess_pattern(tmp_path) == pattern
+
+
 def test_a_folders_yaml_trains_as_it_is(train, tmp_path, capsys):
     folder = tmp_path / "my study v1.0"
     own_files(folder, "edf", subjects=("1", "2", "10"))

@@ -1,4 +1,4 @@
-defaults: [labelled@_here_, _self_]
+defaults: [labelled@_here_, targets@_here_, _self_]
 _target_: eegbench.data.sources.moabb.Moabb
 options: null
 root: null
@@ -8,6 +8,3 @@ usual_classes: null
 tmin: null  # null stands for the set's own interval
 tmax: null
 sorted_by_class: null
-targets: null
-trial_events: []
-n_blocks: 10

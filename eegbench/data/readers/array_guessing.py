@@ -9,11 +9,12 @@ import numpy as np
 from eegbench.data.readers.array_files import Variables
 from eegbench.data.readers.signal_arrays import is_one_hot
 
-_MOST_CLASSES, _MOST_TARGETS = 20, 32
+_MOST_CLASSES, _FEWEST_ONSETS = 20, 3
 _LABEL_NAME = re.compile(
     r"(^|[._])(y|labels?|class(es|labels?)?|targets?|conditions?|trialinfo|markers?)($|[._\d])", re.I
 )
 _TIME_NAME = re.compile(r"(^|\.)(t|times?|timestamps?)$", re.IGNORECASE)
+_ONSET_NAME = re.compile(r"onset|start|begin", re.IGNORECASE)
 _PART = re.compile(r"train|test|valid|eval", re.IGNORECASE)
 
 
@@ -79,7 +80,7 @@ def _axes(signal: np.ndarray, known: dict[str, int | None]) -> list[str] | None:
     return sorted(places, key=places.__getitem__)
 
 
-def _of_continuous(variables: Variables, data: str, n_times: int, vectors: dict[str, np.ndarray]) -> dict[str, Any]:
+def _of_events(variables: Variables, data: str, n_times: int, vectors: dict[str, np.ndarray]) -> dict[str, Any]:
     per_sample = [name for name, vector in vectors.items() if len(vector) == n_times and _is_like_labels(vector)]
     if labels := _best(per_sample, data):
         return {"labels": labels}
@@ -89,18 +90,13 @@ def _of_continuous(variables: Variables, data: str, n_times: int, vectors: dict[
         if vector.dtype.kind in "fiu" and len(vector) < n_times / 4 and not (vector % 1).any()
         and np.diff(vector.astype(float)).min() >= 0 and n_times / 4 < vector[-1] <= n_times
     ]  # fmt: skip
-    if len(onsets) == 1:
-        count = len(vectors[onsets[0]])
-        if labels := _best(_label_candidates(variables, vectors, (count,)), data):
-            return {"labels": labels, "onsets": onsets[0]}
-    targets = []
-    for name, shape in variables.shapes.items():
-        if name == data or not shape or max(shape) != n_times or _TIME_NAME.search(name) or per_sample:
-            continue
-        width = math.prod(shape) // n_times
-        if variables[name].dtype.kind in "fiu" and len(shape) <= 2 and width <= _MOST_TARGETS:
-            targets += [name] if width == 1 else [f"{name}:{column}" for column in range(width)]
-    return {"targets": targets} if targets else {}
+    onsets = list(filter(_ONSET_NAME.search, onsets)) or onsets
+    if len(onsets) != 1:
+        return {}
+    labels = _best(_label_candidates(variables, vectors, (len(vectors[onsets[0]]),)), data)
+    if labels and labels != onsets[0]:
+        return {"labels": labels, "onsets": onsets[0]}
+    return {"onsets": onsets[0]} if len(vectors[onsets[0]]) >= _FEWEST_ONSETS else {}
 
 
 def _label_candidates(variables: Variables, vectors: dict[str, np.ndarray], lengths: tuple[int, ...]) -> list[str]:
@@ -153,8 +149,8 @@ def guess_keys(variables: Variables, given: dict[str, Any]) -> Guess:
     keys["axes"] = list(axes)
     if len(names) == 1 and "channels" in axes and known["channels"] == signal.shape[list(axes).index("channels")]:
         keys["channel_names"] = names
-    if signal.ndim == 2 and not {"labels", "targets"} & set(given):
-        keys |= _of_continuous(variables, data, signal.shape[list(axes).index("times")], vectors)
+    if signal.ndim == 2 and not {"labels", "onsets", "targets"} & set(given):
+        keys |= _of_events(variables, data, signal.shape[list(axes).index("times")], vectors)
     elif signal.ndim == 3 and len(times) == 1 and times[0].dtype.kind == "f" and -30 < times[0][0] < times[0][-1] < 100:
         keys["start"] = round(float(times[0][0]), 6)
     if (signal >= 0).all() and not (signal % 1).any() and np.median(signal) < 10 and (signal == 0).mean() > 0.05:

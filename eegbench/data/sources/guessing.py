@@ -19,6 +19,11 @@ _SUFFIXES = (
 _TIME_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ _T-][\d_.:-]*\d")
 _PART = re.compile(rf"{_TIME_STAMP.pattern}|\d+|[^\W\d_]+|.")
 _MOVEMENT = re.compile(r"(left|right|up|down|rest|idle|feet|foot|tongue|open|close)(hand)?", re.IGNORECASE)
+_NAMED_EEG = re.compile(r"(?<![a-z])eeg(?![a-z])", re.IGNORECASE)
+_NAMED_AS_TRACKER = re.compile(
+    r"(?<![a-z])(kin(ematics?)?|mocap|motion|tracker|traj(ector(y|ies))?|physio|glove|force|mouse|cursor)(?![a-z])",
+    re.IGNORECASE,
+)
 _NAMED_BY = {
     "subject": re.compile(r"sub|subj|subject|participant|patient|vp|p"),
     "session": re.compile(r"ses|sess|session|day|visit"),
@@ -35,9 +40,21 @@ def recordings_under(root: Path) -> list[Path]:
         if kinds := Counter((path.suffix, len(path.parts)) for path in paths if path.suffix.lower() in suffixes):
             kind = kinds.most_common(1)[0][0]
             found = (path for path in paths if (path.suffix, len(path.parts)) == kind)
-            return sorted(found, key=lambda path: natural_order(path.as_posix()))
+            return sorted(_without_side_files(list(found)), key=lambda path: natural_order(path.as_posix()))
     held = listing(sorted(path.name for path in root.iterdir()), 6)
     raise UserError(f"{root} holds no recording of a known kind. It holds: {held}. Name one file in it.")
+
+
+def _without_side_files(paths: list[Path]) -> list[Path]:
+    """A tracker's files may have the EEG's format. The names must show it, and give each recording as many."""
+    named_eeg = [path for path in paths if _NAMED_EEG.search(path.as_posix())]
+    not_of_trackers = [path for path in paths if not _NAMED_AS_TRACKER.search(path.as_posix())]
+    if any(_MOVEMENT.fullmatch(part) for path in paths for part in _PART.findall(path.as_posix())):
+        not_of_trackers = paths  # beside "rest", a word such as "motion" names a class
+    for kept in (named_eeg, not_of_trackers):
+        if kept and len(kept) < len(paths) and len(paths) % len(kept) == 0:
+            return kept
+    return paths
 
 
 def guess_pattern(root: Path) -> str:

@@ -7,23 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import model_validator
 
 from eegbench.data.ids import choose, natural_order
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.matlab import check_matlab
 from eegbench.data.recording import Recording
-from eegbench.data.source import LabelledSource
 from eegbench.data.sources import moabb_runs
 from eegbench.data.sources.moabb_access import NotDownloaded, access
 from eegbench.data.sources.moabb_sets import MARKED_AT_MOVEMENT, SORTED_BY_CLASS
-from eegbench.data.targets import targets_from_channels
-from eegbench.data.tasks import ContinuousTask, Task
+from eegbench.data.targets.source import TargetSource
 from eegbench.errors import UserError, first_line, suggest
 from eegbench.settings import Names
 
 
-class Moabb(LabelledSource):
+class Moabb(TargetSource):
     """Time 0 is the cue; in a set of self-paced movements, it is the movement's onset."""
 
     code: str
@@ -33,10 +31,6 @@ class Moabb(LabelledSource):
     sessions: Names | None = None
     runs: Names | None = None
     sorted_by_class: bool | None = None  # unset, what is known of the set
-
-    targets: Names | None = None
-    trial_events: Names = ()
-    n_blocks: PositiveInt = 10
 
     @model_validator(mode="wrap")
     @classmethod
@@ -78,13 +72,6 @@ class Moabb(LabelledSource):
 
     def default_classes(self) -> dict[str, tuple[str, ...]]:
         return self.usual_classes or {name: (name,) for name in self._dataset().event_id}
-
-    def task(self) -> Task:
-        if not self.targets:
-            return super().task()
-        if self.classes:
-            raise UserError("dataset.classes and dataset.targets are both set. A study has one or the other.")
-        return ContinuousTask(targets=self.targets, trial_events=self.trial_events, n_blocks=self.n_blocks)
 
     def is_timed_by_cue(self) -> bool:
         return super().is_timed_by_cue() and self.code not in MARKED_AT_MOVEMENT
@@ -135,15 +122,8 @@ class Moabb(LabelledSource):
                 with self._access(dataset, subject):
                     recording = moabb_runs.as_recording(raw, dataset, self.code, origin)
                     if self.targets:
-                        recording = self._with_targets(moabb_runs.with_sensor_gaps(recording, raw, self.code), dataset)
-                yield replace(recording, session=session, run=run, role=role)
-
-    def _with_targets(self, recording: Recording, dataset: Any) -> Recording:
-        """A trial lasts to the next one, as the movement may outlast the set's interval."""
-        events = (
-            event._replace(duration=0.0) if event.name in dataset.event_id else event for event in recording.events
-        )
-        return targets_from_channels(replace(recording, events=tuple(events)), self.targets or ())
+                        recording = moabb_runs.for_targets(recording, raw, dataset, self.code)
+                yield self.with_targets(replace(recording, session=session, run=run, role=role))
 
     def annotate(self, recording: Recording) -> Recording:
         if self.targets:  # a named set's `onset` is for its classes

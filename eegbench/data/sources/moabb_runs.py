@@ -102,8 +102,10 @@ def _blank(recording: Recording, rows: list[int], where: np.ndarray) -> None:
         recording.signal[row, where] = np.nan
 
 
-def with_sensor_gaps(recording: Recording, raw: mne.io.BaseRaw, code: str) -> Recording:
-    """The sensors of movement hold NaN where they measured nothing."""
+def for_targets(recording: Recording, raw: mne.io.BaseRaw, dataset: Any, code: str) -> Recording:
+    """The sensors hold NaN where they measured nothing. A trial lasts to the next, to hold all movement."""
+    events = (event._replace(duration=0.0) if event.name in dataset.event_id else event for event in recording.events)
+    recording = replace(recording, events=tuple(events))
     if code in sets.SENSORS_ALTERED:
         _read_sensors_anew(recording, raw)
     if (is_lost := _lost_by_tracker(recording, code)).mean() > 0.5:
