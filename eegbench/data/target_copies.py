@@ -13,7 +13,7 @@ from scipy import fft, signal
 from eegbench.data.recording import Channel
 
 # The share of a target's variance that the inputs may leave unexplained, and still be taken for a copy.
-_LEFT_BY_A_COPY, _LEFT_WITHOUT_A_PLACE = 0.01, 0.03
+_LEFT_BY_A_COPY, _LEFT_WITHOUT_A_PLACE = 0.01, 0.02
 _MOST_INPUTS = 4
 _LIKELY_LAGS, _LEFT_BY_A_CANDIDATE = 100, 0.6  # these only spare work
 _LEAST_GAIN = 4.0  # by which the last of several inputs shrinks the rest; averaging two noisy ones would only halve it

@@ -7,15 +7,18 @@ import pytest
 from mne_bids import BIDSPath, write_raw_bids
 from scipy import signal
 
+from eegbench import load_decoder
 from eegbench.data.channels import describe_channels
 from eegbench.data.evidence import rows_without_evidence
 from eegbench.data.label_leaks import refusing_giveaways
 from eegbench.data.recording import Channel, Layout, Recording
 from eegbench.data.sources.bids import Bids
 from eegbench.data.sources.files import Files
+from eegbench.data.sources.moabb import Moabb
 from eegbench.data.tasks import ContinuousTask
 from eegbench.errors import UserError
-from tests.helpers import save
+from tests.data.formats import write_xdf
+from tests.helpers import raw_with_classes, save
 
 CAP, RATE = ["F3", "F4", "C3", "Cz", "C4", "Pz"], 100
 
@@ -67,12 +70,14 @@ def source_in(form, root, **keys):
     elif form == "csv":
         pd.DataFrame(values.T, columns=[f"{name} (uV)" for name in names]).to_csv(root / "s1.csv", index=False)
         keys |= {"sfreq": RATE}
+    elif form == "xdf":
+        write_xdf(root / "s1.xdf", values, names, RATE, [(1.0, "start")])
     else:
         save(raw, root / f"s1.{form}")
     return Files(pattern=f"s{{subject}}.{form}", **keys)
 
 
-@pytest.mark.parametrize("form", ["fif", "edf", "set", "vhdr", "npz", "csv", "bids"])
+@pytest.mark.parametrize("form", ["fif", "edf", "set", "vhdr", "npz", "csv", "xdf", "bids"])
 def test_a_channel_without_a_place_stays_out_until_it_is_let_in(tmp_path, form):
     source = source_in(form, tmp_path)
     (read,) = source.recordings("1")
@@ -83,6 +88,31 @@ def test_a_channel_without_a_place_stays_out_until_it_is_let_in(tmp_path, form):
         assert read.layout.names == [*CAP, "CB1"] and not any("Left out" in note for note in read.notes)
     with pytest.raises(UserError, match=r"channel wrist .* copy of the target speed, as its integral"):
         list(source.model_copy(update={"channel_kinds": {"wrist": "eeg"}}).recordings("1"))
+
+
+def test_a_set_of_moabb_is_held_to_the_same_evidence(tmp_path):
+    for seed, part in enumerate(("train", "test")):
+        raw = raw_with_classes(seed, ["left_hand", "feet"] * 4, channels=["EEG C3", "EEG Cz", "EEG C4", "EEG wrist"])
+        for event in raw.annotations[::2]:
+            raw[3, int(128 * event["onset"]) : int(128 * (event["onset"] + 2))] = 1e-3
+        save(raw, tmp_path / f"MNE-schirrmeister2017-data/{part}/1.edf")
+    keys = {"name": "m", "code": "Schirrmeister2017", "root": tmp_path, "tmin": 0, "tmax": 2}
+    keys["classes"] = {"hand": "left_hand", "feet": "feet"}
+    assert all(read.layout.names == ["C3", "Cz", "C4"] for read in Moabb(**keys).recordings("1"))
+    with pytest.raises(UserError, match="wrist of subject 1 gives the class away"):
+        list(Moabb(**keys, channel_kinds={"wrist": "eeg"}).recordings("1"))
+
+
+def test_a_decoder_keeps_a_channel_without_a_place_that_it_was_trained_with(train, tmp_path):
+    """Decoders of earlier releases have such channels, and no key that let them in."""
+    path = tmp_path / "data" / "s1.fif"
+    save(raw_with_classes(0, channels=["CB1", "Cz", "C4", "Pz"]), path)
+    keys = ["dataset=files", f"dataset.root={path.parent}", "dataset.pattern=s{subject}.fif", "dataset.tmax=2"]
+    run = train(*keys, "dataset.classes={a:T1,b:T2}", "dataset.channel_kinds={CB1:eeg}", "model=riemann_lr")
+    decoder = load_decoder(next(run.glob("decoders/*.safetensors")))
+    del decoder.info.reading["channel_kinds"]
+    table = decoder.predict(path)
+    assert "CB1" in decoder.channels and (table["true"] == table["predicted"]).all() and not table.attrs["notes"]
 
 
 def check(inputs, target, background):
