@@ -43,6 +43,12 @@ def test_fill_values_are_masked(hand, fill, hidden):
     assert np.isfinite(made(np.where(hidden, fill, hand), target_mend=False)[0]).all()
 
 
+def test_a_tracker_that_repeats_its_last_value():
+    values, notes = made(HAND[0, np.maximum.accumulate(np.where(HIDDEN, 0, np.arange(len(TIMES))))])
+    assert np.isfinite(values[~HIDDEN]).all() and "freezes" in notes and "origin" not in notes
+    assert np.isnan(values[HIDDEN]).mean() > 0.7
+
+
 def test_a_fill_in_most_rows_is_named_with_its_key():
     filled = np.where(TIMES % 10 < 7, 0, HAND)
     values, notes = made(filled)
@@ -84,6 +90,8 @@ def test_the_real_targets_raise_no_alarm(real_data):
         if path.name != "1Nmar.txt":  # which has a stray letter
             angle = read_file(path, Reading(sfreq=1000, unit="mV", targets=["5"]))[0].signal[4]
             assert made(angle, times=np.arange(len(angle)) / 1000)[1] == "", path.name
+    emg = io.loadmat(real_data / "dorsiflexion/dorsiflexions.mat", simplify_cells=True)["emgData"]
+    assert made(emg, times=np.arange(len(emg)) / 250)[1] == ""
     keys = {"data": "rate", "axes": ["times", "channels"], "unit": "counts", "sfreq": 1 / 0.07}
     keys |= {"pattern": "midterm_{run}.mat", "targets": [f"kin:{column}" for column in range(4)]}
     for recording in Files(name="f", root=real_data / "m1_spikes", **keys).recordings("1"):

@@ -72,7 +72,9 @@ def test_the_real_emg_is_proposed_as_its_envelope(real_data):
     assert found.keys == {"targets": ["emgData_envelope"], "derived": {"emgData_envelope": {"envelope": "emgData"}}}
 
 
-@pytest.mark.parametrize("write", [trackers.motion_bids, trackers.xdf_with_jitter, trackers.table_with_a_rate])
+@pytest.mark.parametrize(
+    "write", [trackers.motion_bids, trackers.xdf_with_jitter, trackers.table_with_a_rate, trackers.variables]
+)
 def test_what_is_not_chosen_stays_at_hand_and_out_of_the_model(tmp_path, write):
     hand = movement(2)
     keys = write(hand, tmp_path) | {"targets": ["vx"], "derived": {"vx": {"velocity": "x"}}}
@@ -195,6 +197,21 @@ def test_rows_that_are_stamped_as_their_packet_arrives(tmp_path):
     table.to_csv(tmp_path / "a.csv", index=False)
     keys = trackers.fif(tmp_path) | {"target_file": "a.csv", "target_clock": "t", "targets": ["x", "y"]}
     assert_within_a_sample(read(tmp_path, keys).targets, HAND._replace(gaps=[(9, 10)]))
+
+
+@pytest.mark.parametrize("empty", ["", '""'])
+def test_an_empty_line_of_a_single_column_is_a_frame(tmp_path, empty):
+    hand = HAND._replace(gaps=[(-1, 0.5), (9, 10)])
+    cells = [empty if np.isnan(value) else str(value) for value in hand.seen(hand.frames)[0]]
+    (tmp_path / "a.csv").write_text("\n".join(["x", *cells, ""]))
+    keys = trackers.fif(tmp_path) | {"target_file": "a.csv", "target_sfreq": 100, "targets": "x"}
+    assert_within_a_sample(read(tmp_path, keys).targets, hand, [0])
+
+
+def test_an_offset_that_would_move_nothing_is_refused(tmp_path):
+    keys = trackers.xdf_with_jitter(HAND, tmp_path)
+    with pytest.raises(UserError, match=r"target_offset has no effect, as the targets are channels of a\.xdf"):
+        read(tmp_path, keys, targets="C3", target_offset=1)
 
 
 def test_pulses_that_are_not_the_same(tmp_path):

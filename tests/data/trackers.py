@@ -112,6 +112,12 @@ def table_with_a_rate(hand, root):
     return fif(root) | keys | {"target_partial": True}
 
 
+def table_with_empty_rows(hand, root):
+    keys = table_with_a_rate(hand, root)
+    hand.table(hand.frames).to_csv(root / "a.csv", index=False)
+    return keys
+
+
 def table_with_milliseconds(hand, root):
     table = hand.table(hand.uneven_frames).assign(**{"Time (ms)": 1000 * hand.uneven_frames})
     table.to_csv(root / "a.csv", sep=";", decimal=",", index=False)
@@ -238,4 +244,5 @@ WRITERS = [
     motion_bids_with_latencies,
     bids_physio,
     emg_bids,
+    table_with_empty_rows,
 ]

@@ -83,12 +83,14 @@ def numbers_in(variables: Variables, name: str, n_samples: int) -> np.ndarray:
     return _numbers(_matching(variables, name, n_samples, "samples"), name, variables.path)
 
 
-def variable_track(variables: Variables, names: Sequence[str], n_rows: int, sfreq: float) -> Track:
-    """These variables or columns, and the other columns of the same matrices."""
+def variable_track(
+    variables: Variables, names: Sequence[str], n_rows: int, sfreq: float, signal: str | None = None
+) -> Track:
+    """These variables or columns, and the other columns of the same matrices, but for those of the `signal`."""
     siblings = [
         f"{variable}:{column}"
         for variable, colon, _ in (name.partition(":") for name in names)
-        if colon and np.squeeze(variables[variable]).ndim == 2
+        if colon and variable != signal and np.squeeze(variables[variable]).ndim == 2
         for column in range(min(_MOST_SIBLINGS, *np.squeeze(variables[variable]).shape))
     ]
     every = tuple(dict.fromkeys([*names, *siblings]))
@@ -104,30 +106,46 @@ def _as_long_as_the_signal(variables: Variables, names: Sequence[str], n_times: 
     ]
 
 
-def _with_variables(recording: Recording, variables: Variables, how: Reading) -> Recording:
-    """A variable becomes a track if it is a target, and a channel if the keys treat it as one."""
+def _with_variables_as_channels(recording: Recording, variables: Variables, how: Reading) -> Recording:
+    """Those that the keys treat as channels."""
     layout, n_times = recording.layout, recording.signal.shape[1]
-    as_channels = [*(how.channel_kinds or ()), *getattr(getattr(how, "onset", None), "channels", ())]
-    as_channels = [name for name in dict.fromkeys(as_channels) if name not in layout.names]
-    if names := _as_long_as_the_signal(variables, as_channels, n_times, how):
-        added = (Channel(name=name, kind=how.kind_given(name) or kind_in_name(name) or "misc") for name in names)
-        rows = np.array([numbers_in(variables, name, n_times) for name in names], np.float32)
-        layout = layout.model_copy(update={"channels": (*layout.channels, *added)})
-        recording = replace(recording, signal=np.vstack([recording.signal, rows]), layout=layout)
-    in_the_signal = [name for name in how.target_channels if name.partition(":")[0] == how.data]
-    beside = _as_long_as_the_signal(variables, how.target_channels, n_times, how)
-    if not (in_the_signal or beside):
+    named = dict.fromkeys([*(how.channel_kinds or ()), *getattr(getattr(how, "onset", None), "channels", ())])
+    names = [name for name in _as_long_as_the_signal(variables, list(named), n_times, how) if name not in layout.names]
+    if not names:
         return recording
-    track = variable_track(variables, [*beside, *in_the_signal], n_times, layout.sfreq)
-    track = track.take(
-        [row for row, name in enumerate(track.names) if name in in_the_signal or name.partition(":")[0] != how.data]
-    )
+    added = (Channel(name=name, kind=how.kind_given(name) or kind_in_name(name) or "misc") for name in names)
+    rows = np.array([numbers_in(variables, name, n_times) for name in names], np.float32)
+    layout = layout.model_copy(update={"channels": (*layout.channels, *added)})
+    return replace(recording, signal=np.vstack([recording.signal, rows]), layout=layout)
+
+
+def _with_tracks(recording: Recording, variables: Variables, how: Reading) -> Recording:
+    """A track of the targets, and one of the other vectors that are as long as the signal."""
+    layout, n_times = recording.layout, recording.signal.shape[1]
+    in_the_signal = [name for name in how.target_channels if name.partition(":")[0] == how.data]
+    wanted = [*_as_long_as_the_signal(variables, how.target_channels, n_times, how), *in_the_signal]
+    others = [
+        name
+        for name, shape in variables.shapes.items()
+        if shape
+        and max(shape) == np.prod(shape) == n_times
+        and name not in wanted
+        and variables[name].dtype.kind in "fiu"
+    ]
+    tracks = [
+        variable_track(variables, names, n_times, layout.sfreq, how.data)
+        for names in (wanted, others[:_MOST_SIBLINGS])
+        if names
+    ]
     taken = [int(name.partition(":")[2]) for name in in_the_signal]
     channels = tuple(
         Channel(name=channel.name, kind="misc") if row in taken else channel
         for row, channel in enumerate(layout.channels)
     )
-    return replace(recording, layout=layout.model_copy(update={"channels": channels}), tracks=(track,))
+    recording = replace(recording, layout=layout.model_copy(update={"channels": channels}), tracks=tuple(tracks))
+    if how.targets and set(how.targets) <= set(wanted):  # unchecked, for those who call the reader alone
+        return replace(recording, targets=tracks[0].values[[wanted.index(name) for name in how.targets]])
+    return recording
 
 
 def stated_rate(variables: Variables) -> float | None:
@@ -203,8 +221,5 @@ def read_signal_arrays(path: Path, how: Reading) -> list[Recording]:
     )
     if signal.ndim == 3:
         return _as_trials(recording, variables, how)
-    recording = _with_variables(_with_labels(recording, variables, how), variables, how)
-    for track in recording.tracks:
-        if how.targets and set(how.targets) <= set(track.names):
-            recording = replace(recording, targets=track.values[[track.names.index(name) for name in how.targets]])
-    return [recording]
+    recording = _with_variables_as_channels(_with_labels(recording, variables, how), variables, how)
+    return [_with_tracks(recording, variables, how)]

@@ -26,6 +26,7 @@ _COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]?"?([,;\t]|$))|%|//|sep=|```)')  #
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BLANK = ' \t;,|"\xa0'
 _SAMPLED_ROWS = 300
 _BYTES_A_LETTER = 16  # of memory, while a table is read
 
@@ -47,10 +48,12 @@ class TextTable:
         lines: Sequence[int] = (),
         units: Mapping[str, str] | None = None,
         joins: Sequence[int] = (),
+        blanks: Sequence[int] = (),
     ) -> None:
         self.path, self.preamble = path, preamble  # the lines above the header
         self.units = dict(units or {})  # from a row under the header
         self.joins = joins  # the lines that repeat the header, as where files were joined
+        self.blanks = blanks  # the lines under the header whose cells are all empty
         self.lines = cells.index.tolist() if isinstance(cells, pd.DataFrame) else lines
         self._raw: dict[str, Sequence[str]] = {str(name): tuple(column) for name, column in cells.items()}
         self._by_key = {column_key(name): name for name in self._raw}
@@ -198,7 +201,7 @@ def _rows_of(path: Path, encoding: str | None) -> tuple[list[str], dict[int, lis
     kept = {
         number: line
         for number, line in enumerate(every_line, 1)
-        if line.lstrip("-")[:1].isdigit() or (line.strip(' \t;,|"\xa0') and not _COMMENT.match(line))
+        if line.lstrip("-")[:1].isdigit() or (line.strip(_BLANK) and not _COMMENT.match(line))
     }
     if not kept:
         raise UserError(f"The file {path} is empty. Copy it again.")
@@ -250,7 +253,19 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
         if headless or len(body) == len(rows) - 1
         else [n for n, row in rows.items() if n > first and row == rows[first]]
     )
-    return TextTable(path, cells, every_line[: first - 1], list(body), units, joins)
+    blanks = _blank_rows(every_line, 0 if headless and not every_line[0].strip(_BLANK) else first, width, len(body))
+    return TextTable(path, cells, every_line[: first - 1], list(body), units, joins, blanks)
+
+
+def _blank_rows(every_line: list[str], header: int, width: int, n_rows: int) -> list[int]:
+    """An empty line is a row only in a table of one column, and not if the whole file is double-spaced."""
+    blanks = [number for number, line in enumerate(every_line[header:], header + 1) if not line.strip(_BLANK)]
+    counts_empty_lines = width == 1 and len(blanks) < n_rows - 1
+    return [
+        number
+        for number in blanks
+        if every_line[number - 1].strip(" ") or (counts_empty_lines and number < len(every_line))
+    ]
 
 
 def _may_be_left_out(name: str) -> bool:

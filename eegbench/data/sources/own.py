@@ -228,19 +228,24 @@ class OwnData(TargetSource, Retiming, Reading):
         return []
 
     def _with_targets(self, recording: Recording, match: Match) -> Recording:
-        names, spans = self.recorded_targets, self.task().spans(recording) if self.targets else None
-        if spans == [] and (self.target_file or not _holds_all(recording, names)):
+        names, spans = self.recorded_targets, self.task().spans(recording) if self.targets else []
+        if self.targets and not spans and (self.target_file or not _holds_all(recording, names)):
             return replace(recording, tracks=())  # such as a run that calibrates the removal of the eyes
-        tracks, beside = [], self.tracks_beside(match, recording)
-        # A variable that was read anew, on its own clock, replaces the one that the reader lined up by samples.
-        for track in beside if beside and self.data else (*beside, *recording.tracks):
-            if holds_any(track, names):
-                track = retimed(track, recording, self)
-                if spans:
-                    check_timing(track, recording, (spans[0].start, spans[-1].stop), self)
-            tracks.append(track)
+        beside, in_the_file = self.tracks_beside(match, recording), recording.tracks
+        if any(holds_any(track, names) for track in beside):
+            in_the_file = tuple(track for track in in_the_file if not holds_any(track, names))
+        tracks = [
+            retimed(track, recording, self) if holds_any(track, names) else track for track in (*beside, *in_the_file)
+        ]
+        used = [track for track in tracks if holds_any(track, names)]
+        for track in used if spans else ():
+            check_timing(track, recording, (spans[0].start, spans[-1].stop), self)
         recording = self.with_targets(replace(recording, tracks=tuple(tracks)))
-        may_drift = any(track.timing in ("start", "assumed") and holds_any(track, names) for track in tracks)
+        if not used and (idle := [key for key in ("target_file", *Retiming.model_fields) if getattr(self, key)]):
+            raise UserError(
+                f"dataset.{idle[0]} has no effect, as the targets are channels of {recording.origin} itself. Unset it."
+            )
+        may_drift = any(track.timing in ("start", "assumed") for track in used)
         if self.targets and may_drift and self.target_mend and not self.target_stretch:
             return noting_growing_delay(recording, self.targets[0])
         return recording

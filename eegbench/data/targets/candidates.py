@@ -21,7 +21,7 @@ from eegbench.data.sources.pattern import Match
 from eegbench.data.targets.columns import Columns, channel_track
 from eegbench.data.targets.options import Derivation
 from eegbench.data.targets.side_files import Wanted, table_track
-from eegbench.data.targets.spare import is_measurement
+from eegbench.data.targets.spare import is_measurement, is_named_emg
 from eegbench.data.targets.timing import sample_times
 from eegbench.data.tracks import Track
 from eegbench.errors import UserError
@@ -54,7 +54,7 @@ def candidate_targets(source: OwnData, match: Match, recording: Recording) -> li
         for row, name in enumerate(track.names[:_MOST_COLUMNS]):
             place = (keys.get("target_file", ""), name)
             if place not in found and name not in inputs and is_measurement(name, track.values[row]):
-                is_emg = track.kind == "emg" or name in muscles or "emg" in name.casefold()
+                is_emg = name in muscles or is_named_emg(track, name)
                 found[place] = _candidate(source, track, row, keys, is_emg and _is_raw(track, row))
     return list(found.values())
 

@@ -65,8 +65,8 @@ def _period(values: np.ndarray) -> float | None:
         fits = any(start - 1e-3 * period <= low and high <= start + 1.001 * period for start in (0, -period / 2))
         wraps, others = steps[steps > period / 2], steps[steps <= period / 2]
         if fits and len(wraps) and len(others):
-            fastest = np.quantile(others, 0.99)
-            is_wrapped = fastest < period / 4 and np.median(period - wraps) <= 3 * fastest
+            is_apart = np.count_nonzero(np.abs(steps - period / 2) < period / 4) <= 0.2 * len(wraps)
+            is_wrapped = is_apart and np.median(period - wraps) <= 3 * np.quantile(others, 0.99)
             unwrapped = _unwrapped(values, period)[np.isfinite(values)]
             if is_wrapped and _is_smooth(np.diff(unwrapped), unwrapped):
                 return period
@@ -87,7 +87,7 @@ def _jumps(times: np.ndarray, values: np.ndarray, interval: float) -> np.ndarray
     steps = np.diff(values)
     moving = np.flatnonzero(steps)  # a slow sensor's values may be held over many rows
     sizes = np.abs(steps[moving]) / np.maximum(1, np.diff(times)[moving] / interval)
-    around = ndimage.rank_filter(sizes, -3, 11, mode="mirror")  # the third largest, as a glitch is two jumps
+    around = ndimage.rank_filter(sizes, -3, 11, mode="constant")  # the third largest, as a glitch is two jumps
     is_large = np.abs(steps[moving]) > _LEAST_JUMP * np.ptp(np.quantile(values, [0.01, 0.99]))
     jumps = moving[is_large & (sizes > _JUMP * around)]
     return jumps if _is_smooth(np.delete(steps, jumps), values) else jumps[:0]

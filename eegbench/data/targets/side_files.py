@@ -89,11 +89,25 @@ def table_track(table: TextTable, wanted: Wanted, recording: Recording) -> Track
     if clock:
         track = _by_stamps(track, read_stamps(table, clock, headers[clock]), wanted, recording, table.lines)
     else:
-        track = _by_rate(track, wanted, recording, headers[other] if other else None)
+        whole = track if other else _with_blank_rows(track, table, recording)
+        track = _by_rate(whole, wanted, recording, headers[other] if other else None)
     if other and other != clock and track.timing == "assumed":
         with suppress(UserError):
             track = _against_other_clock(track, read_stamps(table, other, headers[other]), headers[other], recording)
     return track
+
+
+def _with_blank_rows(track: Track, table: TextTable, recording: Recording) -> Track:
+    """Where rows are counted, an empty one is a frame without a value. Those at the end may be a spreadsheet's."""
+    n_samples, blanks = recording.signal.shape[1], list(table.blanks)
+    if len(table) + len(blanks) != n_samples:
+        blanks = [line for line in blanks if line < table.lines[-1]]
+    if not blanks or len(table) == n_samples:
+        return track
+    values = np.insert(track.values, np.searchsorted(table.lines, blanks), np.nan, axis=1)
+    return track._replace(values=values).noting(
+        f"its {len(blanks)} empty rows, from line {blanks[0]} on, were counted as frames without a value."
+    )
 
 
 def _against_other_clock(track: Track, stamps: Stamps, name: str, recording: Recording) -> Track:

@@ -36,6 +36,10 @@ def is_measurement(name: str, values: np.ndarray) -> bool:
     return not is_one_way and (bool(_OF_A_MOVEMENT.search(name)) or not _BOOKKEEPING.search(name))
 
 
+def is_named_emg(track: Track, name: str) -> bool:
+    return track.kind == "emg" or "emg" in name.casefold()
+
+
 def _spare_columns(columns: Columns, wanted: Sequence[str], chosen: Sequence[str]) -> Iterator[Track]:
     """First what the keys name, then the other columns of those tracks, then other trackers."""
     yield from (columns.made(name) for name in columns.derived if name not in chosen)
@@ -48,7 +52,7 @@ def _spare_columns(columns: Columns, wanted: Sequence[str], chosen: Sequence[str
         for row, name in enumerate(track.names):
             is_movement = (is_all_movement or _OF_A_MOVEMENT.search(name)) and not _OF_THE_EYES.search(name)
             if is_movement and is_measurement(name, track.values[row]):
-                yield mended(track, row, columns.how, "wave" if track.kind == "emg" else "level")
+                yield mended(track, row, columns.how, "wave" if is_named_emg(track, name) else "level")
 
 
 def with_spare_columns(
