@@ -13,6 +13,7 @@ from eegbench.data.readers.companions import with_companions
 from eegbench.data.sources.bids import Bids
 from eegbench.data.sources.files import Files
 from tests.data import test_round_trips as files
+from tests.data import trackers
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CHANNELS = "name\ttype\tunits\nC3\tEEG\tuV\nCz\tEOG\tuV\nC4\tEEG\tuV\n"
@@ -140,6 +141,12 @@ def test_a_sidecar_that_appears_later_is_read_and_listed(tmp_path, opened_by, si
     added = {source.root / name for name in sidecars}
     assert listed_by(source) - before == added
     assert added <= opened_by(source) <= listed_by(source)
+
+
+@pytest.mark.parametrize("write", [trackers.motion_bids, trackers.bids_physio, trackers.emg_bids])
+def test_the_files_beside_a_bids_recording_are_listed(tmp_path, opened_by, write):
+    source = trackers.source_of(tmp_path, write(trackers.movement(0), tmp_path) | {"targets": "x"})
+    assert set() < opened_by(source) <= listed_by(source)
 
 
 def test_the_sidecars_of_other_subjects_and_tasks_are_not_listed(tmp_path):

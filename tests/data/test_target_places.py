@@ -65,6 +65,17 @@ def test_the_keys_of_a_candidate_select_it(tmp_path, write):
     assert_within_a_sample(read(tmp_path, keys | y.keys).targets, hand, [1])
 
 
+def test_a_candidates_table_is_found_for_each_recording(tmp_path):
+    for run in (1, 2):
+        times = {"eeg": TIMES + 100 * run, "hand": HAND.frames + 100 * run}
+        tables = {"eeg": pd.DataFrame(EEG.T + run, columns=NAMES), "hand": HAND.table(HAND.frames)}
+        for name, table in tables.items():
+            table.assign(time=trackers.stamped(times[name], "iso")).to_csv(tmp_path / f"r{run}_{name}.csv", index=False)
+    source = source_of(tmp_path, {"pattern": "r{run}_eeg.csv", "unit": "uV"})
+    x, _ = candidate_targets(source, source.matches()[0], source.open(source.matches()[0])[0])
+    assert x.keys == {"targets": ["x"], "target_file": "r{run}_hand.csv", "target_clock": "time"}
+
+
 def test_the_real_emg_is_proposed_as_its_envelope(real_data):
     keys = {"pattern": "dorsiflexions.mat", "data": "eegData", "axes": ["times", "channels"], "unit": "uV"}
     source = source_of(real_data / "dorsiflexion", keys)

@@ -32,8 +32,8 @@ def without_fills(track: Track, row: int, stated: tuple[float, ...], search: boo
     if search and (is_frozen := _frozen(values, track.interval)).any():
         values[is_frozen] = np.nan
         column = column.noting(
-            f"{column.names[0]} freezes and then catches up in one step, in {is_frozen.sum()} of its {len(values)} rows. "
-            "They were masked as missing; dataset.target_mend=false keeps them."
+            f"{column.names[0]} freezes and then catches up in one step, in {is_frozen.sum()} of its {len(values)} "
+            "rows. They were masked as missing; dataset.target_mend=false keeps them."
         )
     return column._replace(values=values[None])
 
