@@ -74,8 +74,10 @@ def _of_targets(fits: Fits, design: Design) -> ChanceTests:
     rows, values, variances = [], [], []
     for subject, folds in _folds_by_subject(fits):
         names = design.cohort[subject].info.task.outputs
+        folds = [fold for fold in folds if chance.has_targets(fold.true)] or folds
         # Folds that test the same trials again add no evidence.
-        n_independent = len(folds) * len(design.tested[subject]) / sum(len(np.unique(fold.trial)) for fold in folds)
+        trials = [np.unique(fold.trial) for fold in folds]
+        n_independent = len(folds) * len(np.unique(np.concatenate(trials))) / sum(map(len, trials))
         by_fold = []
         for fold in folds:
             shifted = chance.shifted_correlations(fold.true, fold.values)

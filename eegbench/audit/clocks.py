@@ -18,7 +18,7 @@ from eegbench.data.trials import Trials
 from eegbench.fitting.entry import FitEntry
 from eegbench.protocol.fit import Fit
 from eegbench.results.summary import ControlResult
-from eegbench.stats.chance import normal_bound, shifted_correlations, standardised
+from eegbench.stats.chance import has_targets, normal_bound, shifted_correlations, standardised
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import PEARSON_R
 from eegbench.training.inference import Predictions
@@ -142,6 +142,7 @@ class SubjectClocks:
         firsts = np.cumsum([0, *(len(values) for values in clocks[TREND])])
         stacked = np.stack([np.vstack(series) for series in clocks.values()], axis=-1)
         folds = [entry.predictions(test.fold) for fit, entry in self.fits for test in fit.tests]
+        folds = [fold for fold in folds if has_targets(fold.true)] or folds
         n_tested = len(np.unique(np.concatenate([fold.trial for fold in folds])))
         repeats = sum(len(np.unique(fold.trial)) for fold in folds) / n_tested  # such folds add no evidence
         for fold in folds:

@@ -48,8 +48,8 @@ LINE = Artefact(
 )
 CROSSTALK = Artefact(
     _plan_crosstalk,
-    check="a jump at the very moment of the cue",
-    signal="a signal that jumps at the very moment of the cue",
+    check="a jump at the very moment of the event",
+    signal="a signal that jumps at the very moment of the event",
     advice="No brain answers that fast. The trigger or the stimulus is likely to reach the electrodes by crosstalk. "
     "Check the cables and the ground, and use the same trigger level for all classes.",
 )

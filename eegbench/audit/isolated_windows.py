@@ -24,10 +24,15 @@ _SHORTEST_REACH, _LONGEST_REACH = 1.0, 8.0  # seconds
 _MOST_WINDOWS = 300
 
 
+def _may_lean_on_past(info: TrialsInfo) -> bool:
+    """With continuous targets and self-paced movements, the past holds no cue, and a stream has it too."""
+    return info.task.continuous or "rest" in info.reading
+
+
 def reaches_outside(info: TrialsInfo) -> bool:
-    """Whether a step can bring other times into a window. A continuous decoder's window may lean on its past."""
+    """Whether a step can bring other times into a window."""
     return any(
-        (isinstance(step, IirFilter) and not (step.causal and info.task.continuous))
+        (isinstance(step, IirFilter) and not (step.causal and _may_lean_on_past(info)))
         or (isinstance(step, Resample) and step.sfreq != info.recorded.sfreq and not step.causal)
         or (isinstance(step, Envelope) and not info.task.continuous)
         or (isinstance(step, TrialStep) and info.task.continuous)
@@ -79,7 +84,7 @@ class _Sealer:
         begin, end = begin - first, min(max(end, begin + 1) - first, real.shape[1])
         mirrored = np.pad(real[:, begin:end], ((0, 0), (begin, real.shape[1] - end)), "symmetric")
         difference = mirrored - real
-        if self._info.task.continuous:
+        if _may_lean_on_past(self._info):
             difference[:, :begin] = 0
         elif begin:
             # The past keeps its level, against which a high-pass filter measures a lasting shift within the window.

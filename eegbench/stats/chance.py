@@ -61,7 +61,17 @@ def standardised(values: np.ndarray) -> np.ndarray:
 def shifted_correlations(true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """(shifts, targets): r after each circular shift in time, which keeps the autocorrelation of both sides."""
     spectra = [fft.rfft(standardised(values), axis=0) for values in (true, predicted)]
-    return np.asarray(fft.irfft(spectra[0] * spectra[1].conj(), len(true), axis=0) / len(true))
+    shifted = fft.irfft(spectra[0] * spectra[1].conj(), len(true), axis=0) / len(true)
+    known = np.isfinite(true)
+    if not known.all():  # r is over the samples that have a target
+        shifted /= np.sqrt(np.maximum(known.mean(0), 1e-30))
+        shifted[0] = np.mean(standardised(true) * standardised(np.where(known, predicted, np.nan)), axis=0)
+    return np.asarray(shifted)
+
+
+def has_targets(true: np.ndarray) -> bool:
+    """Whether a fold has an r. One in which a tracker was off counts neither for the decoder nor against it."""
+    return bool(np.isfinite(true).any(1).sum() > 2)
 
 
 def against_null(value: float, null: np.ndarray, metric: str = ACCURACY) -> dict[str, float]:

@@ -71,6 +71,7 @@ def _subject_scores(trained: Trained, subject: str) -> np.ndarray:
     fits = [done for done in trained.fits.main if done.fit.subject == subject]
     folds = [entry.predictions(test.fold) for fit, entry, _ in fits for test in fit.tests]
     if design.continuous:
+        folds = [fold for fold in folds if chance.has_targets(fold.true)] or folds
         scores = np.mean([shifted_scores(fold, identities[fold.trial.min()]) for fold in folds], axis=0)
         # Folds that test the same trials again add no evidence, but got other shifts if they start elsewhere.
         distinct = {int(fold.trial.min()): len(np.unique(fold.trial)) for fold in folds}

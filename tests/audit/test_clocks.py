@@ -106,3 +106,12 @@ def test_what_noise_adds_to_a_repeated_movement_is_at_chance(trials_repeat):
         added = _added_in(fold, reach[:, None, None], trials_repeat)
         z.append(added.r / np.sqrt(added.variance))
     assert abs(np.mean(z)) < 0.15 and 0.85 < np.std(z) < 1.15
+
+
+def test_the_verdict_quotes_the_r_of_the_samples_that_have_a_target(train, tmp_path):
+    def make(rng):
+        hand = band_noise(rng, N, 0.2, 1)
+        return np.where(TIMES < 30, np.nan, hand), np.outer(HAND_AREA, 6 * hand)
+
+    run = train(*study(tmp_path, make), "split=kfold", "split.n_folds=10")
+    assert summary(run)["chance_test"]["value"] == pytest.approx(summary(run)["headline"]["value"], abs=0.005)
