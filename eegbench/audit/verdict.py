@@ -126,13 +126,13 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
         yield "A part of the audit failed, so an artefact may have gone unseen. Run the command again."
     if evidence.n_failed_fits:
         yield f"{evidence.n_failed_fits} of the fits failed, so the result is incomplete. Run the command again."
-    if test is not None and test.above and not evidence.causes():
-        clocks = audit.controls.get("time")
-        if clocks and clocks.undecided:
-            yield reasons.clock_alone(clocks)
-        elif audit.brain and audit.brain.p > ALPHA:
+    clocks = audit.controls.get("time")
+    if clocks and clocks.undecided and not evidence.causes():
+        yield reasons.clock_alone(clocks)
+    elif audit.brain and test is not None and test.above and not evidence.causes():
+        if audit.brain.p > ALPHA:
             yield reasons.no_brain_source(audit.brain, audit.metric)
-        elif audit.brain and audit.brain.log_odds < _DOUBTFUL_ODDS and audit.brain.smooth < 1 / 2:
+        elif audit.brain.log_odds < _DOUBTFUL_ODDS and audit.brain.smooth < 1 / 2:
             yield reasons.DOUBTFUL_FIELDS
     copies = audit.controls.get("duplicate")
     if copies and copies.counts_twice and not copies.leans:
