@@ -118,6 +118,12 @@ def table_with_empty_rows(hand, root):
     return keys
 
 
+def table_that_skips_frames(hand, root):
+    keys = table_with_a_rate(hand, root)
+    hand.table(hand.frames).rename_axis("Frame").dropna().to_csv(root / "a.csv")
+    return keys
+
+
 def table_with_milliseconds(hand, root):
     table = hand.table(hand.uneven_frames).assign(**{"Time (ms)": 1000 * hand.uneven_frames})
     table.to_csv(root / "a.csv", sep=";", decimal=",", index=False)
@@ -245,4 +251,5 @@ WRITERS = [
     bids_physio,
     emg_bids,
     table_with_empty_rows,
+    table_that_skips_frames,
 ]

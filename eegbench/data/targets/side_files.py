@@ -1,5 +1,6 @@
 """The file that `target_file` names: a table, an array file or a recording, with its own rate and clock."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ from eegbench.data.readers.devices import recognise
 from eegbench.data.readers.options import Reading
 from eegbench.data.readers.signal_arrays import numbers_in, variable_track
 from eegbench.data.readers.table_timing import clock_column, wall_column
-from eegbench.data.readers.text_table import TextTable, read_table
+from eegbench.data.readers.text_table import TextTable, column_key, read_table
 from eegbench.data.readers.time_stamps import Stamps, read_stamps
 from eegbench.data.recording import Recording
 from eegbench.data.targets.columns import channel_track, holds_any, row_named
@@ -22,6 +23,7 @@ from eegbench.data.targets.timing import least_drift, sample_times
 from eegbench.data.tracks import Track, finite_or_nan
 from eegbench.errors import UserError, suggest
 
+_FRAME = re.compile(r"(frame|sample)(#|no|nr|num(ber)?|id|index|count(er)?)?|counter")
 _ZONE, _FARTHEST_ZONE = 1800.0, 14 * 3600.0  # seconds; nearly all time zones lie whole half hours from UTC
 _LATEST_START = 300.0  # seconds between the starts of two files that differ by a time zone
 
@@ -129,7 +131,7 @@ def _by_rate(track: Track, wanted: Wanted, recording: Recording, likely_clock: s
     if n_rows < 2:
         raise UserError(f"{track.origin} has fewer than two rows. Check that it is the right file.")
     if wanted.sfreq:
-        return track._replace(times=np.arange(n_rows) / wanted.sfreq, timing="assumed")
+        return _by_frames(track._replace(times=np.arange(n_rows) / wanted.sfreq, timing="assumed"), wanted.sfreq)
     if n_rows != n_samples:
         likely = f", such as {likely_clock}," if likely_clock else ""
         raise UserError(
@@ -137,6 +139,17 @@ def _by_rate(track: Track, wanted: Wanted, recording: Recording, likely_clock: s
             f"Set dataset.target_sfreq, or name a column of times{likely} in dataset.target_clock."
         )
     return track._replace(times=np.arange(n_rows) / recording.layout.sfreq, timing="samples")
+
+
+def _by_frames(track: Track, rate: float) -> Track:
+    """Some exports leave out the frames in which nothing was seen. A column of frame numbers shows which."""
+    for name, frames in zip(track.names, track.values, strict=True):
+        steps = np.diff(frames)
+        if _FRAME.fullmatch(column_key(name)) and (steps >= 1).all() and np.median(steps) == 1 and steps.max() > 1:
+            return track._replace(times=(frames - frames[0]) / rate).noting(
+                f"its column {name} skips {(steps - 1).sum():.0f} frames, which were taken as missing."
+            )
+    return track
 
 
 def _by_stamps(track: Track, stamps: Stamps, wanted: Wanted, recording: Recording, lines: Sequence[int] = ()) -> Track:
