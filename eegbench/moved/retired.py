@@ -16,6 +16,7 @@ from eegbench.audit.chance_tests import chance_tests
 from eegbench.audit.control import Control
 from eegbench.audit.control_plan import NO_SENSE
 from eegbench.config.schema import Study
+from eegbench.data.channels import rows_named
 from eegbench.data.readers.event_tables import _rows
 from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Event, Recording
@@ -24,7 +25,7 @@ from eegbench.data.targets.columns import Columns
 from eegbench.data.targets.options import Mending
 from eegbench.data.targets.side_files import Wanted, read_track
 from eegbench.data.tasks import Span
-from eegbench.data.tracks import Track
+from eegbench.data.tracks import Track, finite_or_nan
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import predict_file
 from eegbench.fitting.finished import FinishedFit, Fits
@@ -300,6 +301,13 @@ def cross_validated_wiener(
 def predict_recording(decoder: Decoder, recording: Recording, stride: float | None = None) -> pd.DataFrame:
     """`predict_file` for a single recording."""
     return predict_file(decoder, [recording], stride)
+
+
+def targets_from_channels(recording: Recording, names: Sequence[str]) -> Recording:
+    """The channels leave the signal, unchecked."""
+    rows = rows_named(recording.layout, names)
+    others = [row for row in range(len(recording.signal)) if row not in rows]
+    return replace(recording, targets=finite_or_nan(recording.signal[rows])).take(others)
 
 
 def read_side_file(

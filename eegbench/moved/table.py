@@ -43,6 +43,7 @@ NEW_PLACES = {
     "data.targets:check_cover": "data.targets.timing:check_cover",
     "data.targets:on_recordings_clock": "moved.retired:on_recordings_clock",
     "data.targets:read_side_file": "moved.retired:read_side_file",
+    "data.targets:targets_from_channels": "moved.retired:targets_from_channels",
     "decoder.adaptation:Reference": "decoder.adaptation:DriftReference",
     "decoder.file:load_decoder": "decoder.standalone:load_decoder",
     "decoder.following": "decoder.adaptation",

@@ -229,3 +229,15 @@ def test_pulses_that_are_not_the_same(tmp_path):
     keys = trackers.table_with_pulses(HAND._replace(start=3.0), tmp_path)
     with pytest.raises(UserError, match=r"has 3 pulses, and a.fif has 4 events sync"):
         read(tmp_path, keys, targets="x")
+
+
+def test_the_released_functions_still_give_a_target(tmp_path):
+    from eegbench.data import targets
+
+    trackers.table_with_milliseconds(HAND, tmp_path)
+    (recording,) = read_file(tmp_path / "a.fif")
+    times, values = targets.read_side_file(tmp_path / "a.csv", ["x", "y"], "Time (ms)", None, recording)
+    times, values = targets.as_time_of_samples(times, values, recording)
+    targets.check_cover(times, (0, SECONDS), recording, "a.csv")
+    assert_within_a_sample(targets.on_recordings_clock(recording, times, values).targets, HAND)
+    np.testing.assert_array_equal(targets.targets_from_channels(recording, ["Cz"]).targets, recording.signal[[1]])

@@ -11,17 +11,3 @@ Every place gives `Track`s, each on its own clock: a recording's channels, the r
 and only then puts them on the EEG's samples. `spare.py` keeps the other columns for the audit, `candidates.py` lists
 what could be a target, and `options.py` has the keys.
 """
-
-from collections.abc import Sequence
-from dataclasses import replace
-
-from eegbench.data.channels import rows_named
-from eegbench.data.recording import Recording
-from eegbench.data.tracks import finite_or_nan
-
-
-def targets_from_channels(recording: Recording, names: Sequence[str]) -> Recording:
-    """The channels leave the signal, unchecked."""
-    rows = rows_named(recording.layout, names)
-    others = [row for row in range(len(recording.signal)) if row not in rows]
-    return replace(recording, targets=finite_or_nan(recording.signal[rows])).take(others)
