@@ -53,6 +53,16 @@ class Layout(Settings):
         return round(seconds * self.sfreq)
 
 
+class Stated(Settings):
+    """What a file says of how its signal was made. None means that it does not say."""
+
+    unit: str | None = None  # of the brain channels in the file: V, mV, uV or nV
+    reference: str | None = None  # such as "average" or "Cz"; "custom" where it only says that it was changed
+    highpass: float | None = None  # Hz; 0 where it says that there was none
+    lowpass: float | None = None
+    notch: float | None = None
+
+
 class Event(NamedTuple):
     onset: float  # seconds from the first sample
     name: str
@@ -103,6 +113,7 @@ class Recording:
     side_channels: tuple[str, ...] = ()  # of motion, EMG or ECG, which the file holds and no model gets
     why_lost: tuple[str, ...] = ()  # those of `notes` that tell why events are in `lost`
     tracks: tuple[Track, ...] = ()  # what was recorded beside it, until the targets are made
+    stated: Stated = Stated()  # noqa: RUF009 (immutable)
 
     @property
     def is_epoch(self) -> bool:
