@@ -76,6 +76,16 @@ def test_a_candidates_table_is_found_for_each_recording(tmp_path):
     assert x.keys == {"targets": ["x"], "target_file": "r{run}_hand.csv", "target_clock": "time"}
 
 
+def test_any_table_may_belong_to_a_recording_that_is_alone(tmp_path):
+    trackers.fif(tmp_path)
+    HAND.table(HAND.frames).assign(time=HAND.frames).to_csv(tmp_path / "cameras.csv", index=False)
+    source = source_of(tmp_path, {"pattern": "a.fif"})
+    match, recording = source.matches()[0], read_file(tmp_path / "a.fif")[0]
+    assert [found.keys["target_file"] for found in candidate_targets(source, match, recording)] == ["cameras.csv"] * 2
+    (tmp_path / "b.fif").touch()
+    assert not candidate_targets(source, match, recording)
+
+
 def test_the_real_emg_is_proposed_as_its_envelope(real_data):
     keys = {"pattern": "dorsiflexions.mat", "data": "eegData", "axes": ["times", "channels"], "unit": "uV"}
     source = source_of(real_data / "dorsiflexion", keys)

@@ -101,17 +101,21 @@ def _variables(source: OwnData, path: Path, recording: Recording) -> Iterator[Tr
 
 
 def _tables_beside(path: Path, recording: Recording) -> list[Path]:
-    """Those named after the recording. Where it has the time of day, that can tell for all others."""
-    has_wall_clock = bool(recording.stamps and recording.stamps.wall)
+    """Those named after the recording; all, if it is alone in its folder or the time of day can tell."""
+    may_be_any = bool(recording.stamps and recording.stamps.wall) or _is_alone(path)
     tables = [
         other
         for other in path.parent.iterdir()
         if other != path
         and other.suffix.lower() in text_table.SUFFIXES
         and not other.stem.endswith(("events", "channels", "electrodes"))
-        and (has_wall_clock or _is_named_after(other, path))
+        and (may_be_any or _is_named_after(other, path))
     ]
     return sorted(tables, key=lambda other: (-SequenceMatcher(None, other.stem, path.stem).ratio(), other))
+
+
+def _is_alone(path: Path) -> bool:
+    return not any(other != path and other.suffix == path.suffix for other in path.parent.iterdir())
 
 
 def _is_named_after(other: Path, path: Path) -> bool:
@@ -129,7 +133,7 @@ def _table(source: OwnData, match: Match, path: Path, recording: Recording) -> I
     track = table_track(table, Wanted((), clock), recording)
     end = sample_times(recording, track)[-1]
     overlaps = min(end, track.times[-1]) - max(0, track.times[0]) > end / 2
-    if overlaps and (track.timing == "clock" or _is_named_after(path, match.path)):
+    if overlaps and (track.timing == "clock" or _is_named_after(path, match.path) or _is_alone(match.path)):
         keys = {"target_file": _pattern_of(path, source, match)}
         yield track, keys | ({"target_clock": clock} if clock else {})
 
@@ -143,8 +147,10 @@ def _pattern_of(path: Path, source: OwnData, match: Match) -> str:
     folder, slash, name = pattern.rpartition("/")
     changes = [(word, other) for word, other in zip(words, other_words, strict=False) if word != other]
     fixed = re.sub(r"\{[^{}]*\}", " ", name)
-    if "*" in pattern or len(words) != len(other_words) or any(fixed.count(word) != 1 for word, _ in changes):
+    if "*" in pattern:
         return path.relative_to(source.root.expanduser()).as_posix()
+    if len(words) != len(other_words) or any(fixed.count(word) != 1 for word, _ in changes):
+        return f"{folder}{slash}{path.name}"
     for word, other in changes:
         name = re.sub(rf"{re.escape(word)}(?![^{{]*\}})", other, name)
     return f"{folder}{slash}{name}"
