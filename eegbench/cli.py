@@ -10,6 +10,7 @@ from typing import Any
 
 from eegbench import __version__
 from eegbench.errors import RunFailed, UserError
+from eegbench.notes import one_for_each_kind, placed
 
 
 def _compare(given: argparse.Namespace) -> None:
@@ -63,7 +64,7 @@ def _predict(given: argparse.Namespace) -> None:
     decoder = load_decoder(path, given.trust)
     table = decoder.predict(given.recording, given.stride, given.events, **_keys(given.keys))
     write_csv(table, given.out)
-    for note in table.attrs["notes"]:
+    for note in one_for_each_kind(placed(note, file=given.recording.name) for note in table.attrs["notes"]):
         print(f"Note: {note}")
     print(f"Wrote {len(table)} rows, one per {'trial' if 'true' in table else 'window'}, to {given.out}.")
     if "true" in table:

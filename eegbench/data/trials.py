@@ -11,6 +11,7 @@ import pandas as pd
 
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import ContinuousTask, Task
+from eegbench.notes import PlacedNote, placed
 from eegbench.settings import Settings, digest
 
 
@@ -31,6 +32,7 @@ class Tally(NamedTuple):
 
 
 KEPT = "kept"
+DROPPED_TRIALS = "dropped_trials"  # the kind of the notes that say no more than the tallies do
 
 
 class TrialsInfo(Settings):
@@ -44,6 +46,7 @@ class TrialsInfo(Settings):
     reading: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     removed: tuple[Removed, ...] = ()
     notes: tuple[str, ...] = ()
+    placed_notes: tuple[PlacedNote, ...] = ()  # `notes` with their kind, gravity and place
     content: str = ""  # hash of the signals, labels and timing
     files: tuple[str, ...] = ()  # the names behind the table's column `file`
     sorted_by_class: bool = False  # the user states that the files do not keep the order of recording
@@ -52,6 +55,11 @@ class TrialsInfo(Settings):
     unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and no recording has
     side_channels: tuple[str, ...] = ()  # of motion, EMG or ECG, which all recordings hold beside the model's
     has_surroundings: bool = True  # whether any recording holds signal outside a trial
+
+    def all_notes(self) -> list[PlacedNote]:
+        """With those of which only the text is known, as in the entries of an earlier release."""
+        known = {note.text for note in self.placed_notes}
+        return [*self.placed_notes, *(placed(note, self.subject) for note in self.notes if note not in known)]
 
 
 @dataclass(frozen=True)
@@ -130,7 +138,7 @@ class Trials:
                         content.update(block.data)
                         file.write(block.data)
         about = dict(self.info.model_copy(update={"notes": (), "files": (), "signal_hashes": {}}))
-        del about["side_channels"]  # no fit sees them
+        del about["side_channels"], about["placed_notes"]  # no fit sees them
         identity = digest(content.hexdigest(), [TrialsInfo.__name__, about])
         info = self.info.model_copy(update={"content": identity})
         (folder / "info.json").write_text(info.model_dump_json(), encoding="utf-8")

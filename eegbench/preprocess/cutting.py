@@ -10,9 +10,10 @@ from eegbench.data.label_leaks import signal_hashes
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.selection import Fates, account_of, choose_trials, loss_notes
 from eegbench.data.tasks import ClassTask, MissingEvents, Span, Task
-from eegbench.data.trials import Removed, Trials, TrialsInfo
+from eegbench.data.trials import DROPPED_TRIALS, Removed, Tally, Trials, TrialsInfo
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
+from eegbench.notes import Note, PlacedNote, placed
 from eegbench.preprocess.common_layout import common_layouts, conform
 from eegbench.preprocess.learning import measure
 from eegbench.preprocess.pipeline import Pipeline
@@ -47,19 +48,20 @@ def make_trials(
     require_memory(
         4.0 * n_values, f"The trials of subject {subject}", "Add the step resample or pick, or shorten the window."
     )
-    after, notes = waiting[0].layout, [note for recording in waiting for note in recording.notes]
+    after, notes = waiting[0].layout, _notes_of(subject, waiting)
     if isinstance(task, ClassTask):
-        notes += task.notes(waiting[0])
+        notes += map(placed, task.notes(waiting[0]))  # they are about the keys, and so hold for the whole study
     numbers, files = pd.factorize(np.array([recording.file or recording.origin for recording in waiting]))
     n_samples = sum(recording.signal.shape[1] for recording in waiting)
     table, signals, targets, fates = _cut_all(waiting, task, pipeline.on_trials)
     account = account_of(fates, task)
-    losses = [f"Subject {subject}: {note}" for note in loss_notes(account)]
+    losses = _loss_notes(subject, account)
     if table.empty:
         raise UserError(f"{' '.join(losses)} None is left; check dataset.tmin, dataset.tmax and the step reject.")
     table["file"] = numbers[table["recording"]]
     if task.continuous:
         losses += _check_targets(subject, task.outputs, targets)
+    notes += [placed(note, subject) for note in losses]
     is_all_there_is = table["recording"].is_unique and n_samples <= (table["stop"] - table["start"]).sum()
     info = TrialsInfo(
         subject=subject,
@@ -68,7 +70,8 @@ def make_trials(
         recorded=recorded,
         steps=tuple(step.model_dump(mode="json") for step in (*steps, *pipeline.on_trials)),
         removed=tuple(removed),
-        notes=tuple(dict.fromkeys(notes + losses)),
+        notes=tuple(dict.fromkeys(note.text for note in notes)),
+        placed_notes=tuple(dict.fromkeys(notes)),
         files=tuple(files.tolist()),
         account=account,
         signal_hashes=hashes,
@@ -77,6 +80,18 @@ def make_trials(
         has_surroundings=task.continuous or not is_all_there_is,
     )
     return Trials(info, table, signals, targets if task.continuous else None)
+
+
+def _notes_of(subject: str, recordings: Sequence[Recording]) -> list[PlacedNote]:
+    return [
+        placed(note, subject, recording.session, recording.run, recording.origin)
+        for recording in recordings
+        for note in recording.notes
+    ]
+
+
+def _loss_notes(subject: str, account: Sequence[Tally]) -> list[Note]:
+    return [Note(f"Subject {subject}: {note}", DROPPED_TRIALS) for note in loss_notes(account)]
 
 
 def _check_events(task: Task, recordings: Sequence[Recording], subject: str) -> None:
@@ -146,7 +161,7 @@ def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep
     return trial.astype(np.float32, copy=copy)
 
 
-def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[str]:
+def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[Note]:
     notes = []
     for row, name in enumerate(names):
         values = np.concatenate([trial[row] for trial in targets])
@@ -158,5 +173,6 @@ def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndar
             )
         share = 1 - len(known) / len(values)
         if share > 0.001:
-            notes.append(f"Subject {subject}: {share:.1%} of {name} is missing, and masked in training and scoring.")
+            text = f"Subject {subject}: {share:.1%} of {name} is missing, and masked in training and scoring."
+            notes.append(Note(text, "missing_targets"))
     return notes

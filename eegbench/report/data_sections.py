@@ -6,12 +6,16 @@ import pandas as pd
 
 from eegbench.data.recording import Layout
 from eegbench.data.selection import loss_notes
-from eegbench.data.trials import KEPT, Tally
+from eegbench.data.trials import DROPPED_TRIALS, KEPT, Tally
 from eegbench.errors import listing
+from eegbench.notes import Note, one_for_each_kind, placed
 from eegbench.report.explaining.context import channel_means
 from eegbench.report.figures import scalp
 from eegbench.report.page import Finding, Listing, Plot, Section
+from eegbench.report.wording import count
 from eegbench.results.run_folder import RunFolder
+
+_MOST_NOTES = 5
 
 
 def account_findings(run: RunFolder) -> list[Finding]:
@@ -58,6 +62,24 @@ def notes_on_dropped_trials(run: RunFolder) -> set[str]:
         for subject, rows in account.groupby("subject")
         for note in loss_notes([Tally(*row) for row in rows[["target", "fate", "count"]].to_numpy()])
     }
+
+
+def notes_of(run: RunFolder) -> list[Note]:
+    """One for each kind, the gravest first. An earlier release wrote all notes into the summary, as plain text."""
+    record, dropped = run.record, notes_on_dropped_trials(run)
+    typed = [Note(text, of.kind, of.gravity) for text, of in zip(record.notes, record.note_kinds, strict=False)]
+    plain = (Note(text, DROPPED_TRIALS) if text in dropped else text for text in record.notes[len(typed) :])
+    return [*typed, *one_for_each_kind(map(placed, plain))]
+
+
+def note_findings(run: RunFolder) -> list[Finding]:
+    """The first few notes, and all grave ones. The account of trials tells of those that were dropped."""
+    notes = [note for note in notes_of(run) if note.kind != DROPPED_TRIALS]
+    n_shown = max(_MOST_NOTES, sum(note.gravity == "grave" for note in notes))
+    findings = [Finding("warning" if note.gravity == "grave" else "note", str(note)) for note in notes[:n_shown]]
+    if rest := notes[n_shown:]:
+        findings.append(Finding("note", f"The report has {count(len(rest), 'more note')} on the data."))
+    return findings
 
 
 def cleaning_section(run: RunFolder) -> Section:

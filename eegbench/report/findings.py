@@ -6,7 +6,7 @@ import numpy as np
 
 from eegbench.audit.verdict import SUPPORTED
 from eegbench.audit.wording import metric_name
-from eegbench.report.data_sections import account_findings, notes_on_dropped_trials
+from eegbench.report.data_sections import account_findings, note_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.live_section import live_findings
 from eegbench.report.methods_text import protocol
@@ -23,7 +23,6 @@ SIMULATED = Finding("note", "These data are simulated. The results say nothing a
 _BASELINES = {"riemann_lr": "tangent space", "ridge": "ridge regression", "slow_lda": "LDA on amplitudes"}
 _SIGNALS = {"slow": "slow potentials", "rhythms": "rhythms"}
 _TIE = 0.005
-_MOST_NOTES = 5
 
 
 def run_findings(run: RunFolder) -> list[Finding]:
@@ -128,29 +127,13 @@ def _standing(plain: PlainScore, title: str) -> Finding:
     return Finding("note", f"The decoder is ahead of {other}, by {size}.{doubt}")
 
 
-def _told_once(notes: list[str]) -> list[str]:
-    """A note about a file has the form `FILE: text`. Those with the same text are joined."""
-    files: dict[str, list[str]] = {}
-    for note in notes:
-        file, _, text = note.partition(": ")
-        files.setdefault(text or note, []).append(file if text else "")
-    return [
-        f"{first}{f' and {len(others)} more' if others else ''}: {text}" if first else text
-        for text, (first, *others) in files.items()
-    ]
-
-
 def _cautions(run: RunFolder) -> Iterator[Finding]:
     record = run.record
     if failures := record.failures:
         yield Finding("warning", f"{count(len(failures), 'job')} failed and left no results. The first: {failures[0]}.")
     yield from (Finding("note", text) for text in record.caveats)
     yield from (Finding("warning", text) for text in departures_of(run))
-    in_the_account = notes_on_dropped_trials(run)
-    notes = _told_once([note for note in record.notes if note not in in_the_account])
-    yield from (Finding("note", note) for note in notes[:_MOST_NOTES])
-    if len(notes) > _MOST_NOTES:
-        yield Finding("note", f"The report has {count(len(notes) - _MOST_NOTES, 'more note')} on the data.")
+    yield from note_findings(run)
     if record.strategy == "loso" and run.config["strategy"]["unlabelled"]:
         yield Finding(
             "note", "Steps that adapt to a subject saw the held-out subject's training trials, without labels."

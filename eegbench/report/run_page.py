@@ -6,9 +6,10 @@ from functools import partial
 import pandas as pd
 
 from eegbench.audit.wording import metric_name
+from eegbench.notes import NOTES_TABLE
 from eegbench.report.answers import answers
 from eegbench.report.confidence_section import confidence_section
-from eegbench.report.data_sections import account_table, cleaning_section
+from eegbench.report.data_sections import account_table, cleaning_section, notes_of
 from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
 from eegbench.report.findings import run_findings
@@ -182,6 +183,10 @@ def _statistics(run: RunFolder) -> Section:
 
 def _data(run: RunFolder) -> Section:
     record = run.record
-    notes = record.notes or ["No trial or channel was dropped, and no recording was changed to match the others."]
+    notes = list(map(str, notes_of(run)))
+    notes = notes or ["No trial or channel was dropped, and no recording was changed to match the others."]
     caption = "Events found, trials kept, and trials dropped for each reason."
-    return Section("Data", [*notes, *record.failures, Listing("trials", caption, account_table(run), folded=True)])
+    section = Section("Data", [*notes, *record.failures, Listing("trials", caption, account_table(run), folded=True)])
+    if (table := run.table(NOTES_TABLE)) is not None and len(table) > len(notes):
+        section.items.append(f"The file {NOTES_TABLE}.csv has all {len(table)} notes, each with its place.")
+    return section

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from eegbench.errors import UserError, first_line
+from eegbench.notes import Gravity
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -231,6 +232,13 @@ class FitCounts(Record):
     failed: int
 
 
+class NoteKind(Record):
+    """What one of the summary's `notes` is about."""
+
+    kind: str
+    gravity: Gravity
+
+
 class Summary(Record):
     """docs/outputs.md describes the keys."""
 
@@ -255,7 +263,8 @@ class Summary(Record):
     live: LiveResult | None = None
     verdict: VerdictResult | None = None
     explain: ExplainResult | None = None
-    notes: list[str]
+    notes: list[str]  # one for each kind, the gravest first
+    note_kinds: list[NoteKind] = []  # in the order of `notes`
     blocked: list[str] = []
     n_trials: dict[str, int]
     layout: dict[str, Any]  # a `Layout`, left as plain data so that reading a summary needs no MNE

@@ -1,9 +1,12 @@
 """The stage that makes the tables of scores, fits, trials and cleaning."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from eegbench.fitting.finished import Fits
+from eegbench.notes import Note, PlacedNote, gravest_first, placed
 from eegbench.stats.metrics import confusion
 from eegbench.store.cohort import Cohort
 from eegbench.study.stage import Earlier, Products, Stage, Trained
@@ -18,15 +21,20 @@ def trial_account(cohort: Cohort) -> pd.DataFrame:
 def shared_files(cohort: Cohort) -> list[str]:
     """A note for each file whose signal another subject has too."""
     first_with: dict[str, tuple[str, str]] = {}
-    notes = []
+    notes: list[str] = []
     for subject, trials in cohort.items():
         for file, content in trials.info.signal_hashes.items():
             other, theirs = first_with.setdefault(content, (subject, file))
             if other != subject:
-                notes.append(
-                    f"{theirs} of subject {other} and {file} of subject {subject} hold the same signal. Leave one out."
-                )
+                text = f"{theirs} of subject {other} and {file} of subject {subject} hold the same signal."
+                notes.append(Note(f"{text} Leave one out.", "shared_files", "grave"))
     return notes
+
+
+def notes_on_the_data(cohort: Cohort, of_the_plan: Iterable[str]) -> list[PlacedNote]:
+    """All of a run's notes, the gravest first."""
+    of_subjects = (note for trials in cohort.values() for note in trials.info.all_notes())
+    return gravest_first([*map(placed, shared_files(cohort)), *of_subjects, *map(placed, of_the_plan)])
 
 
 def cleaning_tables(cohort: Cohort, fits: Fits) -> dict[str, pd.DataFrame]:

@@ -19,14 +19,15 @@ from eegbench.decoder.file import SUFFIX
 from eegbench.decoder.index import INDEX
 from eegbench.fitting.finished import Fits
 from eegbench.live.replay import needs_future
+from eegbench.notes import NOTES_TABLE, one_for_each_kind
 from eegbench.results.config_file import write_config_file
-from eegbench.results.summary import FORMAT_VERSION, LIBRARIES, FitCounts, Headline, Summary, write_summary
+from eegbench.results.summary import FORMAT_VERSION, LIBRARIES, FitCounts, Headline, NoteKind, Summary, write_summary
 from eegbench.settings import digest
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.scores import full_size, subject_means
 from eegbench.store.cohort import Cohort
 from eegbench.study.stage import Products, Trained
-from eegbench.study.tabulating import shared_files
+from eegbench.study.tabulating import notes_on_the_data
 from eegbench.tables import write_csv
 from eegbench.training.inference import Predictions
 
@@ -126,7 +127,7 @@ def summary_of(trained: Trained, given: Products) -> Summary:
     validation = details.groupby("subject")["validation_score"].mean().mean()
     by_metric = subject_means(full_size(given.tables["scores"])).groupby("metric", sort=False)["value"].mean().to_dict()
     headline, outcome = fits.subject_scores(metric), fits.outcome
-    notes_on_trials = dict.fromkeys(note for trials in cohort.values() for note in trials.info.notes)
+    notes = one_for_each_kind(notes_on_the_data(cohort, trained.plan.notes), f"{NOTES_TABLE}.csv")
     parts: dict[str, Any] = {part.key: part.as_json() for part in given.parts}
     return Summary(
         format_version=FORMAT_VERSION,
@@ -144,7 +145,8 @@ def summary_of(trained: Trained, given: Products) -> Summary:
         fits=FitCounts(trained=len(outcome.done), reused=len(outcome.reused), failed=len(outcome.failed)),
         failures=given.failures,
         steps_not_causal=list(dict.fromkeys(step.step for step in study.pipeline.steps if needs_future(step))),
-        notes=[*shared_files(cohort), *notes_on_trials, *trained.plan.notes],
+        notes=list(map(str, notes)),
+        note_kinds=[NoteKind(kind=note.kind, gravity=note.gravity) for note in notes],
         blocked=[subject for subject in design.blocked if subject not in design.split_inside_blocks],
         n_trials={subject: len(trials) for subject, trials in cohort.items()},
         layout=recipe.layout.model_dump(mode="json"),
@@ -165,6 +167,7 @@ def summary_of(trained: Trained, given: Products) -> Summary:
 def write_run(trained: Trained, given: Products, folder: Path) -> None:
     """All of a run's files but its report."""
     study, tables = trained.study, dict(given.tables)
+    tables[NOTES_TABLE] = pd.DataFrame(notes_on_the_data(trained.cohort, trained.plan.notes))
     if study.stats.enabled:
         tables["stats"] = as_table(given.tests).assign(dataset=study.source.name)
     for name, table in tables.items():

@@ -1,14 +1,9 @@
 import subprocess
 import sys
 
-from eegbench.report.findings import _told_once, run_findings
+from eegbench.report.findings import run_findings
 from eegbench.results.run_folder import RunFolder
 from eegbench.results.summary import write_summary
-
-
-def test_a_note_that_several_files_share_is_told_once_and_none_is_lost():
-    notes = ["a.edf: has no unit.", "b.edf: Cz is flat.", "c.edf: has no unit.", "Two subjects are equal."]
-    assert _told_once(notes) == ["a.edf and 1 more: has no unit.", "b.edf: Cz is flat.", "Two subjects are equal."]
 
 
 def test_only_the_notes_that_the_account_of_trials_repeats_are_left_out(train):
