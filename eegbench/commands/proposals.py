@@ -15,6 +15,8 @@ _MOST_CLASSES, _MOST_TARGETS, _MOST_OTHER_PLACES = 8, 12, 4
 _FEWEST_REPEATS = 3  # a rarer event, such as the start of a run, marks no trials
 _USUAL_BLOCKS, _SECONDS_A_BLOCK = 10, 1.8
 _MOVEMENT = re.compile(r"(?i)(?<![a-z])(left|right|hands?|foot|feet|tongue|rest|idle|grasp|fists?)(?![a-z])")
+# An amplifier's spare electrodes, and the body's other signals. They are listed, and not proposed.
+_NO_MOVEMENT = re.compile(r"(?i)exg\d|gsr|eda$|resp|ppg|plet|spo2|heart|pulse|cardiac|temp($|[ _\d]|erature)")
 
 
 class Proposal(NamedTuple):
@@ -67,11 +69,13 @@ def proposals(contents: Contents, given: Mapping[str, Any]) -> list[Proposal]:
     repeated = repeated_events(contents.events)
     has_classes = len(contents.labels) > 0 or len(repeated) > 1 or contents.first.is_epoch
     found = [_of_classes(contents)] if has_classes else []
-    if contents.candidates:
-        found.append(_of_candidates(contents))
+    if movements := [candidate for candidate in contents.candidates if not _NO_MOVEMENT.match(candidate.name)]:
+        found.append(_of_candidates(contents._replace(candidates=movements)))
     if not has_classes and (against_rest := _against_rest(contents, repeated)):
         found.append(against_rest)
-    return found or [_of_classes(contents)]
+    if not has_classes and (not found or (not repeated and len(contents.events) > 1)):
+        found.append(_of_classes(contents))
+    return found
 
 
 def _of_classes(contents: Contents) -> Proposal:

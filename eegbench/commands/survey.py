@@ -30,6 +30,7 @@ from eegbench.report.file_digests import FileDigest
 from eegbench.settings import parse
 
 _STAND_INS = {"sfreq": 1.0, "unit": "uV"}  # let the rest of a file be read; they are shown as unknown
+_RATE_OF_EMG = 1000.0
 _FOLDER_FORMATS = (".ds", ".mff", ".mefd")
 _EVENT_TABLES = ("{stem}_events.tsv", "{stem}_events.csv")
 _MOST_SAMPLES_IN_A_SPECTRUM = 100_000
@@ -149,6 +150,16 @@ def _digest(survey: Survey, match: Match, recordings: list[Recording], with_spec
     )
 
 
+def _candidates(survey: Survey, source: OwnData, match: Match, recording: Recording) -> list[Candidate]:
+    """Without a rate, times count samples. Raw EMG is then known only at a rate that EMG could have."""
+    if "sfreq" not in survey.unknown:
+        return candidate_targets(source, match, recording)
+    tracks = tuple(track._replace(times=track.times / _RATE_OF_EMG) for track in recording.tracks)
+    fast = replace(recording, layout=recording.layout.model_copy(update={"sfreq": _RATE_OF_EMG}), tracks=tracks)
+    found = candidate_targets(source, match, fast)
+    return [candidate._replace(times=candidate.times * _RATE_OF_EMG, notes=()) for candidate in found]
+
+
 def _stand_in(survey: Survey, key: str) -> None:
     """For a key that a file leaves open. A rate is taken from the files before it, if they agree."""
     rates = {file.layout.sfreq for file in survey.files}
@@ -171,7 +182,7 @@ def survey_of(path: Path, given: Mapping[str, Any], with_spectra: bool = False) 
                 recordings = _open(survey, source, match)
                 digest = _digest(survey, match, recordings, with_spectra)
                 if not survey.first:
-                    survey.first, survey.candidates = recordings, candidate_targets(source, match, recordings[0])
+                    survey.first, survey.candidates = recordings, _candidates(survey, source, match, recordings[0])
                 survey.files.append(digest)
             except Unknown as error:
                 if error.key in _STAND_INS and error.key not in (*survey.unknown, *survey.keys):

@@ -125,3 +125,16 @@ def test_classes_stay_the_first_study_beside_a_sensor(tmp_path, capsys):
     first, second = (yaml.safe_load(text) for text, _ in printed_studies(inspected(capsys, tmp_path)["yaml"]))
     assert first["classes"] == {"T1": "T1", "T2": "T2"} and "targets" not in first
     assert second["targets"] == ["grip"] and "classes" not in second
+
+
+def test_raw_emg_is_known_without_a_rate(tmp_path, capsys):
+    eeg, emg, _, _ = self_paced(n_movements=3)
+    np.savez(tmp_path / "a.npz", eeg=eeg, emg=emg)
+    keys = yaml.safe_load(inspected(capsys, tmp_path)["yaml"])
+    assert keys["sfreq"] == "???" and keys["derived"] == {"emg_envelope": {"envelope": "emg"}}
+
+
+def test_spare_electrodes_are_listed_and_not_proposed(tmp_path, capsys):
+    save(raw_with_classes(0, channels=["C3", "Cz", "C4", "EXG1"]), tmp_path / "a.fif")
+    found = inspected(capsys, tmp_path)
+    assert [target["name"] for target in found["targets"]] == ["EXG1"] and "EXG1" not in found["yaml"]

@@ -140,6 +140,15 @@ def test_ofner2017_gives_glove_and_exoskeleton_in_the_files_numbers(tmp_path):
     assert (0.5, "785") in [event[:2] for event in first.events]  # the beep, which the loader drops
 
 
+@pytest.mark.slow
+def test_ofner2017_with_targets_leaves_its_classes_and_onsets_aside(train, tmp_path):
+    write_ofner(tmp_path)
+    data = ["dataset=ofner2017", f"dataset.root={tmp_path}", "dataset.runs=[0,1]", "dataset.n_blocks=1"]
+    derived = ["dataset.derived={vx:{velocity:handPosX}}", "dataset.targets=[vx]"]
+    run = train(*data, *derived, "split=by_run", "model=ridge", "training.validation=0")
+    assert summary(run)["outputs"] == ["vx"] and predictions(run)["true"].median() == pytest.approx(50, abs=0.1)
+
+
 def test_chosen_channels_of_a_gdf_file_are_read_at_their_own_rate(tmp_path):
     rng = np.random.default_rng(0)
     eeg, glove = rng.standard_normal((2, 3, 16)), rng.standard_normal((2, 1, 4))  # two records of a second
@@ -200,6 +209,12 @@ def test_a_second_marker_can_time_the_trials(tmp_path):
     write_reaches(tmp_path)
     trials = trials_of(named("bnci2025_001", tmp_path, onset={"event": "9"}, tmin=0, tmax=1))
     np.testing.assert_allclose(trials.table["start"][:8] / 125, 6.2 + 7 * np.arange(8), atol=0.01)
+
+
+def test_the_hand_can_time_the_trials(tmp_path):
+    write_reaches(tmp_path)
+    trials = trials_of(named("bnci2025_001", tmp_path, onset={"channels": ["x", "y"], "within": 7}, tmin=0, tmax=1))
+    np.testing.assert_allclose(trials.table["start"][:8] / 125, 6.35 + 7 * np.arange(8), atol=0.03)
 
 
 @pytest.mark.slow

@@ -123,6 +123,8 @@ class Moabb(TargetSource):
                     recording = moabb_runs.as_recording(raw, dataset, self.code, origin)
                     if self.targets:
                         recording = moabb_runs.for_targets(recording, raw, dataset, self.code)
+                    else:
+                        recording = moabb_runs.for_classes(recording, self.code)
                 yield self.with_targets(replace(recording, session=session, run=run, role=role))
 
     def annotate(self, recording: Recording) -> Recording:

@@ -115,6 +115,16 @@ def for_targets(recording: Recording, raw: mne.io.BaseRaw, dataset: Any, code: s
     return recording
 
 
+def for_classes(recording: Recording, code: str) -> Recording:
+    """The hand's position with its gaps bridged, since a jump into one would pass for the onset of a movement."""
+    is_lost, samples = _lost_by_tracker(recording, code), np.arange(recording.signal.shape[1])
+    for name, course in zip(recording.layout.names, recording.signal, strict=True):
+        if name in sets.HAND_POSITION.get(code, ()):
+            is_known = np.isfinite(course) & ~is_lost if is_lost.mean() <= 0.5 else np.isfinite(course)
+            course[:] = np.interp(samples, samples[is_known], course[is_known]) if is_known.any() else 0
+    return recording
+
+
 def _lost_by_tracker(recording: Recording, code: str) -> np.ndarray:
     """True at the samples that the set's tracker flags as not valid."""
     flag, names = sets.TRACKER_FLAG.get(code), recording.layout.names
@@ -137,16 +147,8 @@ def window_note(recording: Recording, code: str, classes: Iterable[str], window:
     markers = np.array([event.onset for event in recording.events if is_named(event, classes)])
     if not channels or not set(channels) <= set(recording.layout.names) or len(markers) < 2:
         return ""
-    hand = recording.take(recording.layout.rows(channels))
-    samples = np.arange(hand.signal.shape[1])
-    is_known, is_lost = np.isfinite(hand.signal).all(axis=0), _lost_by_tracker(recording, code)
-    if is_lost.mean() <= 0.5:
-        is_known &= ~is_lost
-    if not is_known.any():
-        return ""
-    bridged = np.array([np.interp(samples, samples[is_known], course[is_known]) for course in hand.signal])
     onset = Onset(channels=channels, within=min(_LONGEST_WAIT, float(np.median(np.diff(markers)))))
-    moved = onset.align(replace(hand, signal=bridged), classes)
+    moved = onset.align(recording, classes)
     onsets = np.array([event.onset for event in moved.events if is_named(event, classes)])
     if len(onsets) < len(markers) / 2:
         return f"{recording.origin}: after most markers the hand shows no clear start of a movement."
