@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegbench.commands.onset_checks import onset_warnings
-from eegbench.commands.proposals import Contents, by_place, likely_classes, proposals, repeated_events
+from eegbench.commands.proposals import by_place, likely_classes, repeated_events
 from eegbench.commands.starter_yaml import starter_yaml
 from eegbench.commands.survey import Survey, survey_of
 from eegbench.data.readers.building import VOLTAGE_KINDS
@@ -41,9 +41,7 @@ def _yaml(survey: Survey, events: Counter[str], about_onsets: Sequence[str]) -> 
         size = np.median(list(survey.files[0].brain.values()))
         hints.append(f"unit is V, mV, uV or nV. The signal's deviation is {size:.3g}; raw EEG's is 5 to 500 uV.")
     hints += [f"Warning: {text}" for text in about_onsets]
-    labels = {match.label for match in survey.found.matches} - {""}
-    contents = Contents(survey.first[0], events, labels, survey.candidates, shortest)
-    return starter_yaml(survey.found, keys, hints, proposals(contents, survey.keys))
+    return starter_yaml(survey.found, survey.first, events, keys, hints, shortest, survey.candidates)
 
 
 def _about_target(target: Candidate, rate_known: bool) -> dict[str, Any]:

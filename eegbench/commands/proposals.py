@@ -35,7 +35,8 @@ class Contents(NamedTuple):
     events: Counter[str]  # of all files
     labels: Collection[str]  # classes that the paths give
     candidates: Sequence[Candidate]  # of the first file
-    shortest: float | None  # seconds of the shortest file; None where the rate is not known
+    shortest: float | None  # seconds of the shortest file
+    rate_known: bool
 
 
 def likely_classes(events: Counter[str]) -> list[str]:
@@ -79,7 +80,7 @@ def proposals(contents: Contents, given: Mapping[str, Any]) -> list[Proposal]:
 
 
 def _of_classes(contents: Contents) -> Proposal:
-    first, rate_known = contents.first, contents.shortest is not None
+    first, rate_known = contents.first, contents.rate_known
     start, stop = 0.0, 3.0
     window: dict[str, Any] = {"tmin": start, "tmax": stop}
     hints = ["A trial runs from tmin to tmax, in seconds from its event."]

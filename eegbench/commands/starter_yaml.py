@@ -1,12 +1,15 @@
 """The YAML of a data set, for a user to start from."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eegbench.commands.proposals import Proposal
+from eegbench.commands.proposals import Contents, proposals
 from eegbench.data.readers import array_files
+from eegbench.data.recording import Recording
 from eegbench.data.sources.pattern import Match
+from eegbench.data.targets.candidates import Candidate
 from eegbench.results.config_file import yaml_text
 from eegbench.text import escaped
 
@@ -56,8 +59,22 @@ def _about_files(found: Found, keys: Mapping[str, Any]) -> tuple[dict[str, Any],
     return content | {"pattern": found.pattern}, [hint]
 
 
-def starter_yaml(found: Found, keys: Mapping[str, Any], hints: Sequence[str], studies: Sequence[Proposal]) -> str:
-    """`hints` are about `keys`. The keys of the first study are in force, and those of the others are comments."""
+def starter_yaml(
+    found: Found,
+    first: Sequence[Recording],
+    events: Counter[str],
+    keys: Mapping[str, Any],
+    hints: Sequence[str] = (),
+    shortest: float | None = None,
+    candidates: Sequence[Candidate] = (),
+) -> str:
+    """The keys of the likeliest study are in force, and those of any other are comments.
+
+    `first` is what the first file holds: a recording, or its epochs. `candidates` are its possible targets, `hints`
+    are about `keys`, and `shortest` is the duration of the shortest file.
+    """
+    labels, rate_known = {match.label for match in found.matches} - {""}, keys.get("sfreq") != "???"
+    studies = proposals(Contents(first[0], events, labels, candidates, shortest, rate_known), keys)
     content, about = _about_files(found, keys)
     opening = f"Save as my_data.yaml, fill in any ???, and run: {_COMMAND} {studies[0].overrides}"
     lines = [*_comments([opening, *about, *hints]), *_lines(content | dict(keys))]

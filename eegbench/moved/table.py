@@ -159,6 +159,7 @@ NEW_PLACES = {
     "study.search_results": "commands.search_results",
     "study.sizing": "fitting.sizing",
     "study.starter": "commands.starter_yaml",
+    "study.starter:likely_classes": "commands.proposals:likely_classes",
     "study.statistics:chance_table": "moved.retired:chance_table",
     "study.statistics:judge_scores": "moved.retired:judge_scores",
     "study.statistics:tested_trials": "moved.retired:tested_trials",
