@@ -6,6 +6,7 @@ defaults:
   - override /audit: none
   - override /baseline: none
 dataset: {n_subjects: 10, same_channels: false}
+model: {slow: false, logarithm: false, curve: false}
 sampling: {test_stride: 0.02}
 explain:
   methods: [patterns]

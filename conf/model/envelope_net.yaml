@@ -8,3 +8,6 @@ low_taps: 100
 n_lags: null
 lag_stride: 20
 start: data
+slow: true
+logarithm: true
+curve: true

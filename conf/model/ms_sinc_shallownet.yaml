@@ -10,3 +10,5 @@ scales: [51, 25]
 pool_length: 10
 dropout: 0.5
 max_norm: 1.0
+start: random
+curve: false

@@ -4,3 +4,4 @@ name: wiener
 features: [level, amplitude, bands]
 decoders: [wiener]
 combine: best
+curve: false

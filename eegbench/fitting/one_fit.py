@@ -281,6 +281,11 @@ class _Fitting:
             unseen = interpret(model, valid, together.numpy(), self.scale, recipe.shape.sfreq)
             for trainer in trainers if options.two_phase else ():
                 trainer.second_phase(train, valid, self._examples(fit.seen))
+            if is_started and not options.two_phase and not any(trainer.best.epoch for trainer in trainers):
+                # No epoch was chosen, so the validation windows are free to serve the start.
+                model.cpu()
+                self._start_from_data(members, excerpt, columns, self._examples(pooled(fit.seen)), fit)
+                model.to(worker_device(recipe.device))
         self.history = trainers[0].history
         self.best_epoch = trainers[0].best.epoch if valid else len(self.history)
         return unseen

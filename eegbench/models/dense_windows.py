@@ -44,9 +44,9 @@ def _moving_mean(x: torch.Tensor, length: int) -> torch.Tensor:
 def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tensor, length: int) -> torch.Tensor:
     """Pooling and lags keep every sample here. The dense layer then takes those that its window would have kept."""
     x, stride, from_end = signal[None], 1, False
-    *layers, dense = network.children()
-    assert isinstance(dense, Dense)
-    for layer in layers:
+    layers = list(network.children())
+    last, dense = next((place, layer) for place, layer in enumerate(layers) if isinstance(layer, Dense))
+    for layer in layers[:last]:
         if isinstance(layer, NormActivatePool):
             activity = layer.activation(x if layer.norm is None else layer.norm(x))
             x, stride = _moving_mean(activity, layer.pool.length), layer.pool.stride
@@ -64,4 +64,6 @@ def _network_along(network: nn.Module, signal: torch.Tensor, starts: torch.Tenso
         later = columns[place * stride :]
         rows = later.narrow(0, int(starts[0]), len(starts)) if at_every_sample else later.index_select(0, starts)
         outputs = torch.addmm(outputs, rows, weight[..., place].T)
+    for layer in layers[last + 1 :]:
+        outputs = layer(outputs)
     return outputs

@@ -14,14 +14,15 @@ from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import evidence
 from eegbench.models.cross_validated_ridge import InnerFold, cross_validated_ridge
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
-from eegbench.models.lag_features import Band, Kind, Measure, measures, source_filters
+from eegbench.models.lag_features import LOG_FLOOR, MEMORIES, Band, Kind, Measure, fading, measures, source_filters
 from eegbench.models.lag_windows import Windows
+from eegbench.models.layers import spd
+from eegbench.models.output_curve import fit_curves, through_curves
 
 Arrays = dict[str, np.ndarray]
 Form = Literal["wiener", "kernel", "kalman"]
-_MEMORIES = (0.15, 0.5, np.inf)  # in windows; a bin's prior weight falls by e over that time
 _N_FINALISTS, _LEAST_WEIGHT, _SPREADING = 3, 0.02, 0.02
-_FLOOR = 0.05  # of a row's mean amplitude: a silent bin has no logarithm
+_SHRINKAGE = 0.03  # of the covariances that carry a filter from other subjects to a new one
 
 
 class _Member(NamedTuple):
@@ -72,6 +73,25 @@ def _outputs(means: np.ndarray, arrays: Arrays) -> np.ndarray:
     return np.asarray(x @ arrays["weights"] + arrays["biases"])
 
 
+def _channel_covariance(levels: np.ndarray) -> np.ndarray:
+    """(channels, channels), of the latest bin."""
+    return np.atleast_2d(np.cov(levels[..., 0].T)).astype(np.float32)
+
+
+def _carried_over(arrays: Arrays, levels: np.ndarray) -> Arrays:
+    """Other subjects' filter on levels, for a subject who has these `levels`.
+
+    A filter is a pattern divided by the background's covariance (Haufe et al. 2014). Heads share the pattern, roughly,
+    but not the background, and that can be measured from few trials.
+    """
+    covariance, gain = _channel_covariance(levels), arrays["gain"][..., None]
+    theirs, ours = (spd.shrunk(matrix.astype(float), _SHRINKAGE) for matrix in (arrays["covariance"], covariance))
+    filters = arrays["weights"].reshape(*gain.shape[:2], -1) * gain
+    filters = np.tensordot(np.linalg.lstsq(ours, theirs)[0], filters, 1)
+    weights = filters.reshape(arrays["weights"].shape)
+    return arrays | {"weights": weights, "gain": np.ones_like(arrays["gain"]), "covariance": covariance}
+
+
 class _Reading:
     """A measure, as it is or as its logarithm, with the members that can be made of it."""
 
@@ -82,11 +102,10 @@ class _Reading:
 
     def _scaled(self, fold: int, memory: float) -> tuple[np.ndarray, Arrays]:
         means = self._features.by_fold[min(fold, len(self._features.by_fold) - 1)]
-        arrays = {"floor": _FLOOR * means.mean((0, 2))[:, None] + 1e-20} if self.logarithm else {}
+        arrays = {"floor": LOG_FLOOR * means.mean((0, 2))[:, None] + 1e-20} if self.logarithm else {}
         values = np.log(means + arrays["floor"]) if arrays else means
         centre, spread = values.mean((0, 2), dtype=float)[:, None], values.std((0, 2), dtype=float)[:, None]
-        fading = np.exp(-np.arange(self._n_bins) / (memory * self._n_bins))
-        gain = fading / np.sqrt(np.mean(fading**2)) / np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
+        gain = fading(self._n_bins, memory) / np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
         arrays |= {"centre": centre.astype(np.float32), "gain": gain.astype(np.float32)}
         arrays |= {"filters": self._features.filters[fold]} if self._features.filters else {}
         return _standardised(means, arrays), arrays
@@ -102,7 +121,13 @@ class _Reading:
         lags = (
             "all lags alike" if memory == np.inf else f"lags that fade over {memory * self._n_bins * self._bin:.2g} s"
         )
+        if not self._features.measure.kernels and "support" not in arrays:
+            arrays = arrays | {"covariance": self._covariance}
         return _Member(f"{self._name}, {form}, {lags}", self.number, arrays, held_out)
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        return _channel_covariance(self._features.by_fold[0])
 
     def error(self, member: _Member) -> float:
         return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
@@ -117,18 +142,18 @@ class _Reading:
 
     @cached_property
     def plain(self) -> _Member:
-        return self._wiener(_MEMORIES[1])
+        return self._wiener(MEMORIES[1])
 
     @cached_property
     def wieners(self) -> dict[float, _Member]:
-        return {memory: self.plain if memory == _MEMORIES[1] else self._wiener(memory) for memory in _MEMORIES}
+        return {memory: self.plain if memory == MEMORIES[1] else self._wiener(memory) for memory in MEMORIES}
 
     def _best_memory(self) -> float:
         return min(self.wieners, key=lambda memory: self.error(self.wieners[memory]))
 
     def wants_short_bins(self) -> bool:
         """Whether the shortest memory does best, and bins could be shorter."""
-        return self._best_memory() == _MEMORIES[0] and self._features.measure.width > 1
+        return self._best_memory() == MEMORIES[0] and self._features.measure.width > 1
 
     def kernel(self) -> list[_Member]:
         """None on sources, whose folds could not share one kernel."""
@@ -137,8 +162,7 @@ class _Reading:
         judged, memory = self._windows.judged, self._best_memory()
         x, arrays = self._scaled(0, memory)
         size = np.sqrt(x.shape[1], dtype=np.float32)
-        folds = [InnerFold(train[judged], held[judged]) for train, held in self._windows.folds]
-        level = self._windows.y.mean(0)
+        folds, level = self._windows.judged_folds, self._windows.y.mean(0)
         dual, held_out = lag_decoders.kernel_ridge(x[judged] / size, self._windows.y[judged] - level, folds)
         arrays |= {"gain": arrays["gain"] / size, "support": x[judged] / size, "weights": dual, "biases": level}
         return [self._member("kernel ridge", memory, arrays, held_out + level)]
@@ -163,14 +187,15 @@ class _Reading:
 
 class LagCommittee(Estimator):
     """A Wiener filter screens each kind of feature. The best few get each decoder and length of memory, and the
-    held-out outputs of all these are stacked with positive weights, or the best one is taken.
+    held-out outputs of all these are stacked with positive weights, or the best one is taken. With `curve`, the result
+    may be bent to the targets. In transfer, the members of the fit on the other subjects stand beside the new ones.
 
     Penalties, finalists and weights are all chosen on those outputs, so `held_out` flatters the committee: on noise it
     reaches r = 0.2. Its validation score therefore comes from further fits.
     """
 
     tasks = ("regression",)
-    runs_along = True
+    runs_along = can_borrow = inherits = True
 
     def __init__(
         self,
@@ -179,10 +204,11 @@ class LagCommittee(Estimator):
         n_outputs: int,
         sfreq: float,
         band: Band | None = None,
-        features: tuple[Kind, ...] = ("level", "amplitude", "bands", "sources"),
+        features: tuple[Kind, ...] = ("level", "change", "amplitude", "bands", "sources"),
         decoders: tuple[Form, ...] = ("wiener", "kernel", "kalman"),
         combine: Literal["stack", "best"] = "stack",
         order: NonNegativeInt = 2,
+        curve: bool = True,
     ) -> None:
         self._measures = measures(features, n_chans, n_times, n_outputs, sfreq, band or (0, sfreq / 2))
         if not (self._measures and decoders):
@@ -193,6 +219,7 @@ class LagCommittee(Estimator):
         self._measures += [measure.in_short_bins() for measure in self._measures]
         self._n_times, self._n_outputs, self._sfreq = n_times, n_outputs, sfreq
         self._decoders, self._combine, self._order, self._choices = decoders, combine, order, list[Choice]()
+        self._has_curve, self._inherited = curve, Arrays()
 
     def _members(self, windows: Windows) -> list[_Member]:
         finalists: list[_Reading] = []
@@ -221,44 +248,78 @@ class LagCommittee(Estimator):
             raise UserError("The trials are too short to learn how the targets move. Use model=wiener.")
         return members
 
-    def _weights(self, outputs: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Members that read different signals add up, so weights need not sum to one. A penalty spreads them."""
+    def _inherited_members(self, windows: Windows) -> list[_Member]:
+        """The members of the fit on the other subjects. Their weights have seen none of this subject's targets."""
+        members = []
+        by_stretch = [self._seated_features(self._inherited, *stretch) for stretch in windows.stretches()]
+        for place, number in enumerate(self._inherited["measures"].tolist()):
+            arrays = under(f"{place}/", self._inherited)
+            means = np.concatenate([by_member[place] for by_member in by_stretch])
+            arrays = _carried_over(arrays, means) if "covariance" in arrays else arrays
+            outputs = _outputs(means[windows.judged], arrays)
+            shift = windows.y.mean(0) - outputs.mean(0)
+            name = f"{self._measures[number].name}, member {place + 1} of the fit on the other subjects"
+            members.append(_Member(name, number, arrays | {"biases": arrays["biases"] + shift}, outputs + shift))
+        return members
+
+    def _weights(self, outputs: np.ndarray, y: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """Members that read different signals add up, so weights need not sum to one.
+
+        A penalty draws them towards those `expected`. Where these are zero, it spreads them.
+        """
         errors = np.mean((outputs - y) ** 2, (1, 2))
         best = np.asarray(np.arange(len(errors)) == errors.argmin(), float)
         if self._combine == "best":
             return best
         design = outputs.reshape(len(outputs), -1).T / np.sqrt(y.size)
         design = np.vstack([design, np.sqrt(_SPREADING) * np.eye(len(outputs))])
-        weights = nnls(design, np.append(y.ravel() / np.sqrt(y.size), np.zeros(len(outputs))), maxiter=10_000)[0]
+        wanted = np.append(y.ravel() / np.sqrt(y.size), np.sqrt(_SPREADING) * expected)
+        weights = nnls(design, wanted, maxiter=10_000)[0]
         kept = weights * (weights >= _LEAST_WEIGHT * weights.sum())
         return np.asarray(kept * weights.sum() / kept.sum() if kept.any() else best)
+
+    def inherit(self) -> None:
+        self._inherited = self.state
 
     def fit(self, data: TrainingSet) -> None:
         windows = Windows(data, self._n_times)
         members, y, level = self._members(windows), windows.y[windows.judged], windows.y.mean(0)
+        expected = np.zeros(len(members))
+        if self._inherited:
+            members += self._inherited_members(windows)
+            expected = np.append(expected, self._inherited["weights"])
         outputs = np.array([member.held_out for member in members]) - level
-        weights = self._weights(outputs, y - level)
+        weights = self._weights(outputs, y - level, expected)
         seated = [(member, weight) for member, weight in zip(members, weights, strict=True) if weight]
         self.state = {"level": level, "weights": weights[weights > 0]}
         self.state["measures"] = np.array([member.measure for member, _ in seated])
         for place, (member, _) in enumerate(seated):
             self.state |= {f"{place}/{name}": value for name, value in member.arrays.items()}
         stacked, at = level + np.tensordot(weights, outputs, 1), windows.rows[windows.judged]
+        if self._has_curve:
+            self.state["curves"] = fit_curves(stacked, y, windows.judged_folds, windows.n_independent)
+            stacked = through_curves(stacked, self.state["curves"])
         self.held_out = np.column_stack([np.interp(np.arange(len(data.y)), at, column) for column in stacked.T])
         self._choices = [
-            Choice(member.name, evidence(member.held_out, y, len(data.y) / data.overlap), float(weight / weights.sum()))
+            Choice(member.name, evidence(member.held_out, y, windows.n_independent), float(weight / weights.sum()))
             for member, weight in zip(members, weights, strict=True)
         ]
 
+    def _seated_features(self, state: Arrays, signal: np.ndarray, stops: np.ndarray) -> list[np.ndarray]:
+        """Of each member. Those with the same measure and spatial filters share one array."""
+        means, keys = {}, []
+        for place, number in enumerate(state["measures"]):
+            filters = state.get(f"{place}/filters")
+            keys.append((number, None if filters is None else filters.tobytes()))
+            if keys[-1] not in means:
+                means[keys[-1]] = self._measures[number](signal, stops, filters)
+        return [means[key] for key in keys]
+
     def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        level, means = self.state["level"], {}
-        total = level
-        for place, (number, weight) in enumerate(zip(self.state["measures"], self.state["weights"], strict=True)):
-            arrays = under(f"{place}/", self.state)
-            if number not in means:
-                means[number] = self._measures[number](signal, stops, arrays.get("filters"))
-            total = total + weight * (_outputs(means[number], arrays) - level)
-        return total
+        total = level = self.state["level"]
+        for place, means in enumerate(self._seated_features(self.state, signal, stops)):
+            total = total + self.state["weights"][place] * (_outputs(means, under(f"{place}/", self.state)) - level)
+        return through_curves(total, self.state["curves"]) if "curves" in self.state else total
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.along(x, np.array([self._n_times]))

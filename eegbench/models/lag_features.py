@@ -14,11 +14,13 @@ from scipy import linalg, signal
 from eegbench.models.layers import spd
 
 Band = tuple[float, float]
-Kind = Literal["level", "amplitude", "bands", "sources"]
+Kind = Literal["level", "change", "amplitude", "bands", "sources"]
 Stretches = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]  # signals (..., channels, times), windows' stops
 
 WIDE_BANDS = ((8, 14), (14, 32), (32, 70), (70, 200), (200, 450))
 NARROW_BANDS = tuple((0.75 * centre, 1.25 * centre) for centre in 10 * 2 ** (np.arange(11) / 2))
+MEMORIES = (0.15, 0.5, np.inf)  # in windows; a bin's prior weight falls by e over that time
+LOG_FLOOR = 0.05  # of the mean amplitude: a silent bin has no logarithm
 _FINE_BANDS = tuple((0.85 * centre, 1.15 * centre) for centre in 28 * 2 ** (np.arange(13) / 4))  # gamma rhythms
 _BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
 _REFINING, _MOST_SHORT_BINS = 4, 16
@@ -46,6 +48,12 @@ def bin_means(values: np.ndarray, stops: np.ndarray, width: int, count: int) -> 
     return np.asarray(means.reshape(-1, *means.shape[-2:]), np.float32)
 
 
+def fading(n_bins: int, memory: float) -> np.ndarray:
+    """A gain for each bin, the latest first, which makes a ridge regression prefer the recent past."""
+    gains = np.exp(-np.arange(n_bins) / (memory * n_bins))
+    return np.asarray(gains / np.sqrt(np.mean(gains**2)))
+
+
 @dataclass(frozen=True)
 class Measure:
     """The signal's level, or its amplitude after each of `kernels`: under each channel, or in each spatial filter."""
@@ -55,6 +63,7 @@ class Measure:
     n_bins: int
     kernels: tuple[np.ndarray, ...] = ()
     n_sources: int = 0
+    is_relative: bool = False  # to the mean of the window's bins, which frees a level of the electrodes' drift
 
     def __call__(self, x: np.ndarray, stops: np.ndarray, filters: np.ndarray | None = None) -> np.ndarray:
         """`filters` is (kernels, sources, channels)."""
@@ -62,7 +71,8 @@ class Measure:
             np.abs(filtered(x if filters is None else filters[number] @ x, kernel))
             for number, kernel in enumerate(self.kernels)
         ]
-        return np.hstack([bin_means(part, stops - x.shape[-1], self.width, self.n_bins) for part in parts or [x]])
+        means = np.hstack([bin_means(part, stops - x.shape[-1], self.width, self.n_bins) for part in parts or [x]])
+        return means - means.mean(-1, keepdims=True) if self.is_relative else means
 
     def in_short_bins(self) -> "Measure":
         """The latest part of the window alone, for targets that change within a bin."""
@@ -94,12 +104,23 @@ def source_filters(plain: np.ndarray, by_target: np.ndarray, n_sources: int) -> 
     return np.asarray(linalg.eigh((whitened @ whitened).sum(0))[1][:, ::-1][:, :n_sources].T @ whitener)
 
 
-def kernels_within(bands: Sequence[Band], passed: Band, sfreq: float, longest: float) -> dict[str, np.ndarray]:
-    """By name, the analytic kernels of those bands of which the filters let a third or more through."""
+def has_slow_part(passed: Band) -> bool:
+    """Whether the filters leave anything below the rhythms."""
+    return passed[0] < WIDE_BANDS[0][0] / 2
+
+
+def kernels_by_band(bands: Sequence[Band], passed: Band, sfreq: float, longest: float) -> dict[Band, np.ndarray]:
+    """The analytic kernels of those bands of which the filters let a third or more through."""
     inside = [(max(low, passed[0]), min(high, passed[1])) for low, high in bands]
     kept = [part for part, whole in zip(inside, bands, strict=True) if part[1] - part[0] >= (whole[1] - whole[0]) / 3]
-    kernels = {f"{low:.3g}–{high:.3g} Hz": analytic_kernel((low, high), sfreq) for low, high in kept}
-    return {name: kernel for name, kernel in kernels.items() if len(kernel) <= longest}
+    kernels = {band: analytic_kernel(band, sfreq) for band in kept}
+    return {band: kernel for band, kernel in kernels.items() if len(kernel) <= longest}
+
+
+def kernels_within(bands: Sequence[Band], passed: Band, sfreq: float, longest: float) -> dict[str, np.ndarray]:
+    """`kernels_by_band`, under the bands' names."""
+    kernels = kernels_by_band(bands, passed, sfreq, longest)
+    return {f"{low:.3g}–{high:.3g} Hz": kernel for (low, high), kernel in kernels.items()}
 
 
 def measures(
@@ -120,8 +141,10 @@ def measures(
     found = [measure("level")] if "level" in kinds else []
     if sfreq < _LOWEST_RATE:
         return found
+    if "change" in kinds and n_times > 1 and has_slow_part(band):
+        found.append(replace(measure("change of level"), is_relative=True))
     if "amplitude" in kinds and n_times > 2:
-        if band[0] >= WIDE_BANDS[0][0] / 2:
+        if not has_slow_part(band):
             found.append(measure("amplitude", [np.ones(1, np.float32)]))
         found.append(measure("amplitude of the slope", [np.array([1, -1], np.float32)]))
     if "bands" in kinds:

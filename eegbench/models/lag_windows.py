@@ -34,15 +34,28 @@ class Windows:
             self.folds.append(InnerFold(far, np.isin(self.rows, held)))
         self.everything = InnerFold(np.ones(len(self.rows), bool), np.zeros(len(self.rows), bool))
 
-    def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    @property
+    def n_independent(self) -> float:
+        return len(self.data.y) / self.data.overlap
+
+    @property
+    def judged_folds(self) -> list[InnerFold]:
+        """The folds, as masks over the judged windows."""
+        return [InnerFold(train[self.judged], held[self.judged]) for train, held in self.folds]
+
+    def batches(self) -> Iterator[np.ndarray]:
         is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0
+        for x in self.data.batches():
+            kept = is_kept[first : first + len(x)]
+            first += len(x)
+            if kept.any():
+                yield x[kept]
+
+    def stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if self.data.stretches is None:
-            for x in self.data.batches():
-                kept = is_kept[first : first + len(x)]
-                first += len(x)
-                if kept.any():
-                    yield x[kept], np.array([self.n_times])
+            yield from ((x, np.array([self.n_times])) for x in self.batches())
             return
+        is_kept, first = np.isin(np.arange(len(self.data.y)), self.rows), 0
         for x, stops in self.data.stretches():
             kept = is_kept[first : first + len(stops)]
             first += len(stops)

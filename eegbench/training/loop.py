@@ -225,15 +225,23 @@ class Trainer:
             hits = predictions.values.argmax(1) == predictions.true
             record["valid_accuracy"] = float(np.mean(hits))
         if offered_as is not None:
-            first = -record["valid_accuracy"] if self.options.monitor == ACCURACY else record["valid_loss"]
+            loss = record["valid_loss"] * self._head_start(valid, offered_as)
+            first = -record["valid_accuracy"] if self.options.monitor == ACCURACY else loss
             self.best.offer(self.model, (first, record["valid_loss"]), offered_as)
             self._offer_to_folds(valid, outputs, hits, offered_as)
         return record
 
+    def _head_start(self, valid: Examples, epoch: int) -> float:
+        """A factor on the loss of weights that were computed from the data.
+
+        On a second or two of validation, some epoch beats them by luck. The fewer independent windows, the more it needs.
+        """
+        return math.exp(-valid.overlap / len(valid)) if self.is_started and epoch == 0 else 1.0
+
     def _offer_to_folds(self, valid: Examples, outputs: np.ndarray, hits: np.ndarray, epoch: int) -> None:
         """`hits` has an entry per trial."""
         assert self.unseen is not None
-        first = losses = self.unseen.sums_without(self._window_losses(valid, outputs))
+        first = losses = self.unseen.sums_without(self._window_losses(valid, outputs) * self._head_start(valid, epoch))
         if self.options.monitor == ACCURACY:
             first = -self.unseen.sums_without(hits, np.flatnonzero(np.diff(valid.piece, prepend=-1)))
         self.unseen.offer(outputs, first, losses, epoch, self.options.patience)
