@@ -1,6 +1,6 @@
 """Decoders of continuous targets on lagged features, chosen and weighed inside the training data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -15,14 +15,14 @@ from eegbench.models.candidate_weights import evidence
 from eegbench.models.cross_validated_ridge import InnerFold, cross_validated_ridge
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
 from eegbench.models.lag_features import LOG_FLOOR, MEMORIES, Band, Kind, Measure, fading, measures, source_filters
+from eegbench.models.lag_transfer import carried_over, channel_covariance
 from eegbench.models.lag_windows import Windows
-from eegbench.models.layers import spd
 from eegbench.models.output_curve import fit_curves, through_curves
 
 Arrays = dict[str, np.ndarray]
 Form = Literal["wiener", "kernel", "kalman"]
 _N_FINALISTS, _LEAST_WEIGHT, _SPREADING = 3, 0.02, 0.02
-_SHRINKAGE = 0.03  # of the covariances that carry a filter from other subjects to a new one
+_WEIGHT_DEVIATION = 0.5  # in transfer, how far a member's weight may be expected to lie from that in other subjects
 
 
 class _Member(NamedTuple):
@@ -73,25 +73,6 @@ def _outputs(means: np.ndarray, arrays: Arrays) -> np.ndarray:
     return np.asarray(x @ arrays["weights"] + arrays["biases"])
 
 
-def _channel_covariance(levels: np.ndarray) -> np.ndarray:
-    """(channels, channels), of the latest bin."""
-    return np.atleast_2d(np.cov(levels[..., 0].T)).astype(np.float32)
-
-
-def _carried_over(arrays: Arrays, levels: np.ndarray) -> Arrays:
-    """Other subjects' filter on levels, for a subject who has these `levels`.
-
-    A filter is a pattern divided by the background's covariance (Haufe et al. 2014). Heads share the pattern, roughly,
-    but not the background, and that can be measured from few trials.
-    """
-    covariance, gain = _channel_covariance(levels), arrays["gain"][..., None]
-    theirs, ours = (spd.shrunk(matrix.astype(float), _SHRINKAGE) for matrix in (arrays["covariance"], covariance))
-    filters = arrays["weights"].reshape(*gain.shape[:2], -1) * gain
-    filters = np.tensordot(np.linalg.lstsq(ours, theirs)[0], filters, 1)
-    weights = filters.reshape(arrays["weights"].shape)
-    return arrays | {"weights": weights, "gain": np.ones_like(arrays["gain"]), "covariance": covariance}
-
-
 class _Reading:
     """A measure, as it is or as its logarithm, with the members that can be made of it."""
 
@@ -127,7 +108,7 @@ class _Reading:
 
     @cached_property
     def _covariance(self) -> np.ndarray:
-        return _channel_covariance(self._features.by_fold[0])
+        return channel_covariance(self._features.by_fold[0])
 
     def error(self, member: _Member) -> float:
         return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
@@ -220,17 +201,28 @@ class LagCommittee(Estimator):
         self._n_times, self._n_outputs, self._sfreq = n_times, n_outputs, sfreq
         self._decoders, self._combine, self._order, self._choices = decoders, combine, order, list[Choice]()
         self._has_curve, self._inherited = curve, Arrays()
+        self._may_drift = band is None or band[0] == 0
+
+    def _readings(self, windows: Windows, numbers: Sequence[int]) -> Iterator[_Reading]:
+        for number in numbers:
+            features = _Features(self._measures[number], windows, self._sfreq)
+            for logarithm in (False, True) if features.measure.kernels else (False,):  # only an amplitude has one
+                yield _Reading(number, features, logarithm, windows, self._sfreq)
+
+    def _screened(self, windows: Windows) -> Iterator[_Reading]:
+        """Without a high-pass, a level can drift further than any inner fold shows. So it has to beat its change."""
+        n_levels = sum(not measure.kernels for measure in self._measures[: self._n_screened])
+        levels = sorted(self._readings(windows, range(n_levels)), key=lambda reading: reading.error(reading.plain))
+        yield from levels[:1] if self._may_drift else levels
+        yield from self._readings(windows, range(n_levels, self._n_screened))
 
     def _members(self, windows: Windows) -> list[_Member]:
         finalists: list[_Reading] = []
         members = []
-        for number, measure in enumerate(self._measures[: self._n_screened]):
-            features = _Features(measure, windows, self._sfreq)
-            logarithms = (False, True) if measure.kernels else (False,)  # only an amplitude has a logarithm
-            readings = [_Reading(number, features, logarithm, windows, self._sfreq) for logarithm in logarithms]
+        for reading in self._screened(windows):
             if "wiener" in self._decoders:
-                members += [reading.plain for reading in readings]
-            finalists = sorted(finalists + readings, key=lambda reading: reading.error(reading.plain))[:_N_FINALISTS]
+                members.append(reading.plain)
+            finalists = sorted([*finalists, reading], key=lambda one: one.error(one.plain))[:_N_FINALISTS]
         best = finalists[0]
         if best.wants_short_bins():
             number = self._n_screened + best.number
@@ -255,25 +247,25 @@ class LagCommittee(Estimator):
         for place, number in enumerate(self._inherited["measures"].tolist()):
             arrays = under(f"{place}/", self._inherited)
             means = np.concatenate([by_member[place] for by_member in by_stretch])
-            arrays = _carried_over(arrays, means) if "covariance" in arrays else arrays
+            arrays = carried_over(arrays, means) if "covariance" in arrays else arrays
             outputs = _outputs(means[windows.judged], arrays)
             shift = windows.y.mean(0) - outputs.mean(0)
             name = f"{self._measures[number].name}, member {place + 1} of the fit on the other subjects"
             members.append(_Member(name, number, arrays | {"biases": arrays["biases"] + shift}, outputs + shift))
         return members
 
-    def _weights(self, outputs: np.ndarray, y: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    def _weights(self, outputs: np.ndarray, y: np.ndarray, expected: np.ndarray, penalty: float) -> np.ndarray:
         """Members that read different signals add up, so weights need not sum to one.
 
-        A penalty draws them towards those `expected`. Where these are zero, it spreads them.
+        The penalty draws them towards those `expected`. Where these are zero, it spreads them.
         """
         errors = np.mean((outputs - y) ** 2, (1, 2))
         best = np.asarray(np.arange(len(errors)) == errors.argmin(), float)
         if self._combine == "best":
             return best
         design = outputs.reshape(len(outputs), -1).T / np.sqrt(y.size)
-        design = np.vstack([design, np.sqrt(_SPREADING) * np.eye(len(outputs))])
-        wanted = np.append(y.ravel() / np.sqrt(y.size), np.sqrt(_SPREADING) * expected)
+        design = np.vstack([design, np.sqrt(penalty) * np.eye(len(outputs))])
+        wanted = np.append(y.ravel() / np.sqrt(y.size), np.sqrt(penalty) * expected)
         weights = nnls(design, wanted, maxiter=10_000)[0]
         kept = weights * (weights >= _LEAST_WEIGHT * weights.sum())
         return np.asarray(kept * weights.sum() / kept.sum() if kept.any() else best)
@@ -284,12 +276,13 @@ class LagCommittee(Estimator):
     def fit(self, data: TrainingSet) -> None:
         windows = Windows(data, self._n_times)
         members, y, level = self._members(windows), windows.y[windows.judged], windows.y.mean(0)
-        expected = np.zeros(len(members))
+        expected, penalty = np.zeros(len(members)), _SPREADING
         if self._inherited:
             members += self._inherited_members(windows)
             expected = np.append(expected, self._inherited["weights"])
+            penalty += 1 / (_WEIGHT_DEVIATION**2 * windows.n_independent * y.shape[1])
         outputs = np.array([member.held_out for member in members]) - level
-        weights = self._weights(outputs, y - level, expected)
+        weights = self._weights(outputs, y - level, expected, penalty)
         seated = [(member, weight) for member, weight in zip(members, weights, strict=True) if weight]
         self.state = {"level": level, "weights": weights[weights > 0]}
         self.state["measures"] = np.array([member.measure for member, _ in seated])

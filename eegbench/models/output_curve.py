@@ -1,4 +1,4 @@
-"""A rising curve from a decoder's output to the target: the second stage of a Wiener cascade (Hunter and Korenberg 1986).
+"""A rising curve from a decoder's output to the target, as in a Wiener cascade (Hunter and Korenberg 1986).
 
 A muscle rests for most of the time, and a joint has its stops. A linear output wanders where the target cannot.
 """
@@ -27,19 +27,25 @@ def _fitted(outputs: np.ndarray, y: np.ndarray, knots: np.ndarray, penalty: floa
 
 def _curve(outputs: np.ndarray, y: np.ndarray, folds: Sequence[InnerFold], penalty: float) -> np.ndarray:
     inner = np.linspace(*np.quantile(outputs, [_OUTERMOST, 1 - _OUTERMOST]), N_KNOTS - 2)
-    knots, bent = np.array([outputs.min(), *inner, outputs.max()]), outputs.copy()
-    if np.diff(knots).min() > 0:
+    knots = np.array([outputs.min(), *inner, outputs.max()])
+
+    def error(through: np.ndarray) -> float:
+        bent = outputs.copy()
         for train, held in folds:
-            bent[held] = np.interp(outputs[held], knots, _fitted(outputs[train], y[train], knots, penalty))
-    if np.mean((bent - y) ** 2) < (1 - _LEAST_GAIN) * np.mean((outputs - y) ** 2):
-        return np.array([knots, _fitted(outputs, y, knots, penalty)])
+            bent[held] = np.interp(outputs[held], through, _fitted(outputs[train], y[train], through, penalty))
+        return float(np.mean((bent - y) ** 2))
+
+    if np.diff(knots).min() > 0:
+        straight = min(np.mean((outputs - y) ** 2), error(knots[[0, -1]]))
+        if error(knots) < (1 - _LEAST_GAIN) * straight:
+            return np.array([knots, _fitted(outputs, y, knots, penalty)])
     return np.zeros((2, N_KNOTS))
 
 
 def fit_curves(held_out: np.ndarray, y: np.ndarray, folds: Sequence[InnerFold], n_independent: float) -> np.ndarray:
     """(targets, 2, knots): the knots and the heights of each target's curve, from held-out outputs (windows, targets).
 
-    They are all zero where a curve does not clearly lower the error in folds that it was not fitted on.
+    They are all zero where a curve does not clearly beat a straight line in folds that it was not fitted on.
     """
     penalty = _PRIOR_WINDOWS / n_independent
     return np.array([_curve(outputs, target, folds, penalty) for outputs, target in zip(held_out.T, y.T, strict=True)])

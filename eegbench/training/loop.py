@@ -234,7 +234,7 @@ class Trainer:
     def _head_start(self, valid: Examples, epoch: int) -> float:
         """A factor on the loss of weights that were computed from the data.
 
-        On a second or two of validation, some epoch beats them by luck. The fewer independent windows, the more it needs.
+        On a second or two of validation some epoch beats them by luck, so fewer windows must show a larger gain.
         """
         return math.exp(-valid.overlap / len(valid)) if self.is_started and epoch == 0 else 1.0
 

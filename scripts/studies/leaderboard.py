@@ -1,4 +1,4 @@
-"""Every classifier and recipe on the real recordings. Prints the tables of docs/recommended.md.
+"""Every decoder and recipe on the real recordings. Prints the tables of docs/recommended.md and docs/models.md.
 
 Fits stay in the store, so a study that is stopped goes on where it was.
 """
@@ -13,7 +13,7 @@ from real_sets import NULL_SETS, null_overrides_for, overrides_for
 from scipy import stats
 from study_tools import print_table, table_of, train
 
-from eegbench.stats.metrics import ACCURACY
+from eegbench.stats.metrics import ACCURACY, PEARSON_R
 from eegbench.stats.reliability import calibration_error, pooled_bins
 
 SETS = ("physionet", "ds003810", "bciiv2b")
@@ -23,6 +23,11 @@ CLASSICAL = ("riemann_lr", "fbcsp_rlda", "slow_lda")
 NETWORKS = (
     "sinc_shallownet", "eegnet", "ms_sinc_shallownet", "envelope_net", "shallow_convnet", "deep_convnet",
     "source_cnn", "eegnet_lstm", "stacked_gru", "stacked_lstm",
+)  # fmt: skip
+CONTINUOUS_SETS = ("dorsiflexion", "knee_sitting", "knee_standing", "knee_walking", "m1_spikes")
+REGRESSORS = (
+    "recommended_continuous", "recommended_envelope_net", "recommended_ms_sinc", "wiener", "kalman", "ridge",
+    "envelope_net", "pls_ukf",
 )  # fmt: skip
 N_SEEDS = {("recommended_network", "online"): 3}
 SETTINGS = {
@@ -82,6 +87,21 @@ def print_leaderboard(home: Path, decoders: Sequence[str]) -> None:
             print(f"| `{decoder}` | {adapt} | {' | '.join(cells_of(home, decoder, adapt))} |", flush=True)
 
 
+def regressor_cell(home: Path, decoder: str, name: str) -> str:
+    """The mean r, with R² and the RMSE."""
+    choice = f"{'experiment' if decoder.startswith('recommended') else 'model'}={decoder}"
+    run = train(home, name, [choice, *overrides_for(name, home), *SCORES_ALONE, "live=none"])
+    means = run.scores.groupby("metric")["value"].mean()
+    return f"{means[PEARSON_R]:.3f} (R² {means['r2']:.2f}, RMSE {means['rmse']:.1f})"
+
+
+def print_regressors(home: Path, decoders: Sequence[str]) -> None:
+    print(f"| Decoder | {' | '.join(CONTINUOUS_SETS)} |\n" + "|---" * (1 + len(CONTINUOUS_SETS)) + "|")
+    for decoder in decoders:
+        cells = (regressor_cell(home, decoder, name) for name in CONTINUOUS_SETS)
+        print(f"| `{decoder}` | {' | '.join(cells)} |", flush=True)
+
+
 def leave_one_set_out(home: Path) -> pd.DataFrame:
     """Each set is scored with the setting that does best on the other two."""
     recipe = ["experiment=recommended", "strategy=tl_ws", "strategy.adapt=online"]
@@ -122,12 +142,15 @@ if __name__ == "__main__":
     parser.add_argument("decoders", nargs="*", default=everything)
     parser.add_argument("--home", type=Path, default=Path("outputs"))
     parser.add_argument("--settings", action="store_true", help="compare settings of the recipe instead")
+    parser.add_argument("--regressors", action="store_true", help="score the decoders of continuous targets instead")
     parser.add_argument("--confidence", nargs="+", metavar="SET", help="judge the recipes' confidence on these sets")
     parser.add_argument("--overrides", nargs="+", default=[], help="for --confidence, such as strategy=tl_ws")
     arguments = parser.parse_args()
     home = arguments.home.resolve()
     if arguments.settings:
         print_table(leave_one_set_out(home))
+    elif arguments.regressors:
+        print_regressors(home, REGRESSORS if arguments.decoders is everything else arguments.decoders)
     elif arguments.confidence:
         recipes = RECIPES if arguments.decoders is everything else arguments.decoders
         print_confidence(home, recipes, arguments.confidence, arguments.overrides)

@@ -95,7 +95,9 @@ def test_causal_resampling_keeps_a_slow_wave_and_stops_an_alias():
     ("data", "choice", "least"),
     [
         ("knee_sitting", "experiment=recommended_continuous", 0.96),
-        ("knee_sitting", "model=envelope_net", 0.85),
+        ("knee_sitting", "model=envelope_net", 0.94),
+        ("m1_spikes", "model=envelope_net", 0.8),
+        ("m1_spikes", "experiment=recommended_ms_sinc", 0.8),
         ("m1_spikes", "experiment=recommended_continuous", 0.88),
         ("m1_spikes", "model=kalman", 0.85),
         ("m1_spikes", "model=pls_ukf", 0.82),
