@@ -1,6 +1,6 @@
 """MS-Sinc-ShallowNet."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -103,7 +103,8 @@ class MsSincShallowNet(Chained):
         bank.spatial[used] *= gains[:, None]
         bank.bias[used] = _SLOW_BIAS * is_slow - gains * sample.mean((0, 2))
         signs = torch.zeros(len(bank.spatial)).index_put_((used,), torch.where(is_slow, 1.0, -3 / _RHYTHM_SIZE))
-        for number, (depthwise, pointwise) in enumerate(branch[0] for branch in self.branches):
+        convolutions: list[Any] = [next(branch.children()) for branch in self.branches]
+        for number, (depthwise, pointwise) in enumerate(convolutions):
             length = depthwise.weight.shape[1]
             taps = torch.hann_window(length + 2, periodic=False)[1:-1] if number else torch.eye(length)[length // 2]
             depthwise.weight.copy_(taps / taps.sum())

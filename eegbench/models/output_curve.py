@@ -26,8 +26,8 @@ def _fitted(outputs: np.ndarray, y: np.ndarray, knots: np.ndarray, penalty: floa
 
 
 def _curve(outputs: np.ndarray, y: np.ndarray, folds: Sequence[InnerFold], penalty: float) -> np.ndarray:
-    inner = np.linspace(*np.quantile(outputs, [_OUTERMOST, 1 - _OUTERMOST]), N_KNOTS - 2)
-    knots = np.array([outputs.min(), *inner, outputs.max()])
+    low, high = np.quantile(outputs, [_OUTERMOST, 1 - _OUTERMOST])
+    knots = np.array([outputs.min(), *np.linspace(low, high, N_KNOTS - 2), outputs.max()])
 
     def error(through: np.ndarray) -> float:
         bent = outputs.copy()
