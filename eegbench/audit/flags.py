@@ -144,7 +144,10 @@ def _judge_control(
     elif losses:
         source, source_p = _strongest(readers)
         best = max(float(wide[0].mean()) for wide in readers.values())
-        leaning["leans"] = _leans_on_source(mean_loss(list(losses.values())), best, source_p, chance)
+        loss = mean_loss(list(losses.values()))
+        # What a stand-in takes out may be the cortex's, so a small loss is to be expected.
+        is_telling = not control.stand_in or is_large(loss, chance)
+        leaning["leans"] = is_telling and _leans_on_source(loss, best, source_p, chance)
         leaning["best_reader"] = {
             "score": float(readers[source][0].mean()),
             "p_corrected": min(1.0, n_tests * source_p),

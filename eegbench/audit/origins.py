@@ -72,12 +72,14 @@ class Origins:
         source = Source(component, band, field.origin, field.odds, field.electrode, region_of(field.dipole), field.fit)
         # Once it is whitened, the eyes' broad field may peak anywhere. A small cap cannot tell it from the cortex's.
         sees_eyes = any(control.name == "eyes" and not control.stand_in for control in self._sited)
-        if sees_eyes and field.eye_fit >= _LEAST_EYE_FIT:
+        # The noise of an estimated pattern is mostly blinks, so a source further back can fit the eyes too.
+        is_like_eyes = field.eye_fit >= _LEAST_EYE_FIT and (source.region == "frontal" or field.origin != Origin.BRAIN)
+        if sees_eyes and is_like_eyes:
             return source._replace(control="eyes")
         for control in (control for control in self._sited if peak in control.site and top > control.lowest):
             # An uneven or common pattern peaks somewhere too, but by chance. And the cortex also peaks at a stand-in.
             is_local = field.origin not in (Origin.UNEVEN, Origin.COMMON)
-            if field.eye_fit >= _LEAST_EYE_FIT if control.stand_in else is_local:
+            if is_like_eyes if control.stand_in else is_local:
                 return source._replace(control=control.name)
         return source
 
