@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 import mne
 import numpy as np
 
-from eegbench.data.recording import Channel, Layout
+from eegbench.data.recording import Channel, Layout, Recording
 
 MONTAGE = "colin27_1005"
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
@@ -107,6 +107,17 @@ def with_kind(layout: Layout, rows: Sequence[int], kind: str) -> Layout:
 def rows_named(layout: Layout, names: Sequence[str]) -> list[int]:
     """The rows of these channels, in any usual spelling."""
     return layout.rows([name if name in layout.names else clean_name(name) for name in names])
+
+
+def marked_rows(recordings: Sequence[Recording]) -> list[int]:
+    """The first recording's brain channels that any of the recordings marks as bad."""
+    layout, marked = recordings[0].layout, {name for recording in recordings for name in recording.bads}
+    if not marked:
+        return []
+    names = layout.names
+    # A grid may have both a T3 and a T7, so a name that stands in the layout means that channel alone.
+    spellings = {clean_name(name).casefold() for name in marked if name not in names}
+    return [row for row in layout.brain if names[row] in marked or clean_name(names[row]).casefold() in spellings]
 
 
 def describe_channels(channels: Sequence[Channel]) -> tuple[Channel, ...]:

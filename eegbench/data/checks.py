@@ -1,13 +1,18 @@
 """What is wrong with a signal, or looks it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from eegbench.data.breaks import is_bad, unbroken_pieces
+from eegbench.data.channels import marked_rows
 from eegbench.data.recording import Event, Recording
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note, prefixed
+
+_MOST_WINDOWS = 60
 
 
 def _refuse_what_is_no_signal(recording: Recording) -> None:
@@ -27,11 +32,21 @@ def _refuse_what_is_no_signal(recording: Recording) -> None:
     )
 
 
+def _without_holes_in_marked_channels(recording: Recording) -> Recording:
+    """Some programs fill a bad channel with NaN. It is mended or left out later, so zeros serve as well."""
+    rows = marked_rows([recording])
+    if np.isfinite(recording.signal[rows]).all():
+        return recording
+    signal = recording.signal.copy()
+    signal[rows] = np.nan_to_num(signal[rows], posinf=0, neginf=0)
+    return replace(recording, signal=signal)
+
+
 def check_signal(recording: Recording) -> Recording:
     """Refuse what cannot be decoded, and name what looks wrong."""
     _refuse_what_is_no_signal(recording)
     for note in amplitude_notes(recording):
-        recording = recording.noting(f"{recording.origin}: {note}")
+        recording = recording.noting(prefixed(recording.origin, note))
     return recording
 
 
@@ -43,6 +58,7 @@ def checked_pieces(recording: Recording, keep_bad: bool = False) -> list[Recordi
         # Some programs blank a rejected epoch. It stays as a flat one under a bad span, so that it is counted.
         blanked = (*recording.events, Event(0, "BAD_blank", recording.duration))
         return [replace(recording, signal=np.zeros_like(recording.signal), events=blanked, missing=None)]
+    pieces = [_without_holes_in_marked_channels(piece) for piece in pieces]
     longest = max(pieces, key=lambda piece: piece.signal.shape[1])
     for number, piece in enumerate(pieces):
         if piece is longest:
@@ -56,23 +72,44 @@ def checked_pieces(recording: Recording, keep_bad: bool = False) -> list[Recordi
 
 
 def amplitude_notes(recording: Recording, unit_is_known: bool = True) -> list[str]:
-    """Notes on flat and loud channels, and on an implausible overall size if the unit is known."""
+    """Notes on flat and loud channels, and on an implausible overall size if the unit is known.
+
+    Channels that the file marks as bad have a note of their own.
+    """
     rows, names = recording.layout.brain, recording.layout.names
     signal = recording.signal
     if signal.size < 100_000:  # one call for a small one; a row at a time spares the memory of a large one
         spread = signal[rows].std(axis=1, dtype=float).tolist()
     else:
         spread = [float(signal[row].std(dtype=float)) for row in rows]
-    notes = []
-    if flat := [names[row] for row, value in zip(rows, spread, strict=True) if value == 0]:
-        notes.append(f"flat channels: {', '.join(flat)}.")
+    notes: list[str] = []
+    marked = marked_rows([recording])
+    if flat := [names[row] for row, value in zip(rows, spread, strict=True) if value == 0 and row not in marked]:
+        notes.append(Note(f"flat channels: {', '.join(flat)}.", "flat_channels"))
     if recording.layout.rows_of_kind("spikes", "emg") == rows:  # a muscle or a neuron may be all but silent
         return notes
     if unit_is_known and any(spread):
         typical = median(value for value in spread if value > 0)
         if not 0.1 <= typical <= 1e4:
-            notes.append(f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit.")
+            text = f"a typical amplitude of {typical:.2g} µV is implausible; check dataset.unit."
+            notes.append(Note(text, "implausible_amplitude", "grave"))
     limit = 10 * median(spread) if len(rows) > 3 else 0
-    if loud := [names[row] for row, value in zip(rows, spread, strict=True) if value > limit > 0]:
-        notes.append(f"implausibly large, at over ten times the others' amplitude: {', '.join(loud)}.")
+    if loud := [names[row] for row, value in zip(rows, spread, strict=True) if value > limit > 0 and row not in marked]:
+        text = f"implausibly large, at over ten times the others' amplitude: {', '.join(loud)}."
+        notes.append(Note(text, "loud_channels"))
     return notes
+
+
+def sampled_windows(recordings: Sequence[Recording], rows: Sequence[int]) -> np.ndarray:
+    """(windows, rows, times) from all over the recordings: whole seconds, or whole epochs where those are shorter."""
+    lengths = [recording.signal.shape[1] for recording in recordings]
+    length = min(max(8, recordings[0].layout.samples(1.0)), max(lengths))
+    starts = [(number, start) for number, n in enumerate(lengths) for start in range(0, n - length + 1, length)]
+    chosen = [starts[place] for place in np.unique(np.linspace(0, len(starts) - 1, _MOST_WINDOWS).astype(int))]
+    return np.array([recordings[number].signal[list(rows), start : start + length] for number, start in chosen], float)
+
+
+def sizes_of(windows: np.ndarray) -> np.ndarray:
+    """Each channel's usual deviation within a window, which offsets, drifts and rare artefacts hardly change."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.median(np.nan_to_num(windows.std(axis=2)), axis=0))

@@ -8,6 +8,7 @@ import numpy as np
 from eegbench.data.channels import clean_name, standard_channel
 from eegbench.data.recording import Channel, Layout
 from eegbench.errors import listing
+from eegbench.notes import Note
 
 _NUMBERED = re.compile(r".*(eeg|ecog|electrode).*|(ch|chan|channel|[a-z]{0,3})[ _.#-]*\d+", re.IGNORECASE)
 _AXIS = re.compile(r"(?i:[va]?[xyz]|.+[ _.:-][va]?[xyz])|.*[a-z]{3}[XYZ]")
@@ -39,11 +40,12 @@ def rows_without_evidence(layout: Layout, vouched: Collection[str] = ()) -> list
     return sorted(unclear if len(placed) > len(staying) else unclear - staying)
 
 
-def left_out_note(names: Sequence[str], key: str) -> str:
+def left_out_note(names: Sequence[str], key: str) -> Note:
     """Says which channels stay out, and that `key` lets them in."""
-    return (
+    return Note(
         f"Left out of the model's input, with no place on the scalp or other sign of EEG: {listing(names, 12)}. "
-        f"To let one in, set {key}={{{names[0]}:eeg}}."
+        f"To let one in, set {key}={{{names[0]}:eeg}}.",
+        "no_evidence_of_eeg",
     )
 
 

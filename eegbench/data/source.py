@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from eegbench.data.tasks import ClassTask, Task
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
 
+BadChannels = Literal["repair", "exclude", "keep"]
+
 
 class Source(Settings):
     """A data set: its subjects, each subject's recordings, and the task."""
@@ -34,6 +36,7 @@ class Source(Settings):
     exclude: Names = ()
     channel_kinds: dict[str, ChannelKind] | None = None
     keep_bad: bool = False
+    bad_channels: BadChannels = "repair"  # what becomes of those that the files mark
 
     @abstractmethod
     def available_subjects(self) -> list[str]: ...
@@ -64,7 +67,9 @@ class Source(Settings):
     def reading(self) -> dict[str, Any]:
         """The keys that a decoder needs, to read a new file as these were read."""
         keys = {*Reading.model_fields, "onset", "events_column"} if isinstance(self, Reading) else {"keep_bad"}
-        keys.add("rest")
+        keys |= {"rest", "bad_channels"}
+        if getattr(self, "events_file", None):
+            keys |= {"events_file", "pattern"}  # together they tell where a new file's table lies
         return self.model_dump(mode="json", include=keys, exclude_defaults=True)
 
     def subject_ids(self) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from eegbench.data.recording import Layout
+from eegbench.data.recording import Layout, Stated
 from eegbench.data.tasks import ContinuousTask, Task
 from eegbench.notes import PlacedNote, placed
 from eegbench.settings import Settings, digest
@@ -21,6 +21,16 @@ class Removed(Settings):
     step: str
     shares: dict[str, float]  # channel → the variance of what was taken, over the variance before
     what: str = ""
+
+
+class Profile(Settings):
+    """What a file's signal was like before any step. None means that it could not be told."""
+
+    stated: Stated = Stated()
+    ending: str = ""  # of the file's name
+    size: float = 0.0  # µV: a channel's usual deviation within a second
+    sums_to_zero: bool | None = None  # as it does with the average reference
+    names_fit: bool | None = None  # whether electrodes that lie side by side correlate best
 
 
 class Tally(NamedTuple):
@@ -55,6 +65,7 @@ class TrialsInfo(Settings):
     unmatched: tuple[str, ...] = ()  # channels that the data set's keys name and no recording has
     side_channels: tuple[str, ...] = ()  # of motion, EMG or ECG, which all recordings hold beside the model's
     has_surroundings: bool = True  # whether any recording holds signal outside a trial
+    profiles: tuple[Profile, ...] = ()  # each different one among the files
 
     def all_notes(self) -> list[PlacedNote]:
         """With those of which only the text is known, as in the entries of an earlier release."""

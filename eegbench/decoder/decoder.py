@@ -8,7 +8,7 @@ import numpy as np
 
 from eegbench.data.recording import Layout
 from eegbench.data.tasks import Task
-from eegbench.data.trials import Trials
+from eegbench.data.trials import Profile, Trials
 from eegbench.decoder.adaptation import DriftReference, Follower
 from eegbench.models import Model, ModelSpec, Shape
 from eegbench.models.confidence import with_gain
@@ -34,6 +34,7 @@ class DecoderInfo(Settings):
     trial_channels: tuple[str, ...]  # after those steps
     layout: Layout  # what the model sees
     reading: dict[str, Any]  # the data set's keys that say how its files are read
+    trained_on: tuple[Profile, ...] = ()  # empty before format version 3
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ from eegbench.errors import UserError
 from eegbench.models.any_model import load_state, state_of, under
 from eegbench.training.objective import TargetScale
 
-FORMAT_VERSION = 3  # 2 added candidates and the reference of a decoder that follows drift, and 3 the gain
+FORMAT_VERSION = (
+    3  # 2 added candidates and the reference of a decoder that follows drift, and 3 the gain and `trained_on`
+)
 SUFFIX = ".safetensors"
 
 

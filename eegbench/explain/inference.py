@@ -91,7 +91,7 @@ def _between_classes(table: pd.DataFrame, _: Explain) -> Iterator[Row]:
             for name, rows in of_band.groupby("target", sort=False)
         }
         for a, b in combinations(maps, 2):
-            difference = (maps[a] - maps[b]).dropna()
+            difference = (maps[a] - maps[b]).dropna(how="all").dropna(axis=1)  # subjects with both; channels of all
             if len(difference) > 1:
                 for time in difference.columns.unique("time"):
                     rows = zip(permutation_t(difference[time].to_numpy()), difference[time].columns, strict=True)

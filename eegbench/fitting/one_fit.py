@@ -132,6 +132,9 @@ class _Fitting:
             layout=recipe.layout,
             trial_channels=info.layout.names,
             reading=info.reading,
+            trained_on=tuple(
+                dict.fromkeys(profile for part in fit.seen for profile in cohort[part.subject].info.profiles)
+            ),
         )
         training = {part.subject: [cohort[part.subject].signals[t] for t in part.trials] for part in pooled(fit.seen)}
         # Weights that transfer expect the scaling that they were trained with.

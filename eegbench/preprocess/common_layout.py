@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from eegbench.data.recording import Layout, Recording
+from eegbench.data.recording import Channel, Layout, Recording
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note
 from eegbench.preprocess.resampling import Resample
 
 
@@ -24,11 +25,28 @@ def common_layouts(layouts: Sequence[Layout], same_channels: bool = True) -> lis
     return [(common if same_channels else layout).model_copy(update=rate) for layout in layouts]
 
 
+def joint_layout(layouts: Sequence[Layout]) -> Layout:
+    """The first layout, followed by the channels that only the others have."""
+    channels: dict[str, Channel] = {}
+    for layout in layouts:
+        for channel in layout.channels:
+            channels.setdefault(channel.name.casefold(), channel)
+    return layouts[0].model_copy(update={"channels": tuple(channels.values())})
+
+
+def separate_layouts(layouts: Sequence[Layout]) -> list[Layout]:
+    """As `common_layouts`, but each keeps all its channels. They come in one order, with one spelling."""
+    joint = joint_layout(common_layouts(layouts, same_channels=False))
+    return [joint.take(sorted(joint.rows(layout.names))) for layout in layouts]
+
+
 def conform(recording: Recording, layout: Layout) -> Recording:
     """The recording with the channels of `layout`, in its order and at its rate."""
     present, rows = recording.layout, recording.layout.rows(layout.names)
     if left_out := [name for row, name in enumerate(present.names) if row not in rows]:
-        recording = recording.noting(f"{recording.origin}: left out {listing(left_out)}, which others lack.")
+        text = f"{recording.origin}: left out {listing(left_out)}, which others of the subject's files lack."
+        recording = recording.noting(Note(text, "channels_that_files_lack"))
     if present.sfreq != layout.sfreq:
-        recording = recording.noting(f"{recording.origin}: resampled from {present.sfreq:g} to {layout.sfreq:g} Hz.")
+        text = f"{recording.origin}: resampled from {present.sfreq:g} to {layout.sfreq:g} Hz."
+        recording = recording.noting(Note(text, "resampled", "minor"))
     return Resample(sfreq=layout.sfreq).apply(recording.take(rows)).relaid(layout)

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from eegbench.data.label_leaks import signal_hashes
+from eegbench.data.profiles import profiled
 from eegbench.data.recording import Layout, Recording
 from eegbench.data.selection import Fates, account_of, choose_trials, loss_notes
+from eegbench.data.source import BadChannels
 from eegbench.data.tasks import ClassTask, MissingEvents, Span, Task
 from eegbench.data.trials import DROPPED_TRIALS, Removed, Tally, Trials, TrialsInfo
 from eegbench.errors import UserError
@@ -16,6 +19,7 @@ from eegbench.memory import require_memory
 from eegbench.notes import Note, PlacedNote, placed
 from eegbench.preprocess.common_layout import common_layouts, conform
 from eegbench.preprocess.learning import measure
+from eegbench.preprocess.marked_channels import MarkedChannels
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep
 
@@ -29,6 +33,7 @@ def make_trials(
     pipeline: Pipeline,
     layout: Layout | None = None,
     calibrate: Calibrator = lambda step, subject, recordings: step.calibrate(subject, recordings),
+    bad_channels: BadChannels = "repair",
 ) -> Trials:
     """Pre-process and cut. `layout` is the one to bring the recordings to; by default, their common one."""
     waiting = list(recordings)
@@ -38,9 +43,11 @@ def make_trials(
     hashes = signal_hashes(waiting)
     unmatched = set.intersection(*(set(recording.unmatched) for recording in waiting))
     sides = set.intersection(*(set(recording.side_channels) for recording in waiting))
-    recorded = layout or common_layouts([recording.layout for recording in waiting])[0]
-    for number, recording in enumerate(waiting):
-        waiting[number] = conform(recording, recorded)
+    marked = MarkedChannels(subject, waiting, pipeline, bad_channels)
+    shared = common_layouts([recording.layout for recording in waiting])[0]
+    recorded = layout or marked.without_left_out(shared)
+    profiles, pipeline = profiled(waiting, recorded), marked.mending(recorded)
+    _conform_all(waiting, shared, recorded, marked)
     steps, removed = run_steps(subject, waiting, pipeline.on_recordings, calibrate)
     n_values = len(waiting[0].signal) * sum(
         span.stop - span.start for recording in waiting for span in task.spans(recording)
@@ -78,8 +85,19 @@ def make_trials(
         unmatched=tuple(sorted(unmatched)),
         side_channels=tuple(sorted(sides)),
         has_surroundings=task.continuous or not is_all_there_is,
+        profiles=profiles,
     )
     return Trials(info, table, signals, targets if task.continuous else None)
+
+
+def _conform_all(recordings: list[Recording], shared: Layout, recorded: Layout, marked: MarkedChannels) -> None:
+    """In place. What all files have and `recorded` lacks is marked as bad, or another subject lacks it."""
+    names = shared.names
+    unused = {name.casefold() for name in names} - {name.casefold() for name in recorded.names}
+    for number, recording in enumerate(recordings):
+        recording = replace(recording, notes=(*recording.notes, *marked.notes(recording, names, recorded)))
+        rows = [row for row, name in enumerate(recording.layout.names) if name.casefold() not in unused]
+        recordings[number] = conform(recording.take(rows), recorded)
 
 
 def _notes_of(subject: str, recordings: Sequence[Recording]) -> list[PlacedNote]:

@@ -28,6 +28,11 @@ class Strategy(Settings):
     final: bool = False
     adapt: Literal["none", "online"] = "none"
 
+    @property
+    def shares_decoders(self) -> bool:
+        """Whether a decoder learns from other subjects than the one that it is tested on."""
+        return self.name in ("loso", "tl_ws")
+
 
 @dataclass(frozen=True)
 class Planner:

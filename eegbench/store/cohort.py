@@ -10,13 +10,14 @@ from eegbench.store.rereading import Rereader
 
 @dataclass(frozen=True)
 class Cohort(Mapping[str, Trials]):
-    """Subject → trials. All have the same rate, and unless the data set says otherwise the same channels."""
+    """Subject → trials. All have the same rate, and the same channels where they share decoders."""
 
     entries: dict[str, Path]
     trials: dict[str, Trials]
     bytes_to_read: float = 0.0  # the memory that one subject's recordings may need
     reader: Rereader | None = None
     fingerprint: str = ""  # of the data set, as it was before it was read
+    notes: tuple[str, ...] = ()  # on what bringing the subjects together has changed
 
     def __getitem__(self, subject: str) -> Trials:
         return self.trials[subject]

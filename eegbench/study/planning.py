@@ -20,6 +20,7 @@ from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
 from eegbench.store.cohort import Cohort
 from eegbench.training.augmentation import Augmenter
+from eegbench.training.options import Augment
 from eegbench.training.sampling import Sampling
 from eegbench.training.weights import named_layers
 
@@ -32,8 +33,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     shape = _shape(study, cohort, layout)
     check_model_size(study.model, shape)
     model = study.model.build(shape)
-    augment = study.training.augment.settled(layout, info.task.outputs)
-    Augmenter(augment, layout, info.task.outputs).check(shape.continuous, isinstance(model, nn.Module))
+    augment = _augment(study, cohort, isinstance(model, nn.Module))
     if isinstance(model, Estimator):
         _check_estimator(study, model, shape.continuous)
     elif study.training.freeze:
@@ -72,6 +72,17 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         _drift_caveat(cohort) if recipe.follows_drift else "",
     ]
     return Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
+
+
+def _augment(study: Study, cohort: Cohort, is_network: bool) -> Augment:
+    """Subjects may have channels of their own, and mirroring needs the twins in each of them."""
+    task = cohort.first.info.task
+    layouts = list(map(study.pipeline.model_layout, dict.fromkeys(trials.info.layout for trials in cohort.values())))
+    settled = [study.training.augment.settled(layout, task.outputs) for layout in layouts]
+    augment = min(settled, key=lambda options: bool(options.mirror))
+    for layout in layouts:
+        Augmenter(augment, layout, task.outputs).check(task.continuous, is_network)
+    return augment
 
 
 def _unbroken_lengths(trials: Trials) -> np.ndarray:

@@ -9,8 +9,9 @@ from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Layout
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
-from eegbench.errors import UserError, suggest
-from eegbench.preprocess.common_layout import common_layouts
+from eegbench.errors import UserError, listing, suggest
+from eegbench.notes import Note
+from eegbench.preprocess.common_layout import common_layouts, joint_layout, separate_layouts
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.runtime.jobs import Job, run_jobs
@@ -29,15 +30,46 @@ def _fill(
     reader: Rereader, subject: str, pipeline: Pipeline, layout: Layout | None, store: Store, folder: Path
 ) -> None:
     source, recordings = reader.source, (reader.first_time if layout is None else reader.again)(subject)
-    trials = make_trials(subject, recordings, source.task(), pipeline, layout, partial(calibrate_once, store))
+    calibrate = partial(calibrate_once, store)
+    trials = make_trials(subject, recordings, source.task(), pipeline, layout, calibrate, source.bad_channels)
     from_source = {"reading": source.reading(), "sorted_by_class": source.is_sorted_by_class()}
     replace(trials, info=trials.info.model_copy(update=from_source)).save(folder)
 
 
+def _notes_on_channels(recorded: Mapping[str, Layout], are_shared: bool) -> tuple[Note, ...]:
+    """Names the channels that only some subjects have, and what became of them."""
+    joint = joint_layout(list(recorded.values()))
+    present = {subject: {name.casefold() for name in layout.names} for subject, layout in recorded.items()}
+    lacking = {
+        subject: [name for name in joint.names if name.casefold() not in had] for subject, had in present.items()
+    }
+    if not any(lacking.values()):
+        return ()
+    who = listing([f"subject {subject} lacks {listing(names, 4)}" for subject, names in lacking.items() if names], 4)
+    if not are_shared:
+        text = f"Each subject keeps their own channels: {who}. A channel's mean is over the subjects who have it."
+        return (Note(text, "channels_that_subjects_lack", "minor"),)
+    gone = [name for name in joint.names if any(name in names for names in lacking.values())]
+    text = (
+        f"Decoders that learn from several subjects need the same channels, so all left out {listing(gone, 12)}: "
+        f"{who}. To keep them, leave those subjects out of dataset.subjects. With strategy=ws, as with "
+        "dataset.same_channels=false, each subject keeps their own."
+    )
+    return (Note(text, "channels_that_subjects_lack", "grave" if len(gone) > len(joint.channels) / 10 else "check"),)
+
+
 def prepare_cohort(
-    source: Source, pipeline: Pipeline, store: Store, workers: Workers, reader: Rereader | None = None
+    source: Source,
+    pipeline: Pipeline,
+    store: Store,
+    workers: Workers,
+    reader: Rereader | None = None,
+    shares_decoders: bool = True,
 ) -> Cohort:
-    """Reads and pre-processes the subjects whose trials are not in the store yet."""
+    """Reads and pre-processes the subjects whose trials are not in the store yet.
+
+    `shares_decoders` says whether a decoder learns from several subjects, who then need the same channels.
+    """
     reader, files = reader or Rereader(source), files_of(source)
     contents = contents_of(source, store, files)
     n_bytes = {subject: bytes_to_read(paths) for subject, paths in files.items()}
@@ -64,7 +96,8 @@ def prepare_cohort(
     entries = prepare(dict.fromkeys(contents))
     trials = {subject: Trials.load(entry) for subject, entry in entries.items()}
     recorded = {subject: of_subject.info.recorded for subject, of_subject in trials.items()}
-    wanted = common_layouts(list(recorded.values()), source.same_channels)
+    layouts, is_separate = list(recorded.values()), source.same_channels and not shares_decoders
+    wanted = separate_layouts(layouts) if is_separate else common_layouts(layouts, source.same_channels)
     odd = {
         subject: layout
         for (subject, found), layout in zip(recorded.items(), wanted, strict=True)
@@ -78,4 +111,5 @@ def prepare_cohort(
         names = next(iter(recorded.values())).names
         raise UserError(f"dataset.{key}: no recording has a channel {name}. {suggest(name, names)}")
     trials |= {subject: Trials.load(entries[subject]) for subject in odd}
-    return Cohort(entries, trials, max(n_bytes.values()), reader, data_fingerprint(source, contents))
+    notes = _notes_on_channels(recorded, shares_decoders) if source.same_channels else ()
+    return Cohort(entries, trials, max(n_bytes.values()), reader, data_fingerprint(source, contents), notes)

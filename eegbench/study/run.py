@@ -70,7 +70,9 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
     imported_code(maker.__module__ for maker in _makers(study))  # notes the user's code as it is now, before any edit
     reads_again = (study.audit.enabled or study.baseline.enabled) and not study.dry_run
     with rereader(study.source, study.store, reads_again) as reader, closing(Workers(study.compute)) as workers:
-        cohort = prepare_cohort(study.source, study.pipeline, study.store, workers, reader)
+        cohort = prepare_cohort(
+            study.source, study.pipeline, study.store, workers, reader, study.strategy.shares_decoders
+        )
         plan = make_plan(study, cohort)
         if study.dry_run:
             return dry_run(study, cohort, plan)

@@ -24,7 +24,19 @@ from eegbench.study.stage import Earlier, Products, Stage, Trained
 from eegbench.training.inference import Predictions
 
 # The keys of `dataset` that choose trials or their samples. Any other may change a trial's label.
-_KEEP_LABELS = ("name", "tmin", "tmax", "subjects", "n_subjects", "sessions", "runs", "include", "exclude", "keep_bad")
+_KEEP_LABELS = (
+    "name",
+    "tmin",
+    "tmax",
+    "subjects",
+    "n_subjects",
+    "sessions",
+    "runs",
+    "include",
+    "exclude",
+    "keep_bad",
+    "bad_channels",
+)
 # Onsets are rounded to this many seconds, as rates differ. It is no round number, so that few lie at an edge.
 _MOMENT = 0.2371
 

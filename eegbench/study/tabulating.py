@@ -34,7 +34,9 @@ def shared_files(cohort: Cohort) -> list[str]:
 def notes_on_the_data(cohort: Cohort, of_the_plan: Iterable[str]) -> list[PlacedNote]:
     """All of a run's notes, the gravest first."""
     of_subjects = (note for trials in cohort.values() for note in trials.info.all_notes())
-    return gravest_first([*map(placed, shared_files(cohort)), *of_subjects, *map(placed, of_the_plan)])
+    return gravest_first(
+        [*map(placed, [*shared_files(cohort), *cohort.notes]), *of_subjects, *map(placed, of_the_plan)]
+    )
 
 
 def cleaning_tables(cohort: Cohort, fits: Fits) -> dict[str, pd.DataFrame]:

@@ -20,6 +20,7 @@ from eegbench.decoder.index import INDEX
 from eegbench.fitting.finished import Fits
 from eegbench.live.replay import needs_future
 from eegbench.notes import NOTES_TABLE, one_for_each_kind
+from eegbench.preprocess.common_layout import joint_layout
 from eegbench.results.config_file import write_config_file
 from eegbench.results.summary import FORMAT_VERSION, LIBRARIES, FitCounts, Headline, NoteKind, Summary, write_summary
 from eegbench.settings import digest
@@ -128,6 +129,9 @@ def summary_of(trained: Trained, given: Products) -> Summary:
     by_metric = subject_means(full_size(given.tables["scores"])).groupby("metric", sort=False)["value"].mean().to_dict()
     headline, outcome = fits.subject_scores(metric), fits.outcome
     notes = one_for_each_kind(notes_on_the_data(cohort, trained.plan.notes), f"{NOTES_TABLE}.csv")
+    # Where a name means the same place in all subjects, the report draws every channel that any of them has.
+    layouts = [trials.info.layout for trials in cohort.values()] if study.source.same_channels else [info.layout]
+    layouts = list(dict.fromkeys(layouts))
     parts: dict[str, Any] = {part.key: part.as_json() for part in given.parts}
     return Summary(
         format_version=FORMAT_VERSION,
@@ -149,8 +153,8 @@ def summary_of(trained: Trained, given: Products) -> Summary:
         note_kinds=[NoteKind(kind=note.kind, gravity=note.gravity) for note in notes],
         blocked=[subject for subject in design.blocked if subject not in design.split_inside_blocks],
         n_trials={subject: len(trials) for subject, trials in cohort.items()},
-        layout=recipe.layout.model_dump(mode="json"),
-        trials_layout=info.layout.model_dump(mode="json"),
+        layout=joint_layout([recipe.for_trials(layout).layout for layout in layouts]).model_dump(mode="json"),
+        trials_layout=joint_layout(layouts).model_dump(mode="json"),
         caveats=trained.plan.caveats,
         same_channels=study.source.same_channels,
         window=recipe.shape.n_times / recipe.shape.sfreq,

@@ -4,3 +4,4 @@ include: null
 exclude: []
 channel_kinds: null
 keep_bad: false
+bad_channels: repair

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from eegbench.data.channels import rows_named
+from eegbench.data.channels import marked_rows, rows_named
 from eegbench.data.head import CENTRE
 from eegbench.data.ids import same_id
 from eegbench.data.recording import Layout, Recording
@@ -25,6 +25,13 @@ def from_neighbours(layout: Layout, usable: Sequence[int]) -> np.ndarray:
     distance[np.eye(len(places), dtype=bool) | ~np.isin(np.arange(len(places)), usable)] = np.inf
     weights = (distance.argsort(1).argsort(1) < N_NEIGHBOURS) / np.maximum(distance, 1e-6)
     return np.asarray(weights / weights.sum(1, keepdims=True))
+
+
+def can_repair(layout: Layout, bad: Sequence[int]) -> bool:
+    """Whether `repair_matrix` has what it needs to mend these rows."""
+    rows = layout.rows_of_kind("eeg")
+    is_placed = len(rows) >= 5 and all(layout.channels[row].position for row in rows)
+    return is_placed and set(bad) <= set(rows) and len(bad) <= len(rows) / 2
 
 
 def repair_matrix(layout: Layout, bad: Sequence[int], method: Method, step: str) -> np.ndarray:
@@ -67,8 +74,9 @@ class Repair(SpatialStep):
                 name
                 for recording in recordings
                 for name, row in zip(names, recording.signal, strict=True)
-                if name in recording.bads or np.ptp(row) < 1e-9
+                if np.ptp(row) < 1e-9
             }
+            bad |= {names[row] for row in marked_rows(recordings)}
         return self.model_copy(update={"channels": tuple(sorted(bad))})
 
     def map(self, layout: Layout) -> SpatialMap:
