@@ -3,13 +3,14 @@
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from eegbench import __version__
-from eegbench.errors import RunFailed, UserError
+from eegbench.errors import AFTER_A_FAULT, RunFailed, UserError, describe, wants_traceback
 from eegbench.notes import one_for_each_kind, placed
 
 
@@ -20,20 +21,19 @@ def _compare(given: argparse.Namespace) -> None:
 
 
 def _keys(pairs: Sequence[str]) -> dict[str, Any]:
-    import yaml
+    from eegbench.config.yaml_reading import yaml_content
 
-    from eegbench.limits import check_yaml
-
-    try:
-        for pair in pairs:
-            check_yaml(pair.partition("=")[2], pair.partition("=")[0])
-        return {
-            key.removeprefix("dataset."): yaml.safe_load(value) for key, value in (pair.split("=", 1) for pair in pairs)
-        }
-    except (ValueError, yaml.YAMLError):
-        raise UserError(
-            f"Cannot read '{' '.join(pairs)}'. Write key=value, as in sfreq=256, and put a path with spaces in quotes."
-        ) from None
+    keys = {}
+    for pair in pairs:
+        key, equals, value = pair.removeprefix("dataset.").partition("=")
+        if not equals:
+            raise UserError(
+                f"Cannot read '{pair}'. Write key=value, as in sfreq=256, and put a path with spaces in quotes."
+            )
+        if value.startswith("{") and value.endswith("}"):  # train takes {a:b}, and YAML needs a space
+            value = re.sub(r"([{,][^{}\[\],:'\"]+):(?! )", r"\1: ", value)
+        keys[key] = yaml_content(value, pair, f"dataset.{key}", is_plain=True)
+    return keys
 
 
 def _inspect(given: argparse.Namespace) -> None:
@@ -200,7 +200,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains
         return 1
     except (UserError, RunFailed, OSError) as error:
-        if os.environ.get("EEGBENCH_TRACEBACK"):
+        if wants_traceback():
             raise
         mend = ". Mend that and run the same command again; finished fits are kept."
         print(f"eegbench: {error}{mend if isinstance(error, OSError) else ''}", file=sys.stderr)
@@ -208,6 +208,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         print(f"eegbench: there is not enough memory for this: {str(error) or 'a size is too large'}.", file=sys.stderr)
         return 2
+    except Exception as error:
+        if wants_traceback():
+            raise
+        print(f"eegbench: {arguments[0]} stopped at {describe(error)}. {AFTER_A_FAULT}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("eegbench: interrupted. The same command goes on from here.", file=sys.stderr)
         return 130

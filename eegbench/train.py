@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from omegaconf import DictConfig
 
 from eegbench.config.first_checks import check_plain_groups
-from eegbench.errors import RunFailed
+from eegbench.errors import AFTER_A_FAULT, RunFailed
 from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_name
 from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.hydra_start import launch
@@ -90,16 +90,16 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> FinishedRun 
         return run
     _note_as_own(settings)
     if failures := run.record.failures:
-        raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}.")
+        raise RunFailed(f"{len(failures)} of the run's jobs failed. The first: {failures[0]}. {AFTER_A_FAULT}")
     return FinishedRun(run.path, run.record.validation_score)
 
 
-def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str]) -> None:
+def compare_sweep(folder: Path, runs: Sequence[Path], failures: Sequence[str], notes: Sequence[str] = ()) -> None:
     """Write the comparison that ends a sweep, and log it."""
     from eegbench.commands.compare import compare
     from eegbench.tracking.runs import track_comparison
 
-    comparison = compare(runs, folder, failures)
+    comparison = compare(runs, folder, failures, notes)
     # It is logged in the home of its first run, which a search's database may have named.
     if is_own_home(Path(comparison.runs[0][1].config["home"]).expanduser()):
         track_comparison(comparison, folder)

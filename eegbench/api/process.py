@@ -4,11 +4,12 @@ import json
 import os
 import pickle
 import sys
+import traceback
 from datetime import timedelta
 from pathlib import Path
 
 from eegbench import train
-from eegbench.errors import RunFailed, UserError
+from eegbench.errors import RunFailed, UserError, describe
 from eegbench.runtime.parent import leave_with_parent
 
 
@@ -22,6 +23,9 @@ def main() -> None:
         result = train.main(request["arguments"])
     except (UserError, RunFailed, OSError, MemoryError) as error:
         result = error
+    except Exception as error:
+        result = RunFailed(f"The run stopped at {describe(error)}.")
+        result.add_note(traceback.format_exc())
     Path(request["answer"]).write_bytes(pickle.dumps(result))
 
 

@@ -37,7 +37,7 @@ def _written(value: Any) -> str:
 
 
 def _mapping_key(key: str) -> str:
-    return "".join(f"\\{letter}" if letter in "\\()[]{}:=, " else letter for letter in key)
+    return "".join(f"\\{letter}" if letter in "\\()[]{}:=, '\"" else letter for letter in key)
 
 
 def _arguments(overrides: Mapping[str, Any]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from eegbench.commands.score_files import read_scores
+from eegbench.data.ids import common_spellings
 from eegbench.errors import UserError, listing
 from eegbench.report import terminal
 from eegbench.report.comparison import Comparison, condition_table
@@ -59,22 +60,25 @@ def settings_of(run: RunFolder) -> dict[str, Any]:
     return flatten(run.config) | {f"{key}.name": name for key, name in run.record.identity.items()}
 
 
-def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
+def gather(inputs: Sequence[Path], failures: Sequence[str] = (), notes: Sequence[str] = ()) -> Comparison:
     """Read the runs and tables, and test the differences between their conditions."""
-    runs, tables, notes = _read(inputs)
+    runs, tables, table_notes = _read(inputs)
     settings = [settings_of(run) for run in runs]
     settings += [{f"{key}.name": table[key].iloc[0] for key in FACTORS if key in table} for table in tables]
     names, tables = name_conditions(settings), [run.scores for run in runs] + tables
     scores = pd.concat(
         [table.assign(condition=name) for table, name in zip(tables, names, strict=True)], ignore_index=True
     )
-    scores["subject"] = scores["subject"].str.replace(r"^0+(?=\d+$)", "", regex=True)  # 001 is subject 1
+    spellings = common_spellings([list(table["subject"].unique()) for table in tables])
+    scores["subject"] = scores["subject"].replace(spellings)
     named = list(zip(names, runs, strict=False))
     confusions = []
     for name, run in named:
         table = run.table("confusion")
         if table is not None:
-            confusions.append(table.assign(condition=name, dataset=run.record.dataset))
+            confusions.append(
+                table.assign(condition=name, dataset=run.record.dataset, subject=table["subject"].replace(spellings))
+            )
     confusion = pd.concat(confusions) if confusions else None
     families = planned_families({name: settings[names.index(name)] for name in names})
     tests = (
@@ -86,7 +90,7 @@ def gather(inputs: Sequence[Path], failures: Sequence[str] = ()) -> Comparison:
     if confusion is not None:
         tests += compare_confusions(confusion, families)
     ranges = {str(name): metric_range(str(name), rows.to_numpy()) for name, rows in scores.groupby("metric")["value"]}
-    notes = [*_unpaired(scores), *_other_trials(named), *notes]
+    notes = [*notes, *_unpaired(scores), *_other_trials(named), *table_notes]
     return Comparison(scores, as_table(tests, ranges), named, confusion, notes, failures)
 
 
@@ -104,21 +108,41 @@ def _unpaired(scores: pd.DataFrame) -> Iterator[str]:
 
 
 def _other_trials(runs: Sequence[tuple[str, RunFolder]]) -> Iterator[str]:
-    first: dict[str, tuple[str, dict[str, str]]] = {}
+    first: dict[str, tuple[str, RunFolder]] = {}
     for name, run in runs:
-        hashes = run.record.test_trial_hashes
-        other, theirs = first.setdefault(run.record.dataset, (name, hashes))
-        differ = [subject for subject in hashes if subject in theirs and theirs[subject] != hashes[subject]]
-        if name != other and differ:
-            yield f"The test trials differ between {other} and {name} for subject {listing(differ)}."
+        other_name, other = first.setdefault(run.record.dataset, (name, run))
+        if name == other_name:
+            continue
+        ours, theirs = run.record.test_trial_hashes, other.record.test_trial_hashes
+        numbered_otherwise = [subject for subject in ours if subject in theirs and theirs[subject] != ours[subject]]
+        if differ := [subject for subject in numbered_otherwise if not _has_same_trials(run, other, subject)]:
+            yield f"The test trials differ between {other_name} and {name} for subject {listing(differ)}."
 
 
-def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = ()) -> Comparison:
-    """Write the comparison to `out`, and print its findings."""
+def _has_same_trials(run: RunFolder, other: RunFolder, subject: str) -> bool:
+    try:
+        return _test_folds(run, subject) == _test_folds(other, subject)
+    except FileNotFoundError:  # a run may be passed on without its predictions
+        return False
+
+
+def _test_folds(run: RunFolder, subject: str) -> set[frozenset[tuple[Any, ...]]]:
+    """Each test trial as its session, run, place in that run, and class. Other settings may shift its number."""
+    columns = ["session", "run", "fold", "trial", *([] if run.record.continuous else ["true"])]
+    rows = pd.read_parquet(run.path / "predictions.parquet", columns=columns, filters=[("subject", "==", subject)])
+    rows = rows.drop_duplicates().sort_values("trial")
+    rows["trial"] = rows.groupby(["session", "run"])["trial"].rank(method="dense")
+    return {
+        frozenset(trials.drop(columns="fold").itertuples(index=False, name=None)) for _, trials in rows.groupby("fold")
+    }
+
+
+def compare(inputs: Sequence[Path], out: Path, failures: Sequence[str] = (), notes: Sequence[str] = ()) -> Comparison:
+    """Write the comparison to `out`, and print its findings. `notes` are those of the sweep that it ends."""
     check_writable(out, "--out", FILES)
     if (out / "scores.csv").exists() and (out / "summary.json").exists():
         raise UserError(f"--out: {out} holds a run, which the comparison would replace. Choose another folder.")
-    comparison = gather(inputs, failures)
+    comparison = gather(inputs, failures, notes)
     page = comparison_page(comparison, out)
     summary = {
         "format_version": FORMAT_VERSION,

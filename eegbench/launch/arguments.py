@@ -6,29 +6,27 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, RangeSweep
 from hydra.errors import HydraException
 
+from eegbench.config.names import is_name
 from eegbench.errors import UserError
+from eegbench.launch.choices import WHOLE_MAPPINGS
 from eegbench.launch.labels import key_of
+from eegbench.launch.override_values import names_kept
 from eegbench.launch.stored_config import is_run_folder, is_stored
-from eegbench.launch.yaml_files import register, whole_config
-from eegbench.limits import check_sweep, check_yaml
-from eegbench.settings import CONF, braindecode_choice
+from eegbench.launch.yaml_files import YAML_ENDINGS, choice_of, whole_config
+from eegbench.limits import check_sweep
+from eegbench.settings import CONF
 from eegbench.text import quoted
 from eegbench.trust.modules import let_import_from
 
-_YAML = (".yaml", ".yml")
 _FOLDER_OPTIONS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_OPTIONS = ("--config-name", "-cn", "--cfg", "-c", "--package", "-p")
 _FLAGS = "-m --multirun -r --run -h --help --hydra-help --version --resolve -i --info -sc --shell-completion"
-# Hydra merges a mapping into the one that is there. These name a whole set, so they replace it.
-_WHOLE_MAPPINGS = ("dataset.classes", "explain.bands", "explain.intervals", "explain.merge_targets")
 _PATH_KEYS = ("out", "home", "dataset.root", "dataset.pattern", "dataset.target_file", "dataset.events_file")
 
 
@@ -53,7 +51,7 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
                 let_import_from(folder, *(path for path in folder.glob("model") if path.is_dir()))
                 options += [argument, str(folder)]
         elif argument == "--trust":
-            if not waiting or "=" in waiting[0] or waiting[0].lower().endswith(_YAML):
+            if not waiting or "=" in waiting[0] or waiting[0].lower().endswith(YAML_ENDINGS):
                 raise UserError("--trust takes the name of a module or class, as in --trust my_network.")
             trust.append(waiting.pop(0))
         elif argument in _VALUE_OPTIONS and waiting:
@@ -64,14 +62,23 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             options.append(argument)
         elif argument.startswith("-"):
             raise UserError(f"train has no option {argument}. Write key=value, as in model=eegnet, or see --help.")
-        elif "=" not in argument and argument.lower().endswith(_YAML):
+        elif "=" not in argument and argument.lower().endswith(YAML_ENDINGS):
+            if config_file is not None:
+                raise UserError(f"A run has one whole config, not {config_file} and {argument}. Leave one out.")
             config_file = Path(argument)
         else:
             overrides += _overrides_for(argument)
     config_file = _named_config(options, run_folders) or config_file
     if config_file is not None:
         given = [key_of(override) for override in overrides]
-        ConfigStore.instance().store("saved_run", whole_config(config_file, given, trust))
+        content = whole_config(config_file, given, trust)
+        groups = [key for key in given if (CONF / key).is_dir()]
+        if groups and not content.get("defaults"):
+            raise UserError(
+                f"{config_file} holds all of its groups, so {groups[0]} cannot be chosen anew. "
+                "Set single keys, as in training.lr=0.01, or give the command without that file."
+            )
+        ConfigStore.instance().store("saved_run", content)
         options += ["--config-name", "saved_run"]
     if not any(override.startswith("hydra/sweeper=") or override == "experiment=search" for override in overrides):
         check_sweep([_n_values(override) for override in overrides])
@@ -89,7 +96,7 @@ def _overrides_for(argument: str) -> list[str]:
     if not re.match(r"(~|\+{0,2}[\w./@-]+=)", argument):
         raise UserError(f"'{argument}' is not an override. Write key=value, as in model=eegnet.")
     key, _, value = argument.partition("=")
-    if key in _WHOLE_MAPPINGS and value.startswith("{"):
+    if key in WHOLE_MAPPINGS and value.startswith("{"):
         return [f"++{key}=null", _override(argument)]  # with ++, or a sweeper would take the two for one
     return [_override(argument)]
 
@@ -113,42 +120,14 @@ def _override(argument: str) -> str:
         key = key.lstrip("+")  # every group already has its place in the defaults
         value = f"'{value}'" if value.isdecimal() else value  # Hydra takes no number as a choice
         is_one_file = os.path.isfile(value)  # noqa: PTH113 (Path raises an error for a long list)
-        value = ",".join(_choice(key, name) for name in ([value] if is_one_file else value.split(",")))
+        value = ",".join(choice_of(key, name) for name in ([value] if is_one_file else value.split(",")))
+    elif key not in _PATH_KEYS and (value.startswith(("[", "{")) or is_name(key_of(key), value)):
+        value = names_kept(key_of(key), value)
     try:
         parsed = OverridesParser.create().parse_override(f"{key}{equals}{value}")
-        if (
-            key not in _PATH_KEYS
-            or parsed.is_sweep_override()
-            or not isinstance(parsed.value(), dict | list | float | int)
-        ):
-            return f"{key}{equals}{value}"
     except HydraException:
-        if value.startswith(("[", "{")) and key not in _PATH_KEYS:
-            return f"{key}={_requoted(key, value)}"
-    return f"{key}={quoted(value)}"
-
-
-def _choice(group: str, name: str) -> str:
-    if name.lower().endswith(_YAML):
-        return register(group, Path(name))
-    keys = braindecode_choice(name)
-    if group == "model" and keys:
-        ConfigStore.instance().store(f"{name}.yaml", keys, group=group)
-    return name
-
-
-def _requoted(key: str, value: str) -> str:
-    """A list or mapping with words that Hydra's grammar does not take bare, such as [Zoë, Åsa]."""
-
-    def write(node: Any) -> str:
-        if isinstance(node, list):
-            return "[" + ",".join(map(write, node)) + "]"
-        if isinstance(node, dict):
-            return "{" + ",".join(f"{name}:{write(entry)}" for name, entry in node.items()) + "}"
-        return quoted(node) if isinstance(node, str) else "null" if node is None else str(node)
-
-    try:
-        check_yaml(value.replace(":", ": "), key)
-        return write(yaml.safe_load(value.replace(":", ": ")))
-    except yaml.YAMLError:
-        raise UserError(f"Cannot read {key}={value}. Check its brackets and quotes.") from None
+        return f"{key}={quoted(value)}"
+    if key in _PATH_KEYS and parsed.is_sweep_override():
+        return f"{key}={names_kept(key, value)}"
+    is_misread = key in _PATH_KEYS and isinstance(parsed.value(), dict | list | float | int)
+    return f"{key}={quoted(value)}" if is_misread else f"{key}{equals}{value}"

@@ -12,6 +12,7 @@ from omegaconf.errors import ConfigAttributeError, ConfigKeyError, MissingMandat
 
 from eegbench.errors import UserError, first_line, suggest
 from eegbench.launch.labels import key_of
+from eegbench.launch.override_values import with_typed_keys
 from eegbench.settings import CONF
 
 
@@ -22,7 +23,7 @@ def plain_config(config: DictConfig) -> dict[str, Any]:
     except OmegaConfBaseException as error:
         raise explain_error(error) from None
     assert isinstance(plain, dict)
-    return {str(key): value for key, value in plain.items()}
+    return {str(key): value for key, value in with_typed_keys(plain).items()}
 
 
 def given_keys() -> list[str]:
@@ -65,4 +66,9 @@ def explain_error(error: BaseException) -> UserError:
         return UserError(f"There is no key {cause.full_key}. {suggest(cause.key, keys)}")
     if found := re.search(r"Ambiguous value for argument '(.*)'", str(error)):
         return UserError(f"{found[1]} has several values. Add -m to sweep over them, or write a list as [a,b].")
-    return UserError(first_line(error) + ("" if cause is error else f": {first_line(cause)}"))
+    reason = (first_line(error) + ("" if cause is error else f": {first_line(cause)}")).rstrip(".")
+    key = getattr(cause, "full_key", None)
+    return UserError(
+        f"The settings cannot be put together{f' at {key}' if key else ''} (Hydra says: {reason}). "
+        "Check the command and its YAML files; eegbench train --help lists the groups and keys."
+    )

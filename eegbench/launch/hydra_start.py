@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -22,7 +23,7 @@ from eegbench.launch.arguments import split_arguments
 from eegbench.launch.composing import explain_error
 from eegbench.launch.jobs import Compare, HydraJob, Task, finish_sweep
 from eegbench.launch.labels import Labeller
-from eegbench.launch.runs import search_of_experiment, sweep_of_runs
+from eegbench.launch.runs import plan_runs, search_of_experiment, sweep_of_runs
 from eegbench.launch.search_config import register_search, search_overrides
 from eegbench.settings import CONF
 from eegbench.text import escaped, quoted
@@ -81,7 +82,17 @@ def _sweep_folder(out: object, home: object, stamp: str) -> str:
 def launch(arguments: Sequence[str], task: Task, compare: Compare) -> Path | timedelta | None:
     """Run the task for each job of the command. Gives the folder of the run or sweep, or a dry run's time."""
     register_search()
-    return _launch(*split_arguments(arguments), task, compare)
+    options, overrides = split_arguments(arguments)
+    notes = [*_set_twice(overrides), *plan_runs(overrides).notes]
+    for note in notes:
+        print(note, file=sys.stderr)
+    return _launch(options, overrides, task, partial(compare, notes=notes) if notes else compare)
+
+
+def _set_twice(overrides: Sequence[str]) -> Iterator[str]:
+    last = {override.partition("=")[0]: override for override in overrides}
+    for key in dict.fromkeys(override.partition("=")[0] for override in overrides if override not in last.values()):
+        yield f"The command line sets {key} more than once. The last one holds."
 
 
 def _search_within(folder: Path, overrides: Sequence[str], task: Task) -> None:
@@ -151,6 +162,8 @@ def _launch(options: list[str], overrides: list[str], task: Task, compare: Compa
         finally:  # the runs are reported, whatever became of the search
             finished = finish_sweep(folder, sweep_id, compare)
         return finished
+    if idle := sorted(key for key in given if key.startswith(("hydra/launcher", "hydra/sweeper"))):
+        print(f"{idle[0]} had no effect, as this is one run. Add -m for a sweep.", file=sys.stderr)
     if job.error is not None:
         raise job.error
     return job.folder or job.foreseen

@@ -14,7 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from eegbench.errors import RunFailed, UserError, first_line
+from eegbench.errors import RunFailed, UserError, describe, wants_traceback
 from eegbench.text import escaped
 
 
@@ -26,7 +26,7 @@ class FinishedRun(NamedTuple):
 
 
 Task = Callable[[DictConfig], FinishedRun | float | timedelta | None]  # a time is what a dry run foresees
-Compare = Callable[[Path, list[Path], list[str]], None]  # the sweep's folder, its finished runs, its failures
+Compare = Callable[..., None]  # gets the sweep's folder, its finished runs, its failures, and any `notes`
 
 JOB_RECORD = "job.json"
 SEARCH_SWEEPER = "hydra_plugins.eegbench_search.OptunaSweeper"
@@ -70,7 +70,7 @@ class HydraJob:
             print(f"\nJob {number}: {label}", file=sys.stderr, flush=True)
             config.out = escaped(str(folder))
             score = self._in_sweep(config, launch)
-        note(None if self.error is None else first_line(self.error))
+        note(None if self.error is None else describe(self.error))
         return _WORST_SCORE if self.error else score
 
     def _in_sweep(self, config: DictConfig, launch: Any) -> float | None:
@@ -82,9 +82,9 @@ class HydraJob:
             self.error = UserError("A search needs validation scores. Set training.validation above 0.")
         self.given_up = self.of_experiment and int(launch.job.num) == 0 and isinstance(self.error, UserError)
         if self.error is not None and not self.given_up:
-            if not isinstance(self.error, UserError | RunFailed | OSError):
+            if wants_traceback():
                 traceback.print_exception(self.error)
-            print(f"Job {launch.job.num} failed: {first_line(self.error)}", file=sys.stderr)
+            print(f"Job {launch.job.num} failed: {describe(self.error)}", file=sys.stderr)
         return score
 
     def _attempt(self, config: DictConfig) -> float | None:

@@ -8,6 +8,8 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from eegbench.launch.override_values import as_typed
+
 _TYPED_AS = "typed as "
 
 
@@ -61,7 +63,9 @@ class Labeller:
             for override in overrides
             if key_of(override) not in self.fixed and not re.fullmatch(r"\+\+.*=null", override)
         ]
-        return " ".join(self.typed.get(override.replace("'", ""), override) for override in swept or overrides)
+        return " ".join(
+            self.typed.get(override.replace("'", ""), as_typed(override)) for override in swept or overrides
+        )
 
 
 def key_of(override: str) -> str:

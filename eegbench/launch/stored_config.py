@@ -140,4 +140,6 @@ def as_data(content: dict[str, Any], path: Path, given: Collection[str], trust: 
     split = content.get("split")
     if isinstance(split, Mapping) and split.get("seed") == "${seed}":  # as `--cfg job` prints it
         config["split"]["seed"] = "${seed}"
+    elif isinstance(split, Mapping) and "seed" in split and "seed" in given and "split.seed" not in given:
+        print(f"The folds stay those of {path}, whatever seed is. For others, set split.seed too.", file=sys.stderr)
     return config

@@ -5,19 +5,21 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from eegbench.config.yaml_reading import yaml_content
 from eegbench.errors import UserError, first_line
+from eegbench.launch.choices import GROUPS, as_global_config
 from eegbench.launch.labels import offer
 from eegbench.launch.stored_config import as_data, check_hydra_keys, is_stored
-from eegbench.limits import MOST_YAML_BYTES, check_yaml
-from eegbench.results.config_file import yaml_values
-from eegbench.settings import CONF
+from eegbench.limits import MOST_YAML_BYTES
+from eegbench.settings import CONF, braindecode_choice, digest
 from eegbench.text import read_text
 from eegbench.trust.modules import let_import_from
+
+YAML_ENDINGS = (".yaml", ".yml")
 
 
 def whole_config(path: Path, given: Collection[str] = (), trust: Sequence[str] = ()) -> dict[str, Any]:
@@ -37,31 +39,31 @@ def whole_config(path: Path, given: Collection[str] = (), trust: Sequence[str] =
     return content
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """A file that the user wrote. Modules beside it can be imported from then on."""
-    content = _parsed(path, is_plain=False)
+def read_yaml(path: Path, group: str = "") -> dict[str, Any]:
+    """A file that the user wrote, for a group or the whole config. Modules beside it can be imported from then on."""
+    content = _parsed(path, is_plain=False, group=group)
     let_import_from(path.expanduser().resolve().parent)
     return content
 
 
-def _parsed(path: Path, is_plain: bool) -> dict[str, Any]:
+def _parsed(path: Path, is_plain: bool, group: str = "") -> dict[str, Any]:
     path = path.expanduser()
     if not path.is_file():
         raise UserError(f"The file {path} does not exist.")
     if path.stat().st_size > MOST_YAML_BYTES:
         raise UserError(f"{path} is over the limit of {MOST_YAML_BYTES:,} bytes for a YAML file. Is it the right file?")
-    try:
-        text = read_text(path)
-        check_yaml(text, str(path), is_plain)
-        content = yaml_values(text) if is_plain else OmegaConf.to_container(OmegaConf.create(text))
-    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}" if mark else ""
-        raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', first_line(error))}.") from None
+    content = yaml_content(read_text(path), str(path), group, is_plain)
     if not isinstance(content, dict) or not content:
         raise UserError(f"{path} must hold keys and their values.")
     if joined := next(_joined_pairs(content), None):
         raise UserError(f"{path} has {joined}, and YAML needs a space after the colon: {joined.replace(':', ': ', 1)}.")
+    try:
+        OmegaConf.create({} if is_plain else content)
+    except OmegaConfBaseException as error:
+        raise UserError(
+            f"{path}: the value of {error.full_key} cannot be read ({first_line(error)}). "
+            "Give text, numbers, lists and mappings, and write a ${ that is text as \\${."
+        ) from None
     return {str(key): value for key, value in content.items()}
 
 
@@ -78,16 +80,48 @@ def register(group: str, path: Path) -> str:
     if not path.expanduser().exists() and (CONF / group / path).is_file():
         return path.stem
     if not is_stored(path, as_whole_config=False):
-        content = read_yaml(path)
+        content = read_yaml(path, "" if group == "experiment" else group)
     elif group == "experiment":
         content = whole_config(path)
     else:
         raise UserError(f"{path} is a whole config, and not a choice of {group}. Write: eegbench train {path}")
     if group in ("dataset", "model", "preprocess"):
         content.setdefault("name", path.stem)
-    if "defaults" in content and "_self_" not in content["defaults"]:
+    if isinstance(content.get("defaults"), str):
+        content["defaults"] = [content["defaults"]]
+    if not isinstance(content.get("defaults", []), list):
+        raise UserError(f"{path}: defaults must be a list, as in defaults: [files, _self_].")
+    if group == "experiment":
+        content = as_global_config(_with_offered_files(content, path.expanduser().parent))
+    elif "defaults" in content and "_self_" not in content["defaults"]:
         bases = [entry for entry in content["defaults"] if isinstance(entry, str)]
         content["defaults"] = [*bases, "_self_", *(entry for entry in content["defaults"] if entry not in bases)]
-    name = f"file_{len(ConfigStore.instance().repo.get(group, ()))}"
+    name = f"file_{digest(path.expanduser().resolve(), str(content))[:12]}"
     offer(group, name, content, f"{group}={path}", "_global_" if group == "experiment" else None)
     return name
+
+
+def choice_of(group: str, name: str, folder: Path | None = None) -> str:
+    """The name under which Hydra knows a choice. A YAML file is looked for in `folder` first."""
+    if name.lower().endswith(YAML_ENDINGS):
+        return register(group, folder / name if folder and (folder / name).is_file() else Path(name))
+    keys = braindecode_choice(name)
+    if group == "model" and keys:
+        ConfigStore.instance().store(f"{name}.yaml", keys, group=group)
+    return name
+
+
+def _with_offered_files(experiment: Any, folder: Path) -> Any:
+    """An experiment names its choices as the command line does: at its top, in `defaults` and in `runs`."""
+
+    def offered(key: str, value: Any) -> Any:
+        group = str(key).removeprefix("override ").removeprefix("/")
+        if isinstance(value, list):
+            if key in ("defaults", "runs"):
+                return [_with_offered_files(entry, folder) for entry in value]
+            return [offered(key, entry) for entry in value]
+        return choice_of(group, value, folder) if group in GROUPS and isinstance(value, str) else value
+
+    if not isinstance(experiment, dict):
+        return experiment
+    return {key: offered(key, value) for key, value in experiment.items()}

@@ -15,18 +15,13 @@ class _Dumper(yaml.SafeDumper):
     """Also quotes a name such as 1e3, which Hydra would read as a number."""
 
 
-class _Loader(yaml.SafeLoader):
+class Loader(yaml.SafeLoader):
     """Also takes 1e-3 for a number, as Hydra does, since people edit these files."""
 
 
 _WITH_EXPONENT = re.compile(r"[-+]?[0-9][0-9_]*(\.[0-9_]*)?[eE][-+]?[0-9]+$")
-for _kind in (_Dumper, _Loader):
+for _kind in (_Dumper, Loader):
     _kind.add_implicit_resolver("tag:yaml.org,2002:float", _WITH_EXPONENT, list("-+0123456789"))
-
-
-def yaml_values(text: str) -> Any:
-    """What Hydra would read, but with no interpolation."""
-    return yaml.load(text, _Loader)
 
 
 def yaml_text(content: Mapping[str, Any], **style: Any) -> str:

@@ -1,6 +1,7 @@
 """Jobs fill entries of the store. Those already there are skipped; the rest run, parents before children."""
 
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -15,7 +16,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from eegbench.errors import UserError, first_line
+from eegbench.errors import AFTER_A_FAULT, JobFailed, RunFailed, UserError, describe, first_line, wants_traceback
 from eegbench.memory import total_memory
 from eegbench.runtime.process import release_memory
 from eegbench.runtime.workers import Workers
@@ -74,6 +75,18 @@ class Job:
             release_memory()
 
 
+def _run_and_describe(job: Job) -> None:
+    """An unforeseen error is put into words where it arose: its traceback, and some errors, cannot leave a worker."""
+    try:
+        job.run()
+    except Exception as error:
+        if isinstance(error, UserError | RunFailed | MemoryError) or (isinstance(error, OSError) and error.errno):
+            raise
+        if wants_traceback():
+            traceback.print_exception(error)
+        raise JobFailed(describe(error)) from error
+
+
 def keyed_job(store: Store, kind: str, label: str, fill: Callable[[Path], None], n_bytes: float = 0.0) -> Job:
     """A job whose key follows from `fill` alone: a `partial` or a dataclass, which holds all that it works on."""
     return Job(store.entry(kind, key_of(fill)), label, fill, n_bytes=n_bytes)
@@ -96,7 +109,7 @@ class Outcome:
         if isinstance(error, BrokenProcessPool):
             error = "its process died, perhaps for lack of memory; try a lower compute.workers"
         elif isinstance(error, BaseException) and not isinstance(error, UserError):
-            error = f"{type(error).__name__}: {first_line(error)}"
+            error = f"not enough memory ({first_line(error)})" if isinstance(error, MemoryError) else describe(error)
         self.failed[job.entry] = f"{job.label}: {error}"
 
 
@@ -132,7 +145,7 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
                 if job.after and job.after.entry in outcome.failed:
                     outcome.fail(job, "the fit that it starts from failed")
                 else:
-                    running[workers.submit(job.run)] = job
+                    running[workers.submit(partial(_run_and_describe, job))] = job
                     busy.add(job.entry)
             for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
                 job, error = running.pop(future), future.exception()
@@ -141,6 +154,9 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
                 elif isinstance(error, BrokenProcessPool) and job.entry not in suspects:
                     suspects.add(job.entry)
                     queue.appendleft(job)
+                elif strict and isinstance(error, JobFailed | BrokenProcessPool):
+                    outcome.fail(job, error)
+                    raise RunFailed(f"{title} failed for {outcome.failed[job.entry]}. {AFTER_A_FAULT}") from error
                 elif strict or (isinstance(error, OSError) and error.errno):
                     raise error
                 else:

@@ -4,6 +4,8 @@ import pytest
 from scipy import stats
 
 from eegbench.cli import main
+from eegbench.commands.compare import gather
+from tests.helpers import own_files, summary
 
 
 def score_table(models=("a", "b", "c"), n_subjects=8):
@@ -60,6 +62,17 @@ def test_training_sizes_in_a_table(tmp_path):
     table = pd.concat(score_table(["a", "b"]).assign(n_train=n) for n in (5, 20))
     tests, _ = compared(tmp_path, saved(table, tmp_path))
     assert tests["train_size"].dropna().tolist() == ["5", "all"]
+
+
+def test_equal_test_trials_are_equal_whatever_their_numbers(train, tmp_path):
+    study = [*own_files(tmp_path / "data", subjects=["010"], n_runs=3)[:-1], "model=riemann_lr", "split=given"]
+    whole = train(*study, "split.test_runs=[3]")
+    fewer = train(*study, "split.test_runs=[3]", "dataset.runs=[2,3]", "dataset.tmax=1")
+    other = train(*study, "split.test_runs=[2]", "dataset.runs=[2,3]")
+    assert summary(whole)["test_trial_hashes"] != summary(fewer)["test_trial_hashes"]
+    comparison = gather([whole, fewer])
+    assert not comparison.notes and set(comparison.scores["subject"]) == {"010"}
+    assert "test trials differ" in gather([whole, other]).notes[0]
 
 
 @pytest.mark.draws_comparison

@@ -67,7 +67,8 @@ def test_an_experiments_runs_end_in_one_report_with_the_published_figures(experi
 
 def test_other_data_get_no_published_figures_and_the_command_line_holds_for_all_runs(experiment):
     conditions, _, page = experiment("study", "model=riemann_lr", "dataset.n_subjects=1", "dataset.n_trials=8")
-    assert conditions == ["riemann_lr"] and "Published" not in page
+    assert conditions == ["model.c=1.0", "model.c=0.1", "model.c=10"] and "Published" not in page
+    assert "go without model=fbcsp_rlda" in page
 
 
 def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, tmp_path):
