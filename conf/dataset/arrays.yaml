@@ -4,6 +4,7 @@ defaults:
   - _self_
 name: arrays
 data: null
+header_file: null
 axes: null
 labels: null
 onsets: null

@@ -10,6 +10,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d
 
 from eegbench.api.array_fits import ArrayFit, layout_of, refuse_giveaways, with_evident_kinds
+from eegbench.data.readers.mne_files import MEG_UNITS, event_names
+from eegbench.data.readers.options import FEMTOTESLA_IN
 from eegbench.errors import UserError, listing
 
 _NESTED = {"model": "model_options", "training": "training_options"}
@@ -83,7 +85,9 @@ class _ArrayEstimator(BaseEstimator):
                 raise UserError(f"The epochs lack the channel {listing(lacking)}. They have: {listing(present)}.")
             if sfreq is not None and not np.isclose(piece.info["sfreq"], sfreq):
                 raise UserError(f"The epochs have {piece.info['sfreq']:g} Hz, and the estimator {sfreq:g} Hz.")
-        return _MICROVOLTS * np.concatenate([piece.get_data(list(names), verbose="error") for piece in epochs])
+        kinds = epochs[0].get_channel_types(list(names))
+        gains = np.array([FEMTOTESLA_IN[MEG_UNITS[kind]] if kind in MEG_UNITS else _MICROVOLTS for kind in kinds])
+        return gains[:, None] * np.concatenate([piece.get_data(list(names), verbose="error") for piece in epochs])
 
     def _fit(self, X: Any, y: np.ndarray, outputs: Sequence[str]) -> None:
         sfreq, names, kinds, tmin = self.sfreq, self.ch_names, None, 0.0
@@ -197,8 +201,7 @@ class Classifier(ClassifierMixin, _ArrayEstimator):
         """
         epochs = _as_epochs(X)
         if y is None and epochs:
-            names = {code: name for piece in epochs for name, code in piece.event_id.items()}
-            y = [names[code] for piece in epochs for code in piece.events[:, 2]]
+            y = [name for piece in epochs for name in event_names(piece)]
         if y is None:
             raise UserError("Classifier requires y to be passed, but the target y is None.")
         y = check_array(column_or_1d(y, warn=True), dtype=None, ensure_2d=False, input_name="y")

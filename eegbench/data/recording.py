@@ -11,7 +11,8 @@ from eegbench.data.tracks import Track
 from eegbench.errors import UserError, suggest
 from eegbench.settings import Settings
 
-BRAIN_KINDS = ("eeg", "ecog", "seeg", "dbs", "source", "spikes", "feature")
+MEG_KINDS = ("mag", "grad")  # in fT and in fT/cm
+BRAIN_KINDS = ("eeg", "ecog", "seeg", "dbs", "source", "spikes", "feature", *MEG_KINDS)
 
 
 class Channel(Settings):
@@ -61,6 +62,14 @@ class Stated(Settings):
     highpass: float | None = None  # Hz; 0 where it says that there was none
     lowpass: float | None = None
     notch: float | None = None
+
+
+class Identity(NamedTuple):
+    """Whose an epoch is, as far as its file says."""
+
+    subject: str = ""
+    session: str = ""
+    run: str = ""
 
 
 class Event(NamedTuple):
@@ -114,6 +123,8 @@ class Recording:
     why_lost: tuple[str, ...] = ()  # those of `notes` that tell why events are in `lost`
     tracks: tuple[Track, ...] = ()  # what was recorded beside it, until the targets are made
     stated: Stated = Stated()  # noqa: RUF009 (immutable)
+    identity: Identity = Identity()  # noqa: RUF009 (immutable)
+    first_sample: int = 0  # the number that the file gives its first sample, from 0
 
     @property
     def is_epoch(self) -> bool:

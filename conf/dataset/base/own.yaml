@@ -13,6 +13,7 @@ target_partial: false
 sfreq: null
 unit: null
 channel_names: null
+sensors: null
 encoding: null
 stream: null
 trigger: null

@@ -12,12 +12,14 @@ from eegbench.data.readers import array_files, text_table
 from eegbench.data.readers.bci2000 import is_bci2000, read_bci2000
 from eegbench.data.readers.mne_files import AS_STATED, read_mne
 from eegbench.data.readers.options import Reading
+from eegbench.data.readers.sensors import with_one_kind_of_sensor
 from eegbench.data.readers.signal_arrays import read_signal_arrays
 from eegbench.data.readers.signal_tables import read_signal_table
 from eegbench.data.readers.xdf import read_xdf
 from eegbench.data.recording import Recording
 from eegbench.data.triggers import flicker_note, trigger_events
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note
 
 _READERS: dict[str, Callable[[Path, Reading], list[Recording]]] = {
     "table": read_signal_table,
@@ -58,7 +60,8 @@ def settled(recordings: list[Recording], how: Reading = AS_STATED) -> list[Recor
         raise UserError(f"{first.origin} holds epochs, which take their class from time 0. Unset dataset.trigger.")
     if not first.signal.size:
         raise UserError(f"{first.origin} holds no sample. Export it again.")
-    rows = _codes_and_counters(recordings, how)
+    recordings = with_one_kind_of_sensor(recordings, how)
+    first, rows = recordings[0], _codes_and_counters(recordings, how)
     if rows:
         channels = [
             channel.model_copy(update={"kind": "misc"}) if row in rows else channel
@@ -69,7 +72,7 @@ def settled(recordings: list[Recording], how: Reading = AS_STATED) -> list[Recor
             f"{first.origin}: {listing(layout.take(rows).names, 8)} only counts or holds a code, and was not taken for "
             "EEG. dataset.channel_kinds can say otherwise."
         )
-        recordings = [recording.relaid(layout).noting(note) for recording in recordings]
+        recordings = [recording.relaid(layout).noting(Note(note, "codes_among_eeg")) for recording in recordings]
     source = how.trigger or how.label_column
     return [
         with_breaks(recording if recording.has_all_events or recording.is_epoch else with_triggers(recording, source))
@@ -123,7 +126,7 @@ def with_triggers(recording: Recording, trigger: str | None) -> Recording:
                 raise UserError(
                     f"The channel {name} of {origin} varies like a signal, and holds no codes. Name another."
                 )
-            recording = recording.noting(f"{origin}: {name} holds no codes, and gave no events.")
+            recording = recording.noting(Note(f"{origin}: {name} holds no codes, and gave no events.", "no_codes"))
             continue
         if name.casefold() == "status":
             codes &= 0xFFFF  # BioSemi's higher bits tell of the battery and the like

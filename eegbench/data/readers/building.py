@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from eegbench.data.channels import describe_channels, standard_channel
-from eegbench.data.readers.options import Reading, known_unit
-from eegbench.data.recording import BRAIN_KINDS, Channel, Event, Layout, Recording
+from eegbench.data.readers.options import FEMTOTESLA_IN, Reading, known_unit
+from eegbench.data.recording import BRAIN_KINDS, MEG_KINDS, Channel, Event, Layout, Recording, Stated
+from eegbench.notes import Note
 from eegbench.text import plain_spelling
 
-VOLTAGE_KINDS = (*BRAIN_KINDS, "eog", "emg", "ecg")
+VOLTAGE_KINDS = (*(kind for kind in BRAIN_KINDS if kind not in MEG_KINDS), "eog", "emg", "ecg")
 OTHER_UNITS = {
     *(
         "g",
@@ -78,7 +79,14 @@ def described_recording(
             position = standard.position if standard else None
             channel = Channel(name=channel.name, kind=kind, position=position)
         described.append(channel)
-    return recording.relaid(recording.layout.model_copy(update={"channels": tuple(described)}))
+    layout = recording.layout.model_copy(update={"channels": tuple(described)})
+    stated = {known_unit(units[row]) for row in layout.brain}
+    return replace(recording, layout=layout, stated=Stated(unit=stated.pop() if len(stated) == 1 else None))
+
+
+def stating(recording: Recording, stated: Stated) -> Recording:
+    """The recording with these statements beside those that it has."""
+    return replace(recording, stated=recording.stated.model_copy(update=stated.model_dump(exclude_none=True)))
 
 
 def _is_no_voltage(unit: str | None) -> bool:
@@ -90,7 +98,9 @@ def channel_gains(layout: Layout, units: Sequence[str | None], origin: str, how:
     gains = np.ones(len(units))
     for row, (channel, unit) in enumerate(zip(layout.channels, units, strict=True)):
         is_needed = channel.kind in BRAIN_KINDS or (channel.kind == "eog" and not how.kind_given(channel.name))
-        if (
+        if channel.kind in MEG_KINDS:
+            gains[row] = FEMTOTESLA_IN.get(str(unit), 1.0)
+        elif (
             channel.kind in VOLTAGE_KINDS
             and not how.is_target(channel.name)
             and (is_needed or how.unit or known_unit(unit))
@@ -121,6 +131,12 @@ def label_text(value: object) -> str:
     return whole if mark and whole.lstrip("-").isdecimal() and not fraction.strip("0") else text
 
 
+def label_or_nothing(value: object) -> str:
+    """As `label_text`; empty for a missing value."""
+    text = label_text(value)
+    return "" if value is None or text in ("nan", "<NA>", "[]") else text
+
+
 def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
     """An event wherever a label per sample takes a new value, lasting while it holds.
 
@@ -141,16 +157,27 @@ def events_at_changes(labels: np.ndarray, sfreq: float) -> list[Event]:
 
 
 def as_epochs(
-    template: Recording, epochs: np.ndarray, names: Sequence[str], start: float, onsets: np.ndarray | None = None
+    template: Recording,
+    epochs: np.ndarray | Sequence[np.ndarray],
+    names: Sequence[str],
+    start: float | np.ndarray,
+    onsets: np.ndarray | None = None,
 ) -> list[Recording]:
-    """A recording per epoch, so that no filter runs across two. `onsets`, in seconds, show which of them overlap."""
+    """A recording per epoch, so that no filter runs across two. `onsets`, in seconds, show which of them overlap.
+
+    `start` is the time of the first sample, for all epochs or for each.
+    """
+    starts = np.broadcast_to(start, len(names)).astype(float).tolist()
+    if 0 < (n_nameless := list(names).count("")) < len(names):
+        note = f"{template.origin}: {n_nameless} of {len(names)} epochs have no label, and so no class."
+        template = template.noting(Note(note, "epochs_without_class"))
     return [
         replace(
             template,
             signal=np.asarray(epoch, np.float32),
-            events=(Event(-float(start), name),) if name else (),
-            time_zero=-float(start),
-            clock=None if onsets is None else float(onsets[number] + start),
+            events=(Event(-first, name),) if name else (),
+            time_zero=-first,
+            clock=None if onsets is None else float(onsets[number] + first),
         )
-        for number, (epoch, name) in enumerate(zip(epochs, names, strict=True))
+        for number, (epoch, name, first) in enumerate(zip(epochs, names, starts, strict=True))
     ]

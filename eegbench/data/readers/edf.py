@@ -86,6 +86,12 @@ class EdfFile:
     def units(self) -> list[str]:
         return [_text(self.fields["unit"][number]) for number in self.signals]
 
+    @property
+    def notch(self) -> float | None:
+        """As in `HP:0.1Hz LP:75Hz N:50Hz`, of the first signal."""
+        found = re.search(r"(?i)\bN(?:otch)?:\s*([1-9]\d+)", _text(self.fields["prefiltering"][0]))
+        return float(found[1]) if found else None
+
     def _bytes(self, signal: int) -> np.ndarray:
         width = self.records.shape[1] // self.sizes.sum()
         start = width * self.sizes[:signal].sum()

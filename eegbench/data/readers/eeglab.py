@@ -12,8 +12,11 @@ import numpy as np
 from eegbench.data.readers.building import label_text
 from eegbench.data.readers.headers import own_companion
 from eegbench.data.readers.matlab import read_matlab
+from eegbench.data.readers.structs import Struct, inner, numbers, text_of, texts
 from eegbench.data.recording import Event
 from eegbench.errors import UserError
+
+_MARKS = ("rejmanual", "rejthresh", "rejconst", "rejjp", "rejkurt", "rejfreq")
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -75,14 +78,34 @@ def _events_by_epoch(header: dict[str, Any]) -> list[list[Event]]:
     return by_epoch
 
 
+def _marked_epochs(header: Struct) -> np.ndarray:
+    """EEGLAB keeps an epoch that was marked, by hand or by one of its tests, until the user removes it."""
+    marked = np.zeros(int(header["trials"]), bool)
+    for name in _MARKS:
+        if len(marks := numbers(inner(header, "reject").get(name))) == len(marked):
+            marked |= marks > 0
+    return marked
+
+
+def reference_of(header: Struct) -> str | None:
+    """EEGLAB writes `common` for any single reference, also where it knows none."""
+    named = set(texts(inner(header, "chanlocs").get("ref"))) - {""}
+    reference = named.pop() if len(named) == 1 else text_of(header.get("ref"))
+    return {"averef": "average", "common": None, "": None}.get(reference, reference)
+
+
 def epoch_events(header: dict[str, Any]) -> list[list[Event]]:
-    """For each epoch: the events that it was cut around, and its boundaries. Onsets count from time 0."""
+    """For each epoch: the events that it was cut around, its boundaries, and a bad span if it is marked for rejection.
+
+    Onsets count from time 0.
+    """
     found = []
-    for events in _events_by_epoch(header):
+    whole = Event(float(header.get("xmin", 0)), "BAD_rejected", int(header["pnts"]) / float(header["srate"]))
+    for events, is_marked in zip(_events_by_epoch(header), _marked_epochs(header), strict=True):
         boundaries = [event for event in events if event.name == "boundary"]
         others = [event for event in events if event.name != "boundary"]
         at_zero = [event for event in others if abs(event.onset) * float(header["srate"]) < 1.5]
         if not at_zero and len(others) == 1:  # some exporters give the only event a latency of their own
             at_zero = others
-        found.append([*(Event(0.0, event.name) for event in at_zero), *boundaries])
+        found.append([*(Event(0.0, event.name) for event in at_zero), *boundaries, *([whole] if is_marked else [])])
     return found

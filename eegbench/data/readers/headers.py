@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections import Counter
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from eegbench.errors import UserError
 from eegbench.text import read_text
 
-_GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
+GDF_UNITS: dict[float, str] = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 
 
 def brainvision_header(path: Path) -> str:
@@ -58,6 +59,22 @@ def brainvision_units(path: Path) -> list[str]:
     return [(parts[3].strip() if len(parts) > 3 else "") or "µV" for _, parts in entries]
 
 
+def brainvision_reference(path: Path) -> str | None:
+    """The reference that most channels name. The recorder leaves the field empty for the amplifier's own."""
+    section = brainvision_header(path).partition("[Channel Infos]")[2].partition("\n[")[0]
+    named = Counter(name.strip() for name in re.findall(r"(?mi)^Ch\d+=[^,\n]*,([^,\n]*)", section))
+    return next((name for name, count in named.items() if name and 2 * count > named.total()), None)
+
+
+def brainvision_notch(path: Path) -> float | None:
+    """From the first row of the recorder's last table of filters, which is that of the software if there are two."""
+    rows = re.findall(r"(?m)^#.*Notch \[Hz\].*\n(.*)", brainvision_header(path))
+    for row in reversed(rows):
+        if found := re.search(r"(?:DC|Off|[\d.]+)\s{2,}(?:Off|[\d.]+)\s{2,}([56]0)\b", row):
+            return float(found[1])
+    return None
+
+
 def gdf_units(path: Path, n_channels: int) -> list[str]:
     """The unit of each channel, from a header of GDF 1 or 2."""
     with path.open("rb") as file:
@@ -66,7 +83,7 @@ def gdf_units(path: Path, n_channels: int) -> list[str]:
         fields = head[256 + 96 * n_channels :]
         return [fields[8 * row : 8 * row + 8].decode("latin-1").strip(" \0") for row in range(n_channels)]
     codes = np.frombuffer(head, "<u2", n_channels, 256 + 102 * n_channels)
-    return [_GDF_UNITS.get(code, "") for code in codes.tolist()]
+    return [GDF_UNITS.get(code, "") for code in codes.tolist()]
 
 
 def neuroscan_format(path: Path) -> tuple[dict[str, Any], list[str]]:

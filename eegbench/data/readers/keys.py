@@ -10,7 +10,7 @@ from eegbench.errors import UserError
 
 _ARRAYS = ({"arrays"}, ".npz and .mat files")
 _FORMATS_OF = {
-    **dict.fromkeys(("data", "axes", "labels", "onsets", "start"), _ARRAYS),
+    **dict.fromkeys(("data", "header_file", "axes", "labels", "onsets", "start"), _ARRAYS),
     "stream": ({"xdf"}, "XDF files"),
     "reader_options": ({"mne"}, "the formats that MNE reads"),
 }

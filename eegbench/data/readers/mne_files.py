@@ -10,21 +10,25 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from eegbench.data.breaks import OUTSIDE, losing, with_breaks, with_timed_events
+from eegbench.data.breaks import OUTSIDE, is_bad, losing, with_breaks, with_timed_events
 from eegbench.data.channels import as_position, clean_name
 from eegbench.data.clocks import Clock
 from eegbench.data.readers import edf, eeglab, headers
-from eegbench.data.readers.building import as_epochs, channel_gains, described_recording, label_text
+from eegbench.data.readers.building import as_epochs, channel_gains, described_recording, label_or_nothing, stating
+from eegbench.data.readers.curry import acceptance_notes, read_curry
 from eegbench.data.readers.gdf import read_gdf
+from eegbench.data.readers.identities import with_identities
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_options import checked_options
 from eegbench.data.readers.options import Reading, known_unit
-from eegbench.data.recording import Channel, Event, Lost, Recording
-from eegbench.errors import UserError, suggest
+from eegbench.data.recording import Channel, Event, Lost, Recording, Stated
+from eegbench.errors import UserError, listing, suggest
 from eegbench.memory import require_memory
+from eegbench.notes import Note
 
 AS_STATED = Reading()
 _VALUES_AT_ONCE = 8_000_000
+MEG_UNITS = {"mag": "T", "grad": "T/m"}
 # MNE reads what is left of a cut-off file and only warns.
 _BRAINVISION_BYTES = {"short": 2, "int": 4, "single": 4}
 _BRAINVISION_FACTORS = {"µV": 1e-6, "uV": 1e-6, "mV": 1e-3, "nV": 1e-9, "µS": 1e-6, "uS": 1e-6}
@@ -53,14 +57,19 @@ def options_for(path: Path, how: Reading) -> tuple[dict[str, Any], list[str]]:
     return given, []
 
 
-def _reader_of(path: Path) -> Callable[..., mne.io.BaseRaw]:
+def _reader_of(path: Path) -> Callable[..., Any]:
     """Where two formats share an ending, MNE would try both and report neither's error."""
     if path.suffix.lower() == ".cnt":
         with path.open("rb") as file:
             return mne.io.read_raw_ant if file.read(4) in (b"RIFF", b"RF64") else mne.io.read_raw_cnt
     if path.suffix.lower() == ".gdf":
         return read_gdf
-    return mne.io.read_raw_curry if path.suffix.lower() == ".dat" else mne.io.read_raw
+    return read_curry if path.suffix.lower() in (".dat", ".cdt") else mne.io.read_raw
+
+
+def is_named_as_epochs(path: Path) -> bool:
+    """Whether it has the ending that MNE asks for in a FIF file of epochs."""
+    return bool(re.search(r"[-_]epo\.fif(\.gz)?$", path.name))
 
 
 def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
@@ -69,11 +78,15 @@ def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
         options, notes = options_for(path, how)
         if path.suffix.lower() == ".set":
             recordings, notes = _read_eeglab(path, how, options)
-        elif re.search(r"[-_]epo\.fif(\.gz)?$", path.name):
+        elif is_named_as_epochs(path):
             recordings = from_epochs(mne.read_epochs(path, **options), path.name, how)
         else:
             try:
-                recordings = [from_file(_reader_of(path)(path, **options), path, how)]
+                content = _reader_of(path)(path, **options)
+                if isinstance(content, mne.BaseEpochs):  # Curry's
+                    recordings, notes = from_epochs(content, path.name, how), acceptance_notes(content, path.name)
+                else:
+                    recordings = [from_file(content, path, how)]
             except ValueError as error:
                 if "No raw data" not in str(error):
                     raise
@@ -85,19 +98,20 @@ def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[lis
     header = eeglab.read_header(path)
     with eeglab.beside_its_own_signal(path, header) as (readable, notes):
         eeglab.check_sizes(readable, header)
-        n_epochs = int(header["trials"])
+        n_epochs, stated = int(header["trials"]), Stated(reference=eeglab.reference_of(header))
         if n_epochs == 1:
-            return [from_file(mne.io.read_raw_eeglab(readable, **options), readable, how)], notes
+            return [stating(from_file(mne.io.read_raw_eeglab(readable, **options), readable, how), stated)], notes
         numbered = np.column_stack([np.arange(n_epochs), np.zeros(n_epochs, int), np.ones(n_epochs, int)])
         epochs = mne.read_epochs_eeglab(readable, numbered, {"epoch": 1}, **options)
     n_channels = len(epochs.ch_names)
     template, gains = _describe(epochs.info, Units(["uV"] * n_channels, [1e-6] * n_channels), path.name, how)
     found = eeglab.epoch_events(header)
-    if n_nameless := sum(all(event.name == "boundary" for event in events) for events in found):
-        notes.append(f"{path.name}: {n_nameless} of {n_epochs} epochs have no event at time 0, and so no class.")
+    if n_nameless := sum(all(event.name == "boundary" or is_bad(event) for event in events) for events in found):
+        note = f"{path.name}: {n_nameless} of {n_epochs} epochs have no event at time 0, and so no class."
+        notes.append(Note(note, "epochs_without_class"))
     stretch = epochs.info["sfreq"] / template.layout.sfreq  # 1, unless dataset.sfreq corrects the file
     start = epochs.tmin
-    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, start * stretch)
+    recordings = as_epochs(stating(template, stated), epochs.get_data() * gains, [""] * n_epochs, start * stretch)
     return [
         replace(recording, events=tuple(event._replace(onset=(event.onset - start) * stretch) for event in events))
         for recording, events in zip(recordings, found, strict=True)
@@ -175,6 +189,9 @@ def from_file(raw: mne.io.BaseRaw, path: Path, how: Reading, sidecar_units: Sequ
             ]
         )
     recording = from_raw(raw, path.name, how, units)
+    if path.suffix.lower() == ".vhdr":
+        in_header = Stated(reference=headers.brainvision_reference(path), notch=headers.brainvision_notch(path))
+        recording = stating(recording, in_header)
     if path.suffix.lower() not in edf.SUFFIXES:
         return losing(recording, _cropped_events(raw, path, how))
     file, n_times, rows = edf.EdfFile.open(path), recording.signal.shape[1], _rows_in_file(raw, path)
@@ -186,14 +203,35 @@ def from_file(raw: mne.io.BaseRaw, path: Path, how: Reading, sidecar_units: Sequ
         stretch = raw.info["sfreq"] / recording.layout.sfreq
         events = [Event(onset * stretch, name, duration * stretch) for onset, name, duration in events]
     recording = replace(recording, events=(), stamps=clock, breaks=clock.breaks if isinstance(clock, Clock) else ())
-    return with_breaks(with_timed_events(recording, events))
+    return with_breaks(with_timed_events(stating(recording, Stated(notch=file.notch)), events))
+
+
+def _stated_in(info: mne.Info) -> Stated:
+    """Where a file names no filter, MNE gives 0 Hz and half the rate."""
+    is_averaged = any(
+        projector["active"] and "average eeg" in projector["desc"].casefold() for projector in info["projs"]
+    )
+    highpass, lowpass = (round(float(info[name] or 0), 4) for name in ("highpass", "lowpass"))
+    return Stated(
+        reference="average" if is_averaged else "custom" if info["custom_ref_applied"] else None,
+        highpass=highpass if highpass > 0 else None,
+        lowpass=lowpass if 0 < lowpass < 0.999 * info["sfreq"] / 2 else None,
+    )
+
+
+def _idle_projectors(info: mne.Info, origin: str) -> list[str]:
+    if not (idle := [projector["desc"] for projector in info["projs"] if not projector["active"]]):
+        return []
+    note = f"{origin}: its projectors were not applied ({listing(idle, 3)}). To use them, save it after apply_proj()."
+    return [Note(note, "unused_projectors")]
 
 
 def _describe(info: mne.Info, units: Units | None, origin: str, how: Reading) -> tuple[Recording, np.ndarray]:
     """A recording without its signal, and what turns MNE's values into µV."""
     kinds, names = info.get_channel_types(), how.renamed(info.ch_names, origin)
-    if units is None:  # MNE keeps volts
-        units = Units(["V"] * len(kinds), [1.0] * len(kinds))
+    has_units = units is not None
+    if units is None:  # MNE keeps volts and teslas
+        units = Units([MEG_UNITS.get(kind, "V") for kind in kinds], [1.0] * len(kinds))
     elif Path(origin).suffix.lower() == ".vhdr":  # MNE takes a voltage that it cannot spell for something else
         unread = [known_unit(unit) and unit not in ("V", *_BRAINVISION_FACTORS) for unit in units.stated]
         kinds = ["eeg" if is_voltage else kind for kind, is_voltage in zip(kinds, unread, strict=True)]
@@ -202,13 +240,18 @@ def _describe(info: mne.Info, units: Units | None, origin: str, how: Reading) ->
         for name, kind, entry in zip(names, kinds, info["chs"], strict=True)
     ]
     recording = described_recording(channels, how.rate(info["sfreq"], origin), origin, how, units.stated)
-    if not how.unit and not any(known_unit(units.stated[row]) for row in recording.layout.brain or [0]):
-        recording = recording.noting(f"{origin} states no unit; its numbers were taken as µV. Set dataset.unit if not.")
-    stated = [known_unit(unit) or "uV" for unit in units.stated]
+    if has_units and not how.unit and not any(known_unit(units.stated[row]) for row in recording.layout.brain or [0]):
+        note = f"{origin} states no unit; its numbers were taken as µV. Set dataset.unit if not."
+        recording = recording.noting(Note(note, "no_unit"))
+    stated = [
+        unit if channel.kind in MEG_UNITS else known_unit(unit) or ("uV" if has_units else "V")
+        for unit, channel in zip(units.stated, recording.layout.channels, strict=True)
+    ]
     gains = channel_gains(recording.layout, stated, origin, how) / np.asarray(units.factors, float)
     gains[np.array(info.get_channel_types()) == "stim"] = 1  # MNE has not scaled these
     bads = tuple(clean_name(names[info.ch_names.index(name)]) for name in info["bads"])
-    return replace(recording, bads=bads), gains[:, None]
+    recording = replace(recording, bads=bads, notes=(*recording.notes, *_idle_projectors(info, origin)))
+    return stating(recording, _stated_in(info)), gains[:, None]
 
 
 def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: Units | None = None) -> Recording:
@@ -229,24 +272,34 @@ def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: 
         Event(float((onset - raw.first_time) * stretch), str(name), float(duration * stretch))
         for onset, name, duration in zip(marks.onset, marks.description, marks.duration, strict=True)
     )
-    return with_breaks(replace(recording, signal=signal, events=events))
+    return with_breaks(replace(recording, signal=signal, events=events, first_sample=int(raw.first_samp)))
+
+
+def event_names(epochs: mne.BaseEpochs) -> list[str]:
+    """The name of each epoch's event. Another run may give the same code another name."""
+    name_of = {code: name for name, code in epochs.event_id.items()}
+    return [name_of[code] for code in epochs.events[:, 2]]
+
+
+def metadata_of(epochs: mne.BaseEpochs) -> dict[str, np.ndarray]:
+    """Its columns, with a value for each epoch."""
+    table = epochs.metadata
+    return {} if table is None else {name: table[name].to_numpy(object) for name in table}
 
 
 def from_epochs(epochs: mne.BaseEpochs, origin: str, how: Reading = AS_STATED) -> list[Recording]:
     """A recording for each of MNE's epochs."""
     template, gains = _describe(epochs.info, None, origin, how.model_copy(update={"label_column": None}))
-    name_of = {code: name for name, code in epochs.event_id.items()}
+    signal = epochs.get_data() * gains  # first, as epochs that are not loaded yet drop their bad ones now
     onsets = epochs.events[:, 0] / float(np.ravel(epochs._raw_sfreq)[0])
     timed = len(onsets) > 1 and np.median(np.diff(epochs.events[:, 0])) > 1  # made-up epochs are just numbered
-    names = [name_of[code] for code in epochs.events[:, 2]]
+    names, columns = event_names(epochs), metadata_of(epochs)
     if how.label_column:
-        columns = [] if epochs.metadata is None else list(epochs.metadata)
         if how.label_column not in columns:
             raise UserError(
                 f"The metadata of {origin} have no column {how.label_column}. {suggest(how.label_column, columns)}"
             )
-        names = [label_text(value) for value in epochs.metadata[how.label_column]]
+        names = [label_or_nothing(value) for value in columns.pop(how.label_column)]
     stretch = epochs.info["sfreq"] / template.layout.sfreq
-    return as_epochs(
-        template, epochs.get_data() * gains, names, epochs.tmin * stretch, onsets * stretch if timed else None
-    )
+    recordings = as_epochs(template, signal, names, epochs.tmin * stretch, onsets * stretch if timed else None)
+    return with_identities(recordings, columns)

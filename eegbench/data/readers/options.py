@@ -10,8 +10,9 @@ from eegbench.data.channels import clean_name
 from eegbench.errors import UserError
 from eegbench.settings import Names, Settings
 
-ChannelKind = Literal["eeg", "ecog", "seeg", "spikes", "eog", "emg", "ecg", "stim", "misc"]
+ChannelKind = Literal["eeg", "ecog", "seeg", "spikes", "mag", "grad", "eog", "emg", "ecg", "stim", "misc"]
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3, "counts": 1.0}
+FEMTOTESLA_IN = {"T": 1e15, "pT": 1e3, "fT": 1.0, "T/m": 1e13, "T/cm": 1e15, "fT/cm": 1.0, "fT/mm": 10.0}  # or fT/cm
 # A µ may be the Greek letter, or come mangled from UTF-8 or Shift JIS.
 _PREFIXES = {"V": "", "mV": "m|milli", "uV": "u|µ|μ|mu|mc|micro|mikro|âµ|î¼|\x83ê|\ufffd", "nV": "n|nano"}
 _SPELLINGS = {unit: re.compile(rf"({prefix})(v|volts?|voltios?)") for unit, prefix in _PREFIXES.items()}
@@ -54,11 +55,13 @@ class Reading(Settings):
     label_column: str | None = None
     include: Names | None = None
     channel_kinds: dict[str, ChannelKind] | None = None
+    sensors: Literal["eeg", "meg"] | None = None
     shortest_break: NonNegativeFloat = 0.02  # seconds; a shorter dropout is bridged
     keep_bad: bool = False
     reader_options: dict[str, Any] | None = None
 
     data: str | None = None
+    header_file: Names | None = None
     axes: tuple[Literal["trials", "channels", "times"], ...] | None = None
     labels: str | None = None
     onsets: str | None = None

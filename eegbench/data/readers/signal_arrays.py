@@ -1,6 +1,6 @@
 """Signals in .npz and .mat files, by the names of their variables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +9,26 @@ import numpy as np
 from eegbench.data.breaks import with_events
 from eegbench.data.channels import kind_in_name
 from eegbench.data.readers.array_files import Variables
-from eegbench.data.readers.building import as_epochs, events_at_changes, label_text, scaled_recording
+from eegbench.data.readers.array_headers import array_header
+from eegbench.data.readers.array_notes import marked_bad, unused_names, unused_times
+from eegbench.data.readers.building import (
+    as_epochs,
+    events_at_changes,
+    label_or_nothing,
+    label_text,
+    scaled_recording,
+    stating,
+)
+from eegbench.data.readers.header_files import header_paths
+from eegbench.data.readers.identities import identity_variables, pooling_notes, with_identities
 from eegbench.data.readers.options import Reading, Unknown, known_unit
+from eegbench.data.readers.struct_events import event_structs, events_of_signal
+from eegbench.data.readers.structs import ArrayHeader
 from eegbench.data.recording import Channel, Event, Recording
 from eegbench.data.tracks import Track, finite_or_nan
 from eegbench.data.triggers import flicker_note, without_flicker
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note, prefixed
 
 _RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "samplingrate", "samplerate", "samplingfrequency", "rate", "sr")
 _MOST_CHANNELS = 1024
@@ -24,7 +38,7 @@ UNLABELLED = "onset"  # the name of events that have only an onset
 
 def _signal(variables: Variables, how: Reading) -> np.ndarray:
     """(channels, times) or (trials, channels, times)"""
-    file = variables.path.name
+    file = variables.origin
     if how.data is None:
         held = listing(f"{name} {shape or ''}".strip() for name, shape in variables.shapes.items())
         raise Unknown("data", f"Set dataset.data to the variable of {file} that holds the signal. It has: {held}.")
@@ -43,16 +57,24 @@ def _signal(variables: Variables, how: Reading) -> np.ndarray:
     return signal.transpose([[str(name) for name in how.axes or ()].index(axis) for axis in wanted])
 
 
-def _matching(variables: Variables, name: str, count: int, what: str) -> np.ndarray:
-    """`name:2` is the third column of a variable with two axes."""
+def _column(variables: Variables, name: str, count: int | None = None) -> np.ndarray:
+    """`name:2` is the third column of a variable with two axes. Its rows are `count`, or else more than its columns."""
     variable, _, column = name.partition(":")
     values = np.squeeze(variables[variable])
-    if column.isdecimal() and values.ndim == 2 and int(column) < min(values.shape):
-        values = (values if values.shape[0] > values.shape[1] else values.T)[:, int(column)]
+    if not column.isdecimal() or values.ndim != 2:
+        return values
+    is_upright = len(values) == count if values.shape.count(count or -1) == 1 else len(values) >= values.shape[1]
+    rows = values if is_upright else values.T
+    return rows[:, int(column)] if int(column) < rows.shape[1] else values
+
+
+def _matching(variables: Variables, name: str, count: int, what: str) -> np.ndarray:
+    values = _column(variables, name, count)
     if np.shape(np.atleast_1d(values)) != (count,):
+        has_columns = values.ndim == 2 and count in values.shape
         raise UserError(
-            f"{name} in {variables.path.name} has the shape {values.shape}, and there are {count} {what}. "
-            "Check dataset.axes."
+            f"{name} in {variables.origin} has the shape {values.shape}, and there are {count} {what}. "
+            + (f"Name a column, from 0, as in {name.partition(':')[0]}:0." if has_columns else "Check dataset.axes.")
         )
     return np.atleast_1d(values)
 
@@ -155,32 +177,84 @@ def stated_rate(variables: Variables) -> float | None:
     return rates.pop() if len(rates) == 1 else None
 
 
-def _as_trials(template: Recording, variables: Variables, how: Reading) -> list[Recording]:
-    """`template` holds all epochs as its signal."""
-    epochs, path = template.signal, variables.path
+def _noting(recording: Recording, notes: Iterable[str]) -> Recording:
+    return replace(recording, notes=(*recording.notes, *(prefixed(recording.origin, note) for note in notes)))
+
+
+def _onsets(variables: Variables, name: str, first_sample: int = 0) -> np.ndarray:
+    """In samples from 0. A toolbox's own variable counts from 1, and from the start of the whole recording."""
+    onsets = _numbers(np.ravel(_column(variables, name)), name, variables.path)
+    is_from_one = name.endswith(".TRIG") or any(struct.variable == name for struct in event_structs(variables))
+    return onsets - 1 - first_sample if is_from_one else onsets
+
+
+def _starts(header: ArrayHeader, how: Reading, sfreq: float) -> tuple[float | np.ndarray, list[str]]:
+    """When each trial starts, and notes. `dataset.start` can stand against one time axis for all, not one for each."""
+    if header.starts is None:
+        return how.start, []
+    starts = header.starts / sfreq
+    if not how.start or np.abs(starts - how.start).max() < 0.5 / sfreq:
+        return starts, []
+    if np.ptp(starts) < 0.5 / sfreq:
+        note = (
+            f"its trials start at {starts[0]:.4g} s, but dataset.start={how.start:g} was used. Unset it if not meant."
+        )
+        return how.start, [Note(note, "start_disagrees", "grave")]
+    note = f"its trials start between {starts.min():.4g} and {starts.max():.4g} s, so dataset.start was not used."
+    return starts, [Note(note, "start_disagrees")]
+
+
+def _trial_labels(variables: Variables, header: ArrayHeader, how: Reading, count: int) -> list[str]:
+    name = how.labels or (None if how.labelled_by_path else header.labels)
+    if name:
+        return [label_or_nothing(label) for label in _labels(variables, name, count, "trials")]
+    if not how.labelled_by_path and header.epoch_events is None:
+        raise Unknown(
+            "labels", f"Set dataset.labels to the variable of {variables.origin} that holds each trial's class."
+        )
+    return [""] * count
+
+
+def _as_trials(
+    template: Recording, epochs: np.ndarray | list[np.ndarray], variables: Variables, header: ArrayHeader, how: Reading
+) -> list[Recording]:
+    path, sfreq = variables.path, template.layout.sfreq
     if how.targets:
         raise UserError(f"{how.data} in {path.name} holds trials, and dataset.targets needs a continuous signal.")
-    if how.labels is None and not how.labelled_by_path:
-        raise Unknown("labels", f"Set dataset.labels to the variable of {path.name} that holds each trial's class.")
-    labels = _labels(variables, how.labels, len(epochs), "trials") if how.labels else [""] * len(epochs)
-    onsets = None
+    labels = _trial_labels(variables, header, how, len(epochs))
+    starts, notes = _starts(header, how, sfreq)
+    if header.starts is None:
+        notes += unused_times(variables, how, (len(epochs), epochs[0].shape[1]), sfreq)
+    onsets = None if header.places is None else header.places / sfreq - starts
     if how.onsets:
-        onsets = (
-            _numbers(_matching(variables, how.onsets, len(epochs), "trials"), how.onsets, path) / template.layout.sfreq
-        )
+        onsets = _numbers(_matching(variables, how.onsets, len(epochs), "trials"), how.onsets, path) / sfreq
         if not np.isfinite(onsets).all():
             raise UserError(f"{how.onsets} in {path.name} lacks the onset of a trial.")
-    return as_epochs(template, epochs, [label_text(label) for label in labels], how.start, onsets)
+    recordings = as_epochs(_noting(template, notes), epochs, labels, starts, onsets)
+    if header.epoch_events is not None and not how.labels:
+        recordings = [
+            with_events(epoch, (Event(at / sfreq + (epoch.time_zero or 0), name, n / sfreq) for at, name, n in events))
+            for epoch, events in zip(recordings, header.epoch_events, strict=True)
+        ]
+    return with_identities(recordings, identity_variables(variables))
 
 
-def _with_labels(recording: Recording, variables: Variables, how: Reading) -> Recording:
+def _with_struct_events(recording: Recording, variables: Variables, header: ArrayHeader, how: Reading) -> Recording:
+    if (struct := events_of_signal(variables, how.data or "")) is None:
+        return recording
+    sfreq = recording.layout.sfreq
+    pace = struct.sfreq / (header.sfreq or sfreq) if struct.sfreq else 1
+    return with_events(recording, struct.events(sfreq * pace, header.first_sample))
+
+
+def _with_labels(recording: Recording, variables: Variables, header: ArrayHeader, how: Reading) -> Recording:
     sfreq, path = recording.layout.sfreq, variables.path
     if how.start:
         raise UserError(
             f"dataset.start is the time of an epoch's first sample, and {path.name} holds no epochs. Unset it."
         )
     if how.onsets:
-        onsets = _numbers(np.ravel(variables[how.onsets]), how.onsets, path)
+        onsets = _onsets(variables, how.onsets, header.first_sample)
         if (
             len(onsets) > 2
             and (np.abs(onsets - np.rint(onsets)) > 1e-3).any()
@@ -190,7 +264,7 @@ def _with_labels(recording: Recording, variables: Variables, how: Reading) -> Re
         labels = _labels(variables, how.labels, len(onsets), "onsets") if how.labels else [UNLABELLED] * len(onsets)
         events = [Event(float(onset / sfreq), label_text(label)) for onset, label in zip(onsets, labels, strict=True)]
     elif not how.labels:
-        return recording
+        return _with_struct_events(recording, variables, header, how)
     else:
         labels = _matching(variables, how.labels, recording.signal.shape[1], "samples")
         if labels.dtype.kind in "fiu" and (np.abs(labels) < 2**31).all() and not (labels % 1).any():
@@ -200,26 +274,53 @@ def _with_labels(recording: Recording, variables: Variables, how: Reading) -> Re
     return replace(with_events(recording, events), has_all_events=True)
 
 
-def read_signal_arrays(path: Path, how: Reading) -> list[Recording]:
-    variables = Variables(path)
-    signal = _signal(variables, how)
-    if not signal.size:
-        raise UserError(f"{how.data} in {path.name} is empty.")
-    sfreq = how.rate(stated_rate(variables), path.name)
-    n_chans, n_times = signal.shape[-2:]
+def _channel_names(variables: Variables, header: ArrayHeader, how: Reading, shape: tuple[int, ...]) -> list[str] | None:
+    """None where nothing names them."""
+    (n_chans, n_times), file = shape[-2:], variables.path.name
     if how.channel_names and len(how.channel_names) == 1 and how.channel_names[0] in variables.shapes:
-        names = [label_text(name) for name in _matching(variables, how.channel_names[0], n_chans, "channels")]
-    elif n_chans > max(_MOST_CHANNELS, n_times):
-        raise Unknown(
-            "axes", f"By dataset.axes, {path.name} has {n_chans} channels of {n_times} samples. Swap the two."
-        )
-    else:
-        names = how.renamed([str(number + 1) for number in range(n_chans)], path.name)
-    unit = next((known_unit(variables[name].item()) for name in variables.scalars_named(("unit", "units"))), None)
-    recording = scaled_recording(
-        signal, [Channel(name=name) for name in names], [unit] * n_chans, sfreq, path.name, how
-    )
+        return [label_text(name) for name in _matching(variables, how.channel_names[0], n_chans, "channels")]
+    if len(header.names) == n_chans:
+        return how.renamed([name or str(number) for number, name in enumerate(header.names, 1)], file)
+    if n_chans > max(_MOST_CHANNELS, n_times):
+        raise Unknown("axes", f"By dataset.axes, {file} has {n_chans} channels of {n_times} samples. Swap the two.")
+    if how.channel_names:
+        return how.renamed([str(number + 1) for number in range(n_chans)], file)
+    return None
+
+
+def _described(signal: np.ndarray, variables: Variables, header: ArrayHeader, how: Reading) -> Recording:
+    """The signal in µV, with all that the file states of its channels."""
+    file, n_chans = variables.path.name, signal.shape[-2]
+    if not signal.size:
+        raise UserError(f"{how.data} in {file} is empty.")
+    sfreq = how.rate(header.sfreq or stated_rate(variables), file)
+    names = _channel_names(variables, header, how, signal.shape)
+    bads, notes = marked_bad(variables)
+    if names is None:
+        names = [str(number + 1) for number in range(n_chans)]
+        notes += unused_names(variables, n_chans)
+    kinds = header.kinds if len(header.kinds) == n_chans else ["eeg"] * n_chans
+    units = header.units if len(header.units) == n_chans else [None] * n_chans
+    in_variables = (known_unit(variables[name].item()) for name in variables.scalars_named(("unit", "units")))
+    usual = next(filter(None, [*map(known_unit, units), *in_variables]), None)
+    channels = [Channel(name=name, kind=kind) for name, kind in zip(names, kinds, strict=True)]
+    recording = scaled_recording(signal, channels, [unit or usual for unit in units], sfreq, file, how)
+    recording = replace(recording, bads=tuple(bads), first_sample=header.first_sample)
+    return _noting(stating(recording, header.stated), [*header.notes, *notes])
+
+
+def read_signal_arrays(path: Path, how: Reading) -> list[Recording]:
+    """One recording, or one a trial. The keys go before what a struct of FieldTrip, BioSig or EEGLAB states."""
+    variables = Variables(path, header_paths(path, how.header_file))
+    header = array_header(variables, how.data)
+    how = how.model_copy(update={"data": header.data or how.data, "axes": how.axes or header.axes})
+    signal = np.hstack(header.trials) if header.trials else _signal(variables, how)
+    recording = _described(signal, variables, header, how)
+    if header.trials and len(header.trials) > 1:
+        ends = np.cumsum([trial.shape[1] for trial in header.trials])
+        return _as_trials(recording, np.split(recording.signal, ends[:-1], axis=1), variables, header, how)
     if signal.ndim == 3:
-        return _as_trials(recording, variables, how)
-    recording = _with_variables_as_channels(_with_labels(recording, variables, how), variables, how)
+        return _as_trials(recording, recording.signal, variables, header, how)
+    recording = _noting(recording, pooling_notes(identity_variables(variables)))
+    recording = _with_variables_as_channels(_with_labels(recording, variables, header, how), variables, how)
     return [_with_tracks(recording, variables, how)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegbench.data.readers.building import scaled_recording
 from eegbench.data.readers.devices import recognise
+from eegbench.data.readers.identities import identity_columns, pooling_notes
 from eegbench.data.readers.options import Reading
 from eegbench.data.readers.table_columns import column_names, marker_columns, signal_columns, with_kinds
 from eegbench.data.readers.table_events import with_table_events
@@ -15,6 +16,7 @@ from eegbench.data.readers.table_timing import clock_column, read_timing
 from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Channel, Recording
 from eegbench.errors import UserError
+from eegbench.notes import prefixed
 
 
 def read_signal_table(path: Path, how: Reading) -> list[Recording]:
@@ -44,7 +46,8 @@ def read_signal_table(path: Path, how: Reading) -> list[Recording]:
     timing = read_timing(samples, device, how, names, clock)
     channels = [Channel(name=column.name, kind=column.kind or "misc") for column in columns]
     recording = scaled_recording(signal, channels, [column.unit for column in columns], timing.sfreq, path.name, how)
-    notes = tuple(f"{path.name}: {note}" for note in (timing.note, left_out) if note)
+    identities = {name: table.strings(name) for name in identity_columns(table.columns).values() if name not in markers}
+    notes = tuple(prefixed(path.name, note) for note in (timing.note, left_out, *pooling_notes(identities)) if note)
     breaks = tuple(sorted({*timing.breaks, *(bisect(samples.lines, line) for line in table.joins)} - {0, len(samples)}))
     recording = replace(recording, breaks=breaks, stamps=timing.clock, notes=notes)
     return [with_table_events(recording, table, markers, sampled, as_trigger=bool(how.trigger))]

@@ -17,7 +17,9 @@ TIME = re.compile(
     r"((unix|lsl|elapsed)?time(stamps?|s)?|t|seconds|millis)(:[\d.]+hz)?[(\[/]?(?P<unit>[mnuµ]?s|m?sec|seconds)?[)\]]?"
 )
 COUNTER = re.compile(r"(eeg\.|packet|package)?counter|(sample|packet|package)(index|number|num|count)")
-_NO_SIGNAL = re.compile(r"sample(index|number)?s?|index|n|counter|epoch|trial|subject|session|run|other.*|timestamp.*")
+_NO_SIGNAL = re.compile(
+    r"sample(index|number)?s?|index|n|counter|epoch|trial|subject|session|run|other.*|timestamp.*|event(date|duration)"
+)
 _LABELS = re.compile(
     r"label|class|events?|markers?(channel|\d)?|trig(ger)?|stim(ulus)?|condition|elements|eventid|sti014"
 )

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise, repeat
 
 import numpy as np
 
@@ -29,11 +29,17 @@ def _codes(cells: np.ndarray) -> np.ndarray | None:
 
 def _dated_events(table: TextTable, column: str, dates: str) -> list[Event]:
     """OpenViBE writes an event on the first row of its buffer, with its true time beside it, and several in a cell."""
-    events = []
-    for row in np.flatnonzero(table.strings(column) != "").tolist():
-        names, onsets = (table.strings(source)[row].split(":") for source in (column, dates))
+    events, lasting = [], table.find("event duration")
+    codes, times = table.strings(column), table.strings(dates)
+    lengths = table.strings(lasting) if lasting else np.full(len(codes), "")
+    for row in np.flatnonzero(codes != "").tolist():
+        names, onsets = codes[row].split(":"), times[row].replace(",", ".").split(":")
+        durations = chain(lengths[row].replace(",", ".").split(":"), repeat(""))
         try:
-            events += [Event(float(onset), label_text(name)) for name, onset in zip(names, onsets, strict=True)]
+            events += [
+                Event(float(onset), label_text(name), float(next(durations) or 0))
+                for name, onset in zip(names, onsets, strict=True)
+            ]
         except ValueError:
             table.refuse(dates, row, f"which is not a time for each code in {column}. Mend the cell")
     return events

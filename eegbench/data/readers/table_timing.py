@@ -11,6 +11,7 @@ from eegbench.data.readers.options import Reading
 from eegbench.data.readers.table_columns import COUNTER, TIME
 from eegbench.data.readers.text_table import TextTable, column_key
 from eegbench.data.readers.time_stamps import holds_moments, is_unix_column, read_stamps
+from eegbench.notes import Note
 
 _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
 
@@ -92,7 +93,7 @@ def _timing(table: TextTable, device: Device, how: Reading, names: dict[str, str
         if 9 < clock.sfreq < 60_000:
             sfreq = _rounded(clock.sfreq, clock)
             note = f"the rate, {sfreq:g} Hz, comes from the column {column}. Set dataset.sfreq if that is wrong."
-            return Timing(sfreq, clock.breaks, clock, note)
+            return Timing(sfreq, clock.breaks, clock, Note(note, "rate_from_clock"))
     sfreq, note = how.rate(stated, file), ""
     if interval > 0:
         ratio = interval * sfreq
@@ -100,6 +101,7 @@ def _timing(table: TextTable, device: Device, how: Reading, names: dict[str, str
         clock = read_clock(stamps * (scale or 1 / ratio), how.shortest_break)
         if scale is None and 1 / 50_000 <= interval <= 1 / 10:
             note = f"its rate is given as {sfreq:g} Hz, but the column {column} runs at {1 / interval:.4g} Hz."
+            note = Note(note, "rate_disagrees", "grave")
         if clock.breaks or scale:
             return Timing(sfreq, clock.breaks or _counted(table, names, sfreq, how), clock if scale else None, note)
     return Timing(sfreq, _counted(table, names, sfreq, how), None, note)

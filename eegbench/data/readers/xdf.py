@@ -2,6 +2,7 @@
 
 import gzip
 import logging
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,22 @@ import pyxdf
 
 from eegbench.data.breaks import OUTSIDE, with_timed_events
 from eegbench.data.clocks import read_clock, rising_stamps, steady_stamps
-from eegbench.data.readers.building import label_text, scaled_recording
+from eegbench.data.readers.building import label_text, scaled_recording, stating
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.options import Reading, Unknown, known_unit
-from eegbench.data.recording import Channel, Event, Recording
+from eegbench.data.recording import Channel, Event, Recording, Stated
 from eegbench.data.tracks import Track, finite_or_nan, told_apart
 from eegbench.data.triggers import trigger_events
 from eegbench.errors import UserError, listing, suggest
 from eegbench.memory import require_memory
+from eegbench.notes import Note
 
 Stream = dict[str, Any]
 _KINDS = {kind: kind for kind in ("eog", "emg", "ecg", "ecog", "seeg", "stim")} | {
     "": "eeg",
     "eeg": "eeg",
     "exg": "eeg",
+    "meg": "mag",
 }
 _KINDS |= dict.fromkeys(("trigger", "trg", "marker", "markers"), "stim")
 _MARKER_TYPES = ("marker", "markers", "trigger", "triggers", "stim", "event", "events")
@@ -45,6 +48,30 @@ def _of_channels(stream: Stream, name: str) -> list[str]:
     except (TypeError, KeyError, IndexError):
         values = []
     return values if len(values) == n_chans else [""] * n_chans
+
+
+def _described(stream: Stream, *path: str) -> str:
+    """The text at this place of the stream's description; empty if there is none."""
+    node = stream["info"]
+    for name in ("desc", *path):
+        node = (node.get(name) or [None])[0] if isinstance(node, dict) else None
+    return node.strip() if isinstance(node, str) else ""
+
+
+def _stated(stream: Stream) -> Stated:
+    """As XDF's description of EEG has it. A filter's edge is a band, whose passing end counts."""
+
+    def hertz(name: str, edge: str) -> float | None:
+        text = _described(stream, "filtering", name, edge)
+        return float(text) if re.fullmatch(r"\d+(\.\d*)?", text) else None
+
+    is_averaged = _described(stream, "reference", "common_average").casefold() == "yes"
+    return Stated(
+        reference="average" if is_averaged else _described(stream, "reference", "label") or None,
+        highpass=hertz("highpass", "upper"),
+        lowpass=hertz("lowpass", "lower"),
+        notch=hertz("notch", "center"),
+    )
 
 
 def _nominal_rate(stream: Stream) -> float:
@@ -205,19 +232,27 @@ def read_xdf(path: Path, how: Reading) -> list[Recording]:
         rows.append(track.at(clock.stamps - clock.stamps[0], max(how.shortest_break, _BRIDGED)))
         units += track.units
     recording = scaled_recording(np.vstack(rows), channels, units, sfreq, path.name, how)
-    recording = replace(recording, breaks=clock.breaks, stamps=clock, tracks=tuple(tracks))
+    recording = replace(stating(recording, _stated(main)), breaks=clock.breaks, stamps=clock, tracks=tuple(tracks))
     if not clock.rises:
         raise UserError(
             f"The clock of the EEG in {path} jumps back, so its markers cannot be placed. Split the file there."
         )
     if clock.sfreq and abs(clock.sfreq / sfreq - 1) > 0.03:
         recording = recording.noting(
-            f"{path.name}: its rate is given as {sfreq:g} Hz, but its stamps run at {clock.sfreq:.4g} Hz. "
-            "Set dataset.sfreq if they are right."
+            Note(
+                f"{path.name}: its rate is given as {sfreq:g} Hz, but its stamps run at {clock.sfreq:.4g} Hz. "
+                "Set dataset.sfreq if they are right.",
+                "rate_disagrees",
+                "grave",
+            )
         )
     if not all(stream.get("footer") for stream in streams):
         recording = recording.noting(
-            f"{path.name} was not closed, as when the recorder crashes. All that it holds was read."
+            Note(
+                f"{path.name} was not closed, as when the recorder crashes. All that it holds was read.",
+                "not_closed",
+                "minor",
+            )
         )
     markers = [stream for stream in streams if not _is_signal(stream, how)]
     if named := [stream for stream in markers if _field(stream, "name") in (how.trigger, how.label_column)]:

@@ -13,6 +13,7 @@ from eegbench.data.breaks import is_bad
 from eegbench.data.ids import choose
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.header_files import header_paths
 from eegbench.data.readers.keys import refuse_idle_keys
 from eegbench.data.readers.mne_options import files_in_options
 from eegbench.data.readers.options import Reading
@@ -77,14 +78,14 @@ class OwnData(TargetSource, Retiming, Reading):
     @model_validator(mode="wrap")
     @classmethod
     def _until_the_epochs_end(cls, values: Any, handler: Callable[[Any], Self]) -> Self:
-        """`tmax: null` stands for the end of the first file's epochs."""
+        """`tmax: null` stands for the earliest end of the first file's epochs."""
         if not isinstance(values, dict) or values.get("tmax", 0) is not None:
             return handler(values)
         draft = cls.model_validate(values | {"tmax": 0})
-        first = next(iter(draft.open(draft.matches()[0])))
-        if first.time_zero is None:
-            raise ValueError(f"tmax can be null only for epochs, and {first.origin} holds none")
-        return handler(values | {"tmax": first.duration - first.time_zero})
+        epochs = list(draft.open(draft.matches()[0]))
+        if not epochs[0].is_epoch:
+            raise ValueError(f"tmax can be null only for epochs, and {epochs[0].origin} holds none")
+        return handler(values | {"tmax": min(epoch.duration - (epoch.time_zero or 0) for epoch in epochs)})
 
     def _search(self) -> _Found:
         every = self.find()
@@ -155,6 +156,7 @@ class OwnData(TargetSource, Retiming, Reading):
             for path in (match.path, *self.side_files(match)):
                 files += with_companions(path)
             files += files_in_options(self.reader_options, match.path)
+            files += header_paths(match.path, self.header_file)
         return files
 
     def _relative(self, match: Match) -> str:
