@@ -256,3 +256,19 @@ def test_variables_that_no_key_uses_are_named_in_notes(tmp_path):
     epochs = read_file(tmp_path / "a.npz", Reading(**keys, start=-0.5, channel_names="ch_names"))
     assert set(kinds_of_notes(epochs[0])) == {"unused_bads", "epochs_without_class"}
     assert Counter(epoch.events for epoch in epochs) == {(Event(0.5, "1"),): 4, (Event(0.5, "2"),): 3, (): 1}
+
+
+def test_a_matrix_of_events_and_a_list_of_names_in_further_files(tmp_path):
+    savemat(tmp_path / "run1.mat", {"eeg": SIGNAL, "fs": RATE})
+    savemat(tmp_path / "run1_events.mat", {"events": np.c_[CUES, 0 * CUES, CODES]})
+    (tmp_path / "channels.txt").write_text(" ".join(NAMES))
+    keys = guess_for_file(tmp_path / "run1.mat", {}).keys
+    assert (keys["onsets"], keys["labels"]) == ("events:0", "events:2")
+    assert_cut_at_the_cues(read_file(tmp_path / "run1.mat", Reading(unit="uV", **keys | {"channel_names": None})))
+
+
+def test_a_struct_that_only_shares_fieldtrips_names_is_read_by_the_keys(save):
+    trials = np.dstack([SIGNAL[:, cue : cue + RATE] for cue in CUES])
+    path = save(data={"trial": trials, "time": np.arange(RATE) / RATE, "label": CODES, "fs": float(RATE)})
+    keys = {"data": "data.trial", "axes": ["channels", "times", "trials"], "labels": "data.label"}
+    assert_cut_at_the_cues(read_file(path, Reading(unit="uV", channel_names=NAMES, **keys)))

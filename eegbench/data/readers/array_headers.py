@@ -7,9 +7,9 @@ from eegbench.data.readers.array_files import Variables
 from eegbench.data.readers.fieldtrip import fieldtrip_data, fieldtrip_header, is_fieldtrip_data, is_fieldtrip_header
 from eegbench.data.readers.headers import GDF_UNITS
 from eegbench.data.readers.options import Unknown
-from eegbench.data.readers.structs import ArrayHeader, Struct, inner, numbers, one_number, structs_in, texts
+from eegbench.data.readers.structs import ArrayHeader, Struct, entries, inner, numbers, one_number, structs_in, texts
 from eegbench.data.recording import Stated
-from eegbench.errors import listing
+from eegbench.errors import UserError, first_line, listing
 from eegbench.notes import Note
 
 _BIOSIG_KINDS = {"O": "eog", "C": "ecg", "M": "emg", "T": "stim", "R": "misc", "S": "misc"}
@@ -42,7 +42,8 @@ def _biosig(prefix: str, struct: Struct) -> ArrayHeader:
 
 
 def _is_eeglab(struct: Struct) -> bool:
-    return {"data", "srate", "nbchan", "pnts", "trials"} <= set(struct)
+    sizes = ("srate", "nbchan", "pnts", "trials")  # each is a list in ALLEEG, an array of structs
+    return "data" in struct and all(len(entries(struct.get(name))) == 1 and one_number(struct[name]) for name in sizes)
 
 
 def _eeglab(prefix: str, struct: Struct) -> ArrayHeader:
@@ -94,6 +95,16 @@ def _with_its_signal(header: ArrayHeader, variables: Variables, data: str | None
 
 def array_header(variables: Variables, data: str | None) -> ArrayHeader:
     """The header of the signal `data`, or of the only signal that has one. It is empty if no struct is known."""
+    try:
+        return _array_header(variables, data)
+    except (ValueError, TypeError, IndexError) as error:
+        raise UserError(
+            f"{variables.origin} has the fields of a struct of FieldTrip, BioSig or EEGLAB, but not their usual shapes "
+            f"({first_line(error)}). Save it again from the toolbox, or save the signal as a plain matrix."
+        ) from error
+
+
+def _array_header(variables: Variables, data: str | None) -> ArrayHeader:
     signals = signals_in_structs(variables)
     chosen = [name for name, (prefix, _) in signals.items() if data in (None, name, prefix.removesuffix("."))]
     if len(chosen) > 1:

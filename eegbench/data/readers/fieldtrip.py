@@ -20,7 +20,14 @@ _DIMENSIONS = {"rpt": "trials", "chan": "channels", "time": "times"}
 
 def is_fieldtrip_data(struct: Struct) -> bool:
     """Whether it is raw data, or time-locked data that has kept its trials."""
-    return {"trial", "time", "label"} <= set(struct)
+    if not {"trial", "time", "label"} <= set(struct):
+        return False
+    labels, trials = entries(struct["label"]), struct["trial"]
+    if not all(isinstance(label, str) for label in labels):  # classes, or the labels of an array of structs
+        return False
+    if isinstance(trials, list) or "dimord" in struct:
+        return True
+    return np.atleast_2d(trials).shape[-2:] == (len(labels), np.shape(np.atleast_1d(struct["time"]))[-1])
 
 
 def is_fieldtrip_header(struct: Struct) -> bool:

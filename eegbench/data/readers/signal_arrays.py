@@ -8,7 +8,7 @@ import numpy as np
 
 from eegbench.data.breaks import with_events
 from eegbench.data.channels import kind_in_name
-from eegbench.data.readers.array_files import Variables
+from eegbench.data.readers.array_files import NAME_LISTS, Variables
 from eegbench.data.readers.array_headers import array_header
 from eegbench.data.readers.array_notes import marked_bad, unused_names, unused_times
 from eegbench.data.readers.building import (
@@ -240,7 +240,8 @@ def _as_trials(
 
 
 def _with_struct_events(recording: Recording, variables: Variables, header: ArrayHeader, how: Reading) -> Recording:
-    if (struct := events_of_signal(variables, how.data or "")) is None:
+    has_other_events = how.trigger or how.label_column or how.labelled_by_path or getattr(how, "events_file", None)
+    if has_other_events or (struct := events_of_signal(variables, how.data or "")) is None:
         return recording
     sfreq = recording.layout.sfreq
     pace = struct.sfreq / (header.sfreq or sfreq) if struct.sfreq else 1
@@ -279,6 +280,8 @@ def _channel_names(variables: Variables, header: ArrayHeader, how: Reading, shap
     (n_chans, n_times), file = shape[-2:], variables.path.name
     if how.channel_names and len(how.channel_names) == 1 and how.channel_names[0] in variables.shapes:
         return [label_text(name) for name in _matching(variables, how.channel_names[0], n_chans, "channels")]
+    if any(Path(name).suffix.lower() in NAME_LISTS for name in how.header_file or ()):
+        return how.renamed(_matching(variables, "channel_names", n_chans, "channels").tolist(), file)
     if len(header.names) == n_chans:
         return how.renamed([name or str(number) for number, name in enumerate(header.names, 1)], file)
     if n_chans > max(_MOST_CHANNELS, n_times):

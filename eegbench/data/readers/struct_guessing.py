@@ -1,5 +1,6 @@
 """The keys for an array file: from what its structs and the files beside it state, and else from a guess."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from eegbench.data.readers.structs import ArrayHeader
 from eegbench.errors import listing
 
 _MOST_CLASSES = 20
+_OF_EVENTS = {"labels", "onsets"}
+_NAMED_AS_EVENTS = re.compile(r"(?i)event|mark|mrk|trig")
 
 
 def _class_column(variables: Variables, name: str) -> Guess:
@@ -44,7 +47,7 @@ def _of_struct(variables: Variables, header: ArrayHeader, given: dict[str, Any])
     if header.labels and "labels" not in given:
         of_labels = _class_column(variables, header.labels)
         keys, hints = keys | of_labels.keys, hints + of_labels.hints
-    elif header.starts is None and not {"labels", "onsets"} & set(given) and not any(event_structs(variables)):
+    elif header.starts is None and not _OF_EVENTS & set(given) and not any(event_structs(variables)):
         triggers = [name for name in variables.shapes if name.rpartition(".")[2] == "TRIG"]
         if triggers and (classes := triggers[0].replace("TRIG", "Classlabel")) in variables.shapes:
             keys |= {"onsets": triggers[0], "labels": classes}
@@ -52,6 +55,34 @@ def _of_struct(variables: Variables, header: ArrayHeader, given: dict[str, Any])
             guessed = guess_keys(variables, given | {"data": header.data, "axes": header.axes}).keys
             keys |= {key: guessed[key] for key in ("labels", "onsets") if key in guessed}
     return Guess(keys | _shared_window(header), hints)
+
+
+def _of_event_matrix(variables: Variables, n_times: int) -> Guess:
+    """A row for each event, with its sample in one column and its code in another, as MNE has them."""
+    for name, shape in variables.shapes.items():
+        if not (_NAMED_AS_EVENTS.search(name) and shape and len(shape) == 2 and 2 <= shape[1] < min(7, shape[0])):
+            continue
+        if (matrix := variables[name]).dtype.kind not in "fiu" or (matrix % 1).any():
+            continue
+        columns = {f"{name}:{place}": column.astype(float) for place, column in enumerate(matrix.T)}
+        rising = [key for key, at in columns.items() if np.diff(at).min() >= 0 and n_times / 4 < at[-1] <= n_times]
+        codes = [key for key, code in columns.items() if 1 < len(set(code)) <= min(_MOST_CLASSES, len(code) / 2)]
+        if rising and codes:
+            hint = f"onsets and labels are a guess. The columns of {name} count from 0, and so do the samples."
+            return Guess({"onsets": rising[0], "labels": codes[-1]}, [hint])
+    return Guess({}, [])
+
+
+def _of_plain_arrays(variables: Variables, given: dict[str, Any]) -> Guess:
+    keys, hints = guess_keys(variables, given)
+    if len(axes := keys.get("axes", ())) != 2 or _OF_EVENTS & set(given):
+        return Guess(keys, hints)
+    if any(event_structs(variables)):  # the reader takes these
+        return Guess({key: value for key, value in keys.items() if key not in _OF_EVENTS}, hints)
+    if _OF_EVENTS & set(keys):
+        return Guess(keys, hints)
+    of_events = _of_event_matrix(variables, variables[keys["data"]].shape[axes.index("times")])
+    return Guess(keys | of_events.keys, hints + of_events.hints)
 
 
 def guess_for_file(path: Path, given: dict[str, Any]) -> Guess:
@@ -67,9 +98,5 @@ def guess_for_file(path: Path, given: dict[str, Any]) -> Guess:
     if len(signals) > 1 and not given.get("data"):
         hints.append(f"data is a guess, and only one is read; the signals are {listing(signals)}.")
     header = array_header(variables, given.get("data") or next(iter(signals), None))
-    guess = _of_struct(variables, header, given) if header.program else guess_keys(variables, given)
-    if not header.program and not {"labels", "onsets"} & set(given) and any(event_structs(variables)):
-        is_continuous = "trials" not in guess.keys.get("axes", ())
-        kept = {key: value for key, value in guess.keys.items() if not is_continuous or key not in ("labels", "onsets")}
-        guess = guess._replace(keys=kept)
+    guess = _of_struct(variables, header, given) if header.program else _of_plain_arrays(variables, given)
     return Guess(keys | guess.keys, hints + guess.hints)
