@@ -180,6 +180,16 @@ def _start_logger_early(overrides: Sequence[str]) -> None:
         logger_process.start()
 
 
+def _message(error: Exception, command: str) -> str:
+    if isinstance(error, UserError | RunFailed):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"there is not enough memory for this: {str(error) or 'a size is too large'}."
+    if isinstance(error, OSError) and error.errno:  # the system's own, such as a full disk
+        return f"{error}. Mend that and run the same command again; finished fits are kept."
+    return f"{command} stopped at {describe(error)}. {AFTER_A_FAULT}"
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 for success, 2 for a mistake in the input, 1 when work failed."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
@@ -199,20 +209,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as with | head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains
         return 1
-    except (UserError, RunFailed, OSError) as error:
-        if wants_traceback():
-            raise
-        mend = ". Mend that and run the same command again; finished fits are kept."
-        print(f"eegbench: {error}{mend if isinstance(error, OSError) else ''}", file=sys.stderr)
-        return 2 if isinstance(error, UserError) else 1
-    except MemoryError as error:
-        print(f"eegbench: there is not enough memory for this: {str(error) or 'a size is too large'}.", file=sys.stderr)
-        return 2
     except Exception as error:
         if wants_traceback():
             raise
-        print(f"eegbench: {arguments[0]} stopped at {describe(error)}. {AFTER_A_FAULT}", file=sys.stderr)
-        return 1
+        print(f"eegbench: {_message(error, arguments[0])}", file=sys.stderr)
+        return 2 if isinstance(error, UserError | MemoryError) else 1
     except KeyboardInterrupt:
         print("eegbench: interrupted. The same command goes on from here.", file=sys.stderr)
         return 130

@@ -57,6 +57,11 @@ def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
         if problem["type"] == "missing" and len(problem["loc"]) == 1:
             raise UserError(f"{path} must be set.") from None
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        given = values.get(field) if isinstance(values, Mapping) else None
+        if isinstance(given, Mapping) and problem["loc"][1:] and problem["loc"][1] in given:
+            path += f".{problem['loc'][1]}"
+        if problem["input"] is None:
+            raise UserError(f"{path} is empty, and needs a value. Give it one, or leave the key out.") from None
         raise UserError(f"{path}={problem['input']!r} is not valid: {reason}.") from None
 
 

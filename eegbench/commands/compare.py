@@ -1,12 +1,14 @@
 """Statistics and one report across runs, sweeps and tables of scores."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
-from eegbench.commands.score_files import read_scores
+from eegbench.commands.score_files import REQUIRED, read_scores
 from eegbench.data.ids import common_spellings
 from eegbench.errors import UserError, listing
 from eegbench.report import terminal
@@ -55,6 +57,15 @@ def _read(inputs: Sequence[Path]) -> tuple[list[RunFolder], list[pd.DataFrame], 
     return runs, tables, notes
 
 
+def _scores_of(run: RunFolder) -> pd.DataFrame:
+    with suppress(ValueError):  # all that pandas raises for a file that is no table
+        if set(REQUIRED) <= set(run.scores) and is_numeric_dtype(run.scores["value"]):
+            return run.scores
+    raise UserError(
+        f"{run.path / 'scores.csv'} is not as its run wrote it. Copy it again, or name the file and not its folder."
+    )
+
+
 def settings_of(run: RunFolder) -> dict[str, Any]:
     """The flat settings from which a run's condition gets its name."""
     return flatten(run.config) | {f"{key}.name": name for key, name in run.record.identity.items()}
@@ -65,7 +76,7 @@ def gather(inputs: Sequence[Path], failures: Sequence[str] = (), notes: Sequence
     runs, tables, table_notes = _read(inputs)
     settings = [settings_of(run) for run in runs]
     settings += [{f"{key}.name": table[key].iloc[0] for key in FACTORS if key in table} for table in tables]
-    names, tables = name_conditions(settings), [run.scores for run in runs] + tables
+    names, tables = name_conditions(settings), [_scores_of(run) for run in runs] + tables
     scores = pd.concat(
         [table.assign(condition=name) for table, name in zip(tables, names, strict=True)], ignore_index=True
     )

@@ -48,6 +48,8 @@ def _refusal(error: yaml.YAMLError, text: str, origin: str) -> UserError:
     line = text.split("\n")[mark.line]
     if re.search(r'".*\\', line):
         mend = "Put a path with backslashes in single quotes, or write it with /."
+    elif line.startswith("```"):
+        mend = "Delete the lines with ```."
     elif re.search(r":\s+(\{\w+\}|[*%@])|\[.*[*%@]", line):
         mend = "Put a value that starts with {, *, % or @ in single quotes."
     else:

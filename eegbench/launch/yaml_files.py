@@ -1,5 +1,6 @@
 """A user's YAML files, read and offered to Hydra."""
 
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from eegbench.config.yaml_reading import yaml_content
 from eegbench.errors import UserError, first_line
 from eegbench.launch.choices import GROUPS, as_global_config
 from eegbench.launch.labels import offer
+from eegbench.launch.override_values import with_typed_keys
 from eegbench.launch.stored_config import as_data, check_hydra_keys, is_stored
 from eegbench.limits import MOST_YAML_BYTES
 from eegbench.settings import CONF, braindecode_choice, digest
@@ -33,6 +35,9 @@ def whole_config(path: Path, given: Collection[str] = (), trust: Sequence[str] =
                 group = file.parent.name
                 raise UserError(f"{path} is a choice of {group}, and not a whole config. Write {group}={path}.")
     if stored:
+        content = with_typed_keys(content)  # so that the checks see the keys that the run will get
+        if with_typed_keys(content) != content:
+            raise UserError(f"{path} has a key that starts with %%, which a stored config may not. Rename it.")
         return as_data(content, path, given, trust)
     if not defaults:
         check_hydra_keys(content, path)
@@ -79,7 +84,8 @@ def register(group: str, path: Path) -> str:
     """Offer a user's YAML file to Hydra as one more choice in its group."""
     if not path.expanduser().exists() and (CONF / group / path).is_file():
         return path.stem
-    if not is_stored(path, as_whole_config=False):
+    stored = is_stored(path, as_whole_config=False)
+    if not stored:
         content = read_yaml(path, "" if group == "experiment" else group)
     elif group == "experiment":
         content = whole_config(path)
@@ -89,9 +95,14 @@ def register(group: str, path: Path) -> str:
         content.setdefault("name", path.stem)
     if isinstance(content.get("defaults"), str):
         content["defaults"] = [content["defaults"]]
-    if not isinstance(content.get("defaults", []), list):
-        raise UserError(f"{path}: defaults must be a list, as in defaults: [files, _self_].")
-    if group == "experiment":
+    defaults = content.get("defaults", [])
+    if not isinstance(defaults, list) or not all(isinstance(entry, str | dict) for entry in defaults):
+        raise UserError(f"{path}: defaults must be a list of choices, as in defaults: [files, _self_].")
+    if content.keys() - {"name"} == {group}:
+        raise UserError(f"{path} has its keys under {group}:. Delete that line, and the indentation of the rest.")
+    if group == "dataset":
+        content |= _with_slashes(content)
+    if group == "experiment" and not stored:  # a stored one must reach Hydra as it was checked
         content = as_global_config(_with_offered_files(content, path.expanduser().parent))
     elif "defaults" in content and "_self_" not in content["defaults"]:
         bases = [entry for entry in content["defaults"] if isinstance(entry, str)]
@@ -99,6 +110,19 @@ def register(group: str, path: Path) -> str:
     name = f"file_{digest(path.expanduser().resolve(), str(content))[:12]}"
     offer(group, name, content, f"{group}={path}", "_global_" if group == "experiment" else None)
     return name
+
+
+def _with_slashes(dataset: dict[str, Any]) -> dict[str, str]:
+    """The paths that were written on Windows, unless the files here do have backslashes in their names."""
+    paths = {
+        key: re.sub(r"\\(?!\\*\$\{)", "/", value)  # before ${ it is an escape
+        for key, value in dataset.items()
+        if isinstance(value, str) and "\\" in value and (key in ("root", "pattern") or key.endswith("_file"))
+    }
+    root = Path(os.path.expanduser(str(dataset.get("root"))))  # noqa: PTH111 (Path refuses an unknown user)
+    if not paths or ("root" in paths and root.exists()) or next(root.glob("**/*\\*"), None):
+        return {}
+    return paths
 
 
 def choice_of(group: str, name: str, folder: Path | None = None) -> str:

@@ -7,6 +7,9 @@ from typing import Any
 
 import yaml
 
+from eegbench.errors import UserError, first_line
+from eegbench.text import read_text
+
 # By this line `eegbench train` also knows a copy that has another name.
 FIRST_LINE = "# Written by eegbench, and read back as plain data.\n"
 
@@ -36,4 +39,7 @@ def write_config_file(config: Mapping[str, Any], path: Path) -> None:
 
 def read_config_file(path: Path) -> dict[str, Any]:
     """The values that `write_config_file` was given."""
-    return dict(yaml.safe_load(path.read_text("utf-8")))
+    try:
+        return dict(yaml.safe_load(read_text(path)))
+    except (yaml.YAMLError, TypeError, ValueError) as error:
+        raise UserError(f"{path} is not as its run wrote it: {first_line(error)}. Copy it again.") from None

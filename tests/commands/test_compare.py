@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from scipy import stats
 
 from eegbench.cli import main
 from eegbench.commands.compare import gather
+from eegbench.errors import UserError
 from tests.helpers import own_files, summary
 
 
@@ -62,6 +66,14 @@ def test_training_sizes_in_a_table(tmp_path):
     table = pd.concat(score_table(["a", "b"]).assign(n_train=n) for n in (5, 20))
     tests, _ = compared(tmp_path, saved(table, tmp_path))
     assert tests["train_size"].dropna().tolist() == ["5", "all"]
+
+
+@pytest.mark.parametrize(("name", "change"), [("scores.csv", (",", ";")), ("config.yaml", (": ", ": ["))])
+def test_a_file_of_a_run_that_was_changed_is_named(tmp_path, name, change):
+    run = shutil.copytree(Path(__file__).parents[1] / "formats/v2/runs/drift", tmp_path / "run")
+    (run / name).write_text((run / name).read_text().replace(*change))
+    with pytest.raises(UserError, match=f"{name} is not as its run wrote it"):
+        gather([run])
 
 
 def test_equal_test_trials_are_equal_whatever_their_numbers(train, tmp_path):

@@ -112,3 +112,13 @@ def test_what_cannot_hold_is_refused(composed, tmp_path, words, message):
     write_config_file(composed()[0], tmp_path / "config.yaml")
     with pytest.raises(UserError, match=message):
         composed(*words, study="runs: [{out: here}]")
+
+
+def test_a_stored_config_is_checked_as_the_run_will_get_it(composed, tmp_path):
+    (config,) = composed()
+    write_config_file(config | {"model._target_": "collections.Counter"}, tmp_path / "dotted.yaml")
+    assert composed("experiment=dotted.yaml")[0]["model"] == config["model"]
+    config["model"]["%%_target_"] = "collections.Counter"
+    write_config_file(config, tmp_path / "encoded.yaml")
+    with pytest.raises(UserError, match="--trust"):
+        composed("encoded.yaml")

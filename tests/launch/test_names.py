@@ -117,6 +117,20 @@ def test_what_could_be_misread_is_refused_with_its_line(text, message):
         yaml_content(text, "my.yaml", "dataset")
 
 
+def test_paths_that_were_written_on_windows(composed, tmp_path):
+    text = "root: lab\\eeg\npattern: s{subject}\\run.edf"
+    dataset = composed("dataset=my.yaml", my=text)[0]["dataset"]
+    assert (dataset["root"], dataset["pattern"]) == ("lab/eeg", "s{subject}/run.edf")
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/s1\\run.edf").touch()  # as some programs unpack an archive
+    assert composed("dataset=my.yaml", my=text.replace("\\eeg", ""))[0]["dataset"]["pattern"] == "s{subject}\\run.edf"
+
+
+def test_an_empty_value_is_named(composed):
+    with pytest.raises(UserError, match=r"dataset\.classes\.b is empty"):
+        source_of(composed("dataset=my.yaml", my=FILES + "classes:\n  a: T1\n  b: #2")[0]["dataset"])
+
+
 def test_anchors_and_merged_mappings():
     content = yaml_content("a: &a {x: 1, y: 2}\nb: &b {<<: *a, x: 3}\nc: *b", "my.yaml")
     assert content["b"] == content["c"] == {"x": 3, "y": 2}
