@@ -65,7 +65,7 @@ class Stated(Settings):
 
 
 class Identity(NamedTuple):
-    """Whose an epoch is, as far as its file says."""
+    """Whose a recording or an epoch is, as far as its file says."""
 
     subject: str = ""
     session: str = ""

@@ -16,8 +16,8 @@ from eegbench.data.selection import UNDER_A_BAD_SPAN, choose_trials
 from eegbench.data.sources.files import Files
 from eegbench.data.tasks import ClassTask
 from eegbench.errors import UserError
-from tests.data.formats import write_eeglab, write_streams, xdf_stream
-from tests.data.test_structs import cells, fieldtrip, kinds_of_notes
+from tests.data.formats import write_eeglab, write_gdf, write_streams, xdf_stream
+from tests.data.test_structs import cells, fieldtrip, kinds_of_notes, records
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 RATE, CAP = 100, ["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"]
@@ -115,10 +115,7 @@ def test_xdf_states_its_reference_and_filters(tmp_path):
 
 
 def test_epochs_that_eeglab_marks_for_rejection_are_dropped_and_counted(tmp_path):
-    path, events = tmp_path / "a.set", [(1 + 100 * epoch, "go", 0) for epoch in range(10)]
-    write_eeglab(path, NOISE[:8].reshape(8, 100, 10), CAP, RATE, events)
-    content = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
-    savemat(path, content | {"ref": "averef", "reject": {"rejmanual": np.eye(10)[3]}}, appendmat=False)
+    eeglab_file(path := tmp_path / "a.set", in_epochs=True, ref="averef", reject={"rejmanual": np.eye(10)[3]})
     epochs, task = read_file(path), ClassTask(classes=(("go", ("go",)),), tmin=0, tmax=1)
     assert [number for number, epoch in enumerate(epochs) if not choose_trials(epoch, task)[0]] == [3]
     assert choose_trials(epochs[3], task)[1] == {(0, UNDER_A_BAD_SPAN): 1}
@@ -196,3 +193,41 @@ def test_currys_epochs_lie_on_the_time_axis_of_their_header(real_data):
     assert [epoch.events for epoch in epochs] == [(Event(0.5, name),) for name in truth["epochlabels"]]
     np.testing.assert_allclose(np.hstack([epoch.signal for epoch in epochs])[:31], truth["data"].T[:31], 1e-5)
     assert not read_file(path.with_name("Float.cdt"))[0].is_epoch
+
+
+def eeglab_file(path, in_epochs=False, **fields):
+    signal = NOISE[:8].reshape(8, 100, 10) if in_epochs else NOISE[:8]
+    write_eeglab(path, signal, CAP, RATE, [(1 + 100 * trial, "go", 0) for trial in range(10)])
+    content = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
+    savemat(path, content | fields, appendmat=False)
+
+
+@pytest.mark.parametrize("in_epochs", [False, True])
+def test_a_field_of_eeglabs_events_gives_the_classes(tmp_path, in_epochs):
+    hands = ["left", "right"] * 5
+    events = records(type=["go"] * 10, latency=1.0 + 100 * np.arange(10), hand=hands)
+    eeglab_file(tmp_path / "a.set", in_epochs, event=events)
+    recordings = read_file(tmp_path / "a.set", Reading(label_column="hand"))
+    found = [event[:2] for recording in recordings for event in recording.events]
+    assert found == [(0 if in_epochs else second, hand) for second, hand in enumerate(hands)]
+    with pytest.raises(UserError, match=r"no (field|channel) hands"):
+        read_file(tmp_path / "a.set", Reading(label_column="hands"))
+
+
+@pytest.mark.parametrize("ending", ["_raw.fif", ".edf", ".set"])
+def test_headers_that_name_different_subjects_are_not_pooled_in_silence(tmp_path, ending):
+    for name in ("ann", "bo"):
+        path, raw = tmp_path / f"{name}{ending}", raw_of(["eeg"] * 8, CAP)
+        raw.info["subject_info"] = {"his_id": name}
+        if ending == ".set":
+            eeglab_file(path, subject=name)
+        else:
+            raw.export(path, verbose="error") if ending == ".edf" else raw.save(path, verbose="error")
+    pooled = [kinds_of_notes(recording) for recording in source_of(path, pattern=f"*{ending}").read("1")]
+    assert pooled == [{}, {"pooled_subjects": "grave"}]
+    assert [recording.notes for recording in source_of(path, pattern=f"{{subject}}{ending}").read("bo")] == [()]
+
+
+def test_trials_that_gdf_marks_as_rejected_are_noted(tmp_path):
+    write_gdf(tmp_path / "a.gdf", NOISE[:8], CAP, RATE, [(100, 1023), (300, 769)], "uV")
+    assert kinds_of_notes(read_file(tmp_path / "a.gdf")[0]) == {"marked_trials": "check"}

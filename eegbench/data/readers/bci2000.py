@@ -1,6 +1,7 @@
 """BCI2000's .dat files. MNE's reader leaves out the channels' names, gains and offsets, and all states but one."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from eegbench.data.readers.building import scaled_recording
 from eegbench.data.readers.options import MICROVOLTS_IN, Reading, known_unit
-from eegbench.data.recording import Channel, Recording
+from eegbench.data.recording import Channel, Identity, Recording
 from eegbench.errors import UserError
 from eegbench.memory import require_memory
 
@@ -86,4 +87,6 @@ def read_bci2000(path: Path, how: Reading) -> list[Recording]:
     rate = [_quantity(word, "SamplingRate", path) for word in _parameter(header, "SamplingRate")[:1]]
     sfreq = how.rate(rate[0] if rate else None, path.name)
     units = ["uV"] * n_channels + [None] * len(states)
-    return [scaled_recording(np.vstack([signal, *states.values()]), channels, units, sfreq, path.name, how)]
+    recording = scaled_recording(np.vstack([signal, *states.values()]), channels, units, sfreq, path.name, how)
+    subject, session = (unquote("".join(_parameter(header, name)[:1])) for name in ("SubjectName", "SubjectSession"))
+    return [replace(recording, identity=Identity(subject, session))]

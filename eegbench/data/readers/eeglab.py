@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.data.readers.building import label_text
+from eegbench.data.readers.building import label_or_nothing, label_text
 from eegbench.data.readers.headers import own_companion
 from eegbench.data.readers.matlab import read_matlab
 from eegbench.data.readers.structs import Struct, inner, numbers, text_of, texts
@@ -94,6 +94,14 @@ def reference_of(header: Struct) -> str | None:
     return {"averef": "average", "common": None, "": None}.get(reference, reference)
 
 
+def named_by(header: dict[str, Any], field: str) -> dict[str, Any]:
+    """The header with another field of its events in place of their type. Boundaries stay."""
+    events = dict(inner(header, "event"))
+    pairs = zip(texts(events["type"]), texts(events[field]), strict=False)
+    events["type"] = [kind if kind == "boundary" else label_or_nothing(value) for kind, value in pairs]
+    return header | {"event": events, "epoch": None}
+
+
 def epoch_events(header: dict[str, Any]) -> list[list[Event]]:
     """For each epoch: the events that it was cut around, its boundaries, and a bad span if it is marked for rejection.
 
@@ -103,7 +111,7 @@ def epoch_events(header: dict[str, Any]) -> list[list[Event]]:
     whole = Event(float(header.get("xmin", 0)), "BAD_rejected", int(header["pnts"]) / float(header["srate"]))
     for events, is_marked in zip(_events_by_epoch(header), _marked_epochs(header), strict=True):
         boundaries = [event for event in events if event.name == "boundary"]
-        others = [event for event in events if event.name != "boundary"]
+        others = [event for event in events if event.name not in ("boundary", "")]
         at_zero = [event for event in others if abs(event.onset) * float(header["srate"]) < 1.5]
         if not at_zero and len(others) == 1:  # some exporters give the only event a latency of their own
             at_zero = others

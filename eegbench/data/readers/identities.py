@@ -50,6 +50,11 @@ def with_identities(epochs: Sequence[Recording], columns: Mapping[str, Any]) -> 
     return [replace(epoch, identity=identity) for epoch, identity in zip(epochs, identities, strict=True)]
 
 
+def pooling_note(text: str, field: str) -> Note:
+    """A score over several people means something else than one within a person."""
+    return Note(text, f"pooled_{field}s", "grave" if field == "subject" else "check")
+
+
 def pooling_notes(columns: Mapping[str, Any]) -> list[str]:
     """For the columns of one file that name several subjects, sessions or runs, where those count as one."""
     notes: list[str] = []
@@ -60,5 +65,5 @@ def pooling_notes(columns: Mapping[str, Any]) -> list[str]:
                 f"it holds the {field}s {listing(names, 6)}, which were pooled as one. To keep them apart, save a file "
                 f"for each, and put {{{field}}} in dataset.pattern."
             )
-            notes.append(Note(note, f"pooled_{field}s", "grave" if field == "subject" else "check"))
+            notes.append(pooling_note(note, field))
     return notes

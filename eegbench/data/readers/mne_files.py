@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from eegbench.data.breaks import OUTSIDE, is_bad, losing, with_breaks, with_timed_events
+from eegbench.data.breaks import OUTSIDE, is_bad, losing, with_breaks, with_events, with_timed_events
 from eegbench.data.channels import as_position, clean_name
 from eegbench.data.clocks import Clock
 from eegbench.data.readers import edf, eeglab, headers
@@ -21,12 +21,15 @@ from eegbench.data.readers.identities import with_identities
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_options import checked_options
 from eegbench.data.readers.options import Reading, known_unit
-from eegbench.data.recording import Channel, Event, Lost, Recording, Stated
+from eegbench.data.readers.struct_events import eeglab_events
+from eegbench.data.readers.structs import inner, text_of
+from eegbench.data.recording import Channel, Event, Identity, Lost, Recording, Stated
 from eegbench.errors import UserError, listing, suggest
 from eegbench.memory import require_memory
 from eegbench.notes import Note
 
 AS_STATED = Reading()
+_GDF_REJECTED = "1023"
 _VALUES_AT_ONCE = 8_000_000
 MEG_UNITS = {"mag": "T", "grad": "T/m"}
 # MNE reads what is left of a cut-off file and only warns.
@@ -96,26 +99,46 @@ def read_mne(path: Path, how: Reading = AS_STATED) -> list[Recording]:
 
 def _read_eeglab(path: Path, how: Reading, options: dict[str, Any]) -> tuple[list[Recording], list[str]]:
     header = eeglab.read_header(path)
+    is_by_field = how.label_column in (fields := inner(header, "event"))
+    if how.label_column and is_by_field:
+        header = eeglab.named_by(header, how.label_column)
+    elif how.label_column and int(header["trials"]) > 1:
+        raise UserError(
+            f"The events of {path.name} have no field {how.label_column}. {suggest(how.label_column, fields)}"
+        )
     with eeglab.beside_its_own_signal(path, header) as (readable, notes):
         eeglab.check_sizes(readable, header)
-        n_epochs, stated = int(header["trials"]), Stated(reference=eeglab.reference_of(header))
-        if n_epochs == 1:
-            return [stating(from_file(mne.io.read_raw_eeglab(readable, **options), readable, how), stated)], notes
-        numbered = np.column_stack([np.arange(n_epochs), np.zeros(n_epochs, int), np.ones(n_epochs, int)])
-        epochs = mne.read_epochs_eeglab(readable, numbered, {"epoch": 1}, **options)
+        if int(header["trials"]) > 1:
+            recordings = _eeglab_epochs(readable, header, how, options)
+        else:
+            recording = from_file(mne.io.read_raw_eeglab(readable, **options), readable, how)
+            if is_by_field:
+                events = eeglab_events("", header["event"]).events(recording.layout.sfreq)
+                recording = replace(recording, events=(), lost=(), why_lost=(), has_all_events=True)
+                recording = with_events(recording, events)
+            recordings = [recording]
+    stated = Stated(reference=eeglab.reference_of(header))
+    identity = Identity(text_of(header.get("subject")), text_of(header.get("session")))
+    return [replace(stating(recording, stated), identity=identity) for recording in recordings], notes
+
+
+def _eeglab_epochs(path: Path, header: dict[str, Any], how: Reading, options: dict[str, Any]) -> list[Recording]:
+    n_epochs = int(header["trials"])
+    numbered = np.column_stack([np.arange(n_epochs), np.zeros(n_epochs, int), np.ones(n_epochs, int)])
+    epochs = mne.read_epochs_eeglab(path, numbered, {"epoch": 1}, **options)
     n_channels = len(epochs.ch_names)
     template, gains = _describe(epochs.info, Units(["uV"] * n_channels, [1e-6] * n_channels), path.name, how)
     found = eeglab.epoch_events(header)
     if n_nameless := sum(all(event.name == "boundary" or is_bad(event) for event in events) for events in found):
         note = f"{path.name}: {n_nameless} of {n_epochs} epochs have no event at time 0, and so no class."
-        notes.append(Note(note, "epochs_without_class"))
+        template = template.noting(Note(note, "epochs_without_class"))
     stretch = epochs.info["sfreq"] / template.layout.sfreq  # 1, unless dataset.sfreq corrects the file
     start = epochs.tmin
-    recordings = as_epochs(stating(template, stated), epochs.get_data() * gains, [""] * n_epochs, start * stretch)
+    recordings = as_epochs(template, epochs.get_data() * gains, [""] * n_epochs, start * stretch)
     return [
         replace(recording, events=tuple(event._replace(onset=(event.onset - start) * stretch) for event in events))
         for recording, events in zip(recordings, found, strict=True)
-    ], notes
+    ]
 
 
 def check_whole(raw: mne.io.BaseRaw, path: Path) -> None:
@@ -192,6 +215,9 @@ def from_file(raw: mne.io.BaseRaw, path: Path, how: Reading, sidecar_units: Sequ
     if path.suffix.lower() == ".vhdr":
         in_header = Stated(reference=headers.brainvision_reference(path), notch=headers.brainvision_notch(path))
         recording = stating(recording, in_header)
+    if path.suffix.lower() == ".gdf" and (n_marked := sum(event.name == _GDF_REJECTED for event in recording.events)):
+        note = f"{path.name}: the code {_GDF_REJECTED} marks {n_marked} trials as rejected. They were not left out."
+        recording = recording.noting(Note(note, "marked_trials"))
     if path.suffix.lower() not in edf.SUFFIXES:
         return losing(recording, _cropped_events(raw, path, how))
     file, n_times, rows = edf.EdfFile.open(path), recording.signal.shape[1], _rows_in_file(raw, path)
@@ -250,7 +276,11 @@ def _describe(info: mne.Info, units: Units | None, origin: str, how: Reading) ->
     gains = channel_gains(recording.layout, stated, origin, how) / np.asarray(units.factors, float)
     gains[np.array(info.get_channel_types()) == "stim"] = 1  # MNE has not scaled these
     bads = tuple(clean_name(names[info.ch_names.index(name)]) for name in info["bads"])
-    recording = replace(recording, bads=bads, notes=(*recording.notes, *_idle_projectors(info, origin)))
+    subject = str((info["subject_info"] or {}).get("his_id") or "")
+    identity = Identity("" if subject == "X" else subject)  # EDF's sign for none
+    recording = replace(
+        recording, bads=bads, identity=identity, notes=(*recording.notes, *_idle_projectors(info, origin))
+    )
     return stating(recording, _stated_in(info)), gains[:, None]
 
 

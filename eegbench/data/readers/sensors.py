@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from eegbench.data.readers.options import Reading
-from eegbench.data.recording import BRAIN_KINDS, MEG_KINDS, Recording
+from eegbench.data.recording import BRAIN_KINDS, MEG_KINDS, Layout, Recording
 from eegbench.errors import UserError, listing
 from eegbench.notes import Note
 
@@ -23,24 +23,38 @@ def _refuse_other_brain_signals(recording: Recording, how: Reading) -> None:
         )
 
 
+def _rows_by_sensor(layout: Layout) -> dict[str, list[int]]:
+    magnetic = layout.rows_of_kind(*MEG_KINDS)
+    return {"meg": magnetic, "eeg": [row for row in layout.rows_of_kind(*BRAIN_KINDS) if row not in magnetic]}
+
+
+def sensors_left_out(layout: Layout, wanted: str | None = None) -> tuple[str, list[int]]:
+    """Where there is both EEG and MEG: the one that stays out, as `eeg` or `meg`, and its rows."""
+    rows = _rows_by_sensor(layout)
+    if not all(rows.values()):
+        return "", []
+    chosen = wanted or ("eeg" if len(rows["eeg"]) >= min(_SMALLEST_CAP, len(rows["meg"])) else "meg")
+    other = "meg" if chosen == "eeg" else "eeg"
+    return other, rows[other]
+
+
 def with_one_kind_of_sensor(recordings: list[Recording], how: Reading) -> list[Recording]:
     """One file's recordings without their MEG or without their electrodes, and with a note that says which."""
     layout, origin = recordings[0].layout, recordings[0].origin
     _refuse_other_brain_signals(recordings[0], how)
-    magnetic = layout.rows_of_kind(*MEG_KINDS)
-    rows = {"meg": magnetic, "eeg": [row for row in layout.rows_of_kind(*BRAIN_KINDS) if row not in magnetic]}
-    if how.sensors and not rows[how.sensors]:
+    if how.sensors and not _rows_by_sensor(layout)[how.sensors]:
         raise UserError(f"dataset.sensors is {how.sensors}, and {origin} has no such channel. Unset it.")
-    if how.include or not all(rows.values()):
+    if how.sensors and how.include:
+        raise UserError("dataset.sensors and dataset.include both choose the channels. Keep one.")
+    other, rows = sensors_left_out(layout, how.sensors)
+    if how.include or not rows:
         return recordings
-    chosen = how.sensors or ("eeg" if len(rows["eeg"]) >= min(_SMALLEST_CAP, len(magnetic)) else "meg")
-    other = "meg" if chosen == "eeg" else "eeg"
     note = Note(
-        f"{origin}: its {chosen.upper()} is decoded, and its {len(rows[other])} {other.upper()} channels were left out "
-        f"({listing(layout.take(rows[other]).names, 4)}). To decode those, set dataset.sensors={other}.",
+        f"{origin}: it has EEG and MEG, and its {len(rows)} {other.upper()} channels were left out "
+        f"({listing(layout.take(rows).names, 4)}). To decode those, set dataset.sensors={other}.",
         "sensors_left_out",
         "minor" if how.sensors else "check",
     )
-    kept = [row for row in range(len(layout.channels)) if row not in rows[other]]
+    kept = [row for row in range(len(layout.channels)) if row not in rows]
     layout = layout.take(kept)
     return [replace(each, signal=each.signal[kept], layout=layout).noting(note) for each in recordings]

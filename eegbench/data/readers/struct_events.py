@@ -47,12 +47,17 @@ def _of_fieldtrip(prefix: str, struct: Struct) -> EventStruct:
     return EventStruct(f"{prefix}sample", numbers(struct["sample"]), names, numbers(struct.get("duration")))
 
 
-def _of_eeglab(prefix: str, struct: Struct) -> EventStruct:
+def eeglab_events(prefix: str, struct: Struct) -> EventStruct:
+    """EEGLAB's `event`, whose name starts with `prefix`."""
     positions = numbers(struct["latency"])
     return EventStruct(f"{prefix}latency", positions, texts(struct["type"]), numbers(struct.get("duration")))
 
 
-_BY_FIELDS = {("POS", "TYP"): _of_biosig, ("sample", "type", "value"): _of_fieldtrip, ("latency", "type"): _of_eeglab}
+_BY_FIELDS = {
+    ("POS", "TYP"): _of_biosig,
+    ("sample", "type", "value"): _of_fieldtrip,
+    ("latency", "type"): eeglab_events,
+}
 
 
 def event_structs(variables: Variables) -> Iterator[EventStruct]:

@@ -1,7 +1,7 @@
 """A lab's own recordings: a file for each run, or files of epochs that name their subjects, sessions and runs."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from eegbench.data.ids import natural_order
 from eegbench.data.readers.any_file import format_of, read_file
 from eegbench.data.readers.array_files import Variables
 from eegbench.data.readers.header_files import header_paths
-from eegbench.data.readers.identities import identities_of, identity_variables, pooling_notes
+from eegbench.data.readers.identities import identities_of, identity_variables, pooling_note, pooling_notes
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_files import is_named_as_epochs, metadata_of
 from eegbench.data.recording import Identity, Recording
@@ -92,3 +92,20 @@ class Files(OwnData):
         left = {field: [getattr(recording.identity, field) for recording in recordings] for field in Identity._fields}
         notes = [prefixed(match.path.name, note) for note in pooling_notes(left)]
         return [replace(recording, notes=(*recording.notes, *notes)) for recording in recordings]
+
+    def read(self, subject: str) -> Iterator[Recording]:
+        """Files that name different subjects or sessions get a note, where no field of the pattern tells them apart."""
+        fields = [field for field in ("subject", "session") if f"{{{field}" not in self.pattern]
+        first: dict[str, tuple[str, str]] = {}
+        for recording in super().read(subject):
+            for field in fields:
+                name = getattr(recording.identity, field)
+                if name and not (field == "session" and name == recording.session):
+                    earlier, file = first.setdefault(field, (name, recording.file))
+                    if earlier != name and file != recording.file:
+                        note = (
+                            f"{recording.origin}: it names the {field} {name}, and {file} names {earlier}. They were "
+                            f"pooled as one. If they are two, put {{{field}}} in dataset.pattern."
+                        )
+                        recording = recording.noting(pooling_note(note, field))
+            yield recording
