@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from eegbench.notes import prefixed
+
 _GAP = 3.0  # a pause of this many sampling intervals is a gap
 _LONGEST_UNEVEN_STEP = 0.25  # seconds
 
@@ -35,7 +37,7 @@ class Track(NamedTuple):
         return self._replace(names=tuple(self.names[row] for row in rows), values=self.values[list(rows)], units=units)
 
     def noting(self, note: str) -> "Track":
-        return self._replace(notes=(*self.notes, f"{self.origin}: {note}"))
+        return self._replace(notes=(*self.notes, prefixed(self.origin, note)))
 
     def pauses(self, bridged: float = 0.0) -> np.ndarray:
         """The rows after which its clock pauses for more than `bridged` seconds. An uneven clock has more leeway."""

@@ -37,6 +37,7 @@ NEW_PLACES = {
     "data.readers.headers:with_companions": "data.readers.companions:with_companions",
     "data.readers.mne_files:VOLTAGE_KINDS": "data.readers.building:VOLTAGE_KINDS",
     "data.readers.mne_files:with_companions": "data.readers.companions:with_companions",
+    "data.readers.signal_arrays:is_one_hot": "data.readers.array_labels:is_one_hot",
     "data.selection:flaw": "moved.retired:flaw",
     "data.sources.moabb:CUE_AFTER_MARKER": "data.sources.moabb_sets:CUE_AFTER_MARKER",
     "data.targets:as_time_of_samples": "moved.retired:as_time_of_samples",

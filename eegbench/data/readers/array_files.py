@@ -57,6 +57,36 @@ class Variables:
         return np.asarray(self._values[name])
 
 
+def column_of(variables: Variables, name: str, count: int | None = None) -> np.ndarray:
+    """`name:2` is the third column of a variable with two axes. Its rows are `count`, or else more than its columns."""
+    variable, _, column = name.partition(":")
+    values = np.squeeze(variables[variable])
+    if not column.isdecimal() or values.ndim != 2:
+        return values
+    is_upright = len(values) == count if values.shape.count(count or -1) == 1 else len(values) >= values.shape[1]
+    rows = values if is_upright else values.T
+    return rows[:, int(column)] if int(column) < rows.shape[1] else values
+
+
+def matching(variables: Variables, name: str, count: int, what: str) -> np.ndarray:
+    """A value for each of `count` trials, samples or channels."""
+    values = column_of(variables, name, count)
+    if np.shape(np.atleast_1d(values)) != (count,):
+        has_columns = values.ndim == 2 and count in values.shape
+        raise UserError(
+            f"{name} in {variables.origin} has the shape {values.shape}, and there are {count} {what}. "
+            + (f"Name a column, from 0, as in {name.partition(':')[0]}:0." if has_columns else "Check dataset.axes.")
+        )
+    return np.atleast_1d(values)
+
+
+def as_numbers(values: np.ndarray, name: str, path: Path) -> np.ndarray:
+    """As floats; text is refused."""
+    if values.dtype.kind not in "fiub":
+        raise UserError(f"{name} in {path.name} must hold numbers, and holds {values.dtype}.")
+    return values.astype(float)
+
+
 def _shape(value: Any) -> tuple[int, ...] | None:
     try:
         return None if value is None else np.shape(value)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegbench.data.readers.array_files import Variables
-from eegbench.data.readers.signal_arrays import is_one_hot
+from eegbench.data.readers.array_labels import is_one_hot
 
 _MOST_CLASSES, _FEWEST_ONSETS = 20, 3
 _LABEL_NAME = re.compile(

@@ -1,7 +1,7 @@
 """Recordings from plain arrays."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from eegbench.data.channels import describe_channels, standard_channel
 from eegbench.data.readers.options import FEMTOTESLA_IN, Reading, known_unit
 from eegbench.data.recording import BRAIN_KINDS, MEG_KINDS, Channel, Event, Layout, Recording, Stated
-from eegbench.notes import Note
+from eegbench.notes import Note, prefixed
 from eegbench.text import plain_spelling
 
 VOLTAGE_KINDS = (*(kind for kind in BRAIN_KINDS if kind not in MEG_KINDS), "eog", "emg", "ecg")
@@ -91,6 +91,11 @@ def stating(recording: Recording, stated: Stated) -> Recording:
 
 def _is_no_voltage(unit: str | None) -> bool:
     return bool(unit) and str(unit).strip().casefold() in OTHER_UNITS
+
+
+def with_notes(recording: Recording, notes: Iterable[str]) -> Recording:
+    """The recording with these notes, each after the name of its file."""
+    return replace(recording, notes=(*recording.notes, *(prefixed(recording.origin, note) for note in notes)))
 
 
 def channel_gains(layout: Layout, units: Sequence[str | None], origin: str, how: Reading) -> np.ndarray:

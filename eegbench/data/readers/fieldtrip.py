@@ -153,6 +153,6 @@ def fieldtrip_data(prefix: str, struct: Struct, origin: str) -> ArrayHeader:
     labels = None
     if entries(struct.get("trialinfo")) or inner(struct, "trialinfo"):
         labels = f"{prefix}trialinfo"
-    elif np.ndim(cfg.get("trl")) == 2 and len(cfg["trl"]) == len(trials) and np.shape(cfg["trl"])[1] > 3:
+    elif np.ndim(cfg.get("trl", [])) == 2 and len(cfg["trl"]) == len(trials) and np.shape(cfg["trl"])[1] > 3:
         labels = f"{prefix}cfg.trl:3"
     return header._replace(axes=_TRIALS, starts=starts, places=places, labels=labels)

@@ -18,6 +18,7 @@ from eegbench.data.targets.timing import least_drift
 from eegbench.data.tracks import Track, finite_or_nan, told_apart
 from eegbench.errors import UserError, first_line
 from eegbench.memory import require_memory
+from eegbench.notes import Note
 from eegbench.text import read_text
 
 _ENDINGS = {"motion": ("_motion.tsv",), "emg": ("_emg.edf", "_emg.bdf")}
@@ -165,10 +166,11 @@ def _against_its_duration(track: Track, description: dict[str, Any]) -> Track:
     stated, counted = _number(description, "RecordingDuration"), len(track.times) * track.interval
     if not stated or not least_drift(track) < abs(stated - counted) or stated in (round(counted), int(counted)):
         return track
-    return track.noting(
+    note = (
         f"its rows last {counted:.2f} s at the stated rate, and its RecordingDuration is {stated:g} s. If its clock "
         f"drifts, set dataset.target_stretch={stated / counted:.5f}."
     )
+    return track.noting(Note(note, "target_clock", "grave"))
 
 
 def _suffix(path: Path) -> str:

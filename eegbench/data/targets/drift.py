@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from eegbench.data.recording import Recording
+from eegbench.notes import Note
 
 _RATE = 50.0  # Hz at which the two are compared
 _N_PARTS, _SHORTEST_PART = 5, 10.0  # seconds
@@ -29,11 +30,12 @@ def noting_growing_delay(recording: Recording, name: str) -> Recording:
     drift = abs(slope * places[-1])
     if drift < _LEAST_DRIFT or np.abs(first + slope * places - delays).max() > 0.1 * drift + 0.5 / rate:
         return recording
-    return recording.noting(
+    note = (
         f"{recording.origin}: the delay between {name} and {recording.layout.names[rows[best]]} changes steadily, by "
         f"{abs(slope) * recording.duration:.2f} s in all, so the target's clock seems to drift. If it does, set "
         f"dataset.target_stretch={1 / (1 - slope):.5f}, or line the two up with dataset.target_sync."
     )
+    return recording.noting(Note(note, "target_clock", "grave"))
 
 
 def _parts(values: np.ndarray, step: int) -> np.ndarray:

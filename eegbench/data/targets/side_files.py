@@ -22,6 +22,7 @@ from eegbench.data.targets.columns import channel_track, holds_any, row_named
 from eegbench.data.targets.timing import least_drift, sample_times
 from eegbench.data.tracks import Track, finite_or_nan
 from eegbench.errors import UserError, suggest
+from eegbench.notes import Note
 
 _FRAME = re.compile(r"(frame|sample)(#|no|nr|num(ber)?|id|index|count(er)?)?|counter")
 _ZONE, _FARTHEST_ZONE = 1800.0, 14 * 3600.0  # seconds; nearly all time zones lie whole half hours from UTC
@@ -122,7 +123,8 @@ def _against_other_clock(track: Track, stamps: Stamps, name: str, recording: Rec
         return track
     drift = np.abs(stamps.seconds[known] - stamps.seconds[known[0]] - (track.times - track.times[0])).max()
     if least_drift(track) < drift < 0.2 * np.ptp(track.times):
-        return track.noting(f"its column {name} drifts up to {drift:.2f} s from the times that were used. {mend}")
+        note = f"its column {name} drifts up to {drift:.2f} s from the times that were used. {mend}"
+        return track.noting(Note(note, "target_clock", "grave"))
     return track
 
 
