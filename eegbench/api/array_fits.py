@@ -13,6 +13,7 @@ from sklearn.utils import check_random_state
 from eegbench.data.channels import clean_name, describe_channels, with_kind
 from eegbench.data.evidence import left_out_note, rows_without_evidence
 from eegbench.data.label_leaks import channel_that_tells_the_class
+from eegbench.data.profiles import cap_notes, typical_size
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import Channel, Event, Layout, Recording
 from eegbench.data.target_copies import copy_in_windows, tolerances
@@ -56,6 +57,17 @@ def with_evident_kinds(layout: Layout, channel_kinds: Mapping[str, str] | None) 
     if rows := rows_without_evidence(layout, given):
         warnings.warn(left_out_note(layout.take(rows).names, "channel_kinds"), stacklevel=4)
     return with_kind(layout, rows, "misc")
+
+
+def warn_of_wrong_order(x: np.ndarray, layout: Layout) -> None:
+    """The check of the cap, as `train` makes it."""
+    for note in cap_notes([Recording(trial, layout, origin="X") for trial in x]):
+        warnings.warn(note.replace("dataset.channel_names", "ch_names"), stacklevel=4)
+
+
+def size_of(x: np.ndarray, layout: Layout) -> float:
+    """The usual deviation within a trial, as a decoder keeps it of its training files."""
+    return typical_size(x[:: 1 + len(x) // 60, layout.brain])
 
 
 def refuse_giveaways(x: np.ndarray, y: np.ndarray, layout: Layout) -> None:

@@ -117,7 +117,8 @@ def _content(piece: Any) -> str:
         marks = piece.annotations
         timing = [marks.onset - piece.first_time, marks.duration, list(marks.description)]
     channels = [(channel["ch_name"], int(channel["kind"]), channel["loc"]) for channel in piece.info["chs"]]
-    return str(joblib.hash([piece.get_data(), timing, channels, piece.info["sfreq"], piece.info["bads"]]))
+    stated = [piece.info[key] for key in ("sfreq", "bads", "highpass", "lowpass", "custom_ref_applied")]
+    return str(joblib.hash([piece.get_data(), timing, channels, stated, getattr(piece, "first_samp", 0)]))
 
 
 def as_files(dataset: Any, home: Path) -> Path:

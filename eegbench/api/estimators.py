@@ -1,5 +1,6 @@
 """Any model as a scikit-learn estimator."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -9,9 +10,18 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d
 
-from eegbench.api.array_fits import ArrayFit, layout_of, refuse_giveaways, with_evident_kinds
+from eegbench.api.array_fits import (
+    ArrayFit,
+    layout_of,
+    refuse_giveaways,
+    size_of,
+    warn_of_wrong_order,
+    with_evident_kinds,
+)
 from eegbench.data.readers.mne_files import MEG_UNITS, event_names
 from eegbench.data.readers.options import FEMTOTESLA_IN
+from eegbench.data.trials import Profile
+from eegbench.decoder.comparing import size_difference, size_ratio
 from eegbench.errors import UserError, listing
 
 _NESTED = {"model": "model_options", "training": "training_options"}
@@ -22,6 +32,15 @@ def _as_epochs(X: Any) -> list[Any]:
     """Cross-validation hands over Epochs as a list of single ones."""
     pieces = X if isinstance(X, list | tuple) else [X]
     return list(pieces) if pieces and all(isinstance(piece, mne.BaseEpochs) for piece in pieces) else []
+
+
+def _marked(epochs: list[Any]) -> list[str]:
+    return list(dict.fromkeys(name for piece in epochs for name in piece.info["bads"]))
+
+
+def _warn_of_marked(names: Sequence[str], fate: str) -> None:
+    if names:
+        warnings.warn(f"The epochs mark {listing(names, 8)} as bad. {fate}", stacklevel=4)
 
 
 def _log_size(x: np.ndarray) -> float:
@@ -94,8 +113,11 @@ class _ArrayEstimator(BaseEstimator):
         if epochs := _as_epochs(X):
             first = epochs[0]
             types = dict(zip(first.ch_names, first.get_channel_types(), strict=True))
+            marked = _marked(epochs)
             if names is None:
-                names = [name for name, kind in types.items() if kind != "stim" and name not in first.info["bads"]]
+                names = [name for name, kind in types.items() if kind != "stim" and name not in marked]
+                _warn_of_marked(marked, "Left out; to mend it instead, call interpolate_bads first.")
+            _warn_of_marked([name for name in marked if name in names], "ch_names lets it into the model.")
             sfreq, tmin = sfreq or first.info["sfreq"], float(first.tmin)
             X = self._signal_of(epochs, names, sfreq)
             kinds = [types[name] for name in names]
@@ -108,16 +130,20 @@ class _ArrayEstimator(BaseEstimator):
         layout = with_evident_kinds(layout_of(x.shape[1], names, kinds, sfreq), self.channel_kinds)
         if x.shape[2] > 1:  # a single sample is a feature, which may well predict exactly
             refuse_giveaways(x, y, layout)
+        warn_of_wrong_order(x, layout)
         self._fitted = ArrayFit(self.get_params(deep=False), layout, tmin, outputs)
         self.history_ = self._fitted.train(x, y)
         self.n_features_in_, self.n_times_in_ = x.shape[1:]
         self.sfreq_, self.ch_names_ = sfreq, None if names is None else list(names)
         self._from_epochs, self._size = bool(epochs), _log_size(x)
+        self._layout, self._profile = layout, Profile(size=size_of(x, layout))
 
     def _values(self, X: Any) -> np.ndarray:
         check_is_fitted(self, "n_features_in_")
         if epochs := _as_epochs(X):
             X = self._signal_of(epochs, self.ch_names_ or epochs[0].ch_names, self.sfreq_)
+            read = [name for name in _marked(epochs) if name in (self.ch_names_ or epochs[0].ch_names)]
+            _warn_of_marked(read, "The model reads it all the same; call interpolate_bads first.")
         x = self._checked(X)
         if x.shape[1] != self.n_features_in_:
             raise UserError(
@@ -129,6 +155,8 @@ class _ArrayEstimator(BaseEstimator):
         if bool(epochs) != self._from_epochs:  # the array may be in volts, as Epochs.get_data gives it, or in µV
             gains = (1.0, 1 / _MICROVOLTS if epochs else _MICROVOLTS)
             x = x * min(gains, key=lambda gain: abs(_log_size(x) + np.log(gain) - self._size))
+        if ratio := size_ratio(size_of(x, self._layout), [self._profile]):
+            warnings.warn(f"X is {size_difference(ratio)}. Give it in the unit of training.", stacklevel=3)
         return self._fitted.predict(x)
 
     @property

@@ -3,28 +3,26 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eegbench.data.breaks import is_bad
-from eegbench.data.channels import clean_name
+from eegbench.data.cap_order import cap_order
+from eegbench.data.channels import clean_name, marked_rows
 from eegbench.data.checks import check_signal, checked_pieces
 from eegbench.data.onsets import Onset
-from eegbench.data.readers.any_file import read_file
-from eegbench.data.readers.event_tables import with_listed_events
-from eegbench.data.readers.keys import refuse_idle_keys, suits
-from eegbench.data.readers.options import Reading
+from eegbench.data.profiles import profile_of
 from eegbench.data.recording import Recording
 from eegbench.data.rest import Rest
 from eegbench.data.selection import Fates, account_of, choose_trials, clear_of_bad_spans, loss_notes
 from eegbench.data.tasks import ClassTask, Span, is_named
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.adaptation import Follower
+from eegbench.decoder.comparing import differences
 from eegbench.decoder.decoder import Decoder
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note, gravest_first, placed
+from eegbench.preprocess.cleaning.channels import Repair, can_repair
 from eegbench.preprocess.common_layout import conform
 from eegbench.preprocess.cutting import cut
 from eegbench.preprocess.envelopes import Envelope
@@ -79,51 +77,6 @@ def selected(signal: np.ndarray, rows: list[int | None]) -> np.ndarray:
     return taken
 
 
-def _as_in_training(decoder: Decoder, path: Path, keys: dict[str, Any]) -> Reading:
-    """The training files' keys, as far as they suit this file's format. The decoder's channels are EEG in any case."""
-    stored = {
-        key: value for key, value in decoder.info.reading.items() if key in Reading.model_fields and suits(key, path)
-    }
-    if {"label_column", "trigger"} & set(keys):
-        stored = {key: value for key, value in stored.items() if key not in ("label_column", "trigger")}
-    kinds = {
-        channel.name: channel.kind
-        for channel in decoder.info.recorded.channels
-        if channel.kind in ("eeg", "ecog", "eog", "emg", "spikes")
-    }
-    kinds = stored.get("channel_kinds", {}) | kinds
-    how = parse(Reading, stored | {"channel_kinds": kinds, "targets": None} | keys, "")
-    refuse_idle_keys({key: value for key, value in keys.items() if key != "encoding"}, [path])
-    return how
-
-
-def open_recordings(decoder: Decoder, path: Path, events: Path | None, keys: dict[str, Any]) -> list[Recording]:
-    """Read as the training files were, unless `keys` say otherwise."""
-    keys = dict(keys)
-    column = keys.pop("events_column", decoder.info.reading.get("events_column"))
-    path = path.expanduser()
-    how = _as_in_training(decoder, path, keys)
-    try:
-        recordings = read_file(path, how)
-    except UserError:
-        inherited = [key for key in ("label_column", "trigger") if getattr(how, key) and key not in keys]
-        if not inherited:
-            raise
-        # A new file need not have the labels that the training files had.
-        recordings = read_file(path, how.model_copy(update=dict.fromkeys(inherited)))
-        note = f"{path.name}: the events could not be read from {getattr(how, inherited[0])}, as they were in training."
-        recordings = [recording.noting(note) for recording in recordings]
-    if events is not None:
-        table = Path(events).expanduser()
-        recordings = [with_listed_events(recording, table, column, how.encoding) for recording in recordings]
-    if not how.keep_bad:
-        return recordings
-    return [
-        replace(recording, events=tuple(event for event in recording.events if not is_bad(event)))
-        for recording in recordings
-    ]
-
-
 def _with_decoders_channels(decoder: Decoder, recording: Recording) -> Recording:
     info = decoder.info
     if info.reading.get("onset") and isinstance(info.task, ClassTask):
@@ -135,9 +88,40 @@ def _with_decoders_channels(decoder: Decoder, recording: Recording) -> Recording
     return replace(recording, signal=signal, layout=layout, targets=None)
 
 
+def _marked_and_needed(decoder: Decoder, recording: Recording) -> list[str]:
+    marked = marked_rows([replace(recording, layout=decoder.info.recorded)])
+    return [name for name in needed_channels(decoder) if decoder.channels.index(name) in marked] if marked else []
+
+
+def _repair(decoder: Decoder, recording: Recording) -> Repair | None:
+    """The step that mends what this recording marks as bad, as `train` would. Decoders of earlier formats did not."""
+    info, marked = decoder.info, _marked_and_needed(decoder, recording)
+    if not marked or not info.trained_on or info.reading.get("bad_channels") == "keep":
+        return None
+    # What the decoder does without may be absent or broken, and so is nothing to mend from.
+    sound = set(needed_channels(decoder)) - set(marked)
+    rows = [row for row in info.recorded.brain if decoder.channels[row] not in sound]
+    return Repair(channels=tuple(info.recorded.take(rows).names)) if can_repair(info.recorded, rows) else None
+
+
+def _notes_on_the_file(decoder: Decoder, recordings: Sequence[Recording]) -> Iterator[Note]:
+    """What `train` would say of it as a whole, and how it differs from the training files."""
+    first, order = recordings[0], cap_order(recordings)
+    if order and order.is_wrong:
+        yield order.note(first.origin)
+    yield from differences(decoder.info, profile_of(recordings, decoder.info.recorded, order), first.origin)
+    if marked := _marked_and_needed(decoder, first):
+        text = f"{first.origin}: the file marks {listing(marked, 8)} as bad."
+        if _repair(decoder, first):
+            yield Note(f"{text} Interpolated from the others.", "marked_channels")
+        else:
+            yield Note(f"{text} The decoder reads it all the same.", "marked_channels_used", "grave")
+
+
 def _preprocessed(decoder: Decoder, piece: Recording) -> Recording:
     piece = conform(piece, decoder.info.recorded)
-    for step in stored_pipeline(decoder)[0]:
+    repair = _repair(decoder, piece)
+    for step in [*([repair] if repair else []), *stored_pipeline(decoder)[0]]:
         piece = step.apply(piece)
     return piece
 
@@ -229,7 +213,7 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
     pieces = [
         (number, piece) for number, recording in enumerate(recordings) for piece in _prepared_pieces(decoder, recording)
     ]
-    notes = [note for _, piece in pieces for note in piece.notes]
+    notes = [*_notes_on_the_file(decoder, recordings), *(note for _, piece in pieces for note in piece.notes)]
     chosen = [] if stride or task.continuous else [choose_trials(piece, task) for _, piece in pieces]
     fates: Fates = sum((of_piece for _, of_piece in chosen), Counter())
     notes += [f"{origin}: {note}" for note in loss_notes(account_of(fates, task))]
@@ -263,5 +247,5 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
         )
     elif "true" in result:
         result.insert(0, "trial", range(len(result)))
-    result.attrs["notes"] = list(dict.fromkeys(notes))
+    result.attrs["notes"] = [note.text for note in gravest_first(map(placed, notes))]
     return result

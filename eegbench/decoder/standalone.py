@@ -9,14 +9,13 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegbench.data.readers.any_file import settled
-from eegbench.data.readers.building import build_recording
-from eegbench.data.readers.mne_files import from_epochs, from_raw
-from eegbench.data.recording import Channel
+from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.recording import Recording
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
 from eegbench.decoder.file import build_decoder, read_contents
-from eegbench.decoder.recordings import open_recordings, predict_file
+from eegbench.decoder.opening import open_recordings, recordings_of
+from eegbench.decoder.recordings import predict_file
 from eegbench.decoder.streaming import CuedStream, Stream
 from eegbench.errors import UserError, first_line
 from eegbench.models import ModelSpec
@@ -50,7 +49,8 @@ class StandaloneDecoder(Decoder):
         Returns
         -------
         DataFrame
-            A row per trial or window, with `predicted`. Its `attrs["notes"]` lists what looked wrong in the recording.
+            A row per trial or window, with `predicted`. Its `attrs["notes"]` lists what looked wrong in the recording,
+            and how it differs from the training files.
         """
         if stride is not None and not stride > 0:
             raise UserError(f"The stride must be above 0 seconds, not {stride}.")
@@ -59,13 +59,13 @@ class StandaloneDecoder(Decoder):
                 raise UserError(
                     f"The signal must be ({len(self.channels)} channels, samples), and is {recording.shape}."
                 )
-            recordings = [
-                build_recording(recording, [Channel(name=name) for name in self.channels], self.sfreq, "The signal")
-            ]
-        elif isinstance(recording, mne.io.BaseRaw):
-            recordings = settled([from_raw(recording, "The recording")])
-        elif isinstance(recording, mne.BaseEpochs):
-            recordings = settled(from_epochs(recording.copy().load_data(), "The epochs"))
+            if keys:
+                raise UserError(f"{min(keys)} has no effect on an array, which is in µV at {self.sfreq:g} Hz.")
+            signal = Recording(np.asarray(recording, np.float32), self.info.recorded, origin="The signal")
+            column = self.info.reading.get("events_column")
+            recordings = [with_listed_events(signal, Path(events).expanduser(), column, None) if events else signal]
+        elif isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
+            recordings = recordings_of(self, recording, events, keys)
         else:
             recordings = open_recordings(self, Path(recording), events, keys)
         return predict_file(self, recordings, stride)
@@ -84,6 +84,7 @@ class StandaloneDecoder(Decoder):
         -------
         Stream
             Its `push(chunk)` takes (channels, samples) in µV, and gives times (windows,) and values (windows, outputs).
+            It warns if the signal's size suggests another unit.
         """
         return Stream(self, channels, stride)
 

@@ -1,5 +1,6 @@
 """A decoder on a signal that arrives in chunks."""
 
+import warnings
 from bisect import insort
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from eegbench.data.profiles import typical_size
 from eegbench.data.tasks import ClassTask
+from eegbench.data.trials import Profile
+from eegbench.decoder.comparing import size_difference, size_ratio
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import STRIDE_FOR_CLASSES, selected, selection, stored_pipeline
 from eegbench.errors import UserError
@@ -19,6 +23,9 @@ from eegbench.training.sampling import window_starts
 
 _WINDOWS_AT_ONCE = 64
 _LATEST_CUE = 10.0  # seconds after the end of its trial
+_OTHER_SIZE = 100.0  # times; a single second may be far quieter or louder than a whole file
+# What EEG is held against where a decoder does not know its training files: 0.1 to 10,000 µV then pass.
+_ANY_EEG = (Profile(size=10.0), Profile(size=100.0))
 
 
 class Outputs(NamedTuple):
@@ -26,6 +33,33 @@ class Outputs(NamedTuple):
 
     times: np.ndarray  # of each window's last sample, in seconds from the first that was pushed
     values: np.ndarray  # (windows, outputs): probabilities, or targets in their own units
+
+
+class _SizeWatch:
+    """Warns once if the size of the signal suggests another unit than µV."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        layout = decoder.info.recorded
+        self._rows, self._known = layout.brain, decoder.info.trained_on
+        self._expected = self._known or (_ANY_EEG if layout.rows_of_kind("eeg", "ecog") else ())
+        window = decoder.info.shape.n_times / decoder.info.shape.sfreq
+        self._length = max(8, layout.samples(min(1.0, window)))
+        self._waiting = np.empty((len(self._rows), 0))
+        self._is_settled = not self._expected
+
+    def see(self, chunk: np.ndarray) -> None:
+        """The first stretch that is not flat decides. A later jump in size is an artefact, and not a unit."""
+        if self._is_settled:
+            return
+        self._waiting = np.hstack([self._waiting, chunk[self._rows]])
+        if not (n_windows := self._waiting.shape[1] // self._length):
+            return
+        whole, self._waiting = np.split(self._waiting, [n_windows * self._length], axis=1)
+        size = typical_size(whole.reshape(len(whole), n_windows, -1).swapaxes(0, 1))
+        self._is_settled = bool(size)
+        if ratio := size_ratio(size, self._expected, _OTHER_SIZE):
+            finding = size_difference(ratio) if self._known else f"of a typical size of {size:.2g}, unlike EEG in µV"
+            warnings.warn(f"The stream's signal is {finding}. Push µV: volts times 1e6.", stacklevel=4)
 
 
 class _Buffer:
@@ -47,7 +81,7 @@ class _Buffer:
             layout = causal[1]
         self._mix, self._tmin, self._sfreq = decoder.mix.astype(np.float32), decoder.info.task.tmin, layout.sfreq
         self._kept = np.empty((len(self._mix), 0), np.float32)
-        self.n_seen = 0
+        self._watch, self.n_seen = _SizeWatch(decoder), 0
 
     @property
     def oldest(self) -> int:
@@ -60,6 +94,7 @@ class _Buffer:
         chunk = selected(chunk, self._rows)
         if not np.isfinite(chunk).all():
             raise UserError("The chunk holds NaN or infinite values. It was not taken, and the stream can go on.")
+        self._watch.see(chunk)
         for step in self._steps:
             chunk = step(chunk) if chunk.shape[1] else chunk
         if chunk.shape[1]:

@@ -48,6 +48,7 @@ NEW_PLACES = {
     "decoder.adaptation:Reference": "decoder.adaptation:DriftReference",
     "decoder.file:load_decoder": "decoder.standalone:load_decoder",
     "decoder.following": "decoder.adaptation",
+    "decoder.recordings:open_recordings": "decoder.opening:open_recordings",
     "decoder.recordings:predict_recording": "moved.retired:predict_recording",
     "explain.above_chance": "moved.retired",
     "explain.agreement": "explain.summary",

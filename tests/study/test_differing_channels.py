@@ -12,9 +12,9 @@ from eegbench.data.recording import Channel, Event
 from eegbench.data.tasks import ClassTask
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
-from tests.helpers import summary
-from tests.planted_runs import NAMES, as_dataset, planted_raw
+from tests.helpers import raw_with_classes, save, summary
 
+NAMES = ["C3", "Cz", "C4", "F3", "F4", "P3", "Pz", "P4"]
 TASK = ClassTask(classes=(("left", ("left",)), ("right", ("right",))), tmin=0, tmax=1)
 
 
@@ -58,13 +58,14 @@ def test_one_that_reaches_the_model_is_named(choice, steps):
 @pytest.fixture
 def three_caps(tmp_path):
     for subject, removed in ((1, ["C3"]), (2, ["C4"]), (3, [])):
-        raw = planted_raw(subject).drop_channels(removed)
-        raw.reorder_channels(raw.ch_names[:: -1 if subject == 2 else 1]).save(tmp_path / f"s{subject}_raw.fif")
-    return as_dataset(tmp_path, "s{subject}_raw.fif")
+        raw = raw_with_classes(subject, ["T1", "T2"] * 10, channels=NAMES).drop_channels(removed)
+        save(raw.reorder_channels(raw.ch_names[:: -1 if subject == 2 else 1]), tmp_path / f"s{subject}_raw.fif")
+    keys = [f"root={tmp_path}", "pattern=s{subject}_raw.fif", "classes={left:T1,right:T2}", "tmax=2"]
+    return ["dataset=files", *(f"dataset.{key}" for key in keys)]
 
 
 def test_subjects_with_decoders_of_their_own_keep_their_own_channels(train, three_caps):
-    run = train(three_caps, "model=riemann_lr", "explain=default", "training.augment.mirror=auto")
+    run = train(*three_caps, "model=riemann_lr", "explain=default", "training.augment.mirror=auto")
     assert pd.read_csv(run / "scores.csv").query("metric == 'accuracy'")["value"].min() == 1
     assert sorted(channel["name"] for channel in summary(run)["layout"]["channels"]) == sorted(NAMES)
     relevance = pd.read_csv(run / "explain/spatial_relevance.csv").groupby(["subject", "channel"])["relevance"].mean()
@@ -72,5 +73,5 @@ def test_subjects_with_decoders_of_their_own_keep_their_own_channels(train, thre
 
 
 def test_a_shared_decoder_says_what_it_takes_from_everyone(train, three_caps):
-    (note,) = summary(train(three_caps, "model=riemann_lr", "strategy=loso"))["notes"]
+    (note,) = summary(train(*three_caps, "model=riemann_lr", "strategy=loso"))["notes"]
     assert "all left out C4, C3: subject 1 lacks C3, subject 2 lacks C4" in note and "strategy=ws" in note

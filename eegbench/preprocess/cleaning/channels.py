@@ -1,6 +1,7 @@
 """Finding bad channels and mending them from their neighbours."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -52,6 +53,10 @@ def repair_matrix(layout: Layout, bad: Sequence[int], method: Method, step: str)
     return embedded(matrix, rows, layout)
 
 
+# A file of epochs asks for the same matrix once an epoch.
+_remembered_matrix = lru_cache(maxsize=8)(repair_matrix)
+
+
 class Repair(SpatialStep):
     """`channels` is a list, or a list for each subject; unset, it is those that are flat or that the files mark."""
 
@@ -80,9 +85,8 @@ class Repair(SpatialStep):
         return self.model_copy(update={"channels": tuple(sorted(bad))})
 
     def map(self, layout: Layout) -> SpatialMap:
-        return SpatialMap(
-            repair_matrix(layout, rows_named(layout, list(self.channels or ())), self.method, self.step), layout
-        )
+        rows = tuple(rows_named(layout, list(self.channels or ())))
+        return SpatialMap(_remembered_matrix(layout, rows, self.method, self.step).copy(), layout)
 
 
 class Ransac(LearnedCleaning):
