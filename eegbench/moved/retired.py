@@ -17,7 +17,9 @@ from eegbench.audit.control import Control
 from eegbench.audit.control_plan import NO_SENSE
 from eegbench.config.schema import Study
 from eegbench.data.channels import rows_named
-from eegbench.data.readers.event_tables import _rows
+from eegbench.data.readers.building import build_recording
+from eegbench.data.readers.event_tables import AS_HEADED, listed_events
+from eegbench.data.readers.event_times import event_times
 from eegbench.data.readers.text_table import read_table
 from eegbench.data.recording import Event, Recording
 from eegbench.data.selection import _bad_stretches, _flaw
@@ -277,7 +279,9 @@ def flaw(recording: Recording, span: Span) -> str | None:
 
 def read_events(path: Path, sfreq: float, column: str | None, encoding: str | None) -> list[Event]:
     """A row per event: `onset` in seconds or `sample` counted from 0, a name, and perhaps `duration` in seconds."""
-    return _rows(read_table(path, encoding), sfreq, column, False)
+    table = read_table(path, encoding)
+    times = event_times(table, AS_HEADED, build_recording(np.empty((0, 0)), [], sfreq, "the recording"))
+    return [event for event in listed_events(table, times, column, False) if event.name]
 
 
 def wiener_weights(x: np.ndarray, y: np.ndarray, gram: np.ndarray, train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

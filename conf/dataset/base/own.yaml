@@ -20,5 +20,8 @@ trigger: null
 label_column: null
 events_file: null
 events_column: null
+events_time: null
+events_unit: null
+events_origin: null
 shortest_break: 0.02
 reader_options: null

@@ -6,6 +6,7 @@ from typing import Any
 
 from eegbench.data.readers import edf
 from eegbench.data.readers.any_file import format_of
+from eegbench.data.readers.event_times import EventTiming
 from eegbench.errors import UserError
 
 _ARRAYS = ({"arrays"}, ".npz and .mat files")
@@ -58,6 +59,8 @@ def refuse_idle_keys(
             "dataset.events_column names a column of dataset.events_file, which is not set. "
             "For a column or channel of the recording itself, set dataset.label_column."
         )
+    if not has_event_tables and (idle := list(EventTiming.among(given))):
+        raise UserError(f"dataset.{idle[0]} is for the table of dataset.events_file, which is not set. Unset it.")
     has_text = has_event_tables or "target_file" in given
     if "encoding" in given and not has_text and not any(_holds_text(path) for path in paths):
         raise UserError(

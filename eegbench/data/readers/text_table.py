@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -27,14 +28,20 @@ MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _BLANK = ' \t;,|"\xa0'
+_LEFT_OPEN = re.compile(r'(^|[\t;,|])"(?![\t;,|]|$)([^"]|"")*$')
+_MOST_BREAKS_IN_A_CELL = 5
 _SAMPLED_ROWS = 300
 _BYTES_A_LETTER = 16  # of memory, while a table is read
+
+
+class NoRows(UserError):
+    """A table is empty, or has only its header."""
 
 
 @lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """Letter case, spaces, hyphens and underscores do not count in a column's name."""
-    return re.sub(r"[\s_\-]+", "", name).casefold()
+    return re.sub(r"[\s_\-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 class TextTable:
@@ -125,7 +132,7 @@ class TextTable:
         for row, cell in enumerate(cells):
             if cell.casefold() not in MISSING:
                 try:
-                    values[row] = float(cell.replace(",", ".").replace("−", "-"))
+                    values[row] = float(_plain_number(cell))
                 except ValueError:
                     self.refuse(name, row, "which is not a number. Mend the cell")
         return values
@@ -141,6 +148,24 @@ class TextTable:
 
 def _trimmed(cell: str) -> str:
     return cell.strip().strip("\x00")
+
+
+def _plain_number(cell: str) -> str:
+    """Spreadsheets put a space that does not break between thousands."""
+    joined = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell)
+    return joined.replace(",", ".").replace("\uff0e", ".").replace("−", "-")
+
+
+def _with_whole_cells(lines: dict[int, str]) -> dict[int, str]:
+    """A cell between quotation marks may hold a line break or two. Its row is then one line."""
+    whole: dict[int, str] = {}
+    first = 0
+    for number, line in lines.items():
+        if first and number - first <= _MOST_BREAKS_IN_A_CELL and _LEFT_OPEN.search(whole[first]):
+            whole[first] += f" {line}"
+        else:
+            first, whole[number] = number, line
+    return whole
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -204,14 +229,17 @@ def _rows_of(path: Path, encoding: str | None) -> tuple[list[str], dict[int, lis
         if line.lstrip("-")[:1].isdigit() or (line.strip(_BLANK) and not _COMMENT.match(line))
     }
     if not kept:
-        raise UserError(f"The file {path} is empty. Copy it again.")
+        raise NoRows(f"The file {path} is empty. Copy it again.")
+    if any(line.count('"') % 2 for line in kept.values()):
+        kept = _with_whole_cells(kept)
     try:
         return every_line, dict(zip(kept, _split(list(kept.values()), _delimiter(list(kept.values()))), strict=True))
     except (csv.Error, ValueError):
         raise UserError(f"{path} is not a table: a quotation mark is left open, or it is not text.") from None
 
 
-def read_table(path: Path, encoding: str | None = None) -> TextTable:
+def read_table(path: Path, encoding: str | None = None, may_have_units: bool = True) -> TextTable:
+    """Unless it `may_have_units`, the row under the header is data, whatever it holds."""
     every_line, rows = _rows_of(path, encoding)
     sample = list(islice(rows.values(), 2 * _SAMPLED_ROWS))
     sample = sample[:: 1 + len(sample) // 100] if len(set(map(len, sample))) == 1 else sample
@@ -228,7 +256,7 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
     body = {number: row for number, row in rows.items() if number >= first and (headless or row != rows[first])}
     units = {}
     under = next(iter(body), first)  # the row under the header
-    if not headless and len(body) > 1 and _is_row_of_units(body[under]):
+    if may_have_units and not headless and len(body) > 1 and _is_row_of_units(body[under]):
         units = {name: _trimmed(cell).strip("()[]") for name, cell in zip(names, body.pop(under), strict=False)}
         body = {number: row for number, row in body.items() if row != rows[under]}
     # Some programs leave out a last column that is mostly empty.
@@ -241,7 +269,7 @@ def read_table(path: Path, encoding: str | None = None) -> TextTable:
                 "The file may be cut off; mend or remove the line."
             )
     if not body or not width:
-        raise UserError(f"{path} has a header and no rows.")
+        raise NoRows(f"{path} has a header and no rows.")
     keys = Counter(column_key(name) for name in names[:width] if name)
     if twice := [name for name, count in keys.items() if count > 1 and name != "other"]:
         raise UserError(f"{path} has two columns named {twice[0]}. Rename one.")

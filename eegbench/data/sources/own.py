@@ -13,6 +13,7 @@ from eegbench.data.breaks import is_bad
 from eegbench.data.ids import choose
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.event_times import EventTiming
 from eegbench.data.readers.header_files import header_paths
 from eegbench.data.readers.keys import refuse_idle_keys
 from eegbench.data.readers.mne_options import files_in_options
@@ -48,7 +49,7 @@ _ROLES = {
 }
 
 
-class OwnData(TargetSource, Retiming, Reading):
+class OwnData(TargetSource, Retiming, EventTiming, Reading):
     """Recordings in files under `root`. A subclass finds the files and opens them."""
 
     has_neighbours: ClassVar[bool] = False  # whether targets may lie in other files without `target_file`
@@ -195,7 +196,7 @@ class OwnData(TargetSource, Retiming, Reading):
     def _with_events(self, recording: Recording, match: Match) -> Recording:
         if self.events_file:
             return with_listed_events(
-                recording, self.side_file("events_file", match), self.events_column, self.encoding
+                recording, self.side_file("events_file", match), self.events_column, self.encoding, timing=self
             )
         if not match.label:
             return recording
