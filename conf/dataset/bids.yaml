@@ -5,3 +5,4 @@ defaults:
 name: bids
 _target_: eegbench.data.sources.bids.Bids
 bids_task: null
+bids_entities: null

@@ -115,15 +115,10 @@ def test_every_opened_file_is_listed(tmp_path, opened_by, write):
     "sidecars",
     [
         {"sub-1/eeg/sub-1_task-a_channels.tsv": CHANNELS},
-        {"sub-1/eeg/sub-1_task-a_acq-cap_channels.tsv": CHANNELS},
-        {"sub-1/eeg/sub-1_task-a_run-1_channels.tsv": CHANNELS},
-        {"sub-1/ses-2/eeg/sub-1_ses-2_task-a_channels.tsv": CHANNELS},
         {"sub-1/sub-1_channels.tsv": CHANNELS},
         {"task-a_channels.tsv": CHANNELS},
-        {"all_channels.tsv": CHANNELS},
-        {"task-a_acq-cap_eeg.json": '{"PowerLineFrequency": 50}'},
+        {"task-a_eeg.json": '{"PowerLineFrequency": 50}'},
         {"task-a_events.json": "{}"},
-        {"participants.tsv": "participant_id\tage\nsub-1\t30\n"},
         {"sub-1/sub-1_scans.tsv": "filename\tacq_time\neeg/sub-1_task-a_eeg.edf\t2024-01-01T09:00:00\n"},
         {
             "sub-1/eeg/sub-1_acq-cap_space-CapTrak_electrodes.tsv": ELECTRODES,
@@ -149,12 +144,25 @@ def test_the_files_beside_a_bids_recording_are_listed(tmp_path, opened_by, write
     assert set() < opened_by(source) <= listed_by(source)
 
 
-def test_the_sidecars_of_other_subjects_and_tasks_are_not_listed(tmp_path):
+def test_the_sidecars_of_other_subjects_and_tasks_are_not_listed(tmp_path, opened_by):
     source = source_of(tmp_path, files.bids(files.planted(0), tmp_path))
     before = listed_by(source)
-    for name in ("sub-2_channels.tsv", "task-b_events.tsv", "sub-1/eeg/sub-1_task-b_channels.tsv"):
+    for name in (
+        "sub-2_channels.tsv",
+        "task-b_events.tsv",
+        "sub-1/eeg/sub-1_task-b_channels.tsv",
+        "all_channels.tsv",
+        "task-a_acq-cap_eeg.json",
+    ):
         (tmp_path / name).write_text(CHANNELS)
-    assert listed_by(source) == before
+    assert opened_by(source) <= listed_by(source) == before
+
+
+def test_a_sidecar_that_is_only_named_in_a_note_is_listed(tmp_path):
+    source = source_of(tmp_path, files.bids(files.planted(0), tmp_path))
+    stray = source.root / "sub-1/eeg/sub-1_task-a_acq-cap_channels.tsv"
+    stray.write_text(CHANNELS)
+    assert stray in listed_by(source)
 
 
 @pytest.mark.parametrize("folder", ["formats/tiny_bids", "ds003810"])

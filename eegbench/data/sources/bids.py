@@ -1,61 +1,69 @@
-"""EEG-BIDS and iEEG-BIDS, through mne-bids."""
+"""EEG-BIDS and iEEG-BIDS."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
-from eegbench.data.ids import natural_order
-from eegbench.data.readers.any_file import settled
-from eegbench.data.readers.bids_layout import entities_of, folders_above, inherited_sidecars, sidecars_in
-from eegbench.data.readers.event_tables import with_listed_events
-from eegbench.data.readers.library_errors import reading
-from eegbench.data.readers.mne_files import from_file, options_for
-from eegbench.data.readers.text_table import read_table
+from eegbench.data.ids import choose
+from eegbench.data.readers.bids_layout import entities_of
+from eegbench.data.readers.bids_recording import Sidecars, read_bids
 from eegbench.data.recording import Recording
+from eegbench.data.sources.bids_runs import (
+    chosen_files,
+    in_order_of_time,
+    is_readable,
+    named_runs,
+    notes_on_the_choice,
+    signal_files,
+    tables_of_times,
+)
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match
 from eegbench.data.targets.bids_neighbours import Neighbours
 from eegbench.data.targets.columns import holds_any, row_named
 from eegbench.data.tracks import Track
-from eegbench.errors import UserError, listing, suggest
-from eegbench.text import read_text
-
-_ENDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd")
+from eegbench.errors import UserError, listing
+from eegbench.settings import Names
 
 
 class Bids(OwnData):
-    """The EEG or iEEG recordings of one task of a BIDS data set."""
+    """The EEG or iEEG recordings of a BIDS data set that are of the chosen task and entities."""
 
     has_neighbours: ClassVar[bool] = True
 
-    bids_task: str | None = None
+    bids_task: str | Names | None = None
+    bids_entities: dict[str, Names] | None = None
 
     def find(self) -> list[Match]:
-        from mne_bids import get_entities_from_fname
+        root, entities = self.root.expanduser(), self.bids_entities or {}
+        every = signal_files(root)
+        if not (readable := list(filter(is_readable, every))):
+            others = f" Try dataset=files for {listing((path.name for path in every), 3)}." if every else ""
+            raise UserError(f"dataset.root: {root} holds no BIDS recording of EEG or iEEG under sub-*.{others}")
+        tasks = (self.bids_task,) if isinstance(self.bids_task, str) else self.bids_task
+        matches = named_runs(chosen_files(readable, tasks, entities))
+        of_the_task = [path for path in every if not tasks or entities_of(path).get("task") in tasks]
+        notes = tuple(notes_on_the_choice(root, of_the_task, matches, ("task", *entities)))
+        return self._with_notes_on_the_first(matches, notes)
 
-        root = self.root.expanduser()
-        paths = [
-            path
-            for pattern in ("sub-*/*eeg/sub-*eeg.*", "sub-*/ses-*/*eeg/sub-*eeg.*")
-            for path in root.glob(pattern)
-            if path.suffix in _ENDINGS
-        ]
-        if not paths:
-            raise UserError(f"dataset.root: {root} holds no BIDS recording of EEG or iEEG under sub-*.")
-        entities = {
-            path: get_entities_from_fname(path, on_error="ignore")
-            for path in sorted(paths, key=lambda path: natural_order(path.name))
-        }
-        tasks = sorted({str(named["task"]) for named in entities.values()})
-        if self.bids_task is None and len(tasks) > 1:
-            raise UserError(f"{root} holds several tasks. Set dataset.bids_task to one of: {listing(tasks)}.")
-        if self.bids_task not in (None, *tasks):
-            raise UserError(f"dataset.bids_task: there is no task {self.bids_task}. {suggest(self.bids_task, tasks)}")
-        return [
-            Match(path, named["subject"], named["session"] or "1", named["run"] or "1")
-            for path, named in entities.items()
-            if self.bids_task in (None, named["task"])
-        ]
+    def _with_notes_on_the_first(self, matches: list[Match], notes: tuple[str, ...]) -> list[Match]:
+        """On the first file that the keys choose, so that a run tells them once."""
+        taken = matches
+        for what, wanted in (("subject", self.subjects), ("session", self.sessions), ("run", self.runs)):
+            names = choose(what, wanted, list(dict.fromkeys(getattr(match, what) for match in matches)))
+            taken = [match for match in taken if getattr(match, what) in names]
+        return [match._replace(notes=notes) if match in taken[:1] else match for match in matches]
+
+    def matches(self, subject: str | None = None) -> list[Match]:
+        """A subject's are in the order in which they were made."""
+        if subject is None or not (by_name := super().matches(subject)):
+            return super().matches(subject)
+        (first, *later), notes = in_order_of_time(by_name, self.root.expanduser(), self.encoding)
+        return [first._replace(notes=(*first.notes, *notes)), *later]
+
+    def read_from_paths(self, subject: str) -> list[tuple[str, ...]]:
+        noted = [match.notes for match in self.matches(subject) if match.notes]
+        return [*super().read_from_paths(subject), *noted]
 
     @property
     def has_event_tables(self) -> bool:
@@ -63,30 +71,13 @@ class Bids(OwnData):
 
     def side_files(self, match: Match) -> list[Path]:
         """Sidecars may stand at any level above their recording. Those of other runs and subjects do not count."""
-        return [*super().side_files(match), *inherited_sidecars(match.path, self.root.expanduser())]
-
-    def _within_reach(self, match: Match) -> list[Path]:
-        """The sidecars that MNE-BIDS may take, which are more than BIDS's inheritance allows.
-
-        It takes any that does not contradict the recording's name, also from the subject's other folders.
-        """
-        above = folders_above(match.path, self.root.expanduser())
-        datatype, entities = match.path.parent.name, entities_of(match.path)
-        subject = above[-2]
-        sessions = [subject / f"ses-{entities['ses']}"] if "ses" in entities else sorted(subject.glob("ses-*"))
-        folders = dict.fromkeys([*above, *sessions, *(folder / datatype for folder in (subject, *sessions))])
-        return [
-            path
-            for folder in folders
-            if folder.is_dir()
-            for path in sidecars_in(folder)
-            if all(entities.get(key, value) == value for key, value in entities_of(path).items())
-        ]
+        root = self.root.expanduser()
+        sidecars = Sidecars(match.path, root)
+        return [*super().side_files(match), *sidecars.paths(), *sidecars.strays(), *tables_of_times(match.path, root)]
 
     def files(self, subject: str) -> list[Path]:
-        sidecars = [path for match in self.matches(subject) for path in self._within_reach(match)]
         beside = [path for match in self.matches(subject) for path in self._neighbours(match).files()]
-        return list(dict.fromkeys([*super().files(subject), *sidecars, *beside]))
+        return list(dict.fromkeys([*super().files(subject), *beside]))
 
     def _neighbours(self, match: Match) -> Neighbours:
         return Neighbours(match.path, self.root.expanduser(), self.encoding)
@@ -113,25 +104,9 @@ class Bids(OwnData):
             for track in tracks
         ]
 
-    def _sidecar(self, match: Match, ending: str) -> Path | None:
-        """The nearest, as BIDS's inheritance has it."""
-        return next((path for path in self.side_files(match) if path.name.endswith(ending)), None)
-
     def open(self, match: Match) -> list[Recording]:
-        from mne_bids import get_bids_path_from_fname, read_raw_bids
-
-        path, channels = match.path, self._sidecar(match, "channels.tsv")
-        with reading(path):
-            options, notes = options_for(path, self)
-            raw = read_raw_bids(get_bids_path_from_fname(path.absolute()), options, verbose="warning")
-            table = read_table(channels, self.encoding) if channels else None
-            units = table.strings("units").tolist() if table and table.find("units") else []
-            recording = from_file(raw, path, self, units)
-        recording = replace(recording, notes=(*notes, *recording.notes))
-        events = self._sidecar(match, "events.tsv")
-        if self.events_column and not events and not self.events_file:
-            raise UserError(f"dataset.events_column needs an events.tsv, and {path.name} has none.")
-        if events and not self.events_file and len(read_text(events, self.encoding).strip().splitlines()) > 1:
-            recording = with_listed_events(recording, events, self.events_column, self.encoding, bids=True)
-            recording = replace(recording, has_all_events=bool(self.events_column))
-        return settled([recording], self)
+        path = match.path
+        if path.name.partition("_")[0] not in path.parts[-4:-1]:
+            raise UserError(f"{path} lies in the folder of another subject. Move it, or rename it.")
+        first, *later = read_bids(path, self.root.expanduser(), self, self.events_column, self, not self.events_file)
+        return [replace(first, notes=(*match.notes, *first.notes)), *later]

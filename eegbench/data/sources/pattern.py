@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from eegbench.data.ids import natural_order
 from eegbench.errors import UserError, listing, suggest
@@ -19,6 +19,7 @@ class Match(NamedTuple):
     session: str = "1"
     run: str = "1"
     label: str = ""
+    notes: tuple[str, ...] = ()  # on how the files were chosen
 
 
 def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
@@ -58,7 +59,8 @@ def find_files(root: Path, pattern: str) -> list[Match]:
     for path in root.glob(glob):
         found = expression.fullmatch(path.relative_to(root).as_posix())
         if found and not path.name.startswith("."):
-            matches.append(Match(path, **found.groupdict()))
+            fields: dict[str, Any] = found.groupdict()
+            matches.append(Match(path, **fields))
     if not matches:
         present = listing(sorted(path.name for path in root.iterdir()), 6)
         raise UserError(f"No file under {root} matches dataset.pattern {pattern}. It holds: {present}.")

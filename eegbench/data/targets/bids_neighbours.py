@@ -1,6 +1,5 @@
 """What a BIDS data set recorded along with the EEG: motion, physiological recordings and EMG."""
 
-import json
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eegbench.data.clocks import rising_stamps
-from eegbench.data.readers.bids_layout import entities_of, inherited_sidecars
+from eegbench.data.readers.bids_layout import entities_of, inherited_sidecars, merged_json
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.text_table import MISSING, read_table
 from eegbench.data.targets.side_files import recording_track
@@ -19,7 +18,6 @@ from eegbench.data.tracks import Track, finite_or_nan, told_apart
 from eegbench.errors import UserError, first_line
 from eegbench.memory import require_memory
 from eegbench.notes import Note
-from eegbench.text import read_text
 
 _ENDINGS = {"motion": ("_motion.tsv",), "emg": ("_emg.edf", "_emg.bdf")}
 _PHYSIO = ("_physio.tsv.gz", "_stim.tsv.gz", "_physio.tsv")
@@ -96,13 +94,7 @@ class Neighbours(NamedTuple):
         ]
 
     def _description(self, path: Path) -> dict[str, Any]:
-        description: dict[str, Any] = {}
-        for sidecar in reversed(self._sidecars(path, f"{_suffix(path)}.json")):
-            try:
-                description |= json.loads(read_text(sidecar, self.encoding))
-            except (ValueError, TypeError) as error:
-                raise UserError(f"{sidecar} is not a JSON object: {first_line(error)}. Mend the file.") from None
-        return description
+        return merged_json(self._sidecars(path, f"{_suffix(path)}.json"), self.encoding)
 
     def _motion(self, path: Path) -> Track:
         description, listed = self._description(path), self._sidecars(path, "channels.tsv")
