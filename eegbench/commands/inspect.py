@@ -3,11 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eegbench.commands.left_out import channels_left_out, files_left_out, subjects_without
 from eegbench.commands.onset_checks import onset_warnings
 from eegbench.commands.proposals import by_place, likely_classes, repeated_events
 from eegbench.commands.starter_yaml import starter_yaml
@@ -15,22 +17,41 @@ from eegbench.commands.survey import Survey, survey_of
 from eegbench.data.readers.building import VOLTAGE_KINDS
 from eegbench.data.targets.candidates import Candidate
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note
 from eegbench.report.file_digests import FileDigest, differences, shared_warnings
 
 _MOST_WARNINGS = 25
 
 
+def _markers(survey: Survey) -> Counter[str]:
+    return Counter(event.name for file in survey.files for event in file.events)
+
+
 def _onset_warnings(survey: Survey, events: Counter[str]) -> list[str]:
     """Where there is one kind of event, it is proposed as the onset of a movement."""
     names, first = repeated_events(events), survey.files[0]
-    if len(names) != 1 or "sfreq" in survey.unknown or survey.keys.get("onset"):
+    if len(names) != 1 or {"sfreq", "events_unit"} & set(survey.unknown) or survey.keys.get("onset"):
         return []
     onsets = [event.onset for event in first.events if event.name == names[0]]
     where = f"{first.path}: " if len(survey.files) > 1 else ""
     return [where + text for text in onset_warnings(names[0], onsets, survey.candidates)]
 
 
-def _yaml(survey: Survey, events: Counter[str], about_onsets: Sequence[str]) -> str:
+def _caveats(survey: Survey, warnings: Sequence[str], classes: list[list[str]]) -> Iterator[str]:
+    yield from files_left_out(survey)
+    yield from channels_left_out(survey.files)
+    yield from subjects_without(survey.files, classes)
+    grave_enough = [text for text in warnings if not _is_minor(text)]
+    yield from (f"Warning: {text}" for text in grave_enough[:_MOST_WARNINGS])
+    if len(grave_enough) > _MOST_WARNINGS:
+        yield f"{len(grave_enough) - _MOST_WARNINGS} more warnings are in the output of --json and --html."
+
+
+def _is_minor(text: str) -> bool:
+    return isinstance(text, Note) and text.gravity == "minor"
+
+
+def _yaml(survey: Survey, events: Counter[str], warnings: Sequence[str]) -> str:
     keys, hints = {**survey.keys, **dict.fromkeys(survey.unknown, "???")}, list(survey.hints)
     names = Counter(tuple(file.layout.names) for file in survey.files)
     if len(names) > 1 and len({len(channels) for channels in names}) == 1 and not set.intersection(*map(set, names)):
@@ -40,8 +61,8 @@ def _yaml(survey: Survey, events: Counter[str], about_onsets: Sequence[str]) -> 
     if "unit" in survey.unknown and survey.files[0].brain:
         size = np.median(list(survey.files[0].brain.values()))
         hints.append(f"unit is V, mV, uV or nV. The signal's deviation is {size:.3g}; raw EEG's is 5 to 500 uV.")
-    hints += [f"Warning: {text}" for text in about_onsets]
-    return starter_yaml(survey.found, survey.first, events, keys, hints, shortest, survey.candidates)
+    caveats = partial(_caveats, survey, warnings)
+    return starter_yaml(survey.found, survey.first, events, keys, hints, shortest, survey.candidates, caveats)
 
 
 def _about_target(target: Candidate, rate_known: bool) -> dict[str, Any]:
@@ -79,6 +100,15 @@ def _about(file: FileDigest, rate_known: bool) -> dict[str, Any]:
     }
 
 
+def _about_each(survey: Survey, rate_known: bool) -> Iterator[dict[str, Any]]:
+    """A file that holds several subjects, sessions or runs comes once for each."""
+    read = {(file.path, file.subject, file.session, file.run): file for file in survey.files}
+    for match in survey.found.matches:
+        place = {"path": survey.relative(match), "subject": match.subject, "session": match.session, "run": match.run}
+        file = read.get((place["path"], match.subject, match.session, match.run))
+        yield _about(file, rate_known) if file else place | {"error": survey.unreadable[place["path"]]}
+
+
 def _described(survey: Survey) -> dict[str, Any]:
     first, rate_known = survey.files[0], "sfreq" not in survey.unknown
     events: Counter[str] = Counter()
@@ -90,16 +120,11 @@ def _described(survey: Survey) -> dict[str, Any]:
     warnings = [f"{path} cannot be read. {why}" for path, why in survey.unreadable.items()]
     warnings += [*differences(survey.files), *shared_warnings(survey.files)]
     warnings += dict.fromkeys(note for target in survey.candidates for note in target.notes)
-    markers = Counter(event.name for file in survey.files for event in file.events)
-    about_onsets = _onset_warnings(survey, markers)
-    warnings += about_onsets
+    markers = _markers(survey)
+    warnings += _onset_warnings(survey, markers)
+    warnings.sort(key=lambda text: not (isinstance(text, Note) and text.gravity == "grave"))
+    yaml = _yaml(survey, markers, warnings)
     warnings += [f"The file does not state dataset.{key}; set it in the YAML." for key in survey.unknown]
-    about = {file.path: _about(file, rate_known) for file in survey.files}
-    for match in survey.found.matches:
-        path = survey.relative(match)
-        if path not in about:
-            place = {"subject": match.subject, "session": match.session, "run": match.run}
-            about[path] = {"path": path, **place, "error": survey.unreadable[path]}
     return {
         "n_channels": len(first.layout.channels),
         "sfreq": first.layout.sfreq if rate_known else None,
@@ -114,8 +139,8 @@ def _described(survey: Survey) -> dict[str, Any]:
         "deviations": first.deviations.round(3).tolist(),
         "targets": [_about_target(target, rate_known) for group in by_place(survey.candidates) for target in group],
         "warnings": warnings,
-        "files": [about[survey.relative(match)] for match in survey.found.matches],
-        "yaml": _yaml(survey, markers, about_onsets),
+        "files": list(_about_each(survey, rate_known)),
+        "yaml": yaml,
     }
 
 
@@ -124,7 +149,7 @@ def describe(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     return _described(survey_of(path, given))
 
 
-def _as_text(found: Mapping[str, Any]) -> str:
+def _as_text(found: Mapping[str, Any], yaml: str) -> str:
     files, rate, lines = found["files"], found["sfreq"], []
     read = [file for file in files if "error" not in file]
     if len(files) > 1:
@@ -154,11 +179,11 @@ def _as_text(found: Mapping[str, Any]) -> str:
     counts = (f"{name[:40]} ({n}{lasting[name]})" for name, n in found["all_events"].items())
     lines.append(f"Events{' in all files' if len(files) > 1 else ''}: {listing(counts, 40)}")
     lines += _target_lines(found["targets"])
-    lines += [f"Warning: {text}" for text in found["warnings"][:_MOST_WARNINGS]]
+    lines += [f"{'Note' if _is_minor(text) else 'Warning'}: {text}" for text in found["warnings"][:_MOST_WARNINGS]]
     more = len(found["warnings"]) - _MOST_WARNINGS
     if more > 0:
         lines.append(f"{more} more warnings are in the output of --json and --html.")
-    text = "\n".join([*lines, "", found["yaml"]])
+    text = "\n".join([*lines, "", yaml])
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
@@ -166,7 +191,7 @@ def _write_html(survey: Survey, found: Mapping[str, Any], title: str, html: Path
     from eegbench.report.inspect_page import survey_page, targets_section
     from eegbench.report.page import write_single_page  # matplotlib takes a second
 
-    classes = likely_classes(Counter(event.name for file in survey.files for event in file.events))
+    classes = likely_classes(_markers(survey))
     rate_known = "sfreq" not in survey.unknown
     targets = [target for group in by_place(survey.candidates) for target in group]
     section = targets_section(survey.first[0], targets, rate_known)
@@ -183,5 +208,6 @@ def inspect(path: Path, given: Mapping[str, Any], form: str = "text", html: Path
     if html is not None:
         _write_html(survey, found, f"What {path.resolve().name} holds", html.expanduser())
     if form == "text":
-        return _as_text(found) + (f"\nPage: {html}" if html else "")
+        yaml = _yaml(survey, _markers(survey), warnings=())  # those stand above it
+        return _as_text(found, yaml) + (f"\nPage: {html}" if html else "")
     return json.dumps(found, indent=2) if form == "json" else str(found["yaml"])

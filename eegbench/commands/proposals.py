@@ -6,15 +6,20 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from eegbench.data.channels import is_side_channel
-from eegbench.data.recording import Channel, Recording
+from eegbench.data.recording import Channel, Event, Recording
 from eegbench.data.targets.candidates import Candidate
+from eegbench.data.tasks import is_named
 from eegbench.errors import listing
 from eegbench.settings import merged
 
 _MOST_CLASSES, _MOST_TARGETS, _MOST_OTHER_PLACES = 8, 12, 4
+_MOST_CLASSES_OF_EPOCHS = 40  # each epoch is a trial, so each of their events is a class
 _FEWEST_REPEATS = 3  # a rarer event, such as the start of a run, marks no trials
 _USUAL_BLOCKS, _SECONDS_A_BLOCK = 10, 1.8
-_MOVEMENT = re.compile(r"(?i)(?<![a-z])(left|right|hands?|foot|feet|tongue|rest|idle|grasp|fists?)(?![a-z])")
+_MOVEMENT = re.compile(
+    r"(?i)(?<![a-z])(left|right|up|down|forwards?|backwards?|hands?|foot|feet|legs?|arms?|tongue|rest|idle|grasp|fists?"
+    r"|thumb|fingers?|wrist|elbow|flexion|extension|pronation|supination)(?![a-z])"
+)
 # An amplifier's spare electrodes, and the body's other signals. They are listed, and not proposed.
 _NO_MOVEMENT = re.compile(r"(?i)exg\d|gsr|eda$|resp|ppg|plet|spo2|heart|pulse|cardiac|temp($|[ _\d]|erature)")
 
@@ -63,6 +68,25 @@ def by_place(candidates: Sequence[Candidate]) -> list[list[Candidate]]:
 
 def proposals(contents: Contents, given: Mapping[str, Any]) -> list[Proposal]:
     """The likeliest first. The user's keys in `given` decide where they name a task."""
+    return [
+        study._replace(hints=[*study.hints, *_events_left_out(contents, (study.keys | dict(given)).get("classes"))])
+        for study in _studies(contents, given)
+    ]
+
+
+def events_of(classes: object) -> list[list[str]]:
+    """The events of each class, from a value of `classes`."""
+    values = classes.values() if isinstance(classes, Mapping) else ()
+    return [[str(name) for name in (names if isinstance(names, list | tuple) else [names])] for names in values]
+
+
+def _events_left_out(contents: Contents, classes: object) -> list[str]:
+    taken = [name for names in events_of(classes) for name in names]
+    others = [f"{name[:60]} ({n})" for name, n in contents.events.most_common() if not is_named(Event(0, name), taken)]
+    return [f"Left out of classes, with their counts: the events {listing(others, 40)}."] if taken and others else []
+
+
+def _studies(contents: Contents, given: Mapping[str, Any]) -> list[Proposal]:
     if given.get("targets"):
         return [_of_targets(contents, {})]
     if given.get("classes"):
@@ -89,7 +113,8 @@ def _of_classes(contents: Contents) -> Proposal:
         hints += [] if rate_known else ["tmax: null stands for the end of the epochs."]
     elif contents.labels and rate_known and first.duration < stop:  # a file is one short trial
         window["tmax"] = first.duration
-    classes = {name: name for name in sorted(contents.labels or likely_classes(contents.events))}
+    of_epochs = [name for name, _ in contents.events.most_common(_MOST_CLASSES_OF_EPOCHS)] if first.is_epoch else []
+    classes = {name: name for name in sorted(contents.labels or of_epochs or likely_classes(contents.events))}
     if classes:
         hints.append("classes maps your names to events, as in {left: T1, right: T2}. Keep only those to decode.")
         hints.append("Put left and right in the names where they apply: the recipes make use of that.")
@@ -116,6 +141,8 @@ def _of_candidates(contents: Contents) -> Proposal:
     proposal = _of_targets(contents, keys)
     if "derived" in keys:
         proposal.hints.append("derived makes the envelope of the raw EMG, which shows how hard the muscle works.")
+    if further := others[_MOST_OTHER_PLACES:]:
+        proposal.hints.append(f"More possible targets are in {listing(group[0].origin for group in further)}.")
     for group in filter(None, [chosen[_MOST_TARGETS:], *others[:_MOST_OTHER_PLACES]]):
         needs = [f"{key}: {value}" for key, value in group[0].keys.items() if key != "targets"]
         names = listing((candidate.name for candidate in group), _MOST_TARGETS)

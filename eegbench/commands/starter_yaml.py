@@ -1,19 +1,21 @@
 """The YAML of a data set, for a user to start from."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eegbench.commands.proposals import Contents, proposals
+from eegbench.commands.proposals import Contents, events_of, proposals
 from eegbench.data.readers import array_files
 from eegbench.data.recording import Recording
 from eegbench.data.sources.pattern import Match
 from eegbench.data.targets.candidates import Candidate
+from eegbench.errors import listing
 from eegbench.results.config_file import yaml_text
 from eegbench.text import escaped
 
 _COMMAND = "eegbench train dataset=my_data.yaml"
+_PLACES = ("subject", "session", "run")
 
 
 class Found(NamedTuple):
@@ -25,7 +27,9 @@ class Found(NamedTuple):
 
 
 def _comments(lines: Sequence[str]) -> list[str]:
-    return [f"# {' '.join(line.split())}" for line in lines]
+    """YAML refuses a control character even in a comment."""
+    plain = (" ".join(line.split()) for line in lines)
+    return ["# " + "".join(letter if letter.isprintable() else "?" for letter in line) for line in plain]
 
 
 def _lines(keys: Mapping[str, Any]) -> list[str]:
@@ -53,9 +57,11 @@ def _about_files(found: Found, keys: Mapping[str, Any]) -> tuple[dict[str, Any],
     if found.pattern is None:
         return content, []
     if len(found.matches) > 1:
-        hint = "pattern is a guess: check that its fields, such as {subject}, stand in the right places."
+        names = {key: dict.fromkeys(getattr(match, key) for match in found.matches) for key in _PLACES}
+        gives = "; ".join(f"the {key}s {listing(values, 6)}" for key, values in names.items())
+        hint = f"pattern is a guess: check that its fields stand in the right places. It gives {gives}."
     else:
-        hint = "This is one file. For a pattern that matches all of a study, inspect its folder."
+        hint = "pattern names one file. For one that matches all of a study, inspect the folder that holds it all."
     return content | {"pattern": found.pattern}, [hint]
 
 
@@ -67,17 +73,20 @@ def starter_yaml(
     hints: Sequence[str] = (),
     shortest: float | None = None,
     candidates: Sequence[Candidate] = (),
+    caveats: Callable[[list[list[str]]], Iterable[str]] | None = None,
 ) -> str:
     """The keys of the likeliest study are in force, and those of any other are comments.
 
     `first` is what the first file holds: a recording, or its epochs. `candidates` are its possible targets, `hints`
-    are about `keys`, and `shortest` is the duration of the shortest file.
+    are about `keys`, and `shortest` is the duration of the shortest file. `caveats` gives more comments, from
+    the events of each class that is in force.
     """
     labels, rate_known = {match.label for match in found.matches} - {""}, keys.get("sfreq") != "???"
     studies = proposals(Contents(first[0], events, labels, candidates, shortest, rate_known), keys)
     content, about = _about_files(found, keys)
     opening = f"Save as my_data.yaml, fill in any ???, and run: {_COMMAND} {studies[0].overrides}"
     lines = [*_comments([opening, *about, *hints]), *_lines(content | dict(keys))]
+    lines += _comments(list(caveats(events_of((studies[0].keys | dict(keys)).get("classes")))) if caveats else [])
     for number, study in enumerate(studies, 1):
         study_lines = _lines({key: value for key, value in study.keys.items() if key not in keys})
         heading = [f"Study {number} of {len(studies)}: {study.title}."] if len(studies) > 1 else []

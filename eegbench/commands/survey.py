@@ -9,30 +9,36 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from eegbench.commands.event_files import guess_events_file
 from eegbench.commands.starter_yaml import Found
 from eegbench.data.breaks import break_note, is_bad, stretches, with_breaks
 from eegbench.data.checks import amplitude_notes
 from eegbench.data.label_leaks import signal_hashes
-from eegbench.data.readers.any_file import format_of, read_file
-from eegbench.data.readers.array_files import Variables
-from eegbench.data.readers.array_guessing import guess_keys
+from eegbench.data.profiles import cap_notes
+from eegbench.data.readers.any_file import format_of
+from eegbench.data.readers.bids_layout import entities_of, root_of
 from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.event_times import EventTiming
 from eegbench.data.readers.options import Unknown
+from eegbench.data.readers.struct_guessing import guess_for_file
 from eegbench.data.recording import Recording
 from eegbench.data.sources.bids import Bids
+from eegbench.data.sources.bids_runs import Undecided, is_readable
 from eegbench.data.sources.files import Files
 from eegbench.data.sources.guessing import guess_pattern
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match, find_files
 from eegbench.data.targets.candidates import Candidate, candidate_targets
 from eegbench.errors import UserError, listing
+from eegbench.notes import Note
 from eegbench.report.file_digests import FileDigest
-from eegbench.settings import parse
+from eegbench.settings import merged, parse
 
-_STAND_INS = {"sfreq": 1.0, "unit": "uV"}  # let the rest of a file be read; they are shown as unknown
+# These let the rest of a file be read, and are shown as unknown. In the smallest unit, no event lies past the end.
+_STAND_INS = {"sfreq": 1.0, "unit": "uV", "events_unit": "us", "events_origin": 0}
 _RATE_OF_EMG = 1000.0
 _FOLDER_FORMATS = (".ds", ".mff", ".mefd")
-_EVENT_TABLES = ("{stem}_events.tsv", "{stem}_events.csv")
+_OF_BIDS = "dataset_description.json"
 _MOST_SAMPLES_IN_A_SPECTRUM = 100_000
 
 
@@ -48,6 +54,7 @@ class Survey:
     candidates: list[Candidate] = field(default_factory=list)  # what could be a target of that file
     files: list[FileDigest] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)  # path → why
+    is_folder: bool = True
 
     def relative(self, match: Match) -> str:
         return match.path.relative_to(self.found.root).as_posix()
@@ -59,39 +66,69 @@ class Survey:
         return parse(Files, values | {"pattern": self.found.pattern}, "dataset")
 
 
-def _find(path: Path, given: Mapping[str, Any]) -> Found:
-    if (path / "dataset_description.json").exists():
-        return Found(path, None, parse(Bids, {**given, "name": "bids", "root": path}, "dataset").matches())
+def _find(path: Path, given: Mapping[str, Any]) -> Survey:
+    """For BIDS the matches are left to the source."""
+    keys = {key: value for key, value in given.items() if key != "pattern"}
+    if (path / _OF_BIDS).exists():
+        return Survey(Found(path, None, []), keys)
     if path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS:
         pattern = given.get("pattern") or guess_pattern(path)
-        return Found(path, pattern, find_files(path, pattern))
+        return Survey(Found(path, pattern, find_files(path, pattern)), keys)
     if not path.exists():
         raise UserError(f"The file {path} does not exist.")
-    return Found(path.parent, path.name, [Match(path)])
+    if (root := root_of(path.absolute())) and (root / _OF_BIDS).exists() and is_readable(path):
+        hint = "bids_entities chooses this one file of a BIDS data set. For all of it, inspect its folder."
+        return Survey(Found(root, None, []), {"bids_entities": entities_of(path)} | keys, [hint], is_folder=False)
+    return Survey(Found(path.parent, path.name, [Match(path)]), keys, is_folder=False)
 
 
 def _guess(survey: Survey) -> None:
-    path = survey.found.matches[0].path
-    if format_of(path) == "arrays":
-        guess = guess_keys(Variables(path), survey.keys)
+    _, pattern, matches = survey.found
+    if pattern is None:
+        return
+    if format_of(matches[0].path) == "arrays":
+        guess = guess_for_file(matches[0].path, survey.keys)
         survey.keys, survey.hints = guess.keys | survey.keys, guess.hints
-    elif survey.found.pattern and not {"events_file", "label_column", "trigger"} & set(survey.keys):
-        beside = (name for name in _EVENT_TABLES if path.with_name(name.format(stem=path.stem)).is_file())
-        if table := next(beside, None):
-            survey.keys["events_file"] = table
+    if {"events_file", "label_column", "trigger", "labels", "onsets"} & set(survey.keys) or matches[0].label:
+        return
+    if "trials" not in survey.keys.get("axes", ()) and (table := guess_events_file(pattern, matches)):
+        survey.keys["events_file"] = table
+        survey.hints.append("events_file is a guess. Its events stand in place of the recording's own.")
 
 
-def _open(survey: Survey, source: OwnData, match: Match) -> list[Recording]:
-    recordings = list(source.open(match)) if isinstance(source, Bids) else read_file(match.path, source)
-    recordings = [source.with_kinds(recording) for recording in recordings]
+def _settle_matches(survey: Survey) -> OwnData:
+    """The recordings as a run would take them. Of several tasks or versions, the most frequent is taken."""
+    while True:
+        source = survey.source()
+        try:
+            matches = [match for subject in source.subject_ids() for match in source.matches(subject)]
+        except Undecided as error:
+            chosen = merged(survey.keys, {error.key: error.likeliest})
+            if chosen == survey.keys:
+                raise
+            survey.keys = chosen
+            survey.hints.append(f"{error.key} is a guess, and leaves out the other files. {error}")
+        else:
+            survey.found = survey.found._replace(matches=matches)
+            return source
+
+
+def _open(source: OwnData, match: Match) -> list[Recording]:
+    recordings = [source.with_kinds(recording) for recording in source.open(match)]
+    recordings[0] = replace(recordings[0], notes=(*recordings[0].notes, *cap_notes(recordings)))
     if not source.events_file:
         return recordings
     table = source.side_file("events_file", match)
-    return [with_listed_events(recording, table, source.events_column, source.encoding) for recording in recordings]
+    return [
+        with_listed_events(recording, table, source.events_column, source.encoding, timing=source)
+        for recording in recordings
+    ]
 
 
 def _warnings(whole: Recording, unknown: list[str]) -> Iterator[str]:
-    yield from (note.removeprefix(f"{whole.origin}: ") for note in whole.notes)
+    for note in whole.notes:
+        text = note.removeprefix(f"{whole.origin}: ")
+        yield Note(text, note.kind, note.gravity) if isinstance(note, Note) else text
     if note := break_note(whole):
         yield note.replace(whole.origin, "It", 1)
     present = whole.signal if whole.missing is None else whole.signal[:, ~whole.missing]
@@ -103,7 +140,8 @@ def _warnings(whole: Recording, unknown: list[str]) -> Iterator[str]:
         finite = replace(whole, signal=np.nan_to_num(present, posinf=0, neginf=0))
         yield from amplitude_notes(finite, unit_is_known="unit" not in unknown)
     if whole.bads:
-        yield f"The file marks {listing(whole.bads)} as bad; the step repair mends them."
+        text = f"It marks {listing(whole.bads)} as bad. train interpolates such channels or leaves them out"
+        yield Note(f"{text}; see dataset.bad_channels.", "marked_channels")
 
 
 def _digest(survey: Survey, match: Match, recordings: list[Recording], with_spectrum: bool) -> FileDigest:
@@ -160,9 +198,17 @@ def _candidates(survey: Survey, source: OwnData, match: Match, recording: Record
     return [candidate._replace(times=candidate.times * _RATE_OF_EMG, notes=()) for candidate in found]
 
 
-def _stand_in(survey: Survey, key: str) -> None:
+def _may_stand_in(survey: Survey, key: str) -> bool:
+    """Where other tables have given their events, the fault is this one's."""
+    is_its_fault = key in EventTiming.model_fields and bool(survey.files)
+    return key in _STAND_INS and key not in (*survey.unknown, *survey.keys) and not is_its_fault
+
+
+def _stand_in(survey: Survey, error: Unknown) -> None:
     """For a key that a file leaves open. A rate is taken from the files before it, if they agree."""
-    rates = {file.layout.sfreq for file in survey.files}
+    key, rates = error.key, {file.layout.sfreq for file in survey.files}
+    if key in EventTiming.model_fields:
+        survey.hints.append(str(error))
     if key == "sfreq" and len(rates) == 1:
         survey.keys["sfreq"] = rates.pop()
         survey.hints.append("Only some files state their rate. sfreq takes it to hold for all.")
@@ -172,21 +218,20 @@ def _stand_in(survey: Survey, key: str) -> None:
 
 def survey_of(path: Path, given: Mapping[str, Any], with_spectra: bool = False) -> Survey:
     """Read each recording under `path`. One that cannot be read is noted, and stops no other."""
-    survey = Survey(_find(path, given), {key: value for key, value in given.items() if key != "pattern"})
+    survey = _find(path, given)
     _guess(survey)
-    source = survey.source()
-    source.check_keys([survey.found.matches[0].path])
+    source = _settle_matches(survey)
     for match in survey.found.matches:
         while True:
             try:
-                recordings = _open(survey, source, match)
+                recordings = _open(source, match)
                 digest = _digest(survey, match, recordings, with_spectra)
                 if not survey.first:
                     survey.first, survey.candidates = recordings, _candidates(survey, source, match, recordings[0])
                 survey.files.append(digest)
             except Unknown as error:
-                if error.key in _STAND_INS and error.key not in (*survey.unknown, *survey.keys):
-                    _stand_in(survey, error.key)
+                if _may_stand_in(survey, error.key):
+                    _stand_in(survey, error)
                     source = survey.source()
                     continue
                 survey.unreadable[survey.relative(match)] = f"{error} Here, add {error.key}=... after the file's name."

@@ -9,6 +9,7 @@ import numpy as np
 
 from eegbench.data.recording import Event, Layout
 from eegbench.errors import listing
+from eegbench.notes import Note, PlacedNote, gravest_first, placed
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,10 @@ def differences(files: Sequence[FileDigest]) -> Iterator[str]:
             [n for n in a.brain if n not in b.brain] for a, b in ((usual[0], group[0]), (group[0], usual[0]))
         )
         parts = [f"{what} {listing(names, 8)}" for what, names in (("lacks", lacking), ("adds", extra)) if names]
-        yield f"The channels differ: {_paths(group)} {' and '.join(parts)}. Training keeps those that all files have."
+        yield (
+            f"The channels differ: {_paths(group)} {' and '.join(parts)}. A decoder gets those that all of its files "
+            "have: one subject's with strategy=ws, and else everyone's."
+        )
     # An event that comes once, such as the start of a run, is no class.
     everywhere = Counter(name for file in files for name, count in file.counts.items() if count > 1)
     common = [name for name, count in everywhere.items() if len(files) / 2 < count < len(files)]
@@ -88,12 +92,18 @@ def differences(files: Sequence[FileDigest]) -> Iterator[str]:
 
 
 def shared_warnings(files: Sequence[FileDigest]) -> Iterator[str]:
-    """Each warning once, with the files that it holds for."""
-    where: dict[str, list[FileDigest]] = {}
-    for file in files:
-        for text in file.warnings:
-            where.setdefault(
-                text.replace(file.path.rpartition("/")[2], "The file") if len(files) > 1 else text, []
-            ).append(file)
-    for text, warned in where.items():
-        yield text if len(files) == 1 else f"{'All files' if len(warned) == len(files) else _paths(warned)}: {text}"
+    """One warning for each kind, the gravest first, with the files that it holds for."""
+    where: dict[str, dict[str, list[FileDigest]]] = {}
+    first_of_kind: dict[str, PlacedNote] = {}
+    by_path = {file.path: file for file in files}
+    for note in gravest_first(placed(text, file=file.path) for file in files for text in file.warnings):
+        text = note.text.replace(note.file.rpartition("/")[2], "The file") if len(by_path) > 1 else note.text
+        where.setdefault(note.kind, {}).setdefault(text, []).append(by_path[note.file])
+        first_of_kind.setdefault(note.kind, note)
+    for kind, by_text in where.items():
+        (text, warned), *others = by_text.items()
+        if len(by_path) > 1:
+            text = f"{'All files' if len(warned) == len(by_path) else _paths(warned)}: {text}"
+        likewise = {file.path: file for _, group in others for file in group}
+        rest = f" Likewise {_paths(list(likewise.values()))}; --json has each." if likewise else ""
+        yield Note(text + rest, kind, first_of_kind[kind].gravity)

@@ -137,4 +137,6 @@ def test_raw_emg_is_known_without_a_rate(tmp_path, capsys):
 def test_spare_electrodes_are_listed_and_not_proposed(tmp_path, capsys):
     save(raw_with_classes(0, channels=["C3", "Cz", "C4", "EXG1"]), tmp_path / "a.fif")
     found = inspected(capsys, tmp_path)
-    assert [target["name"] for target in found["targets"]] == ["EXG1"] and "EXG1" not in found["yaml"]
+    assert [target["name"] for target in found["targets"]] == ["EXG1"] and "targets" not in yaml.safe_load(
+        found["yaml"]
+    )

@@ -3,10 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from eegbench.data.ids import natural_order
 from eegbench.data.readers import array_files, text_table
+from eegbench.data.readers.header_files import without_header_files
 from eegbench.data.sources.pattern import find_files
 from eegbench.errors import UserError, listing
 
@@ -18,12 +20,17 @@ _SUFFIXES = (
 )
 _TIME_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ _T-][\d_.:-]*\d")
 _PART = re.compile(rf"{_TIME_STAMP.pattern}|\d+|[^\W\d_]+|.")
-_MOVEMENT = re.compile(r"(left|right|up|down|rest|idle|feet|foot|tongue|open|close)(hand)?", re.IGNORECASE)
+_MOVEMENT = re.compile(
+    r"(left|right|up|down|forward|backward|rest|idle|feet|foot|tongue|open|close)(hand)?", re.IGNORECASE
+)
+NAMED_AS_EVENTS = re.compile(r"(?i)[_ .-](events?|markers?|triggers?|annotations?)$")
 _NAMED_EEG = re.compile(r"(?<![a-z])eeg(?![a-z])", re.IGNORECASE)
 _NAMED_AS_TRACKER = re.compile(
     r"(?<![a-z])(kin(ematics?)?|mocap|motion|tracker|traj(ector(y|ies))?|physio|glove|force|mouse|cursor)(?![a-z])",
     re.IGNORECASE,
 )
+_ENTITY = re.compile(r"(?<![^/_])([a-z]+)-([^/_.]+)")
+_FIELD_OF_ENTITY = {"sub": "subject", "ses": "session", "run": "run"}
 _NAMED_BY = {
     "subject": re.compile(r"sub|subj|subject|participant|patient|vp|p"),
     "session": re.compile(r"ses|sess|session|day|visit"),
@@ -31,11 +38,17 @@ _NAMED_BY = {
 }
 
 
+def readable_under(root: Path) -> list[Path]:
+    """The files whose ending a recording could have, relative to `root`."""
+    endings = {suffix for suffixes in _SUFFIXES for suffix in suffixes}
+    paths = (path.relative_to(root) for path in root.rglob("*") if path.suffix.lower() in endings and path.is_file())
+    return [path for path in paths if not any(part.startswith(".") for part in path.parts)]
+
+
 def recordings_under(root: Path) -> list[Path]:
     """Those of the most frequent kind, relative to `root`."""
-    paths = [path.relative_to(root) for path in root.rglob("*") if path.is_file()]
-    paths = [path for path in paths if not any(part.startswith(".") for part in path.parts)]
-    paths = [path for path in paths if not path.stem.endswith("_events")]
+    paths = [path for path in readable_under(root) if not NAMED_AS_EVENTS.search(path.stem)]
+    paths = without_header_files(root, paths)
     for suffixes in _SUFFIXES:
         if kinds := Counter((path.suffix, len(path.parts)) for path in paths if path.suffix.lower() in suffixes):
             kind = kinds.most_common(1)[0][0]
@@ -58,16 +71,69 @@ def _without_side_files(paths: list[Path]) -> list[Path]:
 
 
 def guess_pattern(root: Path) -> str:
-    """The parts in which the paths differ become fields. Failing that, the top folder or the file is the subject."""
-    paths = recordings_under(root)
-    parts = [_PART.findall(path.as_posix()) for path in paths]
-    if len({len(of_path) for of_path in parts}) == 1:
-        pattern = _with_fields(list(zip(*parts, strict=True)))
-        if re.findall(r"\{\w+", pattern) == ["{subject"] and _holds_two_numbers(paths):
-            pattern = pattern.replace("{subject}", "{subject:02d}{session:02d}")
-        if not set("{}") & set(paths[0].as_posix()) and len(find_files(root, pattern)) == len(paths):
-            return pattern
-    return "/".join(["{subject}", *["*"] * (len(paths[0].parts) - 1)]) + paths[0].suffix
+    """The parts in which the paths differ become fields. Failing that, the top folder or the file is the subject.
+
+    A few odd names do not spoil the pattern of the others. It may then leave them out.
+    """
+    every = recordings_under(root)
+    for paths, pattern_of in ((_named_by_entities(every), _of_entities), (_alike(every), _of_parts)):
+        if paths and not set("{}") & set(paths[0].as_posix()):
+            pattern = pattern_of(paths)
+            with suppress(UserError):  # it matches nothing
+                if {root / path for path in paths} <= {match.path for match in find_files(root, pattern)}:
+                    return pattern
+    return "/".join(["{subject}", *["*"] * (len(every[0].parts) - 1)]) + every[0].suffix
+
+
+def _named_by_entities(paths: Sequence[Path]) -> list[Path]:
+    """Those that are named alike as in BIDS, as LabRecorder does it, if they are half of all."""
+    forms = [_ENTITY.sub(r"\1-", path.as_posix()) for path in paths]
+    usual = Counter(form for form in forms if "sub-" in form).most_common(1)
+    if not usual or 2 * sum("sub-" in form for form in forms) < len(paths):
+        return []
+    named = [path for path, form in zip(paths, forms, strict=True) if form == usual[0][0]]
+    return named if 2 * len(named) > sum("sub-" in form for form in forms) else []
+
+
+def _of_entities(paths: Sequence[Path]) -> str:
+    """Any other entity that varies gives the class or the run. Failing that, the files are numbered as runs."""
+    named = [dict(_ENTITY.findall(path.as_posix())) for path in paths]
+    fields = {key: field for key, field in _FIELD_OF_ENTITY.items() if key in named[0]}
+    varying = [key for key in named[0] if len({entities[key] for entities in named}) > 1]
+    others = [key for key in varying if key not in fields]
+    if len(others) == 1 and all(_MOVEMENT.fullmatch(entities[others[0]]) for entities in named):
+        fields[others[0]] = "label"
+    elif len({tuple(entities[key] for key in fields) for entities in named}) < len(paths):
+        fields.pop("run", None)
+        fields |= {others[0]: "run"} if len(others) == 1 and "run" not in varying else {}
+
+    def written(entity: re.Match[str]) -> str:
+        key = entity[1]
+        return f"{key}-{{{fields[key]}}}" if key in fields else f"{key}-*" if key in varying else entity[0]
+
+    return _ENTITY.sub(written, paths[0].as_posix())
+
+
+def _alike(paths: Sequence[Path]) -> list[Path]:
+    """Those with the usual number of parts, if they are two thirds of all, but for any with words of its own."""
+    words = {
+        path: tuple("" if part[0].isdecimal() else part for part in _PART.findall(path.as_posix())) for path in paths
+    }
+    length, n_of_length = Counter(map(len, words.values())).most_common(1)[0]
+    if n_of_length < len(paths) and n_of_length < max(3, 2 * len(paths) / 3):
+        return []
+    alike = [path for path in paths if len(words[path]) == length]
+    usual, n_usual = Counter(words[path] for path in alike).most_common(1)[0]
+    if n_usual < max(3, 0.75 * len(alike)):
+        return alike
+    return [path for path in alike if len(set(words[path]) - set(usual)) < 2]
+
+
+def _of_parts(paths: Sequence[Path]) -> str:
+    pattern = _with_fields(list(zip(*(_PART.findall(path.as_posix()) for path in paths), strict=True)))
+    if re.findall(r"\{\w+", pattern) == ["{subject"] and _holds_two_numbers(paths):
+        return pattern.replace("{subject}", "{subject:02d}{session:02d}")
+    return pattern
 
 
 def _holds_two_numbers(paths: Sequence[Path]) -> bool:

@@ -1,0 +1,53 @@
+"""Finding the table of events that lies beside a recording, for `inspect` to propose."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from eegbench.data.readers import text_table
+from eegbench.data.readers.any_file import read_file
+from eegbench.data.readers.event_tables import name_column
+from eegbench.data.readers.event_times import time_columns
+from eegbench.data.sources.guessing import NAMED_AS_EVENTS
+from eegbench.data.sources.pattern import Match
+from eegbench.errors import UserError
+
+_MOST_BYTES = 200_000  # of a table of events whose name does not say that it is one
+
+
+def _lists_events(path: Path) -> bool:
+    with suppress(UserError):
+        if path.stat().st_size < _MOST_BYTES:
+            table = text_table.read_table(path)
+            return bool(name_column(table) and time_columns(table))
+    return False
+
+
+def _has_events(recording: Path) -> bool:
+    try:
+        return sum(len(part.events) for part in read_file(recording)) > 2
+    except UserError:  # it needs keys, as a bare table or array does
+        return False
+
+
+def guess_events_file(pattern: str, matches: list[Match]) -> str | None:
+    """A value for `events_file`: a table with the first recording's name, or with `events` in place of its `eeg`."""
+    path, recordings = matches[0].path, {match.path for match in matches}
+    tables = sorted(
+        table
+        for table in path.parent.iterdir()
+        if table.suffix.lower() in text_table.SUFFIXES and table not in recordings
+    )
+    starts = {path.stem: "{stem}"}
+    if (ending := re.search(r"(?i)[_-](eeg|raw)\.\w+$", pattern)) and "*" not in pattern:
+        starts[path.name.removesuffix(ending[0])] = pattern.removesuffix(ending[0])
+    beside = {
+        table: written + table.name.removeprefix(start)
+        for table in tables
+        for start, written in reversed(starts.items())
+        if re.fullmatch(rf"{re.escape(start)}([_ .-]\D+)?", table.stem)
+    }
+    if named := next((table for table in beside if NAMED_AS_EVENTS.search(table.stem)), None):
+        return beside[named]
+    listed = next(filter(_lists_events, beside), None)
+    return beside[listed] if listed and not _has_events(path) else None
