@@ -11,7 +11,7 @@ from scipy.io import loadmat, savemat
 import eegbench
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.readers.options import Reading
-from eegbench.data.recording import Event, Stated
+from eegbench.data.recording import Channel, Event, Stated
 from eegbench.data.selection import UNDER_A_BAD_SPAN, choose_trials
 from eegbench.data.sources.files import Files
 from eegbench.data.tasks import ClassTask
@@ -191,7 +191,8 @@ def test_currys_epochs_lie_on_the_time_axis_of_their_header(real_data):
     curryreader, path = pytest.importorskip("curryreader"), real_data / "formats/curry/Legacy.dat"
     epochs, truth = read_file(path), curryreader.read(str(path), plotdata=0, verbosity=1)
     assert [epoch.events for epoch in epochs] == [(Event(0.5, name),) for name in truth["epochlabels"]]
-    np.testing.assert_allclose(np.hstack([epoch.signal for epoch in epochs])[:31], truth["data"].T[:31], 1e-5)
+    np.testing.assert_allclose(np.hstack([epoch.signal for epoch in epochs]), truth["data"].T, 1e-5)
+    assert epochs[0].layout.channels[-1] == Channel(name="VEOG", kind="eog")
     assert not read_file(path.with_name("Float.cdt"))[0].is_epoch
 
 

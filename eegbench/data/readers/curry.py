@@ -7,6 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from eegbench.data.channels import kind_in_name
 from eegbench.errors import UserError
 from eegbench.notes import Note
 from eegbench.text import read_text
@@ -21,6 +22,9 @@ def read_curry(path: Path, **options: Any) -> Any:
         content = mne.io.read_raw_curry(path, **options)
     except NotImplementedError:
         raise UserError(f"{path} holds averages, and no single trials. Export the epochs from Curry.") from None
+    others = [name for name, kind in zip(content.ch_names, content.get_channel_types(), strict=True) if kind == "misc"]
+    named = {name: kind_in_name(name) for name in others if kind_in_name(name) in ("eog", "emg", "ecg")}
+    content.set_channel_types(named, on_unit_change="ignore")  # Curry files all that is no EEG under "other"
     if not isinstance(content, mne.BaseEpochs):
         return content
     header = next(file for file in map(path.with_suffix, _HEADERS) if file.exists())

@@ -37,6 +37,7 @@ def _shared_window(header: ArrayHeader) -> dict[str, float]:
         return {}
     start = header.starts.max() / header.sfreq
     end = (header.starts + [trial.shape[1] for trial in header.trials]).min() / header.sfreq
+    end = np.floor(10 * end + 1e-6) / 10 if end > 1 else end  # another file's trials may end a sample earlier
     start = 0.0 if 0 < -start <= end + 0.01 else start
     return {"tmin": round(float(start), 6), "tmax": round(float(end), 6)} if start < end else {}
 
