@@ -20,6 +20,7 @@ _MOVEMENT = re.compile(
     r"(?i)(?<![a-z])(left|right|up|down|forwards?|backwards?|hands?|foot|feet|legs?|arms?|tongue|rest|idle|grasp|fists?"
     r"|thumb|fingers?|wrist|elbow|flexion|extension|pronation|supination)(?![a-z])"
 )
+_GDF_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 # An amplifier's spare electrodes, and the body's other signals. They are listed, and not proposed.
 _NO_MOVEMENT = re.compile(r"(?i)exg\d|gsr|eda$|resp|ppg|plet|spo2|heart|pulse|cardiac|temp($|[ _\d]|erature)")
 
@@ -46,7 +47,7 @@ class Contents(NamedTuple):
 
 def likely_classes(events: Counter[str]) -> list[str]:
     """The events that are named after movements, or else the most frequent ones."""
-    movements = Counter({name: n for name, n in events.items() if _MOVEMENT.search(name)})
+    movements = Counter({name: n for name, n in events.items() if _MOVEMENT.search(name) or name in _GDF_CUES})
     return sorted(name for name, _ in (movements if len(movements) > 1 else events).most_common(_MOST_CLASSES))
 
 
@@ -117,6 +118,9 @@ def _of_classes(contents: Contents) -> Proposal:
     classes = {name: name for name in sorted(contents.labels or of_epochs or likely_classes(contents.events))}
     if classes:
         hints.append("classes maps your names to events, as in {left: T1, right: T2}. Keep only those to decode.")
+        if set(classes) <= set(_GDF_CUES):
+            classes = {_GDF_CUES[code]: code for code in classes}
+            hints.append("The names are a guess: they are what these codes mean in GDF and OpenViBE.")
         hints.append("Put left and right in the names where they apply: the recipes make use of that.")
         hints.append("For motor rhythms, add experiment=recommended or experiment=recommended_network to the command.")
     else:

@@ -56,7 +56,7 @@ def _about_files(found: Found, keys: Mapping[str, Any]) -> tuple[dict[str, Any],
     content: dict[str, Any] = {"defaults": defaults, "root": str(found.root.resolve())}
     if found.pattern is None:
         return content, []
-    if len(found.matches) > 1:
+    if len(found.matches) > 1 or "{subject" in found.pattern:
         names = {key: dict.fromkeys(getattr(match, key) for match in found.matches) for key in _PLACES}
         gives = "; ".join(f"the {key}s {listing(values, 6)}" for key, values in names.items())
         hint = f"pattern is a guess: check that its fields stand in the right places. It gives {gives}."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from eegbench.commands.event_files import guess_events_file
+from eegbench.commands.event_sources import guess_events_file, guess_label_column
 from eegbench.commands.starter_yaml import Found
 from eegbench.data.breaks import break_note, is_bad, stretches, with_breaks
 from eegbench.data.checks import amplitude_notes
@@ -19,6 +19,7 @@ from eegbench.data.readers.any_file import format_of
 from eegbench.data.readers.bids_layout import entities_of, root_of
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.event_times import EventTiming
+from eegbench.data.readers.mne_files import is_named_as_epochs
 from eegbench.data.readers.options import Unknown
 from eegbench.data.readers.struct_guessing import guess_for_file
 from eegbench.data.recording import Recording
@@ -73,7 +74,17 @@ def _find(path: Path, given: Mapping[str, Any]) -> Survey:
         return Survey(Found(path, None, []), keys)
     if path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS:
         pattern = given.get("pattern") or guess_pattern(path)
-        return Survey(Found(path, pattern, find_files(path, pattern)), keys)
+        matches = find_files(path, pattern)
+        roots = {root_of(match.path) if is_readable(match.path) else None for match in matches}
+        if (
+            "pattern" not in given
+            and len(roots) == 1
+            and (root := roots.pop())
+            and (root / _OF_BIDS).exists()
+            and root.is_relative_to(path)
+        ):
+            return Survey(Found(root, None, []), keys, [f"Only the BIDS data set in {root.name} was looked at."])
+        return Survey(Found(path, pattern, matches), keys)
     if not path.exists():
         raise UserError(f"The file {path} does not exist.")
     if (root := root_of(path.absolute())) and (root / _OF_BIDS).exists() and is_readable(path):
@@ -89,6 +100,10 @@ def _guess(survey: Survey) -> None:
     if format_of(matches[0].path) == "arrays":
         guess = guess_for_file(matches[0].path, survey.keys)
         survey.keys, survey.hints = guess.keys | survey.keys, guess.hints
+    elif is_named_as_epochs(matches[0].path) and "label_column" not in survey.keys and not matches[0].label:
+        guess = guess_label_column(matches[0].path)
+        survey.keys, survey.hints = guess.keys | survey.keys, guess.hints
+        return
     if {"events_file", "label_column", "trigger", "labels", "onsets"} & set(survey.keys) or matches[0].label:
         return
     if "trials" not in survey.keys.get("axes", ()) and (table := guess_events_file(pattern, matches)):

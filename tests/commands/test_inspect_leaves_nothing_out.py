@@ -1,4 +1,6 @@
+import mne
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from omegaconf import OmegaConf
@@ -23,6 +25,7 @@ def proposed(path, **given):
             [RECORDED.format(1, ""), RECORDED.format(2, ""), RECORDED.format(2, "_old1")],
             "sub-{subject}/ses-{session}/eeg/sub-{subject}_ses-{session}_task-T1_run-{run}_eeg.xdf",
         ),
+        (["subject_1/s1.edf", "subject_1/s2.edf"], "subject_1/s{run}.edf"),
         (["sub-1_run-1_eeg.xdf", "sub-1_run-2_eeg.xdf", "test.xdf"], "sub-{subject}_run-{run}_eeg.xdf"),
         (["sub-1_task-a_run-1_eeg.xdf", "sub-1_task-b_run-1_eeg.xdf"], "sub-{subject}_task-{run}_run-1_eeg.xdf"),
         (["s1_r1.edf", "s1_r2.edf", "s2_r1.edf", "s2_r2.edf", "test.edf"], "s{subject}_r{run}.edf"),
@@ -80,5 +83,37 @@ def test_of_several_tasks_and_versions_one_is_proposed_and_the_others_named(tmp_
     text, keys = proposed(tmp_path)
     assert (keys["bids_task"], keys["bids_entities"]) == ("01", {"desc": "none"})
     assert "01, rest" in text and "none, clean" in text
-    found = describe(path, {})
+    inner = tmp_path.rename(tmp_path.with_name("moved"))
+    tmp_path.mkdir()
+    inner.rename(tmp_path / "bids")
+    assert proposed(tmp_path)[1]["root"] == str(tmp_path / "bids")
+    found = describe(tmp_path / "bids" / path.relative_to(tmp_path), {})
     assert found["events"] == {"left": 2, "right": 1} and len(found["files"]) == 1
+
+
+def test_epochs_of_one_event_take_their_classes_from_the_metadata(tmp_path):
+    table = pd.DataFrame({"block": [1] * 6 + [2] * 6, "hand": ["left", "right"] * 6, "rt": np.arange(12) / 10})
+    signal = np.random.default_rng(0).normal(0, 1e-5, (12, 3, 100))
+    epochs = mne.EpochsArray(signal, mne.create_info(["C3", "Cz", "C4"], 100, "eeg"), metadata=table, verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    text, keys = proposed(tmp_path)
+    assert (keys["label_column"], list(keys["classes"])) == ("hand", ["left", "right"]) and "hand, block" in text
+
+
+def test_a_cap_in_the_wrong_order_is_named(real_data, tmp_path):
+    path = next((real_data / "MNE-eegbci-data").rglob("S001R04.edf"))
+    raw = mne.io.read_raw_edf(path, verbose="error").crop(0, 40).load_data()
+    save(raw, tmp_path / "s1.fif")
+    shuffled = np.random.default_rng(0).permutation(raw.ch_names)
+    save(raw.rename_channels(dict(zip(raw.ch_names, map(str, shuffled), strict=True))), tmp_path / "s2.fif")
+    found = describe(tmp_path, {})
+    first = found["warnings"][0]
+    assert (
+        first.kind == "cap_order" and first.startswith("s2.fif: ") and "s1.fif" not in first and first in found["yaml"]
+    )
+
+
+def test_the_cues_of_gdf_are_the_classes(tmp_path):
+    save(raw_with_classes(0, ["768", "769", "768", "770"] * 3), tmp_path / "a.fif")
+    text, keys = proposed(tmp_path)
+    assert keys["classes"] == {"left": "769", "right": "770"} and "the events 768 (6)" in text

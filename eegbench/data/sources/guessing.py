@@ -148,9 +148,10 @@ def _holds_two_numbers(paths: Sequence[Path]) -> bool:
 def _with_fields(columns: Sequence[tuple[str, ...]]) -> str:
     """A column holds one part of every path."""
     fields: dict[tuple[str, ...], str] = {}
-    word = ""
+    word, is_one_subject = "", False
     for column in columns:
         if len(set(column)) == 1:
+            is_one_subject |= column[0].isdecimal() and word.startswith(("sub", "participant"))
             word = column[0].casefold() if column[0].isalpha() else word
         elif all(map(_MOVEMENT.fullmatch, column)):
             fields[column] = "label"
@@ -160,7 +161,7 @@ def _with_fields(columns: Sequence[tuple[str, ...]]) -> str:
             named = (name for name, names in _NAMED_BY.items() if names.fullmatch(word) and name not in fields.values())
             fields[column], word = next(named, ""), ""
     unnamed = [column for column, name in fields.items() if not name and not _TIME_STAMP.fullmatch(column[0])]
-    free = [name for name in _NAMED_BY if name not in fields.values()]
+    free = [name for name in _NAMED_BY if name not in fields.values() and not (is_one_subject and name == "subject")]
     if len(unnamed) < len(free):
         free = [name for name in free if name != "session"]
     fields |= dict(zip(unnamed, free, strict=False))
