@@ -6,8 +6,10 @@ from collections import Counter
 import hdf5storage
 import numpy as np
 import pytest
+import yaml
 from scipy.io import savemat
 
+from eegbench.cli import main
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.readers.header_files import guess_header_files, header_path, without_header_files
 from eegbench.data.readers.options import Reading
@@ -272,3 +274,15 @@ def test_a_struct_that_only_shares_fieldtrips_names_is_read_by_the_keys(save):
     path = save(data={"trial": trials, "time": np.arange(RATE) / RATE, "label": CODES, "fs": float(RATE)})
     keys = {"data": "data.trial", "axes": ["channels", "times", "trials"], "labels": "data.label"}
     assert_cut_at_the_cues(read_file(path, Reading(unit="uV", channel_names=NAMES, **keys)))
+
+
+def test_what_inspect_proposes_for_biosigs_two_files_reads_them(tmp_path, capsys):
+    for subject, codes in ((1, CODES), (2, 3 - CODES)):
+        savemat(tmp_path / f"s{subject}.mat", {"s": SIGNAL.T})
+        savemat(tmp_path / f"h{subject}.mat", {"h": biosig(codes)})
+    assert main(["inspect", str(tmp_path), "--yaml"]) == 0
+    keys = yaml.safe_load(capsys.readouterr().out)
+    del keys["defaults"]
+    source = Files(name="files", **keys)
+    assert (source.subject_ids(), keys["classes"]) == (["1", "2"], {"1": "1", "2": "2"})
+    assert_cut_at_the_cues(list(source.recordings("1")))
