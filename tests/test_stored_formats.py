@@ -1,7 +1,7 @@
 """What a release stored must open in every later one. The examples in formats/ are never made anew.
 
 v2 was written by commit 188e628. The folders in its search's database were made relative, and the search's reports and
-store were left out. All else is as it was written.
+store were left out. All else is as it was written. v3 holds the first decoders of format 3.
 """
 
 import shutil
@@ -50,6 +50,13 @@ def test_decoders_of_format_2_keep_their_candidates_and_their_reference():
     committee, follower = (load_run(FORMATS / "v2/runs" / name).decoder() for name in ("candidates", "drift"))
     assert [choice.share for choice in committee.model.choices()] == [0.5, 0.5]
     assert committee.follower() is None and follower.follower() is not None
+
+
+def test_decoders_of_format_3_keep_their_gain_and_what_they_were_trained_on():
+    decoder = load_run(FORMATS / "v3/runs/band_covariance").decoder()
+    assert decoder.gain != 1
+    volts = np.random.default_rng(0).normal(0, 1e-5, (3, 512))
+    assert "as if V were taken for µV" in decoder.predict(volts).attrs["notes"][0]
 
 
 @pytest.mark.parametrize("config", ["v1/runs/band_covariance/config.yaml", "v2/runs/candidates/config.yaml"])

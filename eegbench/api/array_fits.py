@@ -15,6 +15,7 @@ from eegbench.data.evidence import left_out_note, rows_without_evidence
 from eegbench.data.label_leaks import channel_that_tells_the_class
 from eegbench.data.profiles import cap_notes, typical_size
 from eegbench.data.readers.options import Reading
+from eegbench.data.readers.sensors import sensors_left_out
 from eegbench.data.recording import Channel, Event, Layout, Recording
 from eegbench.data.target_copies import copy_in_windows, tolerances
 from eegbench.data.tasks import ClassTask, ContinuousTask, Span, Task
@@ -54,6 +55,11 @@ def with_evident_kinds(layout: Layout, channel_kinds: Mapping[str, str] | None) 
         if clean_name(name).casefold() not in names:
             raise UserError(f"channel_kinds: there is no channel {name}. {suggest(name, layout.names)}")
         layout = with_kind(layout, [names.index(clean_name(name).casefold())], kind)
+    other, rows = sensors_left_out(layout)
+    if rows:
+        text = f"There is both EEG and MEG, and the {len(rows)} {other.upper()} channels were left out."
+        warnings.warn(f"{text} To decode those, name them alone in ch_names.", stacklevel=4)
+        layout = with_kind(layout, rows, "misc")
     if rows := rows_without_evidence(layout, given):
         warnings.warn(left_out_note(layout.take(rows).names, "channel_kinds"), stacklevel=4)
     return with_kind(layout, rows, "misc")

@@ -177,3 +177,11 @@ def test_an_estimator_warns_of_marked_channels_and_of_another_unit():
     classifier = Classifier("riemann_lr", sfreq=128).fit(1e6 * x, epochs.events[:, 2])
     with pytest.warns(UserWarning, match="as if V were taken for µV"):
         classifier.predict(x)
+
+
+def test_an_estimator_does_not_mix_eeg_and_meg():
+    x = np.random.default_rng(0).normal(0, 1e-5, (12, 10, 64))
+    info = mne.create_info([*NAMES, "MEG 1", "MEG 2"], 64, ["eeg"] * 8 + ["mag"] * 2)
+    with pytest.warns(UserWarning, match="2 MEG channels were left out"):
+        classifier = Classifier("riemann_lr").fit(mne.EpochsArray(x, info, verbose="error"), [0, 1] * 6)
+    assert classifier._fitted.decoder.info.layout.names == NAMES
