@@ -14,6 +14,7 @@ from eegbench.data.evidence import left_out_note, resembles_electrodes, rows_wit
 from eegbench.data.ids import choose
 from eegbench.data.label_leaks import refusing_giveaways
 from eegbench.data.onsets import Onset
+from eegbench.data.readers.event_times import EventTiming
 from eegbench.data.readers.options import ChannelKind, Reading
 from eegbench.data.recording import BRAIN_KINDS, Layout, Recording
 from eegbench.data.rest import Rest
@@ -67,7 +68,7 @@ class Source(Settings):
     def reading(self) -> dict[str, Any]:
         """The keys that a decoder needs, to read a new file as these were read."""
         keys = {*Reading.model_fields, "onset", "events_column"} if isinstance(self, Reading) else {"keep_bad"}
-        keys |= {"rest", "bad_channels"}
+        keys |= {"rest", "bad_channels", *EventTiming.model_fields}
         if getattr(self, "events_file", None):
             keys |= {"events_file", "pattern"}  # together they tell where a new file's table lies
         return self.model_dump(mode="json", include=keys, exclude_defaults=True)

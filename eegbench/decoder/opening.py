@@ -4,19 +4,21 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import mne
 
 from eegbench.data.breaks import is_bad
 from eegbench.data.profiles import profile_of
 from eegbench.data.readers.any_file import format_of, read_file, settled
+from eegbench.data.readers.bids_layout import root_of
+from eegbench.data.readers.bids_recording import read_bids
 from eegbench.data.readers.event_tables import with_listed_events
+from eegbench.data.readers.event_times import EventTiming
 from eegbench.data.readers.keys import refuse_idle_keys, suits
 from eegbench.data.readers.mne_files import from_epochs, from_raw
 from eegbench.data.readers.options import ChannelKind, Reading
 from eegbench.data.recording import Recording
-from eegbench.data.sources.bids import Bids
 from eegbench.data.sources.pattern import Match, find_files, side_path
 from eegbench.decoder.comparing import size_ratio
 from eegbench.decoder.decoder import Decoder
@@ -139,23 +141,37 @@ def _inherited(decoder: Decoder, keys: Mapping[str, Any], applies: Callable[[str
     }
 
 
-def _bids_root(path: Path) -> Path | None:
-    if not path.name.startswith("sub-") or not path.stem.endswith(("_eeg", "_ieeg", "_meg")):
-        return None
-    return next((root for root in path.parents[2:4] if (root / "dataset_description.json").is_file()), None)
+class _TableKeys(EventTiming):
+    """How a table of events is read."""
+
+    events_column: str | None = None
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> Self:
+        return parse(cls, {key: value for key, value in keys.items() if key in cls.model_fields}, "")
 
 
-def _file_reader(decoder: Decoder, path: Path, column: str | None) -> Callable[[Reading], list[Recording]]:
+def _for_the_signal(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if key not in _TableKeys.model_fields}
+
+
+def with_table(decoder: Decoder, recording: Recording, table: Path, keys: Mapping[str, Any]) -> Recording:
+    """The recording with the table's events, read as in training unless `keys` say otherwise."""
+    given = {**decoder.info.reading, **keys}
+    how, path = _TableKeys.of(given), Path(table).expanduser()
+    return with_listed_events(recording, path, how.events_column, given.get("encoding"), timing=how)
+
+
+def _file_reader(
+    decoder: Decoder, path: Path, keys: Mapping[str, Any], with_events: bool
+) -> Callable[[Reading], list[Recording]]:
     """A file of a BIDS data set comes with its sidecars. Decoders of earlier formats read it alone, as they did."""
-    root = _bids_root(path.absolute()) if decoder.info.trained_on and path.exists() else None
+    root = root_of(path.absolute()) if decoder.info.trained_on and path.exists() else None
     if root is None or format_of(path) != "mne":
         return lambda how: read_file(path, how)
-
-    def with_sidecars(how: Reading) -> list[Recording]:
-        keys = {**how.model_dump(exclude_defaults=True), "name": "bids", "root": root, "events_column": column}
-        return list(parse(Bids, keys, "").open(Match(path.absolute())))
-
-    return with_sidecars
+    reading = decoder.info.reading  # the keys for a lab's own tables say nothing of an events.tsv
+    table = _TableKeys.of(keys if "events_file" in reading else {**reading, **keys})
+    return lambda how: read_bids(path.absolute(), root, how, table.events_column, table, with_events)
 
 
 def _table_as_in_training(decoder: Decoder, path: Path) -> Path | None:
@@ -172,11 +188,10 @@ def _table_as_in_training(decoder: Decoder, path: Path) -> Path | None:
     return next(filter(Path.is_file, (side_path(root, table, match, "events_file") for root, match in places)), None)
 
 
-def _finished(opener: _Opener, table: Path | None, column: str | None) -> list[Recording]:
+def _finished(opener: _Opener, table: Path | None, keys: Mapping[str, Any]) -> list[Recording]:
     recordings, how = opener.open(), opener.how()
     if table is not None:
-        table = Path(table).expanduser()
-        recordings = [with_listed_events(recording, table, column, how.encoding) for recording in recordings]
+        recordings = [with_table(opener.decoder, recording, table, keys) for recording in recordings]
     if not how.keep_bad:
         return recordings
     return [
@@ -187,21 +202,20 @@ def _finished(opener: _Opener, table: Path | None, column: str | None) -> list[R
 
 def open_recordings(decoder: Decoder, path: Path, events: Path | None, keys: dict[str, Any]) -> list[Recording]:
     """Read as the training files were, unless `keys` say otherwise."""
-    keys, path = dict(keys), path.expanduser()
-    column = keys.pop("events_column", decoder.info.reading.get("events_column"))
+    path = path.expanduser()
     has_other_events = bool(set(_SOURCES_OF_EVENTS) & set(keys))
     table = events or (None if has_other_events else _table_as_in_training(decoder, path))
     opener = _Opener(
         decoder,
-        _file_reader(decoder, path, None if table or has_other_events else column),
+        _file_reader(decoder, path, keys, with_events=table is None and not has_other_events),
         _inherited(decoder, keys, lambda key: suits(key, path)),
-        keys,
+        _for_the_signal(keys),
         path.name.rpartition(".")[2].lower(),
         states_kinds=format_of(path) in ("mne", "xdf"),
     )
     opener.how()  # an unknown key is named before one that has no effect
-    refuse_idle_keys({key: value for key, value in keys.items() if key != "encoding"}, [path])
-    recordings = _finished(opener, table, column)
+    refuse_idle_keys({key: value for key, value in opener.keys.items() if key != "encoding"}, [path])
+    recordings = _finished(opener, table, keys)
     if table is None and not has_other_events and (pattern := decoder.info.reading.get("events_file")):
         text = f"training took its events from {pattern}, and this file has no such table. Name one with --events."
         return _noting(recordings, text, "events_as_in_training")
@@ -212,15 +226,13 @@ def recordings_of(
     decoder: Decoder, given: mne.io.BaseRaw | mne.BaseEpochs, events: Path | None, keys: dict[str, Any]
 ) -> list[Recording]:
     """As `open_recordings`, for MNE's objects."""
-    keys = dict(keys)
-    column = keys.pop("events_column", decoder.info.reading.get("events_column"))
 
     def read(how: Reading) -> list[Recording]:
         if isinstance(given, mne.BaseEpochs):
             return settled(from_epochs(given.copy().load_data(), "The epochs", how), how)
         return settled([from_raw(given, "The recording", how)], how)
 
-    opener = _Opener(decoder, read, _inherited(decoder, keys, _FOR_OBJECTS.__contains__), keys)
+    opener = _Opener(decoder, read, _inherited(decoder, keys, _FOR_OBJECTS.__contains__), _for_the_signal(keys))
     opener.how()
-    refuse_idle_keys(keys, [Path("MNE's object")], has_event_tables=events is not None)
-    return _finished(opener, events, column)
+    refuse_idle_keys(opener.keys, [Path("MNE's object")], has_event_tables=events is not None)
+    return _finished(opener, events, keys)

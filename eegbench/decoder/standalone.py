@@ -9,12 +9,11 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.recording import Recording
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
 from eegbench.decoder.file import build_decoder, read_contents
-from eegbench.decoder.opening import open_recordings, recordings_of
+from eegbench.decoder.opening import open_recordings, recordings_of, with_table
 from eegbench.decoder.recordings import predict_file
 from eegbench.decoder.streaming import CuedStream, Stream
 from eegbench.errors import UserError, first_line
@@ -62,8 +61,7 @@ class StandaloneDecoder(Decoder):
             if keys:
                 raise UserError(f"{min(keys)} has no effect on an array, which is in µV at {self.sfreq:g} Hz.")
             signal = Recording(np.asarray(recording, np.float32), self.info.recorded, origin="The signal")
-            column = self.info.reading.get("events_column")
-            recordings = [with_listed_events(signal, Path(events).expanduser(), column, None) if events else signal]
+            recordings = [with_table(self, signal, events, {}) if events else signal]
         elif isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
             recordings = recordings_of(self, recording, events, keys)
         else:

@@ -48,9 +48,10 @@ def lab(tmp_path_factory):
     for run in (1, 2):
         raw = raw_of(run)
         np.savetxt(root / f"r{run}.csv", raw.get_data().T, delimiter=",")
-        events = pd.DataFrame({"onset": raw.annotations.onset, "trial_type": raw.annotations.description})
+        events = pd.DataFrame({"zeit": 1000 * raw.annotations.onset, "trial_type": raw.annotations.description})
         events.to_csv(root / f"cues{run}.tsv", sep="\t", index=False)
     keys = ["pattern=r{run}.csv", "events_file=cues{run}.tsv", "sfreq=128", "unit=V", f"channel_names={NAMES}"]
+    keys += ["events_time=zeit", "events_unit=ms"]
     return root, trained(root, "dataset=files", "split=by_run", *(f"dataset.{key}" for key in keys))
 
 
