@@ -92,9 +92,11 @@ class Artefacts:
         """Orthonormal columns in one whitened band, for each control and for the brain."""
         scalp, band = self._scalp, self._scalp.bands[number]
 
+        def basis_of(chosen: Sequence[Source]) -> np.ndarray:
+            return _basis(np.array([source.component.direction for source in chosen]).reshape(-1, len(scalp.names)).T)
+
         def of_sources(owner: str) -> np.ndarray:
-            directions = [source.component.direction for source in sources if self._owner(source) == owner]
-            return _basis(np.array(directions).reshape(-1, len(scalp.names)).T)
+            return basis_of([source for source in sources if self._owner(source) == owner])
 
         subspaces = {}
         for name, control in self._controls.items():
@@ -103,8 +105,10 @@ class Artefacts:
             elif control.stand_in or name in ("source", "line"):
                 subspaces[name] = of_sources(name)
             elif control.site and band.band[1] > control.lowest:
-                at_site = subspace_at(np.isin(scalp.names, control.site), leading)
-                subspaces[name] = _basis(np.hstack([at_site, of_sources(name)])) if name == "eyes" else at_site
+                subspaces[name] = subspace_at(np.isin(scalp.names, control.site), leading)
+                if name == "eyes":
+                    further_back = basis_of([source for source in sources if source.is_far_from_the_eyes])
+                    subspaces[name] = _without(_basis(np.hstack([subspaces[name], of_sources(name)])), further_back)
         if "source" in self._controls:
             subspaces[BRAIN] = subspaces[RELATIVE] = of_sources(BRAIN)
         return subspaces
@@ -141,6 +145,14 @@ def _basis(columns: np.ndarray) -> np.ndarray:
         return columns
     # A direction that two scopes have found nearly alike counts once.
     return np.asarray(linalg.orth(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-30), rcond=0.2))
+
+
+def _without(subspace: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Both are orthonormal. Directions that lie mostly in the other are dropped, and the rest turned away from it."""
+    if not subspace.size or not other.size:
+        return subspace
+    directions, sizes, _ = np.linalg.svd(subspace - other @ (other.T @ subspace), full_matrices=False)
+    return np.asarray(directions[:, sizes**2 > 1 / 2])
 
 
 def _votes(totals: np.ndarray) -> np.ndarray:

@@ -147,6 +147,9 @@ def _judge_control(
         loss = mean_loss(list(losses.values()))
         # What a stand-in takes out may be the cortex's, so a small loss is to be expected.
         is_telling = not control.stand_in or is_large(loss, chance)
+        if control.site:
+            # A decoder cancels noise with the electrodes there, so it can lose more than their signal tells.
+            is_telling = is_telling and best - chance >= min(loss.size, (loss.intact - chance) / 2)
         leaning["leans"] = is_telling and _leans_on_source(loss, best, source_p, chance)
         leaning["best_reader"] = {
             "score": float(readers[source][0].mean()),

@@ -29,8 +29,10 @@ def _plan_crosstalk(cap: Cap) -> Control:
 
 
 def _plan_motion(cap: Cap) -> Control:
-    has_both = cap.scalp and cap.side_channels
-    return Control("motion", skipped="" if has_both else "there is no motion, EMG or ECG channel beside the EEG")
+    if not cap.scalp:
+        return Control("motion", skipped="the model's inputs are not EEG")
+    none_there = "there is no motion, EMG or ECG channel beside the EEG"
+    return Control("motion", skipped="" if cap.side_channels else none_there)
 
 
 SOURCE = Artefact(

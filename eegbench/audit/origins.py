@@ -30,6 +30,11 @@ class Source(NamedTuple):
     frequency: float = 0.0
     control: str = ""  # the control for eyes or muscle at whose electrodes it peaks
 
+    @property
+    def is_far_from_the_eyes(self) -> bool:
+        """The noise of an estimated pattern is mostly blinks, so even such a source may peak on the forehead."""
+        return self.origin == Origin.BRAIN and self.region in ("motor", "parietal", "visual")
+
 
 class Origins:
     """Finds the sources in each fold's training trials, and notes how well each tells the test trials' labels."""
@@ -70,16 +75,15 @@ class Origins:
         field = judge(unwhitening @ component.direction, component.error)
         peak, top = self._scalp.names[np.abs(component.direction).argmax()], self._scalp.bands[band].band[1]
         source = Source(component, band, field.origin, field.odds, field.electrode, region_of(field.dipole), field.fit)
-        # Once it is whitened, the eyes' broad field may peak anywhere. A small cap cannot tell it from the cortex's.
-        sees_eyes = any(control.name == "eyes" and not control.stand_in for control in self._sited)
-        # The noise of an estimated pattern is mostly blinks, so a source further back can fit the eyes too.
-        is_like_eyes = field.eye_fit >= _LEAST_EYE_FIT and (source.region == "frontal" or field.origin != Origin.BRAIN)
-        if sees_eyes and is_like_eyes:
-            return source._replace(control="eyes")
-        for control in (control for control in self._sited if peak in control.site and top > control.lowest):
-            # An uneven or common pattern peaks somewhere too, but by chance. And the cortex also peaks at a stand-in.
-            is_local = field.origin not in (Origin.UNEVEN, Origin.COMMON)
-            if is_like_eyes if control.stand_in else is_local:
+        is_frontal = source.region == "frontal"
+        for control in (control for control in self._sited if top > control.lowest):
+            # An uneven or common pattern peaks somewhere too, but by chance.
+            is_there = peak in control.site and field.origin not in (Origin.UNEVEN, Origin.COMMON)
+            if control.stand_in:  # the cortex peaks there too
+                is_there = peak in control.site and is_frontal and field.eye_fit >= _LEAST_EYE_FIT
+            elif control.name == "eyes":  # once it is whitened, their broad field may peak anywhere
+                is_there = (is_there or field.eye_fit >= _LEAST_EYE_FIT) and not source.is_far_from_the_eyes
+            if is_there:
                 return source._replace(control=control.name)
         return source
 
@@ -116,6 +120,7 @@ class Origins:
                 "electrode": source.electrode,
                 "region": source.region,
                 "dipole_fit": source.fit,
+                "n_electrodes": len(self._rows),
                 "r": float(np.mean(course * labels) / max(np.sqrt(np.mean(course**2)), 1e-30)),
             }
             self._table.append(row)

@@ -118,6 +118,14 @@ def no_brain_source(brain: BrainEvidence, metric: str) -> str:
     )
 
 
+def beyond_the_cap(brain: BrainEvidence) -> str:
+    return (
+        f"What tells the labels lies away from the motor cortex, on the {next(iter(brain.regions))} side. There "
+        f"{brain.n_electrodes} electrodes cannot tell a brain source from the eyes, the neck or a cable. Record with "
+        "more electrodes, or with EOG."
+    )
+
+
 def prevalence(found: Prevalence) -> str:
     text = (
         f"{len(found.subjects)} of {found.n_subjects} subjects beat chance on their own. With as many trials, about "

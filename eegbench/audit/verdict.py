@@ -12,14 +12,14 @@ from eegbench.audit.subjects import prevalence, stands_without
 from eegbench.data.sources.own import OwnData
 from eegbench.errors import listing
 from eegbench.fitting.finished import Fits
-from eegbench.results.summary import AuditResult, ChanceTest, Prevalence, VerdictLevel, VerdictResult
+from eegbench.results.summary import AuditResult, BrainEvidence, ChanceTest, Prevalence, VerdictLevel, VerdictResult
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.scores import full_size, subject_means
 
 SUPPORTED: VerdictLevel = "supported"
 CONFOUNDED: VerdictLevel = "confounded"
 UNPROVEN: VerdictLevel = "unproven"
-_DOUBTFUL_ODDS = -1.0  # many fields that each lean a little toward an artefact, and none that is clearly a brain's
+_SPARSE, _DENSE = 12, 19  # electrodes
 
 
 @dataclass(frozen=True)
@@ -132,11 +132,19 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
     elif audit.brain and test is not None and test.above and not evidence.causes():
         if audit.brain.p > ALPHA:
             yield reasons.no_brain_source(audit.brain, audit.metric)
-        elif audit.brain.log_odds < _DOUBTFUL_ODDS and audit.brain.smooth < 1 / 2:
+        elif _is_doubtful(audit.brain):
             yield reasons.DOUBTFUL_FIELDS
+        elif audit.brain.regions and "motor" not in audit.brain.regions and audit.brain.n_electrodes <= _SPARSE:
+            yield reasons.beyond_the_cap(audit.brain)
     copies = audit.controls.get("duplicate")
     if copies and copies.counts_twice and not copies.leans:
         yield reasons.counted_twice(copies)
+
+
+def _is_doubtful(brain: BrainEvidence) -> bool:
+    """Many fields that each lean a little toward an artefact. Between wider gaps, a brain's may lean a little too."""
+    least_odds = 0.0 if brain.n_electrodes >= _DENSE else -1.0
+    return brain.log_odds < least_odds and brain.smooth < 1 / 2
 
 
 def _observations(audit: AuditResult, causes: list[str]) -> Iterator[str]:

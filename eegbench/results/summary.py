@@ -150,6 +150,7 @@ class BrainEvidence(Record):
     frequency: float | None = None  # None for slow potentials
     smooth: float = 0.0  # the share whose fields are clearly a brain's; the rest could be
     log_odds: float = 0.0  # for a brain: the weighted mean over these components and those that no brain could make
+    n_electrodes: int = 0  # that show their fields
 
 
 class Prevalence(Record):

@@ -195,6 +195,12 @@ def test_a_slow_potential_is_not_called_eyes_where_the_cap_ends_at_the_f_row(tra
     assert level == "supported" and "not ruled out: eyes, as there is no EOG" in reasons
 
 
+def test_a_sparse_cap_cannot_vouch_for_what_lies_beyond_its_edge(train, tmp_path, fields):
+    data = cued_study(tmp_path / "data", fields, burst(fields["O1"], 30))
+    level, _, reasons = outcome(train(*data, *RHYTHMS, "dataset.include=[F3,Fz,F4,C3,Cz,C4,P3,Pz,P4]"))
+    assert level == "unproven" and "away from the motor cortex" in reasons
+
+
 def test_three_electrodes_cannot_tell_and_say_so(train, tmp_path, fields):
     data = cued_study(tmp_path / "data", fields, burst(fields["C3"]))
     run = train(*data, *RHYTHMS, "dataset.include=[C3,Cz,C4]")
