@@ -10,7 +10,7 @@ import pandas as pd
 from eegbench.audit.components import Component, components_of, contrast_noise, course_of, spectrum_of
 from eegbench.audit.control import Control
 from eegbench.audit.scalp import Scalp
-from eegbench.audit.scalp_fields import FieldJudge, Origin, head_of, region_of
+from eegbench.audit.scalp_fields import Field, FieldJudge, Origin, head_of, region_of
 from eegbench.audit.topography import Contrast
 
 _LEAST_EYE_FIT = 0.85
@@ -74,7 +74,7 @@ class Origins:
         judge, unwhitening = self._judges[band]
         field = judge(unwhitening @ component.direction, component.error)
         peak, top = self._scalp.names[np.abs(component.direction).argmax()], self._scalp.bands[band].band[1]
-        source = Source(component, band, field.origin, field.odds, field.electrode, region_of(field.dipole), field.fit)
+        source = Source(component, band, field.origin, field.odds, field.electrode, self._region(field), field.fit)
         is_frontal = source.region == "frontal"
         for control in (control for control in self._sited if top > control.lowest):
             # An uneven or common pattern peaks somewhere too, but by chance.
@@ -86,6 +86,12 @@ class Origins:
             if is_there:
                 return source._replace(control=control.name)
         return source
+
+    def _region(self, field: Field) -> str:
+        """A field that peaks over the hand area and falls off slowly sideways also fits a dipole further down."""
+        layout, region = self._scalp.trials.info.layout, region_of(field.dipole)
+        position = layout.channels[layout.rows([field.electrode])[0]].position
+        return "motor" if region == "temporal" and position and region_of(position) == "motor" else region
 
     def _with_spectra(self, found: list[Source], windows: np.ndarray, design: np.ndarray) -> Iterator[Source]:
         scalp = self._scalp
