@@ -107,6 +107,25 @@ def random_trials(
     return onsets[: len(labels)], labels
 
 
+def outside_field(run: Run, places: np.ndarray, moment: np.ndarray) -> np.ndarray:
+    """Dipoles outside the skull, in a uniform conductor, against the ears and with a peak of 1."""
+    offsets = positions([*run.names, "A1", "A2"])[:, None] - places
+    potential = np.sum(offsets @ moment / np.linalg.norm(offsets, axis=-1) ** 3, axis=1)
+    field = potential[:-2] - potential[-2:].mean()
+    return np.asarray(field / np.abs(field).max())
+
+
+def in_most_trials(run: Run, share: float, rng: np.random.Generator) -> Run:
+    """A run whose class 1 marks the trials with the artefact: that share of the real class 1, and a few others."""
+    return replace(run, labels=(rng.random(len(run.labels)) < np.where(run.labels, share, 0.05)).astype(int))
+
+
+def at_random_times(run: Run, rate: np.ndarray, shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The shape, in varying sizes, at `rate` times a second."""
+    events = (rng.random(len(rate)) < rate / run.sfreq) * rng.lognormal(0, 0.25, len(rate))
+    return np.asarray(signal.fftconvolve(events, shape)[: len(rate)])
+
+
 def random_path(run: Run, rng: np.random.Generator) -> np.ndarray:
     """A movement that never repeats, with an SD of 1. Its pace is the same throughout a study."""
     return run.slow_noise([(0.1, 0.6), (0.2, 1.0), (0.3, 1.5)][run.variant // 10 % 3], rng)

@@ -8,6 +8,7 @@ import brain_sources
 import familiar_artefacts
 import numpy as np
 import planting
+import subtle_artefacts
 import unseen_artefacts
 from planting import Kind, Run
 
@@ -71,8 +72,10 @@ ROWS = {
     "nothing-trial": Row(planting.NOTHING_BY_TRIAL, "nothing"),
     "nothing-block": Row(planting.NOTHING_BY_BLOCK, "nothing"),
     "nothing-continuous": Row(planting.NOTHING_CONTINUOUS, "nothing", continuous=True),
-    "familiar-classes": Row(familiar_artefacts.CLASSES, "artefact"),
-    "familiar-continuous": Row(familiar_artefacts.CONTINUOUS, "artefact", continuous=True),
+    "familiar-classes": Row(familiar_artefacts.CLASSES + subtle_artefacts.CLASSES, "artefact"),
+    "familiar-continuous": Row(
+        familiar_artefacts.CONTINUOUS + subtle_artefacts.CONTINUOUS, "artefact", continuous=True
+    ),
     "unseen-classes": Row(unseen_artefacts.CLASSES, "artefact", unseen=True),
     "unseen-continuous": Row(unseen_artefacts.CONTINUOUS, "artefact", continuous=True, unseen=True),
     "brain-rhythms": Row(brain_sources.RHYTHMS, "brain"),
