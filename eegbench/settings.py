@@ -56,7 +56,7 @@ def parse(kind: type[Parsed], values: Any, key: str) -> Parsed:
             raise UserError(f"There is no key {path}. {suggest(field, kind.model_fields)}") from None
         if problem["type"] == "missing" and len(problem["loc"]) == 1:
             raise UserError(f"{path} must be set.") from None
-        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
         given = values.get(field) if isinstance(values, Mapping) else None
         if isinstance(given, Mapping) and problem["loc"][1:] and problem["loc"][1] in given:
             path += f".{problem['loc'][1]}"

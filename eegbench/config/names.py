@@ -5,7 +5,7 @@ import re
 _BY_GROUP = {
     "dataset": (
         "subjects sessions runs classes usual_classes include exclude channels channel_names targets trial_events "
-        "stream trigger events_time bids_task bids_entities data labels onsets root pattern target_clock "
+        "conditions stream trigger events_time bids_task bids_entities data labels onsets root pattern target_clock "
         r"\w+_file \w+_column (onset|rest|target_sync)\.(channels|event|events|still|avoid|name|column) "
         r"derived\..+\.(velocity|speed|distance|envelope)"
     ),

@@ -125,6 +125,8 @@ class Recording:
     stated: Stated = Stated()  # noqa: RUF009 (immutable)
     identity: Identity = Identity()  # noqa: RUF009 (immutable)
     first_sample: int = 0  # the number that the file gives its first sample, from 0
+    # Where each condition starts, in order, and in seconds of the whole file. An empty name stands for none.
+    conditions: tuple[Event, ...] = ()
 
     @property
     def is_epoch(self) -> bool:

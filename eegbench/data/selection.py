@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from eegbench.data.breaks import is_bad, stretch_of
+from eegbench.data.conditions import condition_of, within_conditions
 from eegbench.data.recording import Event, Recording
 from eegbench.data.tasks import ClassTask, ContinuousTask, Span, Task, is_named
 from eegbench.data.trials import KEPT, Tally
@@ -17,6 +18,7 @@ OVER_THE_THRESHOLD = "pass the amplitude threshold"
 OF_TWO_CLASSES = "have two classes at the same time"
 A_REPEAT = "repeat an event and all but coincide with it"
 TOO_SHORT = "are too short a stretch between breaks"
+OF_NO_CONDITION = "are in none of the conditions"
 _SAME_MOMENT = 0.05  # seconds
 _SHORTEST_REMNANT = 2.0  # seconds, of a continuous trial
 
@@ -80,6 +82,7 @@ def _continuous(recording: Recording, task: ContinuousTask) -> Iterator[tuple[Sp
             parts = clear_of_bad_spans(recording, span)
             if parts != [span]:
                 yield span, UNDER_A_BAD_SPAN
+            parts = [piece for part in parts for piece in within_conditions(recording, part)]
             yield from ((part, KEPT) for part in parts if part == span or part.stop - part.start >= least)
 
 
@@ -91,6 +94,8 @@ def choose_trials(recording: Recording, task: Task) -> tuple[list[Span], Fates]:
     else:
         judged = list(_continuous(recording, task))
         lost = [(0, event.reason) for event in recording.lost if is_named(Event(0, event.name), task.trial_events)]
+    if recording.conditions:
+        judged = [(span, fate if condition_of(recording, span, task) else OF_NO_CONDITION) for span, fate in judged]
     return [span for span, fate in judged if fate == KEPT], Counter(
         [*((span.label, fate) for span, fate in judged), *lost]
     )

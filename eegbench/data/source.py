@@ -10,6 +10,7 @@ import numpy as np
 
 from eegbench.data.channels import clean_name, is_side_channel, kind_of_unplaced, rows_named, with_kind
 from eegbench.data.checks import checked_pieces
+from eegbench.data.conditions import Conditions, in_conditions
 from eegbench.data.evidence import left_out_note, resembles_electrodes, rows_without_evidence
 from eegbench.data.ids import choose
 from eegbench.data.label_leaks import refusing_giveaways
@@ -32,6 +33,7 @@ class Source(Settings):
 
     name: str
     subjects: Names | None = None
+    conditions: Conditions = None
     same_channels: bool = True  # whether a channel's name means the same place in all subjects
     include: Names | None = None
     exclude: Names = ()
@@ -78,10 +80,11 @@ class Source(Settings):
 
     def recordings(self, subject: str) -> Iterator[Recording]:
         """Checked recordings without breaks, with brain and EOG channels alone."""
+        whole = self.read(subject)
+        if self.conditions:
+            whole = in_conditions(whole, self.conditions, self.task(), subject)
         pieces = (
-            piece
-            for recording in self.read(subject)
-            for piece in self.pieces(self._select_channels(self.annotate(recording)))
+            piece for recording in whole for piece in self.pieces(self._select_channels(self.annotate(recording)))
         )
         # A simulator may be asked for a signal without noise.
         return pieces if self.simulated else refusing_giveaways(pieces, self.task(), subject)

@@ -79,7 +79,7 @@ class Trials:
 
     `table` has a row per trial: session, run, role, recording (a number), start and stop (samples in that
     recording), label (the class number; 0 where targets are continuous) and file (a number). Trials of one run and
-    clock overlap if they do when each starts at `at`.
+    clock overlap if they do when each starts at `at`. A data set with conditions adds the column `condition`.
     """
 
     info: TrialsInfo
@@ -93,6 +93,11 @@ class Trials:
     @property
     def labels(self) -> np.ndarray:
         return self.table["label"].to_numpy()
+
+    @property
+    def conditions(self) -> np.ndarray:
+        """The name of each trial's condition; all are empty where the data set has none."""
+        return np.array(self.table["condition"] if "condition" in self.table else [""] * len(self), str)
 
     @property
     def lengths(self) -> np.ndarray:

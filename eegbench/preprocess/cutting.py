@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from eegbench.data.conditions import condition_of
 from eegbench.data.label_leaks import signal_hashes
 from eegbench.data.profiles import profiled
 from eegbench.data.recording import Layout, Recording
@@ -150,7 +151,7 @@ def _cut_all(
     waiting: list[Recording], task: Task, steps: Sequence[TrialStep]
 ) -> tuple[pd.DataFrame, list[np.ndarray], list[np.ndarray], Fates]:
     """The trials' table, signals and targets, and each event's fate. It empties the list, to free its memory."""
-    rows, signals, targets = [], [], []
+    rows, signals, targets, conditions = [], [], [], []
     fates: Fates = Counter()
     waiting.reverse()
     for number in range(len(waiting)):
@@ -159,6 +160,7 @@ def _cut_all(
         clock = (number, 0) if recording.clock is None else (-1, recording.layout.samples(recording.clock))
         spans, recording_fates = choose_trials(recording, task)
         fates += recording_fates
+        conditions += [condition_of(recording, span, task) for span in spans]
         for span in spans:
             rows.append(
                 (recording.session, recording.run, recording.role, number, *span, clock[0], clock[1] + span.start)
@@ -168,6 +170,8 @@ def _cut_all(
             if recording.targets is not None:
                 targets.append(recording.targets[:, span.start : span.stop])
     table = pd.DataFrame(rows, columns=["session", "run", "role", "recording", *Span._fields, "clock", "at"])
+    if any(conditions):
+        table["condition"] = conditions
     return table, signals, targets, fates
 
 

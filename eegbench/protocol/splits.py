@@ -57,8 +57,11 @@ class Given(Split):
         named = {"session": self.test_sessions, "run": self.test_runs}
         test = np.ones(len(table), bool) if any(named.values()) else table["role"].to_numpy() == "test"
         for column, wanted in named.items():
-            if wanted:
-                test &= [any(same_id(value, name) for name in wanted) for value in table[column]]
+            if wanted:  # 3 also names executed_3, which is run 3 of a condition
+                spellings = (
+                    (value, value.rpartition("_")[2] if "condition" in table else value) for value in table[column]
+                )
+                test &= [any(same_id(one, name) for one in both for name in wanted) for both in spellings]
         if test.all() or not test.any():
             raise UserError(
                 f"split=given finds no {'training' if test.any() else 'test'} trials for subject {subject}. "

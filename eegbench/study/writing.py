@@ -65,6 +65,8 @@ def _table(trials: Trials, fold: int, repeat: int, predicted: Predictions) -> pa
         "repeat": np.full(len(entry), repeat),
         "trial": trial,
     }
+    if "condition" in trials.table:
+        columns["condition"] = _text(trials.conditions, trial)
     return pa.table(where | columns)
 
 

@@ -1,4 +1,5 @@
 subjects: null
+conditions: null
 same_channels: true
 include: null
 exclude: []

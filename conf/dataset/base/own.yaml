@@ -18,6 +18,7 @@ encoding: null
 stream: null
 trigger: null
 label_column: null
+condition_column: null
 events_file: null
 events_column: null
 events_time: null

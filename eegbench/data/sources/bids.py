@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
+from eegbench.data.conditions import named_in
 from eegbench.data.ids import choose
 from eegbench.data.readers.bids_layout import entities_of
 from eegbench.data.readers.bids_recording import Sidecars, read_bids
@@ -16,6 +17,7 @@ from eegbench.data.sources.bids_runs import (
     notes_on_the_choice,
     signal_files,
     tables_of_times,
+    with_conditions,
 )
 from eegbench.data.sources.own import OwnData
 from eegbench.data.sources.pattern import Match
@@ -41,14 +43,17 @@ class Bids(OwnData):
             others = f" Try dataset=files for {listing((path.name for path in every), 3)}." if every else ""
             raise UserError(f"dataset.root: {root} holds no BIDS recording of EEG or iEEG under sub-*.{others}")
         tasks = (self.bids_task,) if isinstance(self.bids_task, str) else self.bids_task
-        matches = named_runs(chosen_files(readable, tasks, entities))
+        values = [] if self.condition_column else named_in(self.conditions, "values") or []
+        if not tasks and values and set(values) <= {entities_of(path).get("task") for path in readable}:
+            tasks = tuple(values)
+        matches = with_conditions(named_runs(chosen_files(readable, tasks, entities)), always=bool(values))
         of_the_task = [path for path in every if not tasks or entities_of(path).get("task") in tasks]
         notes = tuple(notes_on_the_choice(root, of_the_task, matches, ("task", *entities)))
         return self._with_notes_on_the_first(matches, notes)
 
     def _with_notes_on_the_first(self, matches: list[Match], notes: tuple[str, ...]) -> list[Match]:
         """On the first file that the keys choose, so that a run tells them once."""
-        taken = matches
+        taken = self._of_the_conditions(matches)
         for what, wanted in (("subject", self.subjects), ("session", self.sessions), ("run", self.runs)):
             names = choose(what, wanted, list(dict.fromkeys(getattr(match, what) for match in matches)))
             taken = [match for match in taken if getattr(match, what) in names]

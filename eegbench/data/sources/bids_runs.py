@@ -121,6 +121,15 @@ def named_runs(paths: Sequence[Path]) -> list[Match]:
     ]
 
 
+def with_conditions(matches: Sequence[Match], always: bool = False) -> list[Match]:
+    """The task or the acquisition is the condition, where the files differ in it. With `always`, one task is too."""
+    paths = [match.path for match in matches]
+    keys = [key for key in ("task", "acq") if len(_values(paths, key)) > 1] or (["task"] if always else [])
+    return [
+        match._replace(condition="_".join(_named(match.path).get(key, ABSENT) for key in keys)) for match in matches
+    ]
+
+
 def _differing(paths: Sequence[Path]) -> list[str]:
     keys = dict.fromkeys(key for path in paths for key in _named(path)) if len(paths) > 1 else {}
     return [key for key in keys if key not in _OF_THE_PLACE and len(_values(paths, key)) > 1]

@@ -73,7 +73,7 @@ class Files(OwnData):
             used = {field: names for field, names in columns.items() if field in fields}
             for names in dict.fromkeys(zip(*used.values(), strict=True)) or [()]:
                 part = match._replace(**dict(zip(used, names, strict=True)))
-                n_files[group := (part.subject, part.session, part.label)] += 1
+                n_files[group := (part.subject, part.session, part.label, part.condition)] += 1
                 is_numbered = "run" not in used and "{run" not in self.pattern
                 parts.append(part._replace(run=str(n_files[group])) if is_numbered else part)
         return sorted(parts, key=lambda part: [natural_order(name) for name in (part.subject, part.session, part.run)])

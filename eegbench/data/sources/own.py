@@ -10,7 +10,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 from pydantic import PositiveFloat, PrivateAttr, model_validator
 
 from eegbench.data.breaks import is_bad
+from eegbench.data.conditions import changes_at, check_named, throughout
 from eegbench.data.ids import choose
+from eegbench.data.readers.any_file import format_of
 from eegbench.data.readers.companions import with_companions
 from eegbench.data.readers.event_tables import with_listed_events
 from eegbench.data.readers.event_times import EventTiming
@@ -28,13 +30,14 @@ from eegbench.data.targets.source import TargetSource
 from eegbench.data.targets.timing import check_timing, retimed
 from eegbench.data.tasks import Task
 from eegbench.data.tracks import Track
-from eegbench.errors import UserError
+from eegbench.errors import UserError, listing
 from eegbench.settings import Names
 
 
 class _Found(NamedTuple):
     labels: list[str]  # from the paths
     by_subject: dict[str, list[Match]]
+    shares_run_names: bool  # whether two conditions have a run of the same name
 
 
 # The last search, under the token of its data set. The data set itself travels to a worker with each job.
@@ -58,6 +61,7 @@ class OwnData(TargetSource, Retiming, EventTiming, Reading):
     sessions: Names | None = None
     runs: Names | None = None
     sorted_by_class: bool = False
+    condition_column: str | None = None
 
     events_file: str | None = None
     events_column: str | None = None
@@ -93,10 +97,31 @@ class OwnData(TargetSource, Retiming, EventTiming, Reading):
         sessions = set(choose("session", self.sessions, list(dict.fromkeys(match.session for match in every))))
         runs = set(choose("run", self.runs, list(dict.fromkeys(match.run for match in every))))
         by_subject: dict[str, list[Match]] = {}
-        for match in every:
-            if match.session in sessions and match.run in runs:
-                by_subject.setdefault(match.subject, []).append(match)
-        return _Found(sorted({match.label for match in every} - {""}), by_subject)
+        chosen = [match for match in every if match.session in sessions and match.run in runs]
+        check_named(self.conditions, "sessions", list(dict.fromkeys(match.session for match in chosen)))
+        check_named(self.conditions, "runs", list(dict.fromkeys(match.run for match in chosen)))
+        for match in self._of_the_conditions(chosen):
+            by_subject.setdefault(match.subject, []).append(match)
+        places = {(match.subject, match.session, match.run, match.condition) for match in every}
+        shares_run_names = len({place[:3] for place in places}) < len(places)
+        return _Found(sorted({match.label for match in every} - {""}), by_subject, shares_run_names)
+
+    def _of_the_conditions(self, matches: list[Match]) -> list[Match]:
+        """Without the files whose path names a condition that `conditions` does not ask for."""
+        if not self.conditions or self.condition_column or not any(match.condition for match in matches):
+            return matches
+        for name, condition in self.conditions.items():
+            if not any(condition.takes(match.session, match.run, match.condition) for match in matches):
+                present = listing(sorted({match.condition for match in matches}))
+                raise UserError(f"dataset.conditions: no file is of the condition {name}. The paths name: {present}.")
+        wanted = self.conditions.values()
+        return [
+            match for match in matches if any(one.takes(match.session, match.run, match.condition) for one in wanted)
+        ]
+
+    def _run_name(self, match: Match) -> str:
+        """Run 1 of one condition is not run 1 of another."""
+        return f"{match.condition}_{match.run}" if self._found().shares_run_names else match.run
 
     def _found(self) -> _Found:
         """The files as of the last listing of the subjects: a search for each subject would take quadratic time."""
@@ -164,7 +189,10 @@ class OwnData(TargetSource, Retiming, EventTiming, Reading):
         return match.path.relative_to(self.root.expanduser()).as_posix()
 
     def read_from_paths(self, subject: str) -> list[tuple[str, ...]]:
-        return [(self._relative(match), match.session, match.run, match.label) for match in self.matches(subject)]
+        return [
+            (self._relative(match), match.session, self._run_name(match), match.label, *filter(None, [match.condition]))
+            for match in self.matches(subject)
+        ]
 
     def is_sorted_by_class(self) -> bool:
         return self.sorted_by_class
@@ -187,11 +215,43 @@ class OwnData(TargetSource, Retiming, EventTiming, Reading):
     def read(self, subject: str) -> Iterator[Recording]:
         for match in self.matches(subject):
             role = _ROLES.get(match.run.casefold()) or _ROLES.get(match.session.casefold(), "")
-            for recording in self.open(match):
-                recording = replace(
-                    recording, session=match.session, run=match.run, role=role, file=self._relative(match)
-                )
-                yield self._with_targets(self._with_events(recording, match), match)
+            run, file = self._run_name(match), self._relative(match)
+            for recording in self._with_conditions(self._opened(match), match):
+                recording = replace(recording, session=match.session, run=run, role=role, file=file)
+                yield self._with_targets(recording, match)
+
+    def _opened(self, match: Match) -> Iterator[Recording]:
+        return (self._with_events(recording, match) for recording in self.open(match))
+
+    def _with_conditions(self, recordings: Iterable[Recording], match: Match) -> Iterator[Recording]:
+        if not self.condition_column:
+            stated = throughout(match.condition) if match.condition else ()
+            yield from (replace(recording, conditions=stated) for recording in recordings)
+            return
+        recordings, task = list(recordings), self.task()
+        markers = self._condition_markers(match)
+        if markers == [[event for event in one.events if not is_bad(event)] for one in recordings] and any(markers):
+            raise UserError(
+                f"dataset.condition_column={self.condition_column} gives nothing but the events of {match.path.name}. "
+                "Name the column of the conditions there, and that of the classes in its own key."
+            )
+        for recording, of_recording in zip(recordings, markers, strict=True):
+            names, column = recording.layout.names, row_named(recording.layout.names, self.condition_column)
+            recording = recording.take([row for row in range(len(names)) if row != column])
+            yield replace(recording, conditions=changes_at(of_recording, recording, task))
+
+    def _condition_markers(self, match: Match) -> list[list[Event]]:
+        """For each of a file's recordings, the events that it would have if the conditions were its classes."""
+        if self.has_event_tables:
+            key = "events_column"
+        else:
+            key = "labels" if format_of(match.path) == "arrays" and not self.label_column else "label_column"
+        reader = self.model_copy(update={key: self.condition_column, "trigger": None})
+        try:
+            recordings = list(reader._opened(match._replace(label="")))
+        except UserError as error:
+            raise UserError(f"dataset.condition_column: {error}") from None
+        return [[event for event in recording.events if not is_bad(event)] for recording in recordings]
 
     def _with_events(self, recording: Recording, match: Match) -> Recording:
         if self.events_file:

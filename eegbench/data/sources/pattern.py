@@ -1,4 +1,4 @@
-"""Finding files by a path with {subject}, {session} and {run} in it."""
+"""Finding files by a path with {subject}, {session}, {run} and the like in it."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from eegbench.data.ids import natural_order
 from eegbench.errors import UserError, listing, suggest
 
-FIELDS = ("subject", "session", "run", "label")
+FIELDS = ("subject", "session", "run", "label", "condition")
 _TOKEN = re.compile(r"(\{[^{}]*\}|\*)")
 
 
@@ -20,6 +20,7 @@ class Match(NamedTuple):
     run: str = "1"
     label: str = ""
     notes: tuple[str, ...] = ()  # on how the files were chosen
+    condition: str = ""
 
 
 def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
@@ -71,7 +72,7 @@ def find_files(root: Path, pattern: str) -> list[Match]:
         return matches
     counts: dict[tuple[str, ...], int] = {}
     for place, match in enumerate(matches):
-        group = (match.subject, match.session, match.label)
+        group = (match.subject, match.session, match.label, match.condition)
         counts[group] = counts.get(group, 0) + 1
         matches[place] = match._replace(run=str(counts[group]))
     return matches

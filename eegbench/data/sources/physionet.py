@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mne
 
+from eegbench.data.conditions import check_named, named_in
 from eegbench.data.ids import choose
 from eegbench.data.readers.any_file import read_file
 from eegbench.data.recording import Recording
@@ -14,6 +15,7 @@ from eegbench.errors import UserError, first_line
 from eegbench.settings import Names
 
 _UNDER_MNE_DATA = Path("MNE-eegbci-data/files/eegmmidb/1.0.0")
+_IMAGINED_RUNS = ("4", "8", "12")
 _ONE_FIST_RUNS = (3, 4, 7, 8, 11, 12)
 
 
@@ -21,7 +23,7 @@ class PhysionetMI(LabelledSource):
     """Reads the files under `root`, or else downloads them."""
 
     root: Path | None = None
-    runs: Names = ("4", "8", "12")
+    runs: Names = _IMAGINED_RUNS
 
     def default_classes(self) -> dict[str, tuple[str, ...]]:
         if set(self._run_numbers()) <= set(_ONE_FIST_RUNS):
@@ -63,7 +65,12 @@ class PhysionetMI(LabelledSource):
             yield replace(recording, run=str(run), events=(*recording.events, *named))
 
     def _run_numbers(self) -> list[int]:
-        return [int(run) for run in choose("run", self.runs, [str(run) for run in range(1, 15)])]
+        """While `runs` is at its default, the conditions choose them."""
+        every = [str(run) for run in range(1, 15)]
+        named = named_in(self.conditions, "runs")
+        available = every if named and self.runs == _IMAGINED_RUNS else choose("run", self.runs, every)
+        check_named(self.conditions, "runs", available)
+        return [int(run) for run in choose("run", named, available)]
 
     @staticmethod
     def _folder(root: Path, subject: str) -> Path:
