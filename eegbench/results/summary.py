@@ -218,6 +218,38 @@ class ExplainResult(SummaryPart):
     captions: dict[str, str] = {}
 
 
+class BorrowedSet(Record):
+    """One data set of `strategy.pretrain_on`, and how it was matched to the run's own."""
+
+    name: str
+    simulated: bool = False
+    subjects: list[str]
+    n_trials: int
+    sfreq: float  # Hz, as recorded
+    window: list[float]  # its own, in seconds from its events
+    classes: dict[str, list[str]]  # each class of the run that it lends → its classes that stand for that
+    unused_classes: list[str] = []  # its classes that match none of the run's
+    electrodes: list[str]  # the run's electrodes that it recorded
+    interpolated: list[str] = []
+    missing: list[str] = []  # those that it neither has nor is dense enough for
+    data_hash: str = ""
+
+
+class BorrowingResult(SummaryPart):
+    """The data sets that the decoders were pretrained on, and what the labelled trials made of that."""
+
+    key = "borrowing"
+    sets: list[BorrowedSet]
+    centred_on_unlabelled: bool = False  # each tested subject's training trials were used without their labels
+    n_checked: int = 0  # fits that first tried the borrowed decoder on their labelled training trials
+    n_dropped: int = 0  # those that then trained without it
+    accuracy: float | None = None  # of the borrowed decoder on those trials: balanced, and the mean over subjects
+    chance: float | None = None
+    dropped_for: list[str] = []  # subjects with a fit that trained without it
+    reversed_for: list[str] = []  # those in whom it is clearly below chance
+    is_reversed: bool = False  # it is so in the group
+
+
 class Headline(Record):
     """The main metric, and its mean over subjects."""
 
@@ -262,6 +294,7 @@ class Summary(Record):
     audit: AuditResult
     steps_not_causal: list[str] = []
     live: LiveResult | None = None
+    borrowing: BorrowingResult | None = None
     verdict: VerdictResult | None = None
     explain: ExplainResult | None = None
     notes: list[str]  # one for each kind, the gravest first
