@@ -22,7 +22,7 @@ from eegbench.results.staging import check_writable, new_folder, staged, written
 from eegbench.results.summary import FitCounts, read_summary, write_summary
 from eegbench.settings import CONF, PACKAGE, digest
 from eegbench.store.entries import Store, file_hash, is_whole, mark_as_used, write_entry
-from eegbench.tracking.messages import Closing, Opening
+from eegbench.tracking.messages import Closing, Opening, name_after
 
 _RECORD = "run.json"
 _VARIABLES = ("EEGBENCH_", "CUDA_", "CC", "MPL", "MATPLOTLIB")  # how the names of those that may matter begin
@@ -115,7 +115,7 @@ def repeat(entry: Path, settings: Mapping[str, Any]) -> Path | None:
             shutil.copyfile(run.folder / name, folder / name)
         _mark_fits_as_reused(folder)
     if run.logged:
-        run.logged[0].send(home, out)
+        run.logged[0].send(home, out, name_after(given))
     remember(entry, run.model_copy(update={"folder": out}))
     if run.logged:
         run.logged[1].send(home, out)

@@ -16,7 +16,7 @@ from eegbench.errors import AFTER_A_FAULT, RunFailed
 from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_name
 from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.hydra_start import launch
-from eegbench.launch.jobs import FinishedRun
+from eegbench.launch.jobs import FinishedRun, job_label
 from eegbench.results.summary import read_summary
 from eegbench.tracking import logger, logger_process
 from eegbench.trust.calls import model_calls, source_calls
@@ -80,7 +80,7 @@ def _run_once(config: DictConfig, known: Refusals | None = None) -> FinishedRun 
         from eegbench.study.run import run_study
 
     def attempt(adapted: dict[str, Any]) -> "RunFolder | timedelta":
-        study = check_config(adapted, sweep_name())
+        study = check_config(adapted, sweep_name(), job_label())
         if for_repeats and adapted is settings:
             return run_study(study, for_repeats=for_repeats)
         return run_study(study, brief=in_sweep())

@@ -14,6 +14,7 @@ from eegbench.errors import UserError, listing
 from eegbench.report import terminal
 from eegbench.report.comparison import Comparison, condition_table
 from eegbench.report.comparison_page import comparison_page
+from eegbench.report.methods.document import METHODS_FILES
 from eegbench.report.page import write_page
 from eegbench.report.published import published_tests
 from eegbench.report.return_section import return_tests
@@ -27,7 +28,16 @@ from eegbench.stats.ranges import metric_range
 from eegbench.stats.scores import FACTORS
 from eegbench.tables import write_csv
 
-FILES = ("stats.csv", "chance.csv", "conditions.csv", "figures", "tables", "report.html", "summary.json")
+FILES = (
+    "stats.csv",
+    "chance.csv",
+    "conditions.csv",
+    "figures",
+    "tables",
+    "report.html",
+    "summary.json",
+    *METHODS_FILES,
+)
 
 
 def _runs_in(folder: Path) -> list[RunFolder]:

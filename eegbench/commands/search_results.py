@@ -9,8 +9,15 @@ import pandas as pd
 import yaml
 
 from eegbench.commands.compare import settings_of
+from eegbench.report.methods.document import Methods, methods_of, paragraph
 from eegbench.report.page import Page, write_single_page
-from eegbench.report.search_section import SEARCH_SUMMARY, SEARCH_TRIALS, search_findings, search_section
+from eegbench.report.search_section import (
+    SEARCH_SUMMARY,
+    SEARCH_TRIALS,
+    search_findings,
+    search_section,
+    search_statements,
+)
 from eegbench.report.tries import tries_of
 from eegbench.results.config_file import read_config_file, write_config_file
 from eegbench.results.run_folder import RunFolder
@@ -52,7 +59,7 @@ def write_search(
     about = found | {"best_trial": best, "importances": {key: float(share) for key, share in importances.items()}}
     about |= _on_test_trials(map(Path, trials["folder"]), Path(row["folder"]))
     (folder / SEARCH_SUMMARY).write_text(json.dumps(about, indent=2), "utf-8")
-    is_simulated = False
+    is_simulated, sections = False, [search_section(folder)]
     path = Path(row["folder"], "config.yaml")
     if path.exists():
         config = read_config_file(path)
@@ -60,8 +67,12 @@ def write_search(
             config[group]["enabled"] = True
         write_config_file(config | {"figures": True}, folder / "best.yaml")
         is_simulated = read_summary(path.parent).simulated
+        of_the_best = methods_of(RunFolder(path.parent)).paragraphs
+        sections.append(
+            Methods([paragraph("Search", search_statements(folder)), *of_the_best]).section(with_files=False)
+        )
     findings = search_findings(folder)
     title = f"A search of {len(trials)} trials" + (" (simulated)" if is_simulated else "")
-    write_single_page(Page(title, is_simulated, findings, [search_section(folder)]), folder / "search.html")
+    write_single_page(Page(title, is_simulated, findings, sections), folder / "search.html")
     print("", *(finding.text for finding in findings), f"What mattered: {folder / 'search.html'}", sep="\n")
     print(f"Run the best: eegbench train {folder / 'best.yaml'}")

@@ -88,6 +88,7 @@ class Study:
     select: Select = field(default_factory=Select)
     live: Live = field(default_factory=lambda: Live(enabled=False))
     sweep: str = ""  # the name of the sweep that it is a job of
+    label: str = ""  # what sets it apart, in the words that the user typed
 
     @property
     def store(self) -> Store:
@@ -98,7 +99,7 @@ class Study:
         return {"dataset": self.source.name, "model": self.model_name, "strategy": self.strategy.name}
 
 
-def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
+def check_config(config: Mapping[str, Any], sweep: str = "", label: str = "") -> Study:
     """The study that a resolved config describes."""
     check_limits(config)
     top = parse(_TopLevel, config, "")
@@ -139,6 +140,7 @@ def check_config(config: Mapping[str, Any], sweep: str = "") -> Study:
         dry_run=top.dry_run,
         config={**config, "sampling": sampling, "runs": None, "search": None},
         sweep=sweep,
+        label=label,
     )
     _check_together(study)
     return study

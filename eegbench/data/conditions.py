@@ -47,7 +47,10 @@ def _spelled_out(given: Any) -> dict[str, Condition] | None:
     if given is None:
         return None
     if not isinstance(given, Mapping):
-        given = {name: {"values": name} for name in (given if isinstance(given, list | tuple) else [given])}
+        names = given if isinstance(given, list | tuple) else [given]
+        if any(isinstance(name, list | tuple | Mapping) for name in names):
+            raise ValueError("give each group a name, as in {executed:[3,7],imagined:[4,8]}")
+        given = {name: {"values": name} for name in names}
     conditions = {
         str(name): parse(
             Condition, keys if isinstance(keys, Mapping | Condition) else {"runs": keys}, f"dataset.conditions.{name}"

@@ -1,6 +1,7 @@
 """The task as Hydra runs it. In a sweep each job leaves a record, so that a failed one stops no other."""
 
 import json
+import re
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed, UserError, describe, wants_traceback
+from eegbench.launch.labels import TYPED, Labeller, key_of
 from eegbench.text import escaped
 
 
@@ -26,6 +28,8 @@ class FinishedRun(NamedTuple):
 
 
 Task = Callable[[DictConfig], FinishedRun | float | timedelta | None]  # a time is what a dry run foresees
+# A run's title has the first three, and the others say where things lie or run.
+_NOT_IN_A_LABEL = re.compile(r"dataset|model|strategy|dataset\.root|home|out|figures|(compute|tracking)(\..*)?")
 Compare = Callable[..., None]  # gets the sweep's folder, its finished runs, its failures, and any `notes`
 
 JOB_RECORD = "job.json"
@@ -120,6 +124,16 @@ def _cores_a_job(launcher: Any) -> int | None:
 def _finished_at(folder: Path) -> int | None:
     summary = folder / "summary.json"
     return summary.stat().st_mtime_ns if summary.exists() else None
+
+
+def job_label() -> str:
+    """What sets the running job apart: from the others of its sweep, or alone from the defaults."""
+    launch = HydraConfig.get()
+    if launch.mode == RunMode.MULTIRUN:
+        with suppress(OSError, ValueError, KeyError):  # a program may call the task from a sweep of its own
+            return str(json.loads(Path(launch.runtime.output_dir, JOB_RECORD).read_bytes())["label"])
+    telling = [word for word in launch.overrides.task if not _NOT_IN_A_LABEL.fullmatch(key_of(word))]
+    return Labeller(frozenset(), TYPED)(telling)
 
 
 def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> Path | timedelta:

@@ -11,11 +11,12 @@ from eegbench.report.comparison_findings import comparison_findings
 from eegbench.report.figures import curves
 from eegbench.report.figures import scores as draw
 from eegbench.report.figures.conditions import condition_scores, differences
+from eegbench.report.methods.comparing import comparison_methods
 from eegbench.report.page import Item, Listing, Page, Plot, Section
 from eegbench.report.paper_sections import paper_sections, recovery_section
 from eegbench.report.published import paper_of, published_section
 from eegbench.report.return_section import return_section
-from eegbench.report.search_section import search_section
+from eegbench.report.search_section import search_section, search_statements
 from eegbench.report.shared_sections import calibration_section, mean_confusion, tests_listing
 from eegbench.report.wording import count
 from eegbench.stats.hypothesis import ALPHA
@@ -32,18 +33,20 @@ def comparison_page(comparison: Comparison, out: Path) -> Page:
     if len(citations) == 1 and all(citations):
         title = f"After {citations.pop()}: {title}"
     links = [(name, quote(f"{comparison.address(run, out)}/report.html")) for name, run in comparison.runs]
+    search = out / "search" if (out / "search").is_dir() else out
     sections = [
         _scores(comparison),
         published_section(comparison.runs),
         calibration_section(comparison.scores, comparison.stats),
         _changes(comparison),
-        search_section(out / "search" if (out / "search").is_dir() else out),
+        search_section(search),
         _cost(comparison),
         return_section(comparison.runs, comparison.stats),
         recovery_section(comparison.runs),
         _confusion(comparison),
         Section("Statistics", [tests_listing(comparison.stats, len(comparison.stats) > 12)]),
         *paper_sections(comparison.runs, comparison.tries),
+        comparison_methods(comparison, search_statements(search)).section(),
     ]
     return Page(
         title + (" (simulated)" if comparison.simulated else ""),

@@ -77,6 +77,7 @@ class Section:
     title: str
     items: list[Item] = field(default_factory=list)
     part: str = ""  # in a page about several runs, the one that it is about
+    files: Mapping[str, str] = field(default_factory=dict)  # the text of each that is to lie beside the page
 
 
 @dataclass
@@ -127,6 +128,8 @@ def write_page(
         write_csv(listing.table, folder / "tables" / f"{listing.name}.csv")
         mark = "% Simulated data\n" if page.simulated else ""
         (folder / "tables" / f"{listing.name}.tex").write_text(mark + to_latex(listing.table), "utf-8")
+    for name, text in (file for section in sections for file in section.files.items()):
+        (folder / name).write_text(text, "utf-8")
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     html = environment.get_template("page.html").render(
         page=page, sections=sections, images=images, cells=cell_rows, kind=lambda item: type(item).__name__,

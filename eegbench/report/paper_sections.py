@@ -9,7 +9,6 @@ from eegbench.report.data_sections import cleaning_section
 from eegbench.report.explaining.sections import explanation_findings, explanation_sections
 from eegbench.report.figures.network import recovery_against_score
 from eegbench.report.findings import baseline_findings, score_finding
-from eegbench.report.methods_text import methods_paragraph
 from eegbench.report.page import Finding, Listing, Plot, Section
 from eegbench.report.published import Runs
 from eegbench.report.run_page import scores_section
@@ -22,7 +21,7 @@ _MOST_EXPLAINED = 5
 
 
 def paper_sections(runs: Runs, tries: Tries | None = None) -> list[Section]:
-    """The scores, audit, explanations and methods of the runs that were explained, or else of the first."""
+    """The scores, audit and explanations of the runs that were explained, or else of the first."""
     runs = [(name, run) for name, run in runs if run.config.get("paper")]
     main = [(name, run) for name, run in runs if run.record.explain][:_MOST_EXPLAINED] or runs[:1]
     sections = []
@@ -35,7 +34,7 @@ def paper_sections(runs: Runs, tries: Tries | None = None) -> list[Section]:
 def _sections(run: RunFolder, number: int, verdict: list[Finding]) -> list[Section]:
     findings = [score_finding(run), *baseline_findings(run), *verdict, *explanation_findings(run)]
     return [
-        Section("Result", [*findings, methods_paragraph(run)]),
+        Section("Result", [*findings]),
         replace(scores_section(run), title="Subjects' scores"),
         audit_section(run),
         *explanation_sections(run),

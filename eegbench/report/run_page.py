@@ -14,7 +14,7 @@ from eegbench.report.explaining.sections import explanation_sections
 from eegbench.report.figures import scores as draw
 from eegbench.report.findings import run_findings
 from eegbench.report.live_section import live_section
-from eegbench.report.methods_text import methods_paragraph
+from eegbench.report.methods.document import methods_of
 from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
 from eegbench.report.shared_sections import audit_section, calibration_section, mean_confusion, tests_listing
@@ -45,8 +45,8 @@ def run_page(run: RunFolder) -> Page:
         _statistics(run),
         subjects_section(run),
         _data(run),
+        methods_of(run).section(),
     ]
-    sections.append(Section("Methods", [methods_paragraph(run)]))
     return Page(
         run.title,
         run.simulated,

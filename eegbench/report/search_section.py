@@ -8,6 +8,7 @@ from typing import Any
 
 from eegbench.audit.wording import metric_name
 from eegbench.report.figures import search as draw
+from eegbench.report.methods.phrasing import said
 from eegbench.report.page import Finding, Listing, Plot, Section
 from eegbench.report.wording import p_equals
 from eegbench.stats.hypothesis import ALPHA
@@ -42,6 +43,17 @@ def _on_test_trials(test: Mapping[str, Any]) -> Finding:
     text += f", which {'beats' if is_above else 'is not shown to beat'} chance ({p_equals(test['p'])} alone, and "
     text += f"{p_equals(test['p_corrected'])} as one of {test['tries']} tries)."
     return Finding("note" if is_above else "warning", text)
+
+
+def search_statements(folder: Path) -> list[str]:
+    """For the methods. There are none if `folder` holds no search."""
+    if not (folder / SEARCH_SUMMARY).exists():
+        return []
+    found, trials = json.loads((folder / SEARCH_SUMMARY).read_bytes()), read_csv(folder / SEARCH_TRIALS)
+    return [
+        f"In a search, Optuna tried {len(trials)} settings of {said(list(found['best_params']))}. The one with the "
+        f"highest mean validation score was chosen, without regard to its test score: {said(found['best_params'])}."
+    ]
 
 
 def search_section(folder: Path) -> Section:

@@ -69,11 +69,16 @@ def cell_rows(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
+def latex_text(text: str) -> str:
+    """The text with all escaped that LaTeX would take for a command."""
+    return "".join(_LATEX.get(letter, letter) for letter in text)
+
+
 def to_latex(table: pd.DataFrame) -> str:
     """The table as a LaTeX `tabular`, with its text escaped."""
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join("".join(_LATEX.get(letter, letter) for letter in text) for text in cells) + r" \\"
+        return " & ".join(map(latex_text, cells)) + r" \\"
 
     alignment = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
     head = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", line([str(name) for name in table.columns]), r"\hline"]

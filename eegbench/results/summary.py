@@ -24,6 +24,7 @@ LIBRARIES = (
 )
 
 VerdictLevel = Literal["supported", "confounded", "unproven"]
+Places = dict[str, dict[str, list[str]]]  # subject → session → runs
 
 
 class Record(BaseModel):
@@ -250,6 +251,23 @@ class BorrowingResult(SummaryPart):
     is_reversed: bool = False  # it is so in the group
 
 
+class StudyDesign(Record):
+    """What the methods text states, and the config leaves open."""
+
+    runs: Places  # those that have trials
+    tested: Places
+    conditions: dict[str, int]  # each one's number of trials
+    classes: dict[str, list[str]]  # each one's events
+    n_recorded: list[int]  # the numbers of brain channels that subjects have before the first step
+    recorded_sfreq: float
+    stated: dict[str, Any]  # the reference and the filters that all files state
+    has_only_epochs: bool
+    is_network: bool
+    model_options: dict[str, Any]  # of a built-in model, with its defaults
+    model_docstring: str
+    versions: dict[str, str]  # of further libraries that the model or a step needs
+
+
 class Headline(Record):
     """The main metric, and its mean over subjects."""
 
@@ -301,6 +319,7 @@ class Summary(Record):
     note_kinds: list[NoteKind] = []  # in the order of `notes`
     blocked: list[str] = []
     n_trials: dict[str, int]
+    design: StudyDesign | None = None
     layout: dict[str, Any]  # a `Layout`, left as plain data so that reading a summary needs no MNE
     trials_layout: dict[str, Any]
     caveats: list[str]

@@ -14,6 +14,7 @@ from eegbench.repeats import EarlierRun, remember
 from eegbench.report import terminal
 from eegbench.report.drawing import draw_with_store
 from eegbench.report.figures.style import load_for_drawing
+from eegbench.report.methods.document import METHODS_FILES
 from eegbench.report.page import Page, write_page
 from eegbench.report.run_page import run_page, score_table
 from eegbench.results.run_folder import RunFolder
@@ -48,6 +49,7 @@ _OTHER_FILES = (
     "figures",
     "tables",
     "report.html",
+    *METHODS_FILES,
     SUMMARY,
 )
 

@@ -27,6 +27,7 @@ from eegbench.settings import digest
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.scores import full_size, subject_means
 from eegbench.store.cohort import Cohort
+from eegbench.study.describing import design_of
 from eegbench.study.stage import Products, Trained
 from eegbench.study.tabulating import notes_on_the_data
 from eegbench.tables import write_csv
@@ -155,6 +156,7 @@ def summary_of(trained: Trained, given: Products) -> Summary:
         note_kinds=[NoteKind(kind=note.kind, gravity=note.gravity) for note in notes],
         blocked=[subject for subject in design.blocked if subject not in design.split_inside_blocks],
         n_trials={subject: len(trials) for subject, trials in cohort.items()},
+        design=design_of(trained),
         layout=joint_layout([recipe.for_trials(layout).layout for layout in layouts]).model_dump(mode="json"),
         trials_layout=joint_layout(layouts).model_dump(mode="json"),
         caveats=trained.plan.caveats,

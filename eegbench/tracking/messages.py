@@ -10,14 +10,26 @@ from eegbench.tracking.client import LoggedRun
 from eegbench.tracking.watching import WatchedFit
 
 
+def name_after(out: str | None) -> str:
+    """A run's name from its `out`: the path from the current folder, or else its last part. Empty without `out`."""
+    if out is None:
+        return ""
+    folder, here = Path(out).expanduser().resolve(), Path.cwd().resolve()
+    return folder.relative_to(here).as_posix() if here in folder.parents else folder.name
+
+
 @dataclass(frozen=True)
 class Opening:
     run: LoggedRun
     fits: list[WatchedFit]
     tracking: Tracking
 
-    def send(self, home: Path, folder: Path) -> None:
-        run = replace(self.run, tags={**self.run.tags, "folder": str(folder)})
+    def send(self, home: Path, folder: Path, name: str = "") -> None:
+        """`name` is the user's own for the run, if there is one."""
+        mark = " (simulated)" if self.run.tags.get("simulated") == "true" else ""
+        run = replace(
+            self.run, name=name + mark if name else self.run.name, tags={**self.run.tags, "folder": str(folder)}
+        )
         logger.start(self.tracking.models)
         logger.begin(run, self.fits, home, self.tracking.experiment)
 

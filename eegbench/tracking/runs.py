@@ -17,7 +17,7 @@ from eegbench.stats.scores import subject_means
 from eegbench.store.cohort import Cohort
 from eegbench.tracking import logger
 from eegbench.tracking.client import LoggedRun
-from eegbench.tracking.messages import Closing, Opening, track
+from eegbench.tracking.messages import Closing, Opening, name_after, track
 from eegbench.tracking.watching import WatchedFit, metric_name
 
 __all__ = ["track", "track_comparison", "track_run", "tracked"]
@@ -43,12 +43,13 @@ def tracked(study: Study, cohort: Cohort, plan: Plan, out: Path) -> Iterator[Ope
         return
     config, simulated = {**study.config, "out": None}, study.source.simulated
     groups = {name: group["name"] for name, group in config.items() if isinstance(group, dict) and "name" in group}
-    name = title_of(study.identity, study.sampling.name, simulated)
-    tags = {"simulated": str(simulated).lower()} | ({"sweep": study.sweep} if study.sweep else {})
+    title = title_of(study.identity, study.sampling.name, simulated)
+    name = f"{study.label}: {title}" if study.label else title
+    tags = {"simulated": str(simulated).lower(), "title": title} | ({"sweep": study.sweep} if study.sweep else {})
     parameters = {key: str(value) for key, value in (flatten(config) | groups | study.identity).items()}
     opening = Opening(LoggedRun(name, parameters, tags=tags), _watched_fits(study, cohort, plan), study.tracking)
     study.home.mkdir(parents=True, exist_ok=True)
-    opening.send(study.home, out)
+    opening.send(study.home, out, "" if study.sweep else name_after(study.config["out"]))  # a job's is only a number
     try:
         yield opening
     except BaseException as error:

@@ -67,6 +67,7 @@ def test_a_data_set_without_conditions_has_no_such_column(two_tasks):
         ({"a": {"run": [1]}}, "no key dataset.conditions.a.run"),
         ({"a": []}, "is empty"),
         ({}, "needs names"),
+        ([[1], [2]], "give each group a name"),
         (["move"], "no trials of the condition move"),
         ({"a": {"events": "T9"}}, "no trials of the condition a"),
         ({"a": {"events": "T1"}, "b": [1]}, "events to all"),

@@ -114,3 +114,18 @@ def test_a_run_whose_logger_died_too_is_marked_by_the_next(tmp_path):
     client.create_run("1", run_name="someone else's")
     found = {name: run.info.status for name, run in logged(tmp_path, "next")[1].items()}
     assert [found[name] for name in (*beats, "someone else's")] == ["KILLED", "RUNNING", "RUNNING"]
+
+
+def test_a_run_is_named_by_its_out_or_by_what_sets_it_apart(train, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    begun = []
+    monkeypatch.setattr("eegbench.tracking.logger.begin", lambda run, *_: begun.append(run.name))
+    for unused in ("start", "prepare", "deliver"):
+        monkeypatch.setattr(f"eegbench.tracking.logger.{unused}", lambda *_: None)
+    keys = ["model=riemann_lr", "tracking.enabled=true", "dataset.channels=[C3,C4]"]
+    train(*keys, "out=study/late window")
+    train(*keys, "out=null", "dataset.tmin=1")
+    train("-m", *keys, "model.c=1,2")
+    title = ": riemann_lr, ws, on sim_imagery (simulated)"
+    assert [begun[0], *begun[2:]] == ["study/late window (simulated)", f"model.c=1{title}", f"model.c=2{title}"]
+    assert begun[1].endswith(f"dataset.tmin=1{title}") and "home=" not in begun[1]
