@@ -54,8 +54,9 @@ NETWORK_FROM_ITS_TEXT = {
     "executed (runs 3 and 7) and imagined (runs 4 and 8)": ["dataset.conditions={executed:[3,7],imagined:[4,8]}"],
     "Each trial ran from 0.25 to 3.5 s": ["dataset.tmin=0.25", "dataset.tmax=3.5"],
     "from 8 to 32 Hz (IIR, design order 4), run forwards and backwards for zero phase. (2) Resampling to 80 Hz with a "
-    "zero-phase polyphase FIR filter (Kaiser window). (3) Euclidean alignment": [
-        "preprocess.steps=[{step:bandpass,low:8,high:32,order:4},{step:resample,sfreq:80},{step:align,mean:euclidean}]"
+    "zero-phase polyphase FIR filter (Kaiser window). (3) Euclidean alignment (He and Wu, 2020): each subject was "
+    "whitened by the mean covariance of their training trials (shrinkage 0.01).": [
+        "preprocess.steps=[{step:bandpass,low:8,high:32,order:4},{step:resample,sfreq:80},{step:align,shrinkage:0.01}]"
     ],
     "The decoder (eegnet_fraternali) was EEGNet": ["model=eegnet", "model.name=eegnet_fraternali"],
     "8 temporal filters, a filter length of 16": ["model.n_kernels=8", "model.kernel_length=16"],

@@ -272,11 +272,11 @@ def _classes(run: RunFolder, dataset: Keys) -> Iterator[str]:
 
 
 def _timing_of_events(dataset: Keys) -> Iterator[str]:
-    if dataset.peek("onset") is not None:
+    if isinstance(dataset.peek("onset"), Mapping):
         onset = dataset.group("onset", Onset().model_dump())
         yield " ".join(onset.phrases(_ONSET))
         onset.pass_over("threshold")
-    if dataset.peek("rest") is not None:
+    if isinstance(dataset.peek("rest"), Mapping):
         yield " ".join(dataset.group("rest", Rest().model_dump()).phrases(_REST))
     if dataset.peek("derived"):  # they may time the trials
         yield from _derived(dataset)
@@ -285,8 +285,10 @@ def _timing_of_events(dataset: Keys) -> Iterator[str]:
 
 
 def _derived(dataset: Keys) -> Iterator[str]:
+    if not isinstance(dataset.peek("derived"), Mapping):  # a user's data set may mean something else by the key
+        return
     derived = dataset.group("derived")
-    for name, given in (dataset.peek("derived") or {}).items():
+    for name, given in dataset.peek("derived").items():
         usual = next((filters for method, filters in _USUAL_FILTERS.items() if (given or {}).get(method)), {})
         if parts := derived.group(name, usual).phrases(_DERIVED):
             is_unasked = "highpass" not in usual and usual and not given.get("lowpass")
