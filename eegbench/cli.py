@@ -60,9 +60,14 @@ def _predict(given: argparse.Namespace) -> None:
     path = _decoder_file(given)
     if given.out.resolve() in (given.recording.resolve(), path.resolve()):
         raise UserError(f"--out would replace {given.out}. Choose another file.")
+    if given.save_as and given.save_as.resolve() in (given.recording.resolve(), path.resolve(), given.out.resolve()):
+        raise UserError(f"--save-as would replace {given.save_as}. Choose another file.")
     set_up_worker(threads=1)  # as in a run, so that the sums fall out the same
     decoder = load_decoder(path, given.trust)
-    table = decoder.predict(given.recording, given.stride, given.events, **_keys(given.keys))
+    decoder = decoder.for_new_session() if given.new_session else decoder
+    table = decoder.predict(
+        given.recording, given.stride, given.events, not given.no_learning, given.save_as, **_keys(given.keys)
+    )
     write_csv(table, given.out)
     for note in one_for_each_kind(placed(note, file=given.recording.name) for note in table.attrs["notes"]):
         print(f"Note: {note}")
@@ -70,6 +75,8 @@ def _predict(given: argparse.Namespace) -> None:
     if "true" in table:
         hits = (table["true"] == table["predicted"]).sum()
         print(f"{hits} of {len(table)} match the file's events. That shows skill only if the file was not trained on.")
+    if given.save_as:
+        print(f"Wrote the adapted decoder to {given.save_as}.")
 
 
 def _export(given: argparse.Namespace) -> None:
@@ -148,6 +155,9 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("--out", type=Path, required=True, metavar="CSV", help="the table of predictions")
     verb.add_argument("--stride", type=float, metavar="SECONDS", help="predict on sliding windows, not on trials")
     verb.add_argument("--events", type=Path, metavar="TABLE", help="take the events from this table")
+    verb.add_argument("--no-learning", action="store_true", help="adapt=supervised: learn none of this file's labels")
+    verb.add_argument("--new-session", action="store_true", help="adapt=supervised: the decoder adapted on another day")
+    verb.add_argument("--save-as", type=Path, metavar="FILE", help="adapt=supervised: write the adapted decoder")
     verb.set_defaults(run=_predict)
 
     verb = verbs.add_parser("export", help="a saved network as ONNX")

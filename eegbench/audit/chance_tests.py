@@ -14,6 +14,7 @@ from eegbench.stats.metrics import BALANCED_ACCURACY, PEARSON_R
 from eegbench.training.inference import Predictions
 
 N_PERMUTATIONS = 1999
+_HIGHEST_CHANCE = 0.999
 COLUMNS = ["subject", "target", "metric", "value", "n", "chance", "threshold", "p", "method"]
 
 
@@ -25,6 +26,12 @@ class ChanceTests(NamedTuple):
 def chance_tests(fits: Fits, design: Design, seed: int) -> ChanceTests:
     """By permuting the labels of the test trials, or by shifting continuous targets."""
     return _of_targets(fits, design) if design.continuous else _of_classes(fits, design, seed)
+
+
+def gain_of_group(fits: Fits, design: Design) -> float:
+    """What decoders that learn the test labels get from their order. Permuted labels have none, so it is added."""
+    gains = list(fits.order_gains(design.metric == BALANCED_ACCURACY).values())
+    return max(float(np.mean(gains)), 0.0) if gains else 0.0
 
 
 def _folds_by_subject(fits: Fits) -> Iterator[tuple[str, list[Predictions]]]:
@@ -44,7 +51,9 @@ def _votes(folds: Sequence[Predictions], tested: np.ndarray) -> np.ndarray:
 
 def _of_classes(fits: Fits, design: Design, seed: int) -> ChanceTests:
     rows, scores, balanced = [], [], design.metric == BALANCED_ACCURACY
+    order_gains = fits.order_gains(balanced)
     for subject, folds in _folds_by_subject(fits):
+        order_gain = max(order_gains.get(subject, 0.0), 0.0)
         blocks, votes = design.tested_blocks(subject), _votes(folds, design.tested[subject])
         orders = blocks.orders(N_PERMUTATIONS, np.random.default_rng(derive_seed(seed, subject, "chance")))
         permuted = chance.scores_of_votes(votes, blocks.labels[orders], balanced)
@@ -52,18 +61,21 @@ def _of_classes(fits: Fits, design: Design, seed: int) -> ChanceTests:
         row = {"subject": subject, "target": "all", "metric": design.metric, "value": permuted[0], "n": len(votes)}
         if balanced or blocks.blocked:
             method = "permuted blocks" if blocks.blocked else "permuted trials"
-            row |= chance.against_null(permuted[0], chance.widened(permuted[1:], inflation)) | {"method": method}
+            row |= chance.against_null(permuted[0], chance.widened(permuted[1:], inflation) + order_gain)
+            row["method"] = method
         else:
             # Where runs differ in their shares of the classes, recognising the run already scores.
             shares = pd.DataFrame(np.eye(votes.shape[1])[blocks.labels]).groupby(blocks.strata).transform("mean")
             from_runs = float((shares.to_numpy() * votes).sum(1).mean())
-            row |= chance.binomial_bound(blocks.labels, permuted[0], inflation, from_runs) | {"method": "binomial"}
-        if subject in design.split_inside_blocks:
+            least = min(from_runs + order_gain, _HIGHEST_CHANCE) if order_gain else from_runs
+            row |= chance.binomial_bound(blocks.labels, permuted[0], inflation, least) | {"method": "binomial"}
+        if subject in design.split_inside_blocks or (design.learns_labels and blocks.blocked):
             row |= {"threshold": 1.0, "p": 1.0, "method": "none: too few blocks"}
         rows.append(row)
         scores.append(permuted)
     means = np.mean(scores, axis=0)
     null = chance.widened(means[1:], chance.INFLATION_OF_HITS if design.tests_also_train else 1.0)
+    null = null + gain_of_group(fits, design)
     group = {"metric": design.metric, "value": float(means[0]), **chance.against_null(means[0], null)}
     method = "permuted blocks" if design.blocked else "permuted trials"
     return ChanceTests(pd.DataFrame(rows, columns=COLUMNS), group | {"method": method})

@@ -51,7 +51,7 @@ class AuditInputs:
     @property
     def inflation(self) -> float:
         """How much the dependence between folds raises the variance of a score by chance."""
-        if not self.design.tests_also_train:
+        if not (self.design.tests_also_train or self.design.learns_labels):
             return 1.0
         return INFLATION_OF_R if self.design.continuous else INFLATION_OF_HITS
 

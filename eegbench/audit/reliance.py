@@ -60,13 +60,15 @@ class SubjectAudit:
             decoders = {name: entry.decoder(name) for name in {test.decoder for test in entry.record.tests}}
             training = [trial for part in fit.seen if part.subject == subject for trial in part.trials]
             for test, record in zip(fit.tests, entry.record.tests, strict=True):
-                decoder = decoders[record.decoder].settled(trials, test.trials)
-                losses = Losses(decoder, trials, test.trials, entry.predictions(test.fold), fit.seed)
-                subspaces = artefacts.learn(training or test.unlabelled, test.trials) if artefacts else {}
-                for name, projectors in subspaces.items():
-                    altered = losses.with_swapped(projectors) if projectors else [(1.0, losses.intact)]
-                    yield "credits", self._credits(name, losses.intact, altered)
-                yield from (("credits", table) for table in self._altered_trials(losses, test))
+                for decoder, tested in decoders[record.decoder].audited(trials, test.trials):
+                    losses = Losses(decoder, trials, tested, entry.predictions(test.fold), fit.seed)
+                    # What only the learned test labels have taught the decoder must be sought in those trials too.
+                    known = [*(training or test.unlabelled), *sorted(set(test.trials) - set(tested))]
+                    subspaces = artefacts.learn(known, tested) if artefacts else {}
+                    for name, projectors in subspaces.items():
+                        altered = losses.with_swapped(projectors) if projectors else [(1.0, losses.intact)]
+                        yield "credits", self._credits(name, losses.intact, altered)
+                    yield from (("credits", table) for table in self._altered_trials(losses, test))
         if artefacts:
             rng = np.random.default_rng(derive_seed(self.seed, subject, "audit"))
             yield "controls", artefacts.scores(self.balanced, self.inflation, self.n_permutations, rng)

@@ -168,8 +168,8 @@ def _check_together(study: Study) -> None:
             raise UserError(f"Continuous targets need sampling=sliding, not sampling={study.sampling.name}.")
         if strategy.adapt != "none":
             raise UserError(
-                "strategy.adapt=online is for classes: it would take a slow change of a continuous target for drift. "
-                "Leave it out; the step moving_standardise follows the signal's level and size."
+                f"strategy.adapt={strategy.adapt} is for classes: it would take a slow change of a continuous target "
+                "for drift. Leave it out; the step moving_standardise follows the signal's level and size."
             )
         if training.monitor != "loss":
             raise UserError("Continuous targets have no accuracy. Set training.monitor=loss.")

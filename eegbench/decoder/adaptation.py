@@ -1,7 +1,7 @@
 """Following drift from unlabelled windows, in their order (Wimpff, Döbler and Yang 2024)."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ from eegbench.training.centring import Frame, covariances
 from eegbench.training.weights import norms_of
 
 MEMORY = 100.0  # trials; older ones fade
-_LARGEST_STEP = 3.0  # in log power, and in deviations of the outputs: one artefact must not drag the mean along
+LARGEST_STEP = 3.0  # in log power, and in deviations of the outputs: one artefact must not drag the mean along
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,13 @@ class Follower:
     norms then follow their inputs. A classical decoder's mean output is held, which re-centres its features.
     """
 
-    def __init__(self, model: Model, reference: DriftReference) -> None:
+    def __init__(self, model: Model, reference: DriftReference, drift: Mapping[str, np.ndarray] | None = None) -> None:
+        """With another follower's `drift`, it goes on from there."""
         self._model, self._reference, self._frame = copy.deepcopy(model), reference, Frame(reference.base)
         self._weight, self._offset = float(reference.weight.item()), np.zeros_like(reference.centre)
         self._shift = np.zeros(reference.outputs.shape[1])
+        if drift:
+            self._weight, self._offset, self._shift = float(drift["weight"].item()), drift["offset"], drift["shift"]
         # Some older files hold the mean output of a committee of networks. They go on predicting as they did.
         is_held = isinstance(model, Estimator) and reference.outputs.any()
         self._networks = nn.ModuleList([] if is_held else networks_in(self._model))
@@ -78,10 +81,12 @@ class Follower:
         matrices = covariances(x)
         rates, offsets = [], []
         for log, level in zip(self._frame.logs(matrices), spd.level(matrices).ravel(), strict=True):
+            if level > 0 and self._weight < 1:  # a reference from another lab says nothing of the signal's size
+                self._offset = self._offset + spd.level(log - self._reference.centre - self._offset) * np.eye(len(log))
             self._weight = min(self._weight + worth * (level > 0), MEMORY)
             rates.append(worth * (level > 0) / self._weight)
             step = log - self._reference.centre - self._offset
-            excess = spd.level(step) - np.clip(spd.level(step), -_LARGEST_STEP, _LARGEST_STEP)
+            excess = spd.level(step) - np.clip(spd.level(step), -LARGEST_STEP, LARGEST_STEP)
             self._offset = self._offset + rates[-1] * (step - excess * np.eye(len(step)))
             offsets.append(self._offset)
         aligned = (self._frame.undoing(np.array(offsets)) @ x).astype(np.float32)
@@ -96,9 +101,13 @@ class Follower:
 
     def _recentred(self, logits: np.ndarray, rate: float) -> np.ndarray:
         mean, deviation = self._reference.outputs
-        limit = _LARGEST_STEP * deviation
+        limit = LARGEST_STEP * deviation
         self._shift = self._shift + rate * np.clip(relative(logits) - mean - self._shift, -limit, limit)
         return np.asarray(logits - self._shift)
+
+    def drift(self) -> dict[str, np.ndarray]:
+        """How far it has moved from the reference, apart from a network's norms."""
+        return {"weight": np.array(self._weight), "offset": self._offset, "shift": self._shift}
 
     def as_it_stands(self) -> tuple[Model, np.ndarray]:
         """The model and the mix of its input channels that the next window would meet."""
@@ -112,8 +121,8 @@ def _updating_norms(network: nn.Module, rate: float) -> Iterator[None]:
 
     def update(norm: Any, inputs: tuple[torch.Tensor]) -> None:
         values, deviation = inputs[0].transpose(0, 1).flatten(1), (norm.running_var + norm.eps).sqrt()
-        step = (values.mean(1) - norm.running_mean).clamp(-_LARGEST_STEP * deviation, _LARGEST_STEP * deviation)
-        variance = values.var(1, correction=0).minimum((_LARGEST_STEP * deviation) ** 2)
+        step = (values.mean(1) - norm.running_mean).clamp(-LARGEST_STEP * deviation, LARGEST_STEP * deviation)
+        variance = values.var(1, correction=0).minimum((LARGEST_STEP * deviation) ** 2)
         norm.running_var.lerp_(variance + (1 - rate) * step**2, rate)
         norm.running_mean.add_(rate * step)
 

@@ -11,13 +11,13 @@ from safetensors.numpy import save
 
 from eegbench.decoder.adaptation import DriftReference
 from eegbench.decoder.decoder import Decoder, DecoderInfo
+from eegbench.decoder.learning import Learning
 from eegbench.errors import UserError
 from eegbench.models.any_model import load_state, state_of, under
 from eegbench.training.objective import TargetScale
 
-FORMAT_VERSION = (
-    3  # 2 added candidates and the reference of a decoder that follows drift, and 3 the gain and `trained_on`
-)
+# 2 added candidates and the reference of a decoder that follows drift; 3 the gain, `trained_on` and learned labels.
+FORMAT_VERSION = 3
 SUFFIX = ".safetensors"
 
 
@@ -38,6 +38,8 @@ def save_decoder(decoder: Decoder, path: Path) -> None:
         arrays |= {"target/mean": decoder.scale.mean, "target/deviation": decoder.scale.deviation}
     if decoder.reference is not None:
         arrays |= {f"drift/{name}": value for name, value in vars(decoder.reference).items()}
+    if decoder.learning is not None:
+        arrays |= {f"learning/{name}": value for name, value in decoder.learning.arrays.items()}
     arrays = {name: np.array(value, order="C") for name, value in arrays.items()}
     description = decoder.info.model_dump_json()
     header = {"format_version": str(FORMAT_VERSION), "eegbench": description, "sha256": _checksum(description, arrays)}
@@ -82,4 +84,5 @@ def build_decoder(info: DecoderInfo, arrays: dict[str, np.ndarray]) -> Decoder:
     learned = {int(place): matrix for place, matrix in under("learned/", arrays).items()}
     scale = TargetScale(**under("target/", arrays)) if info.task.continuous else None
     drift, gain = under("drift/", arrays), float(arrays["gain"].item()) if "gain" in arrays else 1.0
-    return Decoder(info, model, arrays["mix"], learned, scale, DriftReference(**drift) if drift else None, gain)
+    reference, taught = DriftReference(**drift) if drift else None, under("learning/", arrays)
+    return Decoder(info, model, arrays["mix"], learned, scale, reference, gain, Learning(taught) if taught else None)

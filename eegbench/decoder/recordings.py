@@ -20,6 +20,7 @@ from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.adaptation import Follower
 from eegbench.decoder.comparing import differences
 from eegbench.decoder.decoder import Decoder
+from eegbench.decoder.learning import NO_LABEL, Learner
 from eegbench.errors import UserError, listing
 from eegbench.notes import Note, gravest_first, placed
 from eegbench.preprocess.cleaning.channels import Repair, can_repair
@@ -34,6 +35,7 @@ from eegbench.training.examples import Examples
 from eegbench.training.inference import Predictions
 
 STRIDE_FOR_CLASSES = 0.5  # seconds between windows, where a recording has no trials
+_TELLING_ORDER = 0.1  # of accuracy
 
 
 def stored_pipeline(decoder: Decoder) -> tuple[list[SignalStep], Pipeline]:
@@ -175,10 +177,13 @@ def _with_classes(
     )
 
 
-def _trial_rows(decoder: Decoder, piece: Recording, spans: list[Span], follower: Follower | None) -> pd.DataFrame:
+def _trial_rows(
+    decoder: Decoder, piece: Recording, spans: list[Span], follower: Follower | None, learn: bool
+) -> pd.DataFrame:
     onsets = piece.piece.start + np.array([span.start for span in spans]) / piece.layout.sfreq - decoder.info.task.tmin
     table = pd.DataFrame({"onset": onsets, "true": [decoder.outputs[span.label] for span in spans]})
-    return _with_classes(table, decoder, piece, spans, follower)
+    given = spans if learn else [span._replace(label=NO_LABEL) for span in spans]
+    return _with_classes(table, decoder, piece, given, follower)
 
 
 def _window_rows(
@@ -200,14 +205,31 @@ def _window_rows(
             step = max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq))
             starts = np.arange(start, stop - length + 1, step)
             table = pd.DataFrame({"time": piece.piece.start + (starts + length - 1) / sfreq})
-            spans = [Span(at, at + length) for at in starts.tolist()]
+            spans = [Span(at, at + length, NO_LABEL) for at in starts.tolist()]
             yield _with_classes(table, decoder, piece, spans, follower, min(1, step / length))
 
 
-def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: float | None = None) -> pd.DataFrame:
+def _notes_on_learning(learner: Learner, origin: str) -> Iterator[str | Note]:
+    yield "It learned each trial's label after predicting that trial, so each row rests on the labels before it."
+    if (gain := learner.order_gain()[0]) >= _TELLING_ORDER:
+        text = (
+            f"{origin}: the order of the labels may add about {gain:.2f} to the share of hits by itself, as where "
+            "classes come in blocks or take turns. The hits may then overstate the decoder's skill."
+        )
+        yield Note(text, "label_order")
+
+
+def predict_file(
+    decoder: Decoder,
+    recordings: Sequence[Recording],
+    stride: float | None = None,
+    follower: Follower | None = None,
+    learn: bool = True,
+) -> pd.DataFrame:
     """A row per trial where the file has the decoder's events and no `stride` is given; else a row per window.
 
     `recordings` are one recording, or a file's epochs. The table's `attrs["notes"]` has what `train` would say of them.
+    A decoder that adapts goes on from `follower`, if one is given. With `learn` off, it learns no label.
     """
     task, origin = decoder.info.task, recordings[0].origin
     pieces = [
@@ -217,14 +239,17 @@ def predict_file(decoder: Decoder, recordings: Sequence[Recording], stride: floa
     chosen = [] if stride or task.continuous else [choose_trials(piece, task) for _, piece in pieces]
     fates: Fates = sum((of_piece for _, of_piece in chosen), Counter())
     notes += [f"{origin}: {note}" for note in loss_notes(account_of(fates, task))]
-    if follower := decoder.follower():
+    follower = follower or decoder.follower()
+    if follower:
         notes.append("This decoder follows drift, so each row also rests on the signal of the rows before it.")
     if any(spans for spans, _ in chosen):
         tables = [
-            (n, _trial_rows(decoder, piece, spans, follower))
+            (n, _trial_rows(decoder, piece, spans, follower, learn))
             for (n, piece), (spans, _) in zip(pieces, chosen, strict=True)
             if spans
         ]
+        if learn and isinstance(follower, Learner):
+            notes += _notes_on_learning(follower, origin)
         others = len(recordings) - fates.total()
         if len(recordings) > 1 and others > 0:
             notes.append(f"{origin}: left out {others} epochs of classes that the decoder does not know.")

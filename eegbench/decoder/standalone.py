@@ -1,8 +1,9 @@
 """The decoder that users load."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from zipfile import BadZipFile
 
 import mne
@@ -12,7 +13,8 @@ import pandas as pd
 from eegbench.data.recording import Recording
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
-from eegbench.decoder.file import build_decoder, read_contents
+from eegbench.decoder.file import build_decoder, read_contents, save_decoder
+from eegbench.decoder.learning import learner_of
 from eegbench.decoder.opening import open_recordings, recordings_of, with_table
 from eegbench.decoder.recordings import predict_file
 from eegbench.decoder.streaming import CuedStream, Stream
@@ -30,6 +32,8 @@ class StandaloneDecoder(Decoder):
         recording: str | Path | mne.io.BaseRaw | mne.BaseEpochs | np.ndarray,
         stride: float | None = None,
         events: Path | None = None,
+        learn: bool = True,
+        save_as: str | Path | None = None,
         **keys: Any,
     ) -> pd.DataFrame:
         """Decode a recording.
@@ -42,6 +46,10 @@ class StandaloneDecoder(Decoder):
             Seconds between windows. With it, or where there are no events, each window is decoded and not each trial.
         events : path, optional
             A table of events to use in place of the recording's own.
+        learn : bool
+            Whether a decoder of `strategy.adapt=supervised` learns each trial's label after it has predicted the trial.
+        save_as : str or Path, optional
+            A file for such a decoder, with what it has learned from this recording. This object stays as it is.
         **keys
             Keys of a data set that say how to read a file, such as `sfreq`.
 
@@ -53,6 +61,7 @@ class StandaloneDecoder(Decoder):
         """
         if stride is not None and not stride > 0:
             raise UserError(f"The stride must be above 0 seconds, not {stride}.")
+        learner = None if save_as is None else learner_of(self.follower())
         if isinstance(recording, np.ndarray):
             if recording.ndim != 2 or len(recording) != len(self.channels):
                 raise UserError(
@@ -66,7 +75,45 @@ class StandaloneDecoder(Decoder):
             recordings = recordings_of(self, recording, events, keys)
         else:
             recordings = open_recordings(self, Path(recording), events, keys)
-        return predict_file(self, recordings, stride)
+        table = predict_file(self, recordings, stride, learner, learn)
+        if learner is not None and save_as is not None:
+            if not learn or "true" not in table:
+                raise UserError(
+                    "No label was learned, so there is no adapted decoder to save. That needs a recording with the "
+                    "decoder's events, no stride, and learning left on."
+                )
+            self.taught_by(learner).save(save_as)
+        return table
+
+    def for_new_session(self) -> Self:
+        """An adapted decoder for another day: it keeps what the labels taught, and follows the new signal quickly.
+
+        Returns
+        -------
+        StandaloneDecoder
+        """
+        learner = learner_of(self.follower())
+        learner.start_session()
+        return self.taught_by(learner)
+
+    def save(self, path: str | Path) -> None:
+        """Write the decoder, with all that it has learned, as a file that `load_decoder` opens.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file that is there is replaced, whole or not at all.
+        """
+        path = Path(path).expanduser()
+        unfinished = path.parent / f".{path.name}.part"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            save_decoder(self, unfinished)
+            unfinished.replace(path)
+        except OSError as error:
+            with suppress(OSError):
+                unfinished.unlink()
+            raise UserError(f"The decoder cannot be written to {path}: {error.strerror}.") from error
 
     def stream(self, channels: Sequence[str] | None = None, stride: float | None = None) -> Stream:
         """Decode a signal that arrives in chunks.
@@ -98,6 +145,8 @@ class StandaloneDecoder(Decoder):
         -------
         CuedStream
             `cue(time)` announces a trial, and `push(chunk)` gives the trials that the chunk completes.
+            With `strategy.adapt=supervised`, `learn(label)` takes the last trial's class, and `adapted()` gives the
+            decoder as it then stands.
         """
         return CuedStream(self, channels)
 
@@ -152,8 +201,10 @@ def load_decoder(path: str | Path, trust: str | Sequence[str] = ()) -> Standalon
     try:
         _check_model(info.model, arrays, StoredFile(Path(path), trust))
         decoder = build_decoder(info, arrays)
+        if decoder.learning:
+            decoder.follower()  # what does not fit together shows now
     except UserError:
         raise
-    except (BadZipFile, KeyError, RuntimeError, TypeError, ValueError) as error:
+    except (BadZipFile, IndexError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise UserError(f"{path} does not suit its model {info.model.target}: {first_line(error)}") from error
     return StandaloneDecoder(**vars(decoder))

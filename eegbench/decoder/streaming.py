@@ -13,8 +13,9 @@ from eegbench.data.tasks import ClassTask
 from eegbench.data.trials import Profile
 from eegbench.decoder.comparing import size_difference, size_ratio
 from eegbench.decoder.decoder import Decoder
+from eegbench.decoder.learning import NO_LABEL, Learner, learner_of
 from eegbench.decoder.recordings import STRIDE_FOR_CLASSES, selected, selection, stored_pipeline
-from eegbench.errors import UserError
+from eegbench.errors import UserError, listing
 from eegbench.models.confidence import with_gain
 from eegbench.models.dense_windows import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
@@ -147,7 +148,10 @@ class Stream:
             signal = np.ascontiguousarray(self._buffer.window(stops[-1], stops[-1] - start))
             return self._values(run_along(self._decoder.model, signal, stops - start, self._length))
         windows = np.array([self._buffer.window(stop, self._length) for stop in stops], np.float32)
-        return self._values(self._run(windows, min(1, self._step / self._length)))
+        worth = min(1, self._step / self._length)
+        if isinstance(self._follower, Learner) and self._follower.has_learned:
+            return np.array([self._follower.decide(window[None], worth) for window in windows])
+        return self._values(self._run(windows, worth))
 
     def _run(self, windows: np.ndarray, worth: float) -> np.ndarray:
         return self._follower(windows, worth) if self._follower else run_model(self._decoder.model, windows)
@@ -168,21 +172,47 @@ class CuedStream(Stream):
             raise UserError("Continuous targets have no cues. Use stream.")
         super().__init__(decoder, channels)
         self._layout = decoder.info.layout
-        self._n_trial, self._waiting = self._layout.samples(task.tmax - task.tmin), list[int]()
+        self._n_trial, self._waiting = self._layout.samples(task.tmax - task.tmin), list[tuple[int, int]]()
 
-    def cue(self, time: float) -> None:
-        """A trial's event, in seconds from the first sample that was pushed."""
+    def cue(self, time: float, label: str | None = None) -> None:
+        """A trial's event, in seconds from the first sample that was pushed.
+
+        With `label`, the name of its class, a decoder that learns labels does so once it has decided the trial.
+        """
+        number = NO_LABEL if label is None else self._class_number(label)
         start = self._layout.samples(time + self._decoder.info.task.tmin)
         if start < self._buffer.oldest:
             raise UserError(f"The trial of the cue at {time:g} s starts before the signal that the stream holds.")
-        insort(self._waiting, start + self._n_trial)
+        insort(self._waiting, (start + self._n_trial, number))
+
+    def learn(self, label: str) -> None:
+        """The name of the class of the last trial that `push` gave. Only later trials' outputs depend on it."""
+        self._learner.learn(self._class_number(label))
+
+    def adapted(self) -> Decoder:
+        """The decoder with all that it has learned so far. It can be saved, and goes on where this stream stands."""
+        return self._decoder.taught_by(self._learner)
+
+    @property
+    def _learner(self) -> Learner:
+        return learner_of(self._follower)
+
+    def _class_number(self, label: str) -> int:
+        learner_of(self._follower)
+        if label not in self._decoder.outputs:
+            raise UserError(f"The decoder has no class {label!r}. It has: {listing(self._decoder.outputs)}.")
+        return self._decoder.outputs.index(label)
 
     def push(self, chunk: np.ndarray) -> Outputs:
         """Gives the trials that the chunk completes, if any."""
         self._buffer.take(chunk)
-        stops = [stop for stop in self._waiting if stop <= self._buffer.n_seen]
-        del self._waiting[: len(stops)]
-        values = [self._decode_trial(stop) for stop in stops]
+        stops, values = [], []
+        while self._waiting and self._waiting[0][0] <= self._buffer.n_seen:
+            stop, label = self._waiting.pop(0)
+            stops.append(stop)
+            values.append(self._decode_trial(stop))
+            if label != NO_LABEL:
+                self._learner.learn(label)
         self._buffer.keep_last(self._n_trial + self._layout.samples(_LATEST_CUE))
         return self._outputs(np.array(stops), values)
 
@@ -193,5 +223,7 @@ class CuedStream(Stream):
         )
         starts = window_starts(self._n_trial, (0, 1), self._length, step)
         crops = np.array([trial[:, start : start + self._length] for start in starts], np.float32)
+        if isinstance(self._follower, Learner):
+            return self._follower.decide(crops)
         probabilities = softmax(self._run(crops, 1 / len(crops)).astype(float), axis=1)
         return with_gain(probabilities.mean(0), self._decoder.gain)

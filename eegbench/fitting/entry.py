@@ -10,6 +10,7 @@ import numpy as np
 from eegbench.data.trials import Removed
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.file import SUFFIX, read_decoder
+from eegbench.decoder.learning import LearnedPredictions
 from eegbench.models.estimator import Choice
 from eegbench.protocol.fit import Fit
 from eegbench.settings import Settings
@@ -61,6 +62,16 @@ class FitEntry:
     def predictions(self, fold: int) -> Predictions:
         with np.load(self.folder / f"predictions-{fold}.npz") as arrays:
             return Predictions(**{field.name: arrays[field.name] for field in fields(Predictions)})
+
+    def learned_predictions(self, fold: int) -> LearnedPredictions:
+        """Of a fit whose decoder learns the test labels."""
+        with np.load(self.folder / f"predictions-{fold}.npz") as arrays:
+            return LearnedPredictions(**arrays)
+
+    def order_gain(self, fold: int, balanced: bool) -> float | None:
+        """What the order of the fold's labels adds by itself to the score; None if the decoder learns no labels."""
+        with np.load(self.folder / f"predictions-{fold}.npz") as arrays:
+            return float(arrays["order_gain"][int(balanced)]) if "order_gain" in arrays else None
 
     def decoder_path(self, name: str) -> Path:
         return self.folder / f"{name}{SUFFIX}"

@@ -54,8 +54,22 @@ class Fits:
             for test in fit.tests:
                 yield fit, test.fold, entry.predictions(test.fold)
 
+    def order_gains(self, balanced: bool) -> dict[str, float]:
+        """By subject, what the order of the test labels adds by itself to the score. Empty if no label is learned."""
+        folds: dict[str, list[tuple[float, int]]] = {}
+        for fit, entry, _ in self.main:
+            for test in fit.tests:
+                gain = entry.order_gain(test.fold, balanced)
+                if gain is None:
+                    return {}
+                folds.setdefault(fit.subject, []).append((gain, len(test.trials)))
+        return {
+            subject: float(np.average([gain for gain, _ in found], weights=[size for _, size in found]))
+            for subject, found in folds.items()
+        }
+
     def design(self, cohort: Mapping[str, Trials]) -> Design:
-        return Design(cohort, [done.fit for done in self.main])
+        return Design(cohort, [done.fit for done in self.main], learns_labels=bool(self.order_gains(balanced=False)))
 
     def confusions(self, shuffled: bool = False) -> dict[tuple[str, int], np.ndarray]:
         """Counts over all folds and repeats, by subject and by the shuffle's number, which is 0 for the real labels."""

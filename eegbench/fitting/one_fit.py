@@ -326,6 +326,9 @@ class _Fitting:
         if self.fit.subject not in mixes and self.centred:  # where steps differ by subject, it starts from their mean
             mix = np.mean(list(mixes.values()), axis=0)
         decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference, self.gain)
+        if self.recipe.learns_labels:
+            known = {trial for part in self.fit.seen if part.subject == self.fit.subject for trial in part.trials}
+            decoder = decoder.ready_to_learn(trials, sorted(known))
         if not unlabelled:
             return decoder
         signals = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}

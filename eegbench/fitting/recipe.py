@@ -28,6 +28,7 @@ class Recipe:
     unlabelled: bool = True  # in `loso`, whether steps may adapt to the held-out subject's training trials
     select: Select = field(default_factory=Select)
     n_bytes: float = 0.0  # about how much memory a fit needs
+    learns_labels: bool = False  # of the test trials, each after its prediction
 
     def for_trials(self, layout: Layout) -> "Recipe":
         """The recipe for a subject whose trials have `layout`; ECoG grids differ."""
@@ -43,7 +44,7 @@ class Recipe:
             if self.is_network
             else [self.training.balance_classes, self.training.augment, self.training.calibration_folds]
         )
-        how += [self.follows_drift, self.unlabelled, self.select]
+        how += [self.follows_drift, self.learns_labels, self.unlabelled, self.select]
         return [self.model, self.shape, self.layout, self.steps, self.sampling, self.threads, how]
 
 

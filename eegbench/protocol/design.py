@@ -28,6 +28,7 @@ class Design:
 
     cohort: Mapping[str, Trials]
     fits: Sequence[Fit]  # those whose scores are reported
+    learns_labels: bool = False  # the decoders learn each test trial's label after predicting it
 
     @cached_property
     def continuous(self) -> bool:
@@ -101,6 +102,12 @@ class Design:
         if self.continuous:
             return []
         mend = "Record more and shorter blocks, with the classes in a random order."
+        if self.learns_labels and self.blocked:
+            return [
+                f"The classes of subject {listing(self.blocked, 8)} come in blocks, and the decoder learns each label "
+                "before the next trial, so it scores by repeating the last label. Use strategy.adapt=none, or record "
+                "the classes in a random order."
+            ]
         if inside := self.split_inside_blocks:
             return [
                 f"The classes of subject {listing(inside, 8)} come in too few blocks: training and test trials share "

@@ -26,7 +26,7 @@ class Strategy(Settings):
     draws: PositiveInt = 10
     unlabelled: bool = False
     final: bool = False
-    adapt: Literal["none", "online"] = "none"
+    adapt: Literal["none", "online", "supervised"] = "none"
 
     @property
     def shares_decoders(self) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from eegbench.audit.wording import metric_name
 from eegbench.notes import NOTES_TABLE
+from eegbench.report.adaptation_section import adaptation_section
 from eegbench.report.answers import answers
 from eegbench.report.confidence_section import confidence_section
 from eegbench.report.data_sections import account_table, cleaning_section, notes_of
@@ -35,6 +36,7 @@ def run_page(run: RunFolder) -> Page:
         scores_section(run),
         published_section([(run.record.model, run)]),
         audit_section(run),
+        adaptation_section(run),
         confidence_section(run),
         live_section(run),
         curve,

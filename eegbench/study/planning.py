@@ -58,7 +58,8 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         is_network=isinstance(model, nn.Module),
         device=compute.device_of_fits(),
         threads=compute.threads,
-        follows_drift=study.strategy.adapt == "online",
+        follows_drift=study.strategy.adapt != "none",
+        learns_labels=study.strategy.adapt == "supervised",
         unlabelled=study.strategy.adapt == "none" or study.strategy.unlabelled,
         select=study.select,
     )
@@ -69,7 +70,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
     caveats = [
         explained.caveat() if isinstance(explained, Estimator) else "",
         *(step.caveat() for step in study.pipeline.steps),
-        _drift_caveat(cohort) if recipe.follows_drift else "",
+        _drift_caveat(cohort, study.strategy.adapt) if recipe.follows_drift else "",
     ]
     return Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
 
@@ -99,16 +100,23 @@ def _sampling(study: Study, cohort: Cohort) -> Sampling:
     return study.sampling.for_duration(float(total / sfreq), float(usual / sfreq))
 
 
-def _drift_caveat(cohort: Cohort) -> str:
+def _drift_caveat(cohort: Cohort, adapt: str) -> str:
     if cohort.first.info.sorted_by_class:
         raise UserError(
-            "strategy.adapt=online follows the trials in the order of recording, which dataset.sorted_by_class says "
+            f"strategy.adapt={adapt} follows the trials in the order of recording, which dataset.sorted_by_class says "
             "is lost. Leave it out."
         )
     text = (
         "Online adaptation was on (strategy.adapt=online): the decoder followed drift from the unlabelled test trials "
         "seen so far, in their order."
     )
+    if adapt == "supervised":
+        text = (
+            "Supervised adaptation was on (strategy.adapt=supervised): the decoder followed drift, and learned each "
+            "test trial's label after it had predicted that trial. The labels trained a linear correction of the "
+            "model's output, which reads the band covariances and any slow potentials of the model's input. The "
+            "audit covers that correction; explanations and the live replay are of the decoder without it."
+        )
     if any(Blocks.of(trials).blocked for trials in cohort.values()):
         text += " The classes come in blocks, so it takes part of each class for drift. Compare with adapt=none."
     return text

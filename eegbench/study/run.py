@@ -24,6 +24,7 @@ from eegbench.runtime.workers import Workers
 from eegbench.store.code import imported_code, is_ours
 from eegbench.store.cohort import Cohort
 from eegbench.store.rereading import rereader
+from eegbench.study.adapting import ADAPTATION
 from eegbench.study.auditing import AUDIT, VERDICT
 from eegbench.study.baseline import BASELINE
 from eegbench.study.confidence import CONFIDENCE
@@ -40,7 +41,7 @@ from eegbench.study.writing import write_run
 from eegbench.tracking.runs import track_run, tracked
 
 # What follows the training, in this order.
-STAGES = [TABLES, CONFIDENCE, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
+STAGES = [TABLES, CONFIDENCE, ADAPTATION, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
 _OTHER_FILES = (
     "config.yaml",
     "predictions.parquet",

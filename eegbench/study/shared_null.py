@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.chance_tests import N_PERMUTATIONS
+from eegbench.audit.chance_tests import N_PERMUTATIONS, gain_of_group
 from eegbench.data.trials import Trials
 from eegbench.protocol.blocks import Blocks
 from eegbench.results.summary import ChanceTest
@@ -105,6 +105,7 @@ def _score_shared_null(trained: Trained, earlier: Earlier) -> Products:
         scores[1:] = chance.widened(
             scores[1:], chance.INFLATION_OF_R if design.continuous else chance.INFLATION_OF_HITS
         )
+    scores[1:] += gain_of_group(trained.fits, design)
     return Products({"permutations": pd.DataFrame({"permutation": range(len(scores)), "value": scores.round(8)})})
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.chance_tests import chance_tests
+from eegbench.audit.chance_tests import chance_tests, gain_of_group
 from eegbench.audit.subjects import is_far_below, subjects_far_below
 from eegbench.fitting.finished import Fits
 from eegbench.results.summary import ChanceTest
@@ -32,6 +32,7 @@ def _judge_scores(trained: Trained, earlier: Earlier) -> Products:
         given.tables["shuffles"] = null
         if not design.continuous:
             scores, null = (_pooled_scores(fits, design.metric, shuffled) for shuffled in (False, True))
+            null["value"] += gain_of_group(fits, design)
         chance = shuffle_table(scores, null)
         # Shuffled windows lose the targets' autocorrelation, so the verdict cannot rest on them.
         if not design.continuous or study.stats.shuffle_targets == "shift":
@@ -39,17 +40,27 @@ def _judge_scores(trained: Trained, earlier: Earlier) -> Products:
     obstacles = design.obstacles()
     validity: dict[str, Any] = {"p": None, "above": False} if obstacles else {"above": bool(group["p"] <= ALPHA)}
     if not obstacles:
-        validity["far_below"] = is_far_below(group["value"], group["chance"], group["threshold"])
-        validity["subjects_far_below"] = subjects_far_below(chance[chance["metric"] == design.metric])
+        validity |= _far_below(group, chance[chance["metric"] == design.metric], fits)
     given.tables["chance"] = chance
     given.parts.append(ChanceTest(**group | validity, obstacles=obstacles, blocked=design.blocked))
-    if not design.split_inside_blocks:
+    if not (design.split_inside_blocks or (design.learns_labels and design.blocked)):
         given.tests += against_chance(scores, chance, study.model_name)
     given.tests += compare_sizes(all_scores.assign(condition=study.strategy.name))
     return given
 
 
 STATISTICS = Stage(_judge_scores, needs=["scores"], gives=["chance", "shuffles", ChanceTest])
+
+
+def _far_below(group: dict[str, Any], subjects: pd.DataFrame, fits: Fits) -> dict[str, Any]:
+    """Classes that take turns cost a decoder that learns the labels some hits, which is no sign of swapped labels."""
+    gains = pd.Series(fits.order_gains(group["metric"] == BALANCED_ACCURACY), dtype=float)
+    value = group["value"] - (min(gains.mean(), 0) if len(gains) else 0)
+    subjects = subjects.assign(value=subjects["value"] - subjects["subject"].map(gains).fillna(0).clip(upper=0))
+    return {
+        "far_below": is_far_below(value, group["chance"], group["threshold"]),
+        "subjects_far_below": subjects_far_below(subjects),
+    }
 
 
 def _pooled_scores(fits: Fits, metric: str, shuffled: bool) -> pd.DataFrame:

@@ -82,7 +82,8 @@ def test_the_experiment_file(desk):
 
 
 def test_the_python_on_using_a_decoder(desk):
-    assert main(smaller(["train", "dataset=my_data.yaml", "preprocess=smr_causal", "model=riemann_lr", "out=run"])) == 0
+    choices = ["dataset=my_data.yaml", "preprocess=smr_causal", "model=riemann_lr", "strategy.adapt=supervised"]
+    assert main(smaller(["train", *choices, "out=run"])) == 0
     names = {
         "path": next(desk.glob("run/decoders/*.safetensors")),
         "chunks": [np.random.default_rng(0).normal(size=(4, 300))],
@@ -90,6 +91,7 @@ def test_the_python_on_using_a_decoder(desk):
     for block in blocks(ROOT / "docs/decoders.md", "python"):
         exec(block, names)
     assert len(names["table"]) == 12 and names["values"].shape == (4, 2)
+    assert names["eegbench"].load_decoder("adapted.safetensors").learning.n_labels == 1
 
 
 @pytest.mark.slow

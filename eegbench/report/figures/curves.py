@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from eegbench.report.figures.scores import stars
-from eegbench.report.figures.style import METRIC_NAMES, colour, panels
+from eegbench.report.figures.style import GREY, METRIC_NAMES, colour, panels
+from eegbench.stats.learning_curve import USEFUL
 
 _MARKERS = "osD^vP*X"
+_MOST_MARKED = 15  # points of a line
 
 
 def calibration_curves(means: pd.DataFrame, tests: pd.DataFrame) -> Figure:
@@ -38,6 +40,23 @@ def calibration_curves(means: pd.DataFrame, tests: pd.DataFrame) -> Figure:
         axis.minorticks_off()
         axis.set_ylabel(METRIC_NAMES.get(of_target["metric"].iloc[0], of_target["metric"].iloc[0]))
     axes[0].legend(loc="lower right")
+    return figure
+
+
+def accuracy_by_trials_seen(points: pd.DataFrame, metric: str) -> Figure:
+    """`points` has a row for each subject and `n_seen`. The mean ends where the shortest subject's curve does."""
+    figure, (axis,) = panels(1, (4.6, 2.8))
+    for _, of_subject in points.groupby("subject"):
+        axis.plot(of_subject["n_seen"], of_subject["accuracy"], color=colour(0), lw=0.6, alpha=0.3)
+    shared = points[points["n_seen"] <= points.groupby("subject")["n_seen"].max().min()]
+    means = shared.groupby("n_seen")[["accuracy", "without_labels"]].mean()
+    style = {"lw": 2, "marker": "o" if len(means) < _MOST_MARKED else "", "ms": 4, "clip_on": False}
+    axis.plot(means["accuracy"], color=colour(0), label="Learning the labels", **style)
+    axis.plot(means["without_labels"], color=colour(1), ls="--", label="Following drift alone", **style)
+    axis.axhline(USEFUL, color=GREY, ls=":", label=f"{USEFUL:.0%}")
+    axis.set(xlabel="Test trials seen", ylabel=METRIC_NAMES.get(metric, metric), ylim=(None, 1.01))
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 
