@@ -73,7 +73,10 @@ def test_physionet_is_flagged_for_eyes_when_slow_signals_are_let_in(train, real_
         )
     )["audit"]
     assert ("eyes" in audit["flags"]) == flagged
-    assert audit["controls"]["eyes"]["score"] == pytest.approx(0.754 if flagged else 0.5, abs=0.05)
+    eyes = audit["controls"]["eyes"]
+    assert (eyes["p"] <= 0.05) == flagged  # of the plain reader of those electrodes
+    if flagged:
+        assert eyes["score"] == pytest.approx(0.754, abs=0.05)
 
 
 def test_the_control_decoder_is_a_ridge_regression():
