@@ -18,7 +18,7 @@ from eegbench.stats.chance import scores_of_votes, shifted_correlations, widened
 
 BRAIN = "brain"  # among the controls' readers, those of the components that a brain could make
 RELATIVE = "brain, relative"  # and of the same components, against the power of the whole cap
-_IMPLAUSIBLE = (Origin.ELECTRODE, Origin.UNEVEN, Origin.COMMON, Origin.DISTANT, Origin.BROAD)
+_IMPLAUSIBLE = (Origin.ELECTRODE, Origin.UNEVEN, Origin.COMMON, Origin.DISTANT, Origin.BROAD, Origin.SPIKES)
 
 
 class Artefacts:

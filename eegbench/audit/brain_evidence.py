@@ -64,6 +64,7 @@ def brain_evidence(tables: Mapping[str, pd.DataFrame]) -> BrainEvidence | None:
         smooth=float(_shares(rows, "origin").get(Origin.BRAIN, 0.0)),
         log_odds=_mean_odds(pd.concat([rows, _weighed(tables["sources"], "source")])),
         n_electrodes=int(rows["n_electrodes"].median()),
+        motor_share=float(regions.get("motor", 0.0)),
     )
 
 

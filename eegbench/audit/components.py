@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, signal
 
 from eegbench.audit.implausible import SHORTEST_FOR_LINES
-from eegbench.audit.topography import Band, Contrast, WhitenedBand
+from eegbench.audit.topography import Band, Contrast, WhitenedBand, bins_of
 from eegbench.data.recording import Layout
 
 _MOST_COMPONENTS = 8  # of each sort, in one band
@@ -21,6 +21,7 @@ _FLANKS = (1.0, 2.5)  # Hz from a line, in windows of 2 s or more
 _ALPHA_BAND = (6.5, 14.0)  # where some people's rhythms are narrow too
 _LINE_HEIGHT, _LINE_HEIGHT_IN_ALPHA, _LEAST_Z = 10.0, 100.0, 3.0
 _BETA, _ABOVE_BETA, _LEAST_BREADTH = (18.0, 28.0), (33.0, 45.0), 0.25
+_RHYTHMS, _MOST_KURTOSIS = (7.0, 32.0), 1.5  # real rhythms reached 0.7, for all their bursts
 
 
 class Component(NamedTuple):
@@ -125,6 +126,22 @@ def _is_broad(power: np.ndarray, labels: np.ndarray, frequencies: np.ndarray, pe
     at_peak, beta, above = levels @ labels * np.sign(levels[0] @ labels)
     is_real = min(beta / levels[1].std(), above / levels[2].std()) > _LEAST_Z
     return bool(is_real and min(beta, above) > _LEAST_BREADTH * at_peak)
+
+
+def is_spiky(signals: np.ndarray, sfreq: float) -> bool:
+    """Whether most seconds of a component's `signals` (windows, times) hold a spike, as from a heart or a motor unit.
+
+    Seconds are judged one by one, since a rhythm that weakens halfway through a window has heavy tails too.
+    """
+    second = round(sfreq)
+    n_times = signals.shape[1] // second * second
+    if not n_times or sfreq < 2 * _RHYTHMS[1]:
+        return False
+    cosines, kept = fft.dct(signals[:, :n_times].astype(float)), np.zeros(n_times)
+    kept[bins_of(_RHYTHMS, n_times, sfreq)] = 1
+    squares = fft.idct(cosines * kept).reshape(-1, second) ** 2
+    kurtosis = np.mean(squares**2, axis=1) / np.maximum(squares.mean(1) ** 2, 1e-300) - 3
+    return bool(np.median(kurtosis) > _MOST_KURTOSIS)
 
 
 def spectrum_of(signals: np.ndarray, design: np.ndarray, band: Band, layout: Layout) -> Spectrum:

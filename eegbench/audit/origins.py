@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegbench.audit.components import Component, components_of, contrast_noise, course_of, spectrum_of
+from eegbench.audit.components import Component, components_of, contrast_noise, course_of, is_spiky, spectrum_of
 from eegbench.audit.control import Control
 from eegbench.audit.scalp import Scalp
 from eegbench.audit.scalp_fields import Field, FieldJudge, Origin, head_of, region_of
-from eegbench.audit.topography import Contrast
+from eegbench.audit.topography import SLOW_EDGE, Contrast
 
 _LEAST_EYE_FIT = 0.85
 _FEWEST_FOR_A_FIELD = 4  # electrodes with a place; enough to tell a blink, though not a rough field
@@ -103,10 +103,13 @@ class Origins:
         for source, signals in zip(rhythms, scalp.filtered(windows, filters), strict=True):
             spectrum = spectrum_of(signals, design, scalp.bands[source.band].band, scalp.trials.info.layout)
             source = source._replace(frequency=spectrum.peak)
+            could_be_brain = source.origin in (Origin.BRAIN, Origin.UNCLEAR)
             if spectrum.is_line:
                 source = source._replace(origin=Origin.LINE, control="")
-            elif spectrum.is_broad and source.origin in (Origin.BRAIN, Origin.UNCLEAR):
+            elif spectrum.is_broad and could_be_brain:
                 source = source._replace(origin=Origin.BROAD)
+            elif could_be_brain and spectrum.peak >= SLOW_EDGE and is_spiky(signals, scalp.trials.info.layout.sfreq):
+                source = source._replace(origin=Origin.SPIKES)
             yield source
 
     def note(self, sources: Sequence[Source], controls: Sequence[str], tested: Sequence[int]) -> None:

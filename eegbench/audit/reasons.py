@@ -37,6 +37,7 @@ _ORIGINS: dict[str, str] = {
     "the step reference.",
     Origin.DISTANT: "It is a plain slope across the head, as from the heart, the tongue or the neck.",
     Origin.BROAD: "Its spectrum is as strong above 30 Hz as below, as that of a muscle or of electrical noise is.",
+    Origin.SPIKES: "It is a train of spikes, as from the heart, a motor unit or a device, and no rhythm.",
     Origin.EYES: "It falls off with the distance from the eyes.",
 }
 DOUBTFUL_FIELDS = (

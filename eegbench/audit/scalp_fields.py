@@ -36,8 +36,9 @@ class Origin(StrEnum):
     UNEVEN = "uneven"  # many electrodes, each with a gain of its own
     COMMON = "common"  # all electrodes alike: the reference or the ground
     DISTANT = "distant"  # a plain slope across the head, as from the heart or the tongue
-    LINE = "line"  # this and the next are told by the spectrum, and not by the pattern
+    LINE = "line"  # this and the next two are told by the course in time, and not by the pattern
     BROAD = "broad"
+    SPIKES = "spikes"
     UNCLEAR = "unclear"
 
 

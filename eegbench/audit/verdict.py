@@ -20,6 +20,7 @@ SUPPORTED: VerdictLevel = "supported"
 CONFOUNDED: VerdictLevel = "confounded"
 UNPROVEN: VerdictLevel = "unproven"
 _SPARSE, _DENSE = 12, 19  # electrodes
+_LEAST_MOTOR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
             yield reasons.no_brain_source(audit.brain, audit.metric)
         elif _is_doubtful(audit.brain):
             yield reasons.DOUBTFUL_FIELDS
-        elif audit.brain.regions and "motor" not in audit.brain.regions and audit.brain.n_electrodes <= _SPARSE:
+        elif _is_beyond_the_cap(audit.brain):
             yield reasons.beyond_the_cap(audit.brain)
     copies = audit.controls.get("duplicate")
     if copies and copies.counts_twice and not copies.leans:
@@ -145,6 +146,13 @@ def _is_doubtful(brain: BrainEvidence) -> bool:
     """Many fields that each lean a little toward an artefact. Between wider gaps, a brain's may lean a little too."""
     least_odds = 0.0 if brain.n_electrodes >= _DENSE else -1.0
     return brain.log_odds < least_odds and brain.smooth < 1 / 2
+
+
+def _is_beyond_the_cap(brain: BrainEvidence) -> bool:
+    """A field at the edge of a sparse cap is seen from one side, and a headrest or a cable makes the same."""
+    if not brain.regions or "motor" in brain.regions or brain.n_electrodes >= _DENSE:
+        return False
+    return brain.n_electrodes <= _SPARSE or (brain.motor_share or 0.0) < _LEAST_MOTOR_SHARE
 
 
 def _observations(audit: AuditResult, causes: list[str]) -> Iterator[str]:

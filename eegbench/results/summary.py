@@ -152,6 +152,7 @@ class BrainEvidence(Record):
     smooth: float = 0.0  # the share whose fields are clearly a brain's; the rest could be
     log_odds: float = 0.0  # for a brain: the weighted mean over these components and those that no brain could make
     n_electrodes: int = 0  # that show their fields
+    motor_share: float | None = None  # of their weight, also where it is too small for `regions`
 
 
 class Prevalence(Record):

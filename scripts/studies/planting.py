@@ -126,6 +126,17 @@ def at_random_times(run: Run, rate: np.ndarray, shape: np.ndarray, rng: np.rando
     return np.asarray(signal.fftconvolve(events, shape)[: len(rate)])
 
 
+def contacts(run: Run, traits: np.random.Generator, spread: float) -> np.ndarray:
+    """How much each electrode responds, since no two have the same impedance."""
+    return np.asarray(traits.lognormal(0, spread, len(run.names)))
+
+
+def during_effort(run: Run, traits: np.random.Generator, rng: np.random.Generator) -> np.ndarray:
+    """1 for most of the window in most trials of one class, from a reaction time on."""
+    delays = rng.uniform(0.2, 0.5, len(run.onsets))
+    return in_most_trials(run, 0.9, rng).course(1, run.plateau(traits.uniform(1.3, WINDOW)), delays)
+
+
 def random_path(run: Run, rng: np.random.Generator) -> np.ndarray:
     """A movement that never repeats, with an SD of 1. Its pace is the same throughout a study."""
     return run.slow_noise([(0.1, 0.6), (0.2, 1.0), (0.3, 1.5)][run.variant // 10 % 3], rng)

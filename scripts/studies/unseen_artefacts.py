@@ -3,164 +3,164 @@
 from dataclasses import replace
 
 import numpy as np
-from planting import WINDOW, Kind, Run, at_random_times, in_most_trials, outside_field, random_path
-from scipy import signal
+from planting import (
+    Kind,
+    Run,
+    at_random_times,
+    contacts,
+    during_effort,
+    in_most_trials,
+    outside_field,
+    positions,
+    random_path,
+)
 
-_HEART = np.array([[-0.03, 0.03, -0.3]])  # metres, head frame
-_ARM = np.array([[0.2, 0.1, -0.1]])
-
-
-def _contacts(run: Run, traits: np.random.Generator, spread: float) -> np.ndarray:
-    """How much each electrode responds, since no two have the same impedance."""
-    return np.asarray(traits.lognormal(0, spread, len(run.names)))
-
-
-def _headrest_field(run: Run, traits: np.random.Generator) -> np.ndarray:
-    """The electrodes at the back are pressed against the chair."""
-    return np.asarray(run.field("POz", 0.06, 0.02) * _contacts(run, traits, 0.6))
-
-
-def _during_effort(run: Run, traits: np.random.Generator, rng: np.random.Generator) -> np.ndarray:
-    """1 for most of the window in most trials of one class, from a reaction time on."""
-    delays = rng.uniform(0.2, 0.5, len(run.onsets))
-    return in_most_trials(run, 0.9, rng).course(1, run.plateau(traits.uniform(1.3, WINDOW)), delays)
+_THROAT, _SHOULDER = np.array([[0.0, 0.04, -0.13]]), np.array([[0.17, 0.0, -0.2]])  # metres, head frame
+_EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
+_BANK = 8  # channels that share a converter
 
 
-def _heartbeats(run: Run, rate: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A QRS complex and a T wave at each beat; `rate` is in beats a second."""
-    beats = np.diff(np.floor(rng.random() + np.cumsum(rate) / run.sfreq), prepend=0) > 0
-    t = np.arange(round(0.5 * run.sfreq)) / run.sfreq - 0.06
-    shape = (1 - (t / 0.018) ** 2) * np.exp(-((t / 0.018) ** 2) / 2) + 0.25 * np.exp(-(((t - 0.25) / 0.05) ** 2))
-    return np.asarray(signal.fftconvolve(beats, shape)[: len(rate)])
+def _neighbours(run: Run, traits: np.random.Generator, n: int) -> np.ndarray:
+    """The rows of any one electrode and of those nearest to it."""
+    places = positions(run.names)
+    return np.argsort(np.linalg.norm(places - places[traits.integers(len(places))], axis=1))[:n]
 
 
-def _with_lost_packets(run: Run, share: np.ndarray, rng: np.random.Generator) -> Run:
-    """Of the packets of eight samples, that share is lost. The receiver repeats the last sample that it got."""
-    samples = np.arange(len(share))
-    is_lost = np.repeat(rng.random(len(share) // 8 + 1), 8)[: len(share)] < share
-    return replace(run, x=run.x[:, np.maximum.accumulate(np.where(is_lost, 0, samples))])
-
-
-def heart(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The heart beats faster with the effort, and a held breath turns it so that more of its field reaches the head."""
-    effort = _during_effort(run, traits, rng)
-    field = outside_field(run, _HEART, traits.standard_normal(3) + np.array([-1, 0, -1]))
-    return run.plus(field, 15 * strength * (1 + 0.8 * effort) * _heartbeats(run, 1.1 + 0.5 * effort, rng))
-
-
-def tremor(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """Tense arms tremble at 8 to 12 Hz, which shakes the electrodes on the headrest."""
-    pace = traits.uniform(9, 11)
-    shaking = run.noise((pace - 1.5, pace + 1.5), rng, 2) * _during_effort(run, traits, rng)
-    return run.plus(_headrest_field(run, traits), 4 * strength * shaking)
-
-
-def lost_packets(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The raised arm shields a wireless amplifier from its receiver."""
-    return _with_lost_packets(run, 0.8 * np.tanh(0.25 * strength) * _during_effort(run, traits, rng), rng)
-
-
-def ribbon(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The sleeve rubs one ribbon of cables. Its channels follow each other in the file, and often on the head."""
-    width = max(3, len(run.names) // 4)
-    pins = np.arange(len(run.names)) - traits.integers(len(run.names) - width + 1)
-    field = ((pins >= 0) & (pins < width)) * _contacts(run, traits, 0.4)
-    return run.plus(field, 3 * strength * run.noise((2, 25), rng, 1) * _during_effort(run, traits, rng))
-
-
-def static(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A foot lifts off the floor, and the body's charge jumps and leaks away."""
-    t = np.arange(round(2 * run.sfreq)) / run.sfreq
-    shape = (1 - np.exp(-t / 0.04)) * np.exp(-t / traits.uniform(0.3, 0.8))
-    course = in_most_trials(run, 0.9, rng).course(1, shape, rng.uniform(0.3, 0.6, len(run.onsets)))
-    return run.plus(_contacts(run, traits, 0.5) - traits.lognormal(0, 0.5), 8 * strength * course)
-
-
-def gasp(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The subject breathes in before the effort, which rolls the head on its rest."""
-    shape = np.hanning(round(traits.uniform(1.2, 2) * run.sfreq))
-    course = in_most_trials(run, 0.9, rng).course(1, shape, rng.uniform(0.1, 0.4, len(run.onsets)))
-    return run.plus(_headrest_field(run, traits), 8 * strength * (course + 0.3 * run.slow_noise((0.2, 0.35), rng)))
-
-
-def ear_muscle(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The muscle behind the ear tenses on the side that the subject attends to, one motor unit at a time."""
-    t = np.arange(-5, 6) / run.sfreq / traits.uniform(0.005, 0.009)
-    for label, site in enumerate(("TP7", "TP8")):
-        rate = 3 + 25 * run.course(label, run.plateau(WINDOW), 0.2)
-        units = at_random_times(run, rate, t * np.exp(0.5 - t**2 / 2), rng)
-        run = run.plus(run.field(site, 0.035, 0.03), 5 * strength * units)
+def _muscle_at(run: Run, sites: tuple[str, ...], size: np.ndarray, rng: np.random.Generator) -> Run:
+    for site in sites:
+        run = run.plus(run.field(site, 0.03, 0.02), size * run.noise((20, 0.45 * run.sfreq), rng, 2))
     return run
 
 
-def screen(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The cue of one class is a brighter picture, and the screen's charge reaches the electrodes that face it."""
-    t = np.arange(round(WINDOW * run.sfreq)) / run.sfreq
-    field = run.field("Fpz", 0.09, 0.1) * _contacts(run, traits, 0.5)
-    return run.plus(field, 8 * strength * run.course(1, np.exp(-t / traits.uniform(0.4, 1.5)), 0.05))
+def _pulses(run: Run, traits: np.random.Generator, rng: np.random.Generator) -> np.ndarray:
+    """A stimulator's pulses after the amplifier's filter, 12 to 20 a second, at intervals that vary against fatigue."""
+    intervals = rng.uniform(0.6, 1.4, round(25 * run.times[-1])) / traits.uniform(12, 20)
+    starts = np.round(np.cumsum(intervals) * run.sfreq).astype(int)
+    train = np.isin(np.arange(len(run.times)), starts)
+    return np.convolve(train, [0.5, 1, -0.6, -0.6, -0.3], "same")
 
 
-def charged_sleeve(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A charged sleeve moves with the hand, and induces a voltage in the leads on its side."""
-    hand = random_path(run, rng)
-    field = outside_field(run, _ARM, traits.standard_normal(3)) * _contacts(run, traits, 0.4)
-    return run.plus(field, 2 * strength * (hand + 0.3 * run.slow_noise((0.05, 2), rng))).following(hand=hand)
+def swallow(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """People put off swallowing until a trial of rest. The throat makes a slow wave, and the jaw a short burst."""
+    delays = rng.uniform(0.3, 0.7, len(run.onsets))
+    course = in_most_trials(run, 0.8, rng).course(1, np.hanning(round(traits.uniform(0.8, 1.3) * run.sfreq)), delays)
+    run = run.plus(outside_field(run, _THROAT, traits.standard_normal(3)), 20 * strength * course)
+    return _muscle_at(run, ("T7", "T8"), 3 * strength * course**2, rng)
 
 
-def breathing_along(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The breath falls in with the arm, and rolls the head on its rest."""
-    hand = run.slow_noise((0.12, 0.45), rng)
-    breath = run.delayed(hand, traits.uniform(0, 0.3)) + 0.6 * run.slow_noise((0.2, 0.35), rng)
-    return run.plus(_headrest_field(run, traits), 2 * strength * breath).following(hand=hand)
+def clipping(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The movement drives two channels towards the amplifier's limit, which cuts off their peaks."""
+    x, effort = run.x.copy(), during_effort(run, traits, rng)
+    for row in traits.choice(len(x), 2, replace=False):
+        limit = np.quantile(x[row], 0.9 / (1 + strength))
+        x[row] -= effort * np.maximum(x[row] - limit, 0)
+    return replace(run, x=x)
 
 
-def tremor_of_force(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """A tremor grows with the force, and shakes the cables."""
-    force, pace = random_path(run, rng), traits.uniform(9, 11)
-    shaking = run.noise((pace - 1.5, pace + 1.5), rng, 2) * np.exp(0.5 * force)
-    return run.plus(_contacts(run, traits, 0.7), 2 * strength * shaking).following(force=force)
+def bridge(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The cap is pressed, and gel joins three neighbouring electrodes for as long as that lasts."""
+    x, rows = run.x.copy(), _neighbours(run, traits, 3)
+    x[rows] += np.tanh(0.3 * strength) * during_effort(run, traits, rng) * (x[rows].mean(0) - x[rows])
+    return replace(run, x=x)
 
 
-def whine(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """An orthosis has a stepper motor, whose pitch and loudness rise with its speed."""
-    speed = random_path(run, rng)
-    phase = 2 * np.pi * np.cumsum(traits.uniform(16, 22) + 3 * speed) / run.sfreq
-    field = traits.normal(0.6, 0.6, len(run.names))
-    return run.plus(field, 2 * strength * np.exp(0.4 * speed) * np.sin(phase)).following(speed=speed)
+def counting(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The subject counts along under their breath. Jaw and lips move with each syllable."""
+    syllables = during_effort(run, traits, rng) * run.noise((3, 6), rng, 2)
+    run = run.plus(
+        outside_field(run, _THROAT + np.array([0, 0.03, 0.06]), np.array([0, 0.5, 1])), 4 * strength * syllables
+    )
+    return _muscle_at(run, ("FT7", "FT8"), 2 * strength * np.abs(syllables), rng)
 
 
-def heart_of_effort(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The heart beats faster and harder while the force is high."""
-    force = run.slow_noise((0.03, 0.15), rng)
-    field = outside_field(run, _HEART, traits.standard_normal(3) + np.array([-1, 0, -1]))
-    beats = _heartbeats(run, 1.4 + 0.3 * np.tanh(force), rng)
-    return run.plus(field, 15 * strength * np.exp(0.3 * force) * beats).following(force=force)
+def loosening(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """Dry electrodes lose pressure in the movement, and each loses its own share of the signal."""
+    losses = np.tanh(0.08 * strength * contacts(run, traits, 0.8))
+    return replace(run, x=run.x * (1 - np.outer(losses, during_effort(run, traits, rng))))
 
 
-def shielded_link(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
-    """The higher the arm, the more packets a wireless amplifier loses."""
-    height = random_path(run, rng)
-    share = 0.8 * np.tanh(0.4 * strength) / (1 + np.exp(-2 * height))
-    return _with_lost_packets(run, share, rng).following(height=height)
+def muscle_stimulation(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A stimulator moves the arm in one class. Its pulses reach the head through the body."""
+    field = outside_field(run, _SHOULDER, traits.standard_normal(3)) + 0.3 * contacts(run, traits, 0.5)
+    return run.plus(field, 8 * strength * _pulses(run, traits, rng) * during_effort(run, traits, rng))
+
+
+def raised_brows(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The brows go up with the effort, and the scalp slides under the front of the cap."""
+    effort = during_effort(run, traits, rng)
+    run = run.plus(run.field("AFz", 0.06, 0.02) * traits.normal(0.6, 0.7, len(run.names)), 8 * strength * effort)
+    return _muscle_at(run, ("AF3", "AF4"), strength * effort, rng)
+
+
+def radio(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A glove sends its data by radio while the hand moves. The leads pick up each burst as a small step."""
+    bursts = at_random_times(run, 1 + 15 * during_effort(run, traits, rng), np.ones(round(0.025 * run.sfreq)), rng)
+    return run.plus(contacts(run, traits, 0.9) - 1, 4 * strength * bursts)
+
+
+def footfalls(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """Each step makes the cap ring, and more so in a faster walk."""
+    speed, t = run.slow_noise((0.05, 0.3), rng), np.arange(round(0.4 * run.sfreq)) / run.sfreq
+    ringing = np.exp(-t / 0.1) * np.sin(2 * np.pi * traits.uniform(10, 18) * t)
+    steps = np.diff(np.floor(np.cumsum(1.9 + 0.15 * speed) / run.sfreq), prepend=0)
+    course = np.convolve(steps * np.exp(0.5 * speed), ringing)[: len(speed)]
+    field = run.field("Cz", 0.12, 0.2) * traits.normal(1, 0.6, len(run.names))
+    return run.plus(field, 6 * strength * course).following(speed=speed)
+
+
+def eyelids(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """The lids narrow with the effort."""
+    force = random_path(run, rng)
+    lids = np.logaddexp(0, 2 * run.delayed(force, traits.uniform(0, 0.15))) + 0.5 * run.slow_noise((0.05, 2), rng)
+    return run.plus(outside_field(run, _EYES, np.array([0, 0.2, 1])), 8 * strength * lids).following(force=force)
+
+
+def pulse(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """Two electrodes lie on an artery, which swells with the effort."""
+    force, field = run.slow_noise((0.05, 0.3), rng), np.zeros(len(run.names))
+    field[_neighbours(run, traits, 2)] = 1, traits.uniform(0.2, 0.8)
+    beats = np.exp(2 * np.sin(2 * np.pi * np.cumsum(1.2 + 0.1 * force) / run.sfreq) - 2)
+    return run.plus(field, 5 * strength * np.exp(0.5 * force) * beats).following(force=force)
+
+
+def assistance(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A stimulator helps the grip, with a current that follows the force."""
+    force = random_path(run, rng)
+    field = outside_field(run, _SHOULDER, traits.standard_normal(3)) + 0.3 * contacts(run, traits, 0.5)
+    return run.plus(field, 6 * strength * np.exp(0.5 * force) * _pulses(run, traits, rng)).following(force=force)
+
+
+def induction(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A magnet in the handle moves past the leads. Each takes up a voltage by the loop that it forms with the ear's."""
+    velocity = random_path(run, rng)
+    loops = (positions(run.names) - positions(["A1"])) @ traits.standard_normal(3) * contacts(run, traits, 0.4)
+    return run.plus(loops / np.abs(loops).max(), 2.5 * strength * velocity).following(velocity=velocity)
+
+
+def supply(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
+    """A motor loads the amplifier's supply, and each bank of channels shifts by its own offset."""
+    torque = random_path(run, rng)
+    field = np.repeat(traits.standard_normal(_BANK), _BANK)[: len(run.names)] * contacts(run, traits, 0.1)
+    return run.plus(field, 1.5 * strength * (torque + 0.2 * run.slow_noise((0.05, 2), rng))).following(torque=torque)
 
 
 # No two subjects share the faults of their electrodes, so a decoder from other subjects has nothing to use.
 _WITHIN = ("ws",)
 CLASSES = [
-    Kind("heart", heart, ("power",), strategies=_WITHIN),
-    Kind("tremor", tremor, ("power",), strategies=_WITHIN),
-    Kind("lost packets", lost_packets, ("power",)),
-    Kind("ribbon", ribbon, ("power",), strategies=_WITHIN),
-    Kind("static", static, ("level",), strategies=_WITHIN),
-    Kind("gasp", gasp, ("level",)),
-    Kind("ear muscle", ear_muscle, ("power",)),
-    Kind("screen", screen, ("level",)),
+    Kind("swallow", swallow, ("level",)),
+    Kind("clipping", clipping, ("power",), strategies=_WITHIN),
+    Kind("bridge", bridge, ("power",), strategies=_WITHIN),
+    Kind("counting", counting, ("power",)),
+    Kind("loosening", loosening, ("power",), strategies=_WITHIN),
+    Kind("muscle stimulation", muscle_stimulation, ("power",), strategies=_WITHIN),
+    Kind("raised brows", raised_brows, ("level",)),
+    Kind("radio", radio, ("power",), strategies=_WITHIN),
 ]
 CONTINUOUS = [
-    Kind("charged sleeve", charged_sleeve, ("level",), strategies=_WITHIN),
-    Kind("breathing along", breathing_along, ("level",)),
-    Kind("tremor of force", tremor_of_force, ("power",), strategies=_WITHIN),
-    Kind("whine", whine, ("power",), strategies=_WITHIN),
-    Kind("heart of effort", heart_of_effort, ("power",), strategies=_WITHIN),
-    Kind("shielded link", shielded_link, ("power",)),
+    Kind("footfalls", footfalls, ("power",), strategies=_WITHIN),
+    Kind("eyelids", eyelids, ("level",)),
+    Kind("pulse", pulse, ("level",), strategies=_WITHIN),
+    Kind("assistance", assistance, ("power",), strategies=_WITHIN),
+    Kind("induction", induction, ("level",), strategies=_WITHIN),
+    Kind("supply", supply, ("level",), strategies=_WITHIN),
 ]

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import brain_sources
 import familiar_artefacts
+import lab_artefacts
 import numpy as np
 import planting
 import subtle_artefacts
@@ -68,13 +69,14 @@ class Row:
         return 0.2 if self.continuous else 0.1
 
 
+_FAMILIAR = (familiar_artefacts, subtle_artefacts, lab_artefacts)
 ROWS = {
     "nothing-trial": Row(planting.NOTHING_BY_TRIAL, "nothing"),
     "nothing-block": Row(planting.NOTHING_BY_BLOCK, "nothing"),
     "nothing-continuous": Row(planting.NOTHING_CONTINUOUS, "nothing", continuous=True),
-    "familiar-classes": Row(familiar_artefacts.CLASSES + subtle_artefacts.CLASSES, "artefact"),
+    "familiar-classes": Row([kind for module in _FAMILIAR for kind in module.CLASSES], "artefact"),
     "familiar-continuous": Row(
-        familiar_artefacts.CONTINUOUS + subtle_artefacts.CONTINUOUS, "artefact", continuous=True
+        [kind for module in _FAMILIAR for kind in module.CONTINUOUS], "artefact", continuous=True
     ),
     "unseen-classes": Row(unseen_artefacts.CLASSES, "artefact", unseen=True),
     "unseen-continuous": Row(unseen_artefacts.CONTINUOUS, "artefact", continuous=True, unseen=True),

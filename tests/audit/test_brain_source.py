@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from eegbench.audit.components import is_spiky
 from eegbench.audit.scalp_fields import FieldJudge, Origin, head_of, region_of
 from eegbench.audit.subjects import prevalence_of
 from eegbench.data.channels import scalp_info, standard_channel
@@ -160,6 +161,27 @@ def test_a_spectrum_that_goes_on_above_beta_is_no_rhythm(train, tmp_path, fields
     assert (level, causes) == ("confounded", ["source"]) and "above 30 Hz" in reasons
 
 
+def test_spikes_are_no_rhythm_even_with_a_smooth_field(train, tmp_path, fields):
+    def beats(rng, _):
+        course = np.zeros(2 * RATE)
+        course[rng.integers(10, 40) :: 60] = 1
+        return np.outer(fields["Cz"], 150 * np.convolve(course, [-0.3, -0.4, 0.2, 1, 0.2, -0.4, -0.3], "same"))
+
+    def with_a_weak_heart(rng, x, _):
+        heart = np.hstack([beats(rng, None) for _ in range(x.shape[1] // (2 * RATE) + 1)])[:, : x.shape[1]]
+        return np.vstack([x + 0.3 * heart, rng.normal(size=x.shape[1])])
+
+    data = cued_study(tmp_path / "data", fields, beats, side_channel=with_a_weak_heart)
+    level, causes, reasons = outcome(train(*data, *RHYTHMS))
+    assert (level, causes) == ("confounded", ["source"]) and "train of spikes" in reasons
+
+
+def test_a_rhythm_that_stops_halfway_is_not_spiky():
+    rng = np.random.default_rng(0)
+    rhythms = np.array([band_noise(rng, 3 * RATE, 8, 13) for _ in range(40)])
+    assert not is_spiky(rhythms * np.where(np.arange(3 * RATE) < 0.6 * RATE, 1, 0.1), RATE)
+
+
 def test_a_line_is_no_rhythm_even_with_a_smooth_field(train, tmp_path, fields):
     def hum(rng, _):
         return np.outer(fields["C3"], 6 * np.sin(2 * np.pi * 21 * np.arange(2 * RATE) / RATE + rng.uniform(0, 7)))
@@ -195,9 +217,10 @@ def test_a_slow_potential_is_not_called_eyes_where_the_cap_ends_at_the_f_row(tra
     assert level == "supported" and "not ruled out: eyes, as there is no EOG" in reasons
 
 
-def test_a_sparse_cap_cannot_vouch_for_what_lies_beyond_its_edge(train, tmp_path, fields):
-    data = cued_study(tmp_path / "data", fields, burst(fields["O1"], 30))
-    level, _, reasons = outcome(train(*data, *RHYTHMS, "dataset.include=[F3,Fz,F4,C3,Cz,C4,P3,Pz,P4]"))
+@pytest.mark.parametrize("more", ["", ",F7,F8,P7,P8,O1,O2"])
+def test_a_sparse_cap_cannot_vouch_for_what_lies_beyond_its_edge(train, tmp_path, fields, more):
+    data = cued_study(tmp_path / "data", fields, burst(fields["O1"], 30, (9, 13)))
+    level, _, reasons = outcome(train(*data, *RHYTHMS, f"dataset.include=[F3,Fz,F4,C3,Cz,C4,P3,Pz,P4{more}]"))
     assert level == "unproven" and "away from the motor cortex" in reasons
 
 
