@@ -1,0 +1,125 @@
+"""The stage that scans time, channels or conditions."""
+
+import tempfile
+import time
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from eegbench.config.schema import Study
+from eegbench.data.ids import natural_key
+from eegbench.errors import UserError
+from eegbench.fitting.recipe import Plan
+from eegbench.limits import MOST_FITS
+from eegbench.protocol.design import Design
+from eegbench.protocol.fit import Fit
+from eegbench.protocol.splits import Split
+from eegbench.results.summary import ScanResult
+from eegbench.runtime.jobs import Outcome, pending, run_jobs
+from eegbench.runtime.slurm import run_on_slurm
+from eegbench.runtime.workers import Workers
+from eegbench.scans.over_channels import OverChannels
+from eegbench.scans.over_conditions import OverConditions
+from eegbench.scans.over_time import OverTime
+from eegbench.scans.probes import PlannedScan, Probe, Setup, probe_jobs, read_evidence, run_probe
+from eegbench.store.cohort import Cohort
+from eegbench.store.entries import Store
+from eegbench.study.planning import make_plan
+from eegbench.study.stage import Earlier, Products, Stage, Trained
+
+_TABLES = (
+    "scan_time", "scan_time_tests", "scan_channels", "scan_channels_group", "chosen_channels", "chosen_channels_group",
+    "searchlight", "searchlight_tests", "scan_conditions", "scan_conditions_tests",
+)  # fmt: skip
+_TRIAL_EPOCHS = 2
+
+
+def _setup(study: Study, cohort: Cohort, plan: Plan) -> Setup:
+    return Setup(study.scan, cohort, plan.recipe, Design(cohort, [fit for fit in plan.fits if fit.is_main]), study.seed)
+
+
+def _over_conditions(study: Study, setup: Setup) -> OverConditions:
+    if study.strategy.name not in ("ws", "kfold"):
+        raise UserError(
+            "scan=conditions gives every cell the same number of the subject's own training trials, so it needs "
+            f"strategy=ws, not {study.strategy.name}."
+        )
+    conditions = condition_names(study.source.conditions, setup.cohort.values())
+    by = study.scan.by or ("condition" if conditions else "session")
+    if by == "condition" and not conditions:
+        raise UserError("scan.by=condition needs conditions. Name groups of runs or sessions in dataset.conditions.")
+    sessions = {session for trials in setup.cohort.values() for session in trials.table["session"]}
+    strategy = study.strategy.model_copy(update={"sizes": (), "final": False})
+    plain = replace(study, strategy=strategy, stats=study.stats.model_copy(update={"shuffles": 0}))
+
+    def plan(split: Split) -> list[Fit]:
+        return make_plan(replace(plain, split=split), setup.cohort).fits
+
+    return OverConditions(setup, by, conditions if by == "condition" else sorted(sessions, key=natural_key), study.split, plan)
+
+
+def plan_scan(study: Study, cohort: Cohort, plan: Plan, workers: Workers) -> PlannedScan | None:
+    """The study's scan, if it has one. What cannot work is refused here, before any training."""
+    setup = _setup(study, cohort, plan)
+    scan: PlannedScan
+    if study.scan.name == "none":
+        return None
+    if study.scan.name == "time":
+        scan = OverTime(setup)
+    elif study.scan.name == "conditions":
+        scan = _over_conditions(study, setup)
+    else:
+        scan = OverChannels(setup, study.pipeline, study.config["preprocess"]["steps"], study.source.same_channels)
+        scan.rank(study.store, workers)
+    if (n_fits := sum(len(probe.fits) for probe in scan.probes)) > MOST_FITS:
+        raise UserError(f"The scan has {n_fits:,} fits, which is over the limit of {MOST_FITS:,}. Scan fewer points.")
+    return scan
+
+
+def _scan(trained: Trained, earlier: Earlier) -> Products:
+    study, workers, scan = trained.study, trained.workers, trained.scan
+    if scan is None:
+        return Products()
+    jobs = probe_jobs(scan.probes, _setup(study, trained.cohort, trained.plan), study.store)
+    if workers.compute.name == "slurm":
+        outcome = run_on_slurm(jobs, workers.compute, study.store.root / "slurm", "Scanning")
+        workers.entries |= outcome.done | outcome.reused
+    else:
+        outcome = run_jobs(jobs, workers.for_networks() if trained.plan.recipe.is_network else workers, "Scanning")
+    tables, result = scan.conclude(read_evidence(scan.probes, jobs, outcome.failed))
+    counts = {"n_jobs_run": len(outcome.done), "n_jobs_reused": len(outcome.reused)}
+    return Products(tables, [result.model_copy(update=counts)], failures=list(outcome.failed.values()))
+
+
+SCAN = Stage(_scan, gives=[*_TABLES, ScanResult])
+
+
+def _seconds_a_fit(probe: Probe, cohort: Cohort) -> float:
+    """From the second of two trials of the probe's first fit, which are cut short and thrown away."""
+    (fit, view), training = probe.fits[0], probe.recipe.training
+    short = training.model_copy(update={"max_epochs": _TRIAL_EPOCHS, "two_phase": False})
+    recipe = replace(probe.recipe, training=short, device="cpu")
+    trial = replace(probe, recipe=recipe, fits=((replace(fit, parent=None), view),))
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(2):  # the first also imports libraries
+            started = time.monotonic()
+            run_probe(trial, cohort.entries, Store(Path(folder)), Path(folder))
+        seconds = time.monotonic() - started
+    n_epochs = training.n_epochs(-(-fit.n_train // training.batch_size), fit.parent is not None)
+    return seconds * (n_epochs / _TRIAL_EPOCHS if recipe.is_network else 1)
+
+
+def dry_scan(study: Study, cohort: Cohort, plan: Plan, scan: PlannedScan) -> float:
+    """Prints what the scan would train, and gives about how many seconds that would take."""
+    jobs = probe_jobs(scan.probes, _setup(study, cohort, plan), study.store)
+    missing = {job.entry for job in pending(jobs, Outcome())}
+    todo = list({job.entry: probe for probe, job in zip(scan.probes, jobs, strict=True) if job.entry in missing}.values())
+    n_fits = sum(len(probe.fits) for probe in todo)
+    text = f"The scan has {len({job.entry for job in jobs})} jobs: {len(todo)} would be run, with {n_fits} fits."
+    if not todo:
+        print(text)
+        return 0.0
+    n_workers = min(len(todo), study.compute.n_workers(plan.recipe.is_network))
+    seconds = max(1.0, n_fits * _seconds_a_fit(todo[len(todo) // 2], cohort) / n_workers)
+    print(f"{text} That adds about {timedelta(seconds=round(seconds))}.")
+    return seconds
