@@ -12,6 +12,7 @@ defaults:
   - stats: default
   - baseline: default
   - live: none
+  - scan: none
   - compute: local
   - dataset: sim_imagery
   - strategy: ws

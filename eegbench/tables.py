@@ -44,6 +44,6 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """A table that `write_csv` wrote."""
-    names = dict.fromkeys((*NAME_COLUMNS, "a", "b", "true", "predicted"), str)
+    names = dict.fromkeys((*NAME_COLUMNS, "a", "b", "true", "predicted", "train", "test"), str)
     table = pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
     return _map_text(table, unguard)

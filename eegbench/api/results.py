@@ -58,6 +58,8 @@ class Run(RunFolder):
         The report's figures, by name.
     decoders : DataFrame
         The `subject`, `fold` and `path` of each saved decoder.
+    scan_time, scan_channels, chosen_channels, searchlight, scan_conditions : DataFrame or None
+        The tables of the run's scan, and None for those of the other scans.
     """
 
     @cached_property
@@ -67,6 +69,26 @@ class Run(RunFolder):
     @cached_property
     def explanations(self) -> dict[str, pd.DataFrame]:
         return {path.stem: read_csv(path) for path in sorted(self.path.glob("explain/*.csv"))}
+
+    @cached_property
+    def scan_time(self) -> pd.DataFrame | None:
+        return self.table("scan_time")
+
+    @cached_property
+    def scan_channels(self) -> pd.DataFrame | None:
+        return self.table("scan_channels")
+
+    @cached_property
+    def chosen_channels(self) -> pd.DataFrame | None:
+        return self.table("chosen_channels")
+
+    @cached_property
+    def searchlight(self) -> pd.DataFrame | None:
+        return self.table("searchlight")
+
+    @cached_property
+    def scan_conditions(self) -> pd.DataFrame | None:
+        return self.table("scan_conditions")
 
     @property
     def figures(self) -> dict[str, Picture]:

@@ -6,6 +6,7 @@ from typing import Any
 from eegbench.explain.options import Explain
 from eegbench.limits import check_limits
 from eegbench.live.options import Live
+from eegbench.scans.options import Scan
 from eegbench.settings import Settings, parse
 from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
@@ -16,6 +17,7 @@ _GROUPS: dict[str, type[Settings]] = {
     "stats": Stats,
     "baseline": Baseline,
     "live": Live,
+    "scan": Scan,
 }
 
 

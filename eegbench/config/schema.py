@@ -22,6 +22,7 @@ from eegbench.protocol.splits import SPLITS, Split
 from eegbench.protocol.strategies import Strategy
 from eegbench.report.published import Paper
 from eegbench.runtime.compute import Compute
+from eegbench.scans.options import Scan
 from eegbench.settings import Settings, parse
 from eegbench.stats.options import Baseline, Stats
 from eegbench.store.entries import Store
@@ -44,6 +45,7 @@ class _TopLevel(Settings):
     baseline: Group = {}  # noqa: RUF012 (pydantic copies it; the first release's configs have none)
     select: Group = {}  # noqa: RUF012 (likewise)
     live: Group = {"enabled": False}  # noqa: RUF012 (likewise)
+    scan: Group = {}  # noqa: RUF012 (likewise)
     compute: Group
     tracking: Group
     seed: NonNegativeInt
@@ -89,6 +91,7 @@ class Study:
     live: Live = field(default_factory=lambda: Live(enabled=False))
     sweep: str = ""  # the name of the sweep that it is a job of
     label: str = ""  # what sets it apart, in the words that the user typed
+    scan: Scan = field(default_factory=Scan)
 
     @property
     def store(self) -> Store:
@@ -131,6 +134,7 @@ def check_config(config: Mapping[str, Any], sweep: str = "", label: str = "") ->
         baseline=parse(Baseline, top.baseline, "baseline"),
         select=parse(Select, top.select, "select"),
         live=parse(Live, top.live, "live"),
+        scan=parse(Scan, top.scan, "scan"),
         compute=parse(Compute, top.compute, "compute"),
         tracking=parse(Tracking, top.tracking, "tracking"),
         seed=top.seed,

@@ -42,6 +42,7 @@ _GROUPS = {
     "baseline": "a plain decoder on the same splits, to compare with",
     "select": "candidates that each fit weighs by cross-validation on its own training trials",
     "live": "replay the test recordings as a stream, and score that",
+    "scan": "when the information is there, which electrodes would do, or whether a decoder carries over",
     "compute": "where the fits run",
     "experiment": "a whole study in one word",
 }

@@ -12,6 +12,7 @@ from eegbench.report.live_section import live_findings
 from eegbench.report.methods_text import protocol
 from eegbench.report.page import Finding
 from eegbench.report.published import departures_of
+from eegbench.report.scan_findings import calibration_findings, scan_findings
 from eegbench.report.shared_sections import audit_findings
 from eegbench.report.wording import count, p_equals
 from eegbench.results.run_folder import RunFolder
@@ -32,6 +33,8 @@ def run_findings(run: RunFolder) -> list[Finding]:
         *baseline_findings(run),
         Finding("note", f"The decoder was {protocol(run)}."),
         *live_findings(run),
+        *scan_findings(run),
+        *calibration_findings(run),
         *account_findings(run),
         *([] if run.reasons else audit_findings(run)),
         *explanation_findings(run),

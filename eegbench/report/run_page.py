@@ -18,6 +18,7 @@ from eegbench.report.live_section import live_section
 from eegbench.report.methods.document import methods_of
 from eegbench.report.page import Listing, Page, Plot, Section, Verdict
 from eegbench.report.published import published_section
+from eegbench.report.scan_section import scan_section
 from eegbench.report.shared_sections import audit_section, calibration_section, mean_confusion, tests_listing
 from eegbench.report.subjects_section import subjects_section
 from eegbench.results.run_folder import RunFolder
@@ -39,6 +40,7 @@ def run_page(run: RunFolder) -> Page:
         adaptation_section(run),
         confidence_section(run),
         live_section(run),
+        scan_section(run),
         curve,
         *explanation_sections(run),
         candidates_section(run),

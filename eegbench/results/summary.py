@@ -269,6 +269,85 @@ class StudyDesign(Record):
     versions: dict[str, str]  # of further libraries that the model or a step needs
 
 
+class TimeCluster(Record):
+    """Neighbouring windows that beat chance together. Each pair of times is that of the first and last centre."""
+
+    kind: str  # diagonal or matrix
+    train_times: list[float]
+    test_times: list[float]
+    n_cells: int
+    p: float  # corrected for both kinds
+
+
+class TimeScan(Record):
+    """What `scan=time` did and found. Times are in seconds."""
+
+    window: float
+    stride: float
+    times: list[float]  # the windows' centres
+    has_matrix: bool
+    peak_time: float
+    peak_score: float
+    clusters: list[TimeCluster]  # only those with p ≤ 0.05
+    smear_before: float  # how far the filters spread a pulse to earlier times
+    smear_after: float
+    steps_not_causal: list[str]
+    onset: float | None  # the information is there by then; None unless all steps are causal
+
+
+class ChannelCurve(Record):
+    """The mean score against the number of channels. The last entry of each list is for all of them."""
+
+    sizes: list[int]
+    scores: list[float]
+    p: list[float] = []  # against chance; but for the last, corrected for all sizes
+    n_enough: int | None = None  # the fewest that keep the lead
+    interval: list[float] = []  # of their score less that of all, over subjects
+
+
+class ChannelScan(Record):
+    """What `scan=channels` did and found."""
+
+    are_electrodes: bool
+    keep: float
+    is_new_subject: bool  # the channels were chosen on other subjects alone
+    curve: ChannelCurve  # with each fit's own choice
+    group_curve: ChannelCurve | None  # with one choice for all subjects
+    channels: list[str]  # the set that is enough, chosen on all training trials; the best first
+    steps: list[Any]  # `preprocess.steps` with that set
+    has_average_reference: bool
+    reference: list[str]  # electrodes that every set needs as well
+    n_in_searchlight: int  # 0 where there is none
+
+
+class ConditionScan(Record):
+    """What `scan=conditions` did. Its results are in scan_conditions_tests.csv."""
+
+    by: Literal["condition", "session"]
+    names: list[str]
+    split: dict[str, Any]  # the run's own, unless that cannot test every condition
+    n_train: dict[str, int]  # by subject, in every cell
+    left_out: list[str]  # subjects with one condition alone
+
+
+class ScanResult(SummaryPart):
+    """A scan. Where there are `obstacles`, it has scores and no tests."""
+
+    key = "scan"
+    name: str
+    skipped: str = ""  # why it has no result; nothing below is set then
+    metric: str = ""
+    chance: float = 0.0
+    subjects: list[str] = []
+    n_permutations: int = 0
+    obstacles: list[str] = []
+    n_jobs_run: int = 0
+    n_jobs_reused: int = 0
+    time: TimeScan | None = None
+    channels: ChannelScan | None = None
+    conditions: ConditionScan | None = None
+
+
 class Headline(Record):
     """The main metric, and its mean over subjects."""
 
@@ -316,6 +395,7 @@ class Summary(Record):
     borrowing: BorrowingResult | None = None
     verdict: VerdictResult | None = None
     explain: ExplainResult | None = None
+    scan: ScanResult | None = None
     notes: list[str]  # one for each kind, the gravest first
     note_kinds: list[NoteKind] = []  # in the order of `notes`
     blocked: list[str] = []

@@ -55,7 +55,9 @@ class Montage:
                 raise _refusal(step, "mixes the dropped electrodes back in. Leave it out of preprocess.steps.")
         for step in pipeline.in_fits:
             if isinstance(step, Pick | Reference | Repair) and not _is_average(step):
-                raise _refusal(step, f"names channels after they were dropped. Put it before {pipeline.in_fits[0].step}.")
+                raise _refusal(
+                    step, f"names channels after they were dropped. Put it before {pipeline.in_fits[0].step}."
+                )
             if not (isinstance(step, _WITHIN_THE_CHOICE) or _is_average(step)):
                 raise _refusal(step, "needs the whole cap. Leave it out of preprocess.steps.")
         return cls(is_averaged, is_averaged or any(map(_is_average, pipeline.in_fits)), reference)

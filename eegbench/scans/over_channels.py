@@ -105,7 +105,7 @@ class OverChannels:
 
     def _probes_of(self, subject: str) -> Iterator[Probe]:
         fits = self._setup.fits_of(subject)
-        yield Probe(_ALL, subject, self._setup.recipe_of(subject), tuple((fit, whole) for fit in fits))
+        yield Probe(_ALL, subject, self._setup.recipe, tuple((fit, whole) for fit in fits))
         rankings = [self._rankings[self._subject_pool(fit)] for fit in fits]
         for size in self._sizes:
             yield self._probe(_best(size), fits, [ranking[:size] for ranking in rankings])
@@ -171,8 +171,7 @@ class OverChannels:
             n_in_searchlight=len(next(iter(neighbourhoods.values()), [])),
         )
         chance = scorer.scores(evidence[_ALL]).chance.mean()
-        result = ScanResult.of("channels", design.metric, chance, list(evidence[_ALL]), design.obstacles())
-        return tables, result.model_copy(update={"channels": described})
+        return tables, setup.result(chance, evidence[_ALL], design.obstacles(), channels=described)
 
     def _curve(
         self, scorer: Scorer, evidence: Evidence, point_of: Callable[[int], str]

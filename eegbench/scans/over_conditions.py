@@ -19,7 +19,6 @@ from eegbench.scans.significance import Scorer, Scores
 from eegbench.scans.views import whole
 from eegbench.settings import derive_seed
 from eegbench.stats.hypothesis import as_family, mean_interval, wilcoxon
-from eegbench.stats.many_tries import holm
 
 FEWEST_FOR_WILCOXON = 6  # subjects; with fewer, its p cannot be under 0.05
 _FEWEST_OF_A_CLASS = 2
@@ -74,7 +73,7 @@ class OverConditions:
             for subject in filter(drawn.get, drawn):
                 cells = tuple(Cell(among=tuple(numbers.tolist())) for numbers in self._members[subject].values())
                 viewed = tuple((fit, whole) for fit in fits if fit.subject == subject)
-                self.probes.append(Probe(_trained_in(name), subject, setup.recipe_of(subject), viewed, cells))
+                self.probes.append(Probe(_trained_in(name), subject, setup.recipe, viewed, cells))
 
     def _folds(self, split: Split) -> tuple[Split, dict[str, list[Fold]]]:
         """The first split that tests every condition and always leaves each of them enough to train on."""
@@ -86,8 +85,8 @@ class OverConditions:
                 if not lacking:
                     return candidate, folds
         raise UserError(
-            f"scan=conditions needs {_FEWEST_OF_A_CLASS} training trials of each class in each {self._by} and fold, and "
-            f"{f'subject {lacking}' if lacking else 'a subject'} has fewer. Each {self._by} must hold all classes."
+            f"scan=conditions needs {_FEWEST_OF_A_CLASS} training trials of each class in each {self._by} and fold, "
+            f"and {f'subject {lacking}' if lacking else 'a subject'} has fewer. Each {self._by} must hold all classes."
         )
 
     def _suit(self, subject: str, folds: Sequence[Fold]) -> bool:
@@ -144,13 +143,11 @@ class OverConditions:
             if subject in of_cell.subjects
         ]
         table = pd.DataFrame(rows, columns=["subject", "train", "test", "metric", "value"])
-        group = pd.DataFrame(_against_chance(pair, of_cell, metric) for pair, of_cell in scores.items())
-        losses = [self._against_diagonal(scorer, found, scores, *pair) for pair in transfers]
-        group = group.assign(p_corrected=holm(group["p"].to_numpy()))
-        losses = pd.DataFrame(as_family(losses, "")).drop(columns="family")
+        group = _corrected([_against_chance(pair, of_cell, metric) for pair, of_cell in scores.items()])
+        losses = _corrected([self._against_diagonal(scorer, found, scores, *pair) for pair in transfers])
         group = group.merge(losses.rename(columns={"p": "p_difference", "p_fdr": "p_difference_fdr"}), how="left")
         if obstacles:
-            group = group.drop(columns=["p", "p_corrected", "method", "p_difference", "p_difference_fdr"])
+            group = group.drop(columns=["p", "p_fdr", "method", "p_difference", "p_difference_fdr"])
         subjects = list(table["subject"].unique())
         described = ConditionScan(
             by=self._by,
@@ -159,9 +156,8 @@ class OverConditions:
             n_train={subject: int(self._counts[subject].sum()) for subject in subjects},
             left_out=[subject for subject in setup.cohort if subject not in self._members],
         )
-        result = ScanResult.of("conditions", metric, group["chance"].mean(), subjects, obstacles)
         tables = {"scan_conditions": table, "scan_conditions_tests": group}
-        return tables, result.model_copy(update={"conditions": described})
+        return tables, setup.result(group["chance"].mean(), subjects, obstacles, conditions=described)
 
     def _against_diagonal(
         self,
@@ -178,13 +174,19 @@ class OverConditions:
         row = {"train": train, "test": test, "difference": difference, "ci_low": low, "ci_high": high}
         if len(differences) >= FEWEST_FOR_WILCOXON or scorer.design.continuous:
             return row | {"method": "wilcoxon", "p": wilcoxon(differences, 0.0)["p"]}
-        swapped = [_swapped(scorer, subject, found[train, test][subject], found[test, test][subject]) for subject in transfer]
+        swapped = [
+            _swapped(scorer, subject, found[train, test][subject], found[test, test][subject]) for subject in transfer
+        ]
         null = np.sqrt(scorer.inflation) * np.abs(np.mean(swapped, axis=0))
         return row | {"method": "swapped trials", "p": (1 + np.sum(null >= abs(difference) - 1e-9)) / (1 + len(null))}
 
 
 def _trained_in(name: str) -> str:
     return f"trained in {name}"
+
+
+def _corrected(tests: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(as_family(tests, "")).drop(columns="family")
 
 
 def _against_chance(pair: tuple[str, str], scores: Scores, metric: str) -> dict[str, Any]:

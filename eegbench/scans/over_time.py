@@ -34,11 +34,11 @@ class OverTime:
         self._step = max(1, round((options.stride or min(usual, self._n_times / shape.sfreq) / 2) * shape.sfreq))
         self._views, self._times = self._lags() if shape.continuous else self._windows()
         cells = tuple(map(Cell, self._views)) if self._has_matrix else (Cell(),)
-        recipes = {subject: self._recipe(subject) for subject in setup.cohort}
+        recipe = self._recipe()
         self._points = [f"at {time:.6g} s" for time in self._times]
         self.probes = [
             Probe(point, subject, recipe, tuple((fit, view) for fit in setup.fits_of(subject)), cells)
-            for subject, recipe in recipes.items()
+            for subject in setup.cohort
             for point, view in zip(self._points, self._views, strict=True)
         ]
 
@@ -64,7 +64,9 @@ class OverTime:
             raise UserError(f"scan=time has room for only one window of {seconds:.3g} s. {mend}")
         if n_windows > most:
             other_way = ", or set scan.generalise=false" if self._has_matrix else ""
-            raise UserError(f"scan=time has {n_windows} windows, over the limit of {most}. Raise scan.stride{other_way}.")
+            raise UserError(
+                f"scan=time has {n_windows} windows, over the limit of {most}. Raise scan.stride{other_way}."
+            )
 
     def _windows(self) -> tuple[list[View], np.ndarray]:
         firsts, info = range(0, self._shortest - self._n_times + 1, self._step), self._setup.cohort.first.info
@@ -92,9 +94,8 @@ class OverTime:
         """The longest unbroken stretch of test trials, in the fold where that is shortest."""
         return min(int(self._setup.cohort[fit.subject].reaches(test.trials).max()) for test in fit.tests)
 
-    def _recipe(self, subject: str) -> Recipe:
-        recipe = self._setup.recipe_of(subject)
-        sampling = Sampling()
+    def _recipe(self) -> Recipe:
+        recipe, sampling = self._setup.recipe, Sampling()
         if recipe.shape.continuous:  # a test at every sample would take most of the time, and add nothing
             stride = recipe.sampling.test_stride or recipe.sampling.stride
             sampling = recipe.sampling.model_copy(update={"test_stride": stride})
@@ -119,10 +120,9 @@ class OverTime:
             is_clear = p_values(scores.group[:, on_diagonal])[1] <= ALPHA
             is_clear &= group["p_diagonal"].to_numpy()[on_diagonal] <= ALPHA
             first_clear = float(times[is_clear][0]) if is_clear.any() else None
-        diagonal = scores.mean[on_diagonal]
-        result = ScanResult.of("time", design.metric, scores.chance.mean(), list(scores.subjects), design.obstacles())
+        described = self._described(scores.mean[on_diagonal], found, first_clear)
         tables = {"scan_time": table[["subject", *cells, "metric", "value"]], "scan_time_tests": group}
-        return tables, result.model_copy(update={"time": self._described(diagonal, found, first_clear)})
+        return tables, setup.result(scores.chance.mean(), scores.subjects, design.obstacles(), time=described)
 
     def _clusters(self, permuted: np.ndarray, group: pd.DataFrame) -> tuple[list[TimeCluster], pd.DataFrame]:
         """Those that beat chance, and the cells with the p of their cluster. Two tests share the 5%."""

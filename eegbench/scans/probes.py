@@ -4,11 +4,11 @@ A scan has thousands of small fits whose decoders nobody needs, so a probe keeps
 """
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -53,13 +53,21 @@ class Setup:
     design: Design  # with the fits whose scores are reported
     seed: int
 
+    def result(self, chance_level: float, subjects: Iterable[str], obstacles: list[str], **found: Any) -> ScanResult:
+        """The summary's part, with what one kind of scan has `found`."""
+        return ScanResult(
+            name=self.options.name,
+            metric=self.design.metric,
+            chance=chance_level,
+            subjects=list(subjects),
+            n_permutations=N_PERMUTATIONS,
+            obstacles=obstacles,
+            **found,
+        )
+
     def fits_of(self, subject: str) -> list[Fit]:
         """Those that test the subject."""
         return [fit for fit in self.design.fits if fit.subject == subject]
-
-    def recipe_of(self, subject: str) -> Recipe:
-        """The recipe for all of the subject's channels."""
-        return self.recipe.for_trials(self.cohort[subject].info.layout)
 
 
 class Cell(NamedTuple):
@@ -114,8 +122,9 @@ class _Trainer:
             parent = copy.deepcopy(self._parents[fit.parent, view])
         seen = {part.subject: part.trials for part in pooled(fit.seen)}
         cohort = {subject: view(self._cohort[subject], seen.get(subject, (0,))) for subject in fit.subjects}
+        recipe = self._recipe.for_trials(cohort[fit.subject].info.layout)
         # As for a point of a calibration curve, only test scores are read, so nothing is trained to validate.
-        return train_for_tests(replace(fit, size=fit.n_train), self._recipe, cohort, parent, self._learn)
+        return train_for_tests(replace(fit, size=fit.n_train), recipe, cohort, parent, self._learn)
 
 
 def _predictions(probe: Probe, cohort: Mapping[str, Trials], store: Store) -> Iterator[tuple[int, Predictions]]:

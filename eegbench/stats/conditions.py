@@ -26,6 +26,7 @@ _NO_BEARING = (
     "stats",
     "baseline",
     "live",
+    "scan",
     "search",
     "dataset.subjects",
 )

@@ -21,6 +21,7 @@ from eegbench.results.run_folder import RunFolder
 from eegbench.results.staging import check_writable, new_folder, staged
 from eegbench.results.summary import SUMMARY
 from eegbench.runtime.workers import Workers
+from eegbench.scans.probes import PlannedScan
 from eegbench.store.code import imported_code, is_ours
 from eegbench.store.cohort import Cohort
 from eegbench.store.rereading import rereader
@@ -33,17 +34,19 @@ from eegbench.study.explaining import EXPLANATIONS
 from eegbench.study.planning import make_plan
 from eegbench.study.preparing import prepare_cohort
 from eegbench.study.replaying import LIVE
+from eegbench.study.scanning import SCAN, dry_scan, plan_scan
 from eegbench.study.shared_null import SHARED_NULL
 from eegbench.study.stage import Products, Trained, check_order
 from eegbench.study.statistics import STATISTICS
 from eegbench.study.tabulating import TABLES
-from eegbench.study.writing import write_run
+from eegbench.study.writing import CHOSEN_STEPS, write_run
 from eegbench.tracking.runs import track_run, tracked
 
 # What follows the training, in this order.
-STAGES = [TABLES, CONFIDENCE, ADAPTATION, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS]
+STAGES = [TABLES, CONFIDENCE, ADAPTATION, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS, SCAN]
 _OTHER_FILES = (
     "config.yaml",
+    CHOSEN_STEPS,
     "predictions.parquet",
     "stats.csv",
     "decoders",
@@ -77,11 +80,12 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
             study.source, study.pipeline, study.store, workers, reader, study.strategy.shares_decoders
         )
         plan = make_plan(study, cohort)
+        scan = plan_scan(study, cohort, plan, workers)
         if study.dry_run:
-            return dry_run(study, cohort, plan)
+            return dry_run(study, cohort, plan) + dry_scan(study, cohort, plan, scan)
         why_slow = terminal.say_once_if_slow() if plan.recipe.is_network and plan.recipe.device == "cpu" else ""
         with tracked(study, cohort, plan, out) as opening:
-            page = _train_and_report(study, cohort, plan, workers, out)
+            page = _train_and_report(study, cohort, plan, scan, workers, out)
             run = RunFolder(out)
             ending = track_run(study, run)
     if brief:
@@ -114,11 +118,14 @@ def _rests_on_eegbench_alone(study: Study) -> bool:
     return all(is_ours(maker.__module__) for maker in _makers(study)) and not reads_files
 
 
-def _train_and_report(study: Study, cohort: Cohort, plan: Plan, workers: Workers, out: Path) -> Page:
+def _train_and_report(
+    study: Study, cohort: Cohort, plan: Plan, scan: PlannedScan | None, workers: Workers, out: Path
+) -> Page:
     fits = run_fits(plan.fits, plan.recipe, cohort, study.store, workers)
     if not fits.main:
         raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
-    trained, given = Trained(study, cohort, plan, fits, workers), Products(failures=list(fits.outcome.failed.values()))
+    trained = Trained(study, cohort, plan, fits, workers, scan)
+    given = Products(failures=list(fits.outcome.failed.values()))
     for stage in STAGES:
         given.add(stage(trained, given))
     if study.figures:

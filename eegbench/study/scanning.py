@@ -7,7 +7,8 @@ from datetime import timedelta
 from pathlib import Path
 
 from eegbench.config.schema import Study
-from eegbench.data.ids import natural_key
+from eegbench.data.conditions import condition_names
+from eegbench.data.ids import natural_order
 from eegbench.errors import UserError
 from eegbench.fitting.recipe import Plan
 from eegbench.limits import MOST_FITS
@@ -55,7 +56,9 @@ def _over_conditions(study: Study, setup: Setup) -> OverConditions:
     def plan(split: Split) -> list[Fit]:
         return make_plan(replace(plain, split=split), setup.cohort).fits
 
-    return OverConditions(setup, by, conditions if by == "condition" else sorted(sessions, key=natural_key), study.split, plan)
+    return OverConditions(
+        setup, by, conditions if by == "condition" else sorted(sessions, key=natural_order), study.split, plan
+    )
 
 
 def plan_scan(study: Study, cohort: Cohort, plan: Plan, workers: Workers) -> PlannedScan | None:
@@ -109,17 +112,22 @@ def _seconds_a_fit(probe: Probe, cohort: Cohort) -> float:
     return seconds * (n_epochs / _TRIAL_EPOCHS if recipe.is_network else 1)
 
 
-def dry_scan(study: Study, cohort: Cohort, plan: Plan, scan: PlannedScan) -> float:
-    """Prints what the scan would train, and gives about how many seconds that would take."""
+def dry_scan(study: Study, cohort: Cohort, plan: Plan, scan: PlannedScan | None) -> timedelta:
+    """Prints what the scan would train, and gives about how long that would take."""
+    if scan is None:
+        return timedelta()
     jobs = probe_jobs(scan.probes, _setup(study, cohort, plan), study.store)
     missing = {job.entry for job in pending(jobs, Outcome())}
-    todo = list({job.entry: probe for probe, job in zip(scan.probes, jobs, strict=True) if job.entry in missing}.values())
+    todo = list(
+        {job.entry: probe for probe, job in zip(scan.probes, jobs, strict=True) if job.entry in missing}.values()
+    )
     n_fits = sum(len(probe.fits) for probe in todo)
     text = f"The scan has {len({job.entry for job in jobs})} jobs: {len(todo)} would be run, with {n_fits} fits."
     if not todo:
         print(text)
-        return 0.0
+        return timedelta()
     n_workers = min(len(todo), study.compute.n_workers(plan.recipe.is_network))
     seconds = max(1.0, n_fits * _seconds_a_fit(todo[len(todo) // 2], cohort) / n_workers)
-    print(f"{text} That adds about {timedelta(seconds=round(seconds))}.")
-    return seconds
+    duration = timedelta(seconds=round(seconds))
+    print(f"{text} That adds about {duration}.")
+    return duration

@@ -13,6 +13,7 @@ from eegbench.fitting.recipe import Plan
 from eegbench.protocol.design import Design
 from eegbench.results.summary import SummaryPart
 from eegbench.runtime.workers import Workers
+from eegbench.scans.probes import PlannedScan
 from eegbench.stats.hypothesis import Row
 from eegbench.store.cohort import Cohort
 
@@ -30,6 +31,7 @@ class Trained:
     plan: Plan
     fits: Fits
     workers: Workers
+    scan: PlannedScan | None = None
 
     @cached_property
     def design(self) -> Design:

@@ -21,6 +21,7 @@ from eegbench.fitting.finished import Fits
 from eegbench.live.replay import needs_future
 from eegbench.notes import NOTES_TABLE, one_for_each_kind
 from eegbench.preprocess.common_layout import joint_layout
+from eegbench.report.scan_section import chosen_steps_yaml
 from eegbench.results.config_file import write_config_file
 from eegbench.results.summary import FORMAT_VERSION, LIBRARIES, FitCounts, Headline, NoteKind, Summary, write_summary
 from eegbench.settings import digest
@@ -33,6 +34,7 @@ from eegbench.study.tabulating import notes_on_the_data
 from eegbench.tables import write_csv
 from eegbench.training.inference import Predictions
 
+CHOSEN_STEPS = "chosen_channels.yaml"
 _ENTRIES_AT_ONCE = 16_384
 
 
@@ -184,4 +186,7 @@ def write_run(trained: Trained, given: Products, folder: Path) -> None:
     write_config(study, folder)
     write_predictions(trained.fits, trained.cohort, folder / "predictions.parquet")
     write_decoders(trained.fits, folder)
-    write_summary(summary_of(trained, given), folder)
+    summary = summary_of(trained, given)
+    write_summary(summary, folder)
+    if text := chosen_steps_yaml(summary):
+        (folder / CHOSEN_STEPS).write_text(text, "utf-8")

@@ -16,7 +16,7 @@ from eegbench.report.electrodes import Places, flat_places
 from eegbench.report.figures.relevance import channel_time_maps
 from eegbench.report.figures.style import DIVERGING, GREY, SEQUENTIAL, colour, panels
 
-_LEAST_FOR_A_MAP = 6
+LEAST_FOR_A_MAP = 6
 _MOST_LABELS = 32
 
 
@@ -35,17 +35,17 @@ def channel_maps(
     if layout.rows_of_kind("source"):
         return source_maps(maps, layout, label, scale)
     places = {name: place for name, place in places.items() if all(name in values for values in maps.values())}
-    if len(places) < max(_LEAST_FOR_A_MAP, len(layout.channels) / 2):
+    if len(places) < max(LEAST_FOR_A_MAP, len(layout.channels) / 2):
         width, most_columns = (1.8, 4) if len(layout.channels) <= 12 and len(maps) > 2 else (3.6, 2)
         figure, axes = panels(len(maps), (width, 2.0), min(columns, most_columns), sharey=True)
         for axis, (title, values) in zip(axes, maps.items(), strict=True):
-            _bars(axis, values, title)
+            channel_bars(axis, values, title)
         figure.supylabel(label, fontsize=9)
         return figure
     figure, axes = panels(len(maps), (1.85, 1.9), columns)
     figure.set_figwidth(max(figure.get_figwidth() + 0.4, 3.2))
     for axis, (title, values) in zip(axes, maps.items(), strict=True):
-        _topomap(axis, values, places, scale)
+        topomap(axis, values, places, scale)
         axis.set_title(title, fontsize=8)
     figure.colorbar(scale, ax=axes, label=label, shrink=min(0.9, 2.4 / figure.get_figheight()))
     return figure
@@ -57,7 +57,7 @@ def maps_over_time(
     """A row for each title and a column for each time. Each table has a row per channel. `counts` makes a last row."""
     first = next(iter(maps.values()))
     places = {name: place for name, place in flat_places(layout).items() if name in first.index}
-    if len(places) < max(_LEAST_FOR_A_MAP, len(first) / 2) or layout.rows_of_kind("source"):
+    if len(places) < max(LEAST_FOR_A_MAP, len(first) / 2) or layout.rows_of_kind("source"):
         return channel_time_maps(maps, label)
     largest = max(float(table.abs().max(axis=None)) for table in maps.values()) or 1.0
     change = ScalarMappable(Normalize(-largest, largest), DIVERGING)
@@ -71,9 +71,7 @@ def maps_over_time(
     grid = figure.subplots(len(rows), first.shape[1], squeeze=False)
     for axes, (title, table, scale) in zip(grid, rows, strict=True):
         for axis, time in zip(axes, first.columns, strict=True):
-            _topomap(
-                axis, table.reindex(index=first.index, columns=first.columns).fillna(0)[time], places, scale, False
-            )
+            topomap(axis, table.reindex(index=first.index, columns=first.columns).fillna(0)[time], places, scale, False)
         axes[0].set_ylabel(title, rotation=0, ha="right", va="center", fontsize=7)
     for axis, time in zip(grid[0], first.columns, strict=True):
         axis.set_title(f"{time:g} s", fontsize=7)
@@ -105,7 +103,7 @@ def source_maps(maps: Mapping[str, pd.Series], layout: Layout, label: str, scale
     return figure
 
 
-def _topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable, detailed: bool = True) -> None:
+def topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable, detailed: bool = True) -> None:
     """MNE's head ends at the level of the ears, and the map reaches as far beyond as the electrodes do."""
     points = np.array(list(places.values()))
     mne.viz.plot_topomap(
@@ -120,7 +118,8 @@ def _topomap(axis: Any, values: pd.Series, places: Places, scale: ScalarMappable
     )
 
 
-def _bars(axis: Any, values: pd.Series, title: str) -> None:
+def channel_bars(axis: Any, values: pd.Series, title: str) -> None:
+    """A bar for each channel, for those that have no positions."""
     axis.bar(range(len(values)), values.to_numpy(), color=colour(0))
     axis.axhline(0, color=GREY, lw=0.6)
     step = -(-len(values) // _MOST_LABELS)
