@@ -1,5 +1,7 @@
 """The stage that scans time, channels or conditions."""
 
+import random
+import statistics
 import tempfile
 import time
 from dataclasses import replace
@@ -32,7 +34,7 @@ _TABLES = (
     "scan_time", "scan_time_tests", "scan_channels", "scan_channels_group", "chosen_channels", "chosen_channels_group",
     "searchlight", "searchlight_tests", "scan_conditions", "scan_conditions_tests",
 )  # fmt: skip
-_TRIAL_EPOCHS = 2
+_TRIAL_EPOCHS, _PROBES_TIMED = 2, 6
 
 
 def _setup(study: Study, cohort: Cohort, plan: Plan) -> Setup:
@@ -98,15 +100,14 @@ SCAN = Stage(_scan, gives=[*_TABLES, ScanResult])
 
 
 def _seconds_a_fit(probe: Probe, cohort: Cohort) -> float:
-    """From the second of two trials of the probe's first fit, which are cut short and thrown away."""
+    """From a trial of the probe's first fit, cut short and thrown away."""
     (fit, view), training = probe.fits[0], probe.recipe.training
     short = training.model_copy(update={"max_epochs": _TRIAL_EPOCHS, "two_phase": False})
     recipe = replace(probe.recipe, training=short, device="cpu")
     trial = replace(probe, recipe=recipe, fits=((replace(fit, parent=None), view),))
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(2):  # the first also imports libraries
-            started = time.monotonic()
-            run_probe(trial, cohort.entries, Store(Path(folder)), Path(folder))
+        started = time.monotonic()
+        run_probe(trial, cohort.entries, Store(Path(folder)), Path(folder))
         seconds = time.monotonic() - started
     n_epochs = training.n_epochs(-(-fit.n_train // training.batch_size), fit.parent is not None)
     return seconds * (n_epochs / _TRIAL_EPOCHS if recipe.is_network else 1)
@@ -127,7 +128,9 @@ def dry_scan(study: Study, cohort: Cohort, plan: Plan, scan: PlannedScan | None)
         print(text)
         return timedelta()
     n_workers = min(len(todo), study.compute.n_workers(plan.recipe.is_network))
-    seconds = max(1.0, n_fits * _seconds_a_fit(todo[len(todo) // 2], cohort) / n_workers)
+    # Probes differ in size, and the first to run also imports libraries.
+    timed = [_seconds_a_fit(probe, cohort) for probe in random.Random(0).choices(todo, k=1 + _PROBES_TIMED)]
+    seconds = max(1.0, n_fits * statistics.mean(timed[1:]) / n_workers)
     duration = timedelta(seconds=round(seconds))
     print(f"{text} That adds about {duration}.")
     return duration

@@ -102,7 +102,8 @@ def over_channels(
             at = curve.sizes.index(curve.n_enough)
             axis.plot(places[at], curve.scores[at], "o", ms=10, mfc="none", color=colour(number))
     sizes = next(iter(curves.values()))[1].sizes
-    axis.axhline(scan.chance, color="black", ls=":", lw=0.8, label="Chance")
+    axis.axhline(scan.chance, color="black", ls=":", lw=0.8)
+    axis.text(0.99, scan.chance, "Chance", transform=axis.get_yaxis_transform(), ha="right", va="bottom", fontsize=7)
     axis.set(xscale="log", xlabel="Number of channels", ylabel=METRIC_NAMES[scan.metric])
     ticks = [size for size, above in zip(sizes, [*sizes[1:], np.inf], strict=True) if above > 1.2 * size]
     axis.set_xticks(ticks, map(str, ticks))
