@@ -77,8 +77,8 @@ class Scorer:
         total, subjects = np.zeros((1, 1)), {}
         for subject, found in evidence.items():
             permuted = self._permuted(subject, found)
-            total, subjects[subject] = total + permuted, permuted[0].copy()
-        group = total / len(evidence)
+            total, subjects[subject] = total + permuted, permuted[0].round(12)
+        group = (total / len(evidence)).round(12)
         centre = group[1:].mean(0)
         group[1:] = centre + np.sqrt(inflation or self.inflation) * (group[1:] - centre)
         return Scores(subjects, group)
