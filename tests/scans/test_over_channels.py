@@ -67,16 +67,17 @@ def test_a_new_subject_has_no_say_and_an_interpolated_electrode_is_no_candidate(
     assert set(run.chosen_channels["channel"]) == set(run.searchlight["channel"]) == set(CAP) - {"Cz"}
 
 
-def test_an_electrode_that_only_cancels_noise_comes_second(train, tmp_path):
-    keys = study(tmp_path / "data", (0, 0))
+def test_a_second_source_comes_before_a_near_copy_of_the_first(train, tmp_path):
+    keys = study(tmp_path / "data", ())
     for run in (1, 2):
-        raw = recording(run, 3)
-        noise = 3e-5 * np.random.default_rng(run).standard_normal(raw.n_times)
-        signal = raw.get_data() + np.outer(np.isin(CAP, ["C3", "Pz"]), noise)
-        raw = mne.io.RawArray(signal, raw.info, verbose="error").set_annotations(raw.annotations)
+        first, second = recording(run, 3), recording(run, 2, electrode="C4")  # the same noise and labels
+        signal, rng = first.get_data(), np.random.default_rng(run)
+        signal[CAP.index("C4")] = np.roll(second.get_data("C4")[0], 2)  # a quarter of a cycle later
+        signal[CAP.index("CP3")] = signal[CAP.index("C3")] + 1e-6 * rng.standard_normal(first.n_times)
+        raw = mne.io.RawArray(signal, first.info, verbose="error").set_annotations(first.annotations)
         save(raw, tmp_path / f"data/s1/r{run}_raw.fif")
     run = eegbench.load_run(train(*words(keys, scan="channels", scan__sizes="[2]", scan__searchlight="false")))
-    assert run.chosen_channels["channel"].tolist() == ["C3", "Pz"] * 2
+    assert run.chosen_channels["channel"].replace("CP3", "C3").tolist() == ["C3", "C4"] * 2
 
 
 def test_a_continuous_target(train, tmp_path):
