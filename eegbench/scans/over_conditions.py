@@ -126,7 +126,7 @@ class OverConditions:
         setup, metric = self._setup, self._setup.design.metric
         design = Design(setup.cohort, [fit for probe in self.probes for fit, _ in probe.fits])
         scorer, obstacles = Scorer(design, setup.seed), design.obstacles()
-        found = {pair: self._of_cell(evidence, *pair) for pair in product(self._names, repeat=2)}
+        found = {pair: self._of_cell(evidence, *pair) for pair in product(self._names, self._names)}
         # No test trial of a transfer has trained a decoder of that cell, so its luck is not widened.
         scores = {
             (train, test): scorer.scores(of_cell, None if train == test else 1.0)

@@ -114,7 +114,7 @@ class OverTime:
             for subject, values in scores.subjects.items()
         )
         group = cells.assign(metric=design.metric, value=scores.mean, chance=scores.chance)
-        found, first_clear = [], None
+        found, first_clear = list[TimeCluster](), None
         if not design.obstacles():
             found, group = self._clusters(scores.group, group)
             is_clear = p_values(scores.group[:, on_diagonal])[1] <= ALPHA

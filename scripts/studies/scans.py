@@ -90,7 +90,8 @@ def null_study(data: Path, home: Path, seed: int, scans: Sequence[str]) -> dict[
         found["a cluster, on the diagonal or in the matrix"] = bool(scan.time.clusters)
     if "channels" in scans:
         scanned = train(home, "null", [*keys, "scan=channels", "scan.sizes=[2]", "scan.searchlight=false"])
-        assert (scan := scanned.record.scan) and scan.channels
+        scan = scanned.record.scan
+        assert scan and scan.channels
         found["score of the best 2"] = scan.channels.curve.scores[0]
         found["score of the group's best 2"] = (
             scan.channels.group_curve.scores[0] if scan.channels.group_curve else None
@@ -121,7 +122,8 @@ def null(data: Path, home: Path, n_studies: int, scans: Sequence[str]) -> None:
 
 def _windows(run: RunFolder) -> tuple[np.ndarray, Trials]:
     """The scan's windows of its one subject as (trials, channels, samples, windows): MNE slides along the last axis."""
-    assert run.record.scan and (scan := run.record.scan.time)
+    scan = run.record.scan and run.record.scan.time
+    assert scan
     stored = map(Trials.load, (path.parent for path in check_config(run.config).store.root.glob("trials/*/info.json")))
     trials = next(trials for trials in stored if trials.info.content in run.record.data_hashes.values())
     x, samples = np.array(list(trials.signals), float), trials.info.layout.samples

@@ -161,7 +161,7 @@ def _matrix_of_conditions(axis: Any, tests: pd.DataFrame, conditions: ConditionS
         if cell.get("p_difference_fdr", 1.0) <= ALPHA:
             marks += "▼" if cell["difference"] < 0 else "▲"
         text = f"{cell['value']:.2f}\n{marks}".strip() if len(names) <= _MOST_CELLS_WITH_TEXT else marks[:1]
-        shade = "white" if abs(scale.norm(cell["value"]) - 0.5) > 0.3 else "black"
+        shade = "white" if abs(cell["value"] - scan.chance) > 0.3 * np.ptp(scale.get_clim()) else "black"
         place = names.index(cell["test"]), names.index(cell["train"])
         axis.text(*place, text, ha="center", va="center", color=shade, fontsize=min(9, 40 / len(names)))
     labels = [textwrap.shorten(name, 24, placeholder="…") if " " in name else name[:24] for name in names]
