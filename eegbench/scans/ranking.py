@@ -24,6 +24,8 @@ _BAND_EDGES = (_SLOW, 8.0, 14.0, 32.0, 70.0, 200.0)
 _MOST_WINDOWS, _MOST_VALUES = 1000, 100_000_000  # of one subject, and of all together
 _WINDOW_FOR_TARGETS = 0.5  # seconds
 _ODDS_AGAINST = 1.0  # the log odds that a feature tells nothing; they keep many weak ones from outvoting a clear one
+# Regressing out a strong source leaves its echo in every channel. So what a channel tells by itself counts too.
+_WORTH_ALONE = 0.5
 
 
 class _Residuals:
@@ -102,9 +104,11 @@ def rank_channels(
 ) -> list[str]:
     """The best `n_wanted` of `names`, in the order in which they were added. The evidence of all subjects adds up."""
     subjects = [_Subject(cohort[part.subject], part, names, _MOST_VALUES // len(parts)) for part in parts]
-    chosen: list[int] = []
+    chosen, alone = list[int](), np.zeros(len(names))
     while len(chosen) < n_wanted:
         evidence = sum((subject.evidence() for subject in subjects), np.zeros(len(names)))
+        alone = alone if chosen else evidence
+        evidence = evidence + _WORTH_ALONE * alone
         evidence[chosen] = -np.inf
         chosen.append(int(evidence.argmax()))
         for band in (band for subject in subjects for band in subject.bands):
