@@ -69,6 +69,11 @@ def plan_scan(study: Study, cohort: Cohort, plan: Plan, workers: Workers) -> Pla
     scan: PlannedScan
     if study.scan.name == "none":
         return None
+    if study.strategy.adapt == "supervised":
+        raise UserError(
+            "With strategy.adapt=supervised a decoder would learn from the very trials that a scan holds apart. "
+            "Use strategy.adapt=online or none."
+        )
     if study.scan.name == "time":
         scan = OverTime(setup)
     elif study.scan.name == "conditions":

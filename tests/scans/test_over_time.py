@@ -130,6 +130,7 @@ def test_mnes_clusters_are_judged_by_the_given_permutations():
         ("scan.window=2.5", "only one window"),
         ("scan.stride=0.001", "over the limit of 150"),
         ("scan.window=0.1", "too short for the model"),
+        ("strategy.adapt=supervised", "Use strategy.adapt=online or none"),
         ("scan.window=-1", "scan.window=-1 is not valid"),
     ],
 )
