@@ -33,6 +33,7 @@ def test_a_burst_is_found_in_its_second_with_one_subject(train, tmp_path):
     assert 0.25 <= along[0] <= 0.75 and 1.25 <= along[1] <= 1.75
     assert found.onset is None and found.smear_before == pytest.approx(found.smear_after, abs=0.011)
     assert found.smear_before > 0.05 and "No onset is claimed" in train.printed.out
+    assert "11 windows of 0.5 s, 0.25 s apart, centred from -0.25 to 2.25 s" in (run.path / "methods.txt").read_text()
     assert run.figures["scan_time"].pdf.exists() and run.scan_channels is None
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from eegbench.report.methods import analyses, data, evaluation, models, steps, training
+from eegbench.report.methods import analyses, data, evaluation, models, scans, steps, training
 from eegbench.report.methods.phrasing import Keys, Paragraph, said, sentence
 from eegbench.report.methods.references import Reference, cited_in, rendered, with_authors_and_years
 from eegbench.report.page import Item, Section
@@ -99,6 +99,7 @@ def methods_of(run: RunFolder) -> Methods:
         paragraph("Confounds", analyses.audit(run, group("audit"))),
         paragraph("Explanations", analyses.explanations(run, group("explain"))),
         paragraph("Live evaluation", analyses.replay(run, group("live"))),
+        paragraph("Scan", scans.scan(run, group("scan"))),
         paragraph("Caveats", _paper(group("paper")), map(said, run.record.caveats)),
         paragraph("Software", analyses.software(run, config)),
     ]
