@@ -60,10 +60,10 @@ def _of_time(time: TimeScan, options: Keys, continuous: bool, is_tested: bool) -
 
 def _of_channels(channels: ChannelScan, is_tested: bool) -> Iterator[str]:
     yield (
-        f"The decoder was trained again on sets of {said(channels.curve.sizes[:-1])} channels, which each fold chose by "
-        "forward selection on its training trials. At each turn the chosen channels were regressed out of the others. "
-        "The next was the one whose residual band power, correlations with the chosen ones and slow amplitudes went "
-        "best with the labels; the same evidence before the regression counted half."
+        f"The decoder was trained again on sets of {said(channels.curve.sizes[:-1])} channels, which each fold chose "
+        "by forward selection on its training trials. At each turn the chosen channels were regressed out of the "
+        "others. The next was the one whose residual band power, correlations with the chosen ones and slow amplitudes "
+        "went best with the labels; the same evidence before the regression counted half."
     )
     if channels.group_curve:
         yield "One set for the group was chosen likewise in each fold, from all subjects' training trials."
@@ -82,7 +82,7 @@ def _of_conditions(run: RunFolder, conditions: ConditionScan, is_tested: bool) -
     by, name = conditions.by, conditions.split["name"]
     folds = "the same folds served all cells" if name == run.config["split"]["name"] else _FOLDS[name]
     sizes = joined(map(str, sorted(set(conditions.n_train.values()))), "or")
-    drawn = "the earliest ones" if run.record.continuous else "drawn at random, with each class's number the same"
+    drawn = "the earliest ones" if run.record.continuous else "drawn at random within each class"
     yield (
         f"A decoder was trained in each {by} ({said(conditions.names)}) and tested in each; {folds}. All cells of a "
         f"subject had the same number of training trials ({sizes}), {drawn}."
