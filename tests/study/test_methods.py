@@ -201,7 +201,7 @@ def test_every_key_of_a_group_changes_the_text(run, name):
     kind, changes = GROUPS[name]
     everything = {
         "strategy": "tl_ws",
-        "audit": AuditResult(flags=[], controls={"eyes": ControlResult()}),
+        "audit": AuditResult(flags=[], controls={"eyes": ControlResult(p=0.5)}),
         "explain": ExplainResult(methods=list(METHODS), meaningful={}),
         "live": LiveResult(detection_p=0.1),
         "baseline": type("Result", (), {"skipped": "", "is_the_decoder": False, "model": "ridge", "other_readers": []}),

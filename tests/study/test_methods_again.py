@@ -11,7 +11,8 @@ from tests.helpers import predictions
 
 RECIPE = ["experiment=recommended", "dataset.subjects=[1,2]", "strategy=tl_ws"]
 RECIPE_FROM_ITS_TEXT = {
-    "2 subjects (1 and 2) of PhysioNet's EEG Motor Movement/Imagery data set": ["dataset.subjects=[1,2]"],
+    "We used PhysioNet's EEG Motor Movement/Imagery data set": [],
+    "We analysed 2 subjects (1 and 2).": ["dataset.subjects=[1,2]"],
     "The trials came from runs 4, 8 and 12.": ["dataset.runs=[4,8,12]"],
     "left (event T1) and right (event T2)": ["dataset.classes={left:T1,right:T2}"],
     "Each trial ran from 0.5 to 3.5 s": ["dataset.tmin=0.5", "dataset.tmax=3.5"],

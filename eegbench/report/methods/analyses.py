@@ -98,7 +98,7 @@ _SPELLED = {
 
 def tests_over_subjects(tests: pd.DataFrame | None) -> str:
     """The tests that stats.csv holds, and their correction."""
-    if tests is None or tests.empty:
+    if tests is None or not (tests["n"] > 1).any():
         return ""
     used = [citing(TESTS[name]) if name in TESTS else said(name) for name in sorted(set(tests["test"]), reverse=True)]
     return sentence("Tests over subjects counted each subject once, and used", used) + citing(
@@ -161,15 +161,16 @@ def audit(run: RunFolder, options: Keys) -> Iterator[str]:
     """The confounds that were looked for, and those that could not be."""
     result = run.record.audit
     ran = {name: control for name, control in result.controls.items() if not control.skipped}
+    options.pass_over("permutations")
     if not options["enabled"] or not result.controls:
-        options.pass_over("permutations")
         yield "No audit of confounds was made."
         return
     yield sentence("An audit asked whether the result rested on", _controls(ran))
-    yield options.fill(
-        "Where a confound has a signal of its own, simple readers tried to tell the labels from it on the same splits, "
-        "and were tested against {permutations} permutations with Bonferroni's correction."
-    )
+    if any(control.p is not None for control in ran.values()):
+        yield options.fill(
+            "Where a confound has a signal of its own, simple readers tried to tell the labels from it on the same "
+            "splits, and were tested against {permutations} permutations with Bonferroni's correction."
+        )
     if any(control.decoder_without is not None for control in ran.values()):
         yield (
             "To see whether the decoder relied on such a signal, it was scored again with that signal replaced or "

@@ -177,7 +177,8 @@ def sessions_and_runs(places: Places) -> str:
 def recordings(run: RunFolder, dataset: Keys) -> Iterator[str]:
     """The data set, the subjects and runs that were taken, and how the files were read."""
     record, design = run.record, run.record.design
-    yield from _source(dataset, "We analysed", list(record.n_trials), run.simulated)
+    yield from _source(dataset, "We used", run.simulated)
+    yield f"We analysed {_subjects(list(record.n_trials))}."
     chosen = _chosen_runs(dataset)
     if design:
         yield f"The trials came from {sessions_and_runs(design.runs)}."
@@ -189,13 +190,17 @@ def recordings(run: RunFolder, dataset: Keys) -> Iterator[str]:
     yield from dataset.phrases(_CHANNELS)
 
 
-def _source(dataset: Keys, opening: str, subjects: list[str], simulated: bool) -> Iterator[str]:
+def _subjects(names: list[str]) -> str:
+    return f"{count(len(names), 'subject')} ({numbered(names)})"
+
+
+def _source(dataset: Keys, opening: str, simulated: bool) -> Iterator[str]:
     dataset.pass_over("root", "subjects", "usual_classes")  # the subjects and classes are named as they came out
     module, _, kind = str(dataset["_target_"]).rpartition(".")
     is_built_in = module.startswith("eegbench.") and kind in SOURCES
     unknown = f"the {'simulated ' if simulated else ''}data set {{name}}, read by {{_target_}}"
     source = dataset.fill(SOURCES[kind] if is_built_in else unknown)
-    yield f"{opening} {count(len(subjects), 'subject')} ({numbered(subjects)}) of {source}."
+    yield f"{opening} {source}."
     if is_built_in and kind == "PhysionetMI":
         yield _PHYSIONET_RUNS
     if paper := _PAPER_OF_THE_SET.get(str(dataset.peek("code"))):
@@ -213,13 +218,14 @@ def _chosen_runs(dataset: Keys) -> str:
 
 def borrowed_set(borrowed: BorrowedSet, dataset: Keys) -> Iterator[str]:
     """One data set of `strategy.pretrain_on`, and how it was matched to the run's own."""
-    yield from _source(dataset, "The decoder was pretrained on", borrowed.subjects, borrowed.simulated)
+    yield from _source(dataset, "The decoder was pretrained on", borrowed.simulated)
     yield from _conditions(dataset)
     yield _chosen_runs(dataset)
     yield from dataset.phrases(_CHANNELS)
     dataset.pass_over("tmin", "tmax")
     start, stop = map(said, borrowed.window)
-    yield f"It gave {borrowed.n_trials:,} trials from {start} to {stop} s, recorded at {borrowed.sfreq:g} Hz."
+    yield f"It gave {borrowed.n_trials:,} trials of {_subjects(borrowed.subjects)}."
+    yield f"They ran from {start} to {stop} s, and had been recorded at {borrowed.sfreq:g} Hz."
     yield dataset.phrase("classes", "Its classes had these events: {}.")
     yield from _timing_of_events(dataset)
     yield from dataset.phrases(_TRIALS)
@@ -243,7 +249,8 @@ def trials(run: RunFolder, dataset: Keys) -> Iterator[str]:
     yield from _conditions(dataset)
     fewest, most = min(record.n_trials.values()), max(record.n_trials.values())
     each = f"{fewest} to {most}" if fewest < most else most
-    yield f"There were {sum(record.n_trials.values()):,} trials ({each} for each subject)."
+    by_subject = f" ({each} for each subject)" if len(record.n_trials) > 1 else ""
+    yield f"There were {sum(record.n_trials.values()):,} trials{by_subject}."
     if record.design and (counts := record.design.conditions):
         pooled = " The main analysis pooled the conditions." if len(counts) > 1 else ""
         yield f"By condition they were {said(counts)}.{pooled}"
