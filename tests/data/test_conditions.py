@@ -4,7 +4,9 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from eegbench.api.arrays import Arrays, as_files
 from eegbench.data.conditions import condition_names
 from eegbench.data.simulators.envelopes import SimEnvelopes
 from eegbench.data.sources.bids import Bids
@@ -201,3 +203,11 @@ def test_a_run_writes_the_conditions_and_scores_as_without_them(train):
     assert named.pop("condition").tolist() == plain["run"].map({"1": "no", "2": "1.10"}).tolist()
     pd.testing.assert_frame_equal(named, plain)
     assert "no trials of the condition b" in train.refused("dataset.conditions={a:[1],b:[3]}")
+
+
+def test_the_metadata_of_arrays_in_memory_give_conditions(tmp_path):
+    signal = np.random.default_rng(0).normal(0, 5, (12, 4, 128))
+    data = Arrays(signal, EVENTS, 128, CHANNELS, metadata={"pace": PLANTED, "run": [1] * 6 + [2] * 6})
+    keys = yaml.safe_load(as_files(data, tmp_path).read_text())
+    del keys["defaults"]
+    assert trials_of(Files(**keys, condition_column="pace")).conditions.tolist() == PLANTED.tolist()

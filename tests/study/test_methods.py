@@ -29,6 +29,7 @@ from eegbench.report.methods.references import references
 from eegbench.report.methods.steps import step_sentence
 from eegbench.results.run_folder import RunFolder
 from eegbench.results.summary import AuditResult, ControlResult, ExplainResult, LiveResult
+from eegbench.scans.options import Scan
 from eegbench.settings import CONF, PACKAGE, locate, read_choice
 from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
@@ -221,6 +222,10 @@ def test_every_split_and_its_keys_change_the_text(run):
         assert unstated(options, texts_with(run, "split", [base], [{"design": None}])) == set(), HOW_TO_MEND
         texts.add(text_of(run, {"split": base}))
     assert len(texts) == len(SPLITS) and not any("were split by" in text for text in texts)
+
+
+def test_no_key_of_a_scan_is_unknown_to_the_text(run):
+    assert FURTHER_SETTINGS not in text_of(run, {"scan": dict.fromkeys(Scan.model_fields, 1)})
 
 
 def test_every_control_and_explanation_has_its_words():

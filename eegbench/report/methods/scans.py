@@ -7,13 +7,14 @@ from eegbench.report.methods.references import citing
 from eegbench.results.run_folder import RunFolder
 from eegbench.results.summary import ChannelScan, ConditionScan, TimeScan
 
+_AS_THEY_CAME_OUT = ("name", "window", "stride", "generalise", "sizes", "keep", "searchlight", "neighbours", "by")
 _FOLDS = {"by_run": "each run was held out in turn", "kfold": "the trials were split into five folds"}
 
 
 def scan(run: RunFolder, options: Keys) -> Iterator[str]:
     """The summary has the values that the config leaves to the trials."""
     result, continuous = run.record.scan, run.record.continuous
-    options.pass_over()
+    options.pass_over(*_AS_THEY_CAME_OUT, "max_lag")
     if result is None or result.skipped:
         return
     is_tested = not result.obstacles
@@ -37,7 +38,7 @@ def _of_time(time: TimeScan, options: Keys, continuous: bool, is_tested: bool) -
         where = options.fill("centred up to {max_lag} s before and after the movement that they predicted")
     else:
         where = f"centred from {said(time.times[0])} to {said(time.times[-1])} s after the event"
-    tested = "every window" if time.has_matrix else "its own window"
+    tested = citing("every window, for temporal generalisation [@king2014]") if time.has_matrix else "its own window"
     yield f"The decoder was trained again, on the same folds, in {windows}, {where}. Each was tested in {tested}."
     yield (
         f"The filters left 95% of their absolute impulse response between {said(time.smear_before)} s before and "
@@ -49,7 +50,7 @@ def _of_time(time: TimeScan, options: Keys, continuous: bool, is_tested: bool) -
         )
         yield citing(
             "Clusters of neighbouring windows with z > 1.645 were tested by their sum of z, with the cluster "
-            f"permutation test of MNE-Python [@gramfort2013].{doubled}"
+            f"permutation test [@maris2007] of MNE-Python.{doubled}"
         )
     if time.onset is not None:
         yield citing(
