@@ -17,6 +17,7 @@ from eegbench.launch.composing import given_keys, in_sweep, plain_config, sweep_
 from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.hydra_start import launch
 from eegbench.launch.jobs import FinishedRun, job_label
+from eegbench.launch.pretrain_sets import write_out_pretrain_sets
 from eegbench.results.summary import read_summary
 from eegbench.tracking import logger, logger_process
 from eegbench.trust.calls import model_calls, source_calls
@@ -57,6 +58,7 @@ def _note_as_own(settings: dict[str, Any]) -> None:
 
 
 def _run_once(config: DictConfig, known: Refusals | None = None) -> FinishedRun | timedelta:
+    write_out_pretrain_sets(config)
     settings = plain_config(config)
     check_plain_groups(settings)
     tracking = settings.get("tracking")

@@ -6,3 +6,5 @@ draws: 10
 unlabelled: false
 final: false
 adapt: none
+pretrain_on: []
+pretrain_classes: null

@@ -1,13 +1,14 @@
 """What duplicate trials do to a study: which test trials were trained on, and which files hold them."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from eegbench.data.trials import Trials
 from eegbench.protocol.design import Design, learned_from
 from eegbench.results.summary import ControlResult
 
@@ -27,13 +28,11 @@ def _copies_of(pairs: pd.DataFrame) -> dict[Trial, list[Trial]]:
     return {trial: group for group in groups.values() for trial in group}
 
 
-def with_files(pairs: pd.DataFrame, design: Design) -> pd.DataFrame:
+def with_files(pairs: pd.DataFrame, cohort: Mapping[str, Trials]) -> pd.DataFrame:
     """duplicates.csv"""
 
     def files(side: str) -> list[str]:
-        return [
-            design.cohort[s].file_of(t) for s, t in zip(pairs[f"{side}subject"], pairs[f"{side}trial"], strict=True)
-        ]
+        return [cohort[s].file_of(t) for s, t in zip(pairs[f"{side}subject"], pairs[f"{side}trial"], strict=True)]
 
     return pairs.assign(file=files(""), other_file=files("other_"))
 

@@ -5,7 +5,7 @@ then compared in full, by the agreement of their phases. Mains hum, a heartbeat 
 frequencies, moments or spatial components. Only a copy makes them alike at most of them.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
@@ -31,6 +31,7 @@ def _random_mixes(n_chans: int) -> np.ndarray:
 @dataclass(frozen=True)
 class Duplicates:
     cohort: Mapping[str, Trials]
+    asking: Collection[str] | None = None  # with these subjects, only their trials' copies among the others' are sought
 
     @cached_property
     def _first(self) -> Trials:
@@ -119,12 +120,14 @@ class Duplicates:
         time = clocks * 2**40 + table["at"].to_numpy()
         order = np.argsort(time, kind="stable")
         time, matrix, queries = time[order], matrix[order], np.flatnonzero(table["rank"].to_numpy()[order] < _N_QUERIES)
+        is_asking = table["subject"].isin(self.asking or ()).to_numpy()[order]
+        queries = queries[is_asking[queries]] if self.asking else queries
         near = np.searchsorted(time, [time[queries] - self._offsets[-1], time[queries] + self._offsets[-1] + 1]).T
         size = max(1, _SIMILARITIES_AT_ONCE // max(1, len(matrix)))
         for first in range(0, len(queries), size):
             chosen = queries[first : first + size]
             for query, row, (start, stop) in zip(chosen, matrix[chosen] @ matrix.T, near[first:], strict=False):
-                row[start:stop] = 0
+                row[start:stop] = row[is_asking] = 0
                 best = row.argmax()
                 if row[best] >= _ALIKE:
                     a, b = order[query], order[best]

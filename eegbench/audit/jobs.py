@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from eegbench.audit import precue
+from eegbench.audit.borrowed_copies import borrowed_copies
 from eegbench.audit.clocks import SubjectClocks
 from eegbench.audit.control import Cap, Control
 from eegbench.audit.control_plan import plan_controls
@@ -22,7 +23,7 @@ from eegbench.data.tasks import ClassTask
 from eegbench.data.trials import Trials
 from eegbench.fitting.entry import FitEntry
 from eegbench.protocol.design import learned_from
-from eegbench.protocol.fit import Fit
+from eegbench.protocol.fit import Fit, Part
 from eegbench.runtime.jobs import Job, table_job
 from eegbench.stats.metrics import BALANCED_ACCURACY
 
@@ -33,6 +34,13 @@ def _save_contrasts(entry: Path, fit: FitEntry, controls: Sequence[Control], len
 
 def _duplicates(entries: dict[str, Path]) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "duplicates", Duplicates({subject: Trials.load(entry) for subject, entry in entries.items()}).pairs()
+
+
+def _for_plain_readers(fit: Fit) -> Fit:
+    """An artefact that was learned from another data set can only score if it tells the class here too. So the readers
+    learn from this one, and where the decoder saw none of its labels, from the trials that the split would train on.
+    """
+    return replace(fit.at_home(), train=fit.train or (Part(fit.subject, fit.tests[0].unlabelled),))
 
 
 @dataclass(frozen=True)
@@ -127,15 +135,23 @@ class AuditJobs:
     def for_duplicates(self) -> Job:
         return table_job(self.inputs.store, "Auditing for duplicates", partial(_duplicates, self.inputs.cohort.entries))
 
+    def for_borrowed_copies(self) -> Iterator[Job]:
+        """A job that looks for the run's trials in the borrowed data sets, if there are any."""
+        inputs, lenders = self.inputs, self.inputs.recipe.lenders
+        if lenders:
+            work = partial(borrowed_copies, inputs.cohort.entries, lenders.entries)
+            yield table_job(inputs.store, "Auditing the borrowed data sets for copies", work)
+
     def for_fits(self) -> Iterator[Job]:
         """The controls' plain readers, on each fit's training and test trials."""
         inputs, before_cue = self.inputs, self._before_cue[0]
-        for fit, entry, parent in inputs.fits:
+        for planned, entry, parent in inputs.fits:
+            fit = _for_plain_readers(planned)
             subjects = [*fit.subjects, *(fit.parent.subjects if fit.parent else ())]
             work = FitAudit(
                 fit=fit,
                 entry=entry,
-                parent=FitEntry(parent) if parent else None,
+                parent=FitEntry(parent) if parent and fit.parent else None,
                 entries={subject: inputs.cohort.entries[subject] for subject in subjects},
                 precue_entries={subject: before_cue[subject] for subject in subjects if subject in before_cue},
                 controls=[control for control in self._ready(fit.subject) if control.has_plain_reader],

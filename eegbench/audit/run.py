@@ -13,6 +13,7 @@ from eegbench.audit.flags import flags_of, judge
 from eegbench.audit.inputs import AuditInputs
 from eegbench.audit.jobs import AuditJobs
 from eegbench.audit.leaks import LeakCheck
+from eegbench.fitting.sizing import with_lenders
 from eegbench.results.summary import AuditResult, ControlResult
 from eegbench.runtime.jobs import run_table_jobs
 
@@ -30,9 +31,9 @@ def run_audit(inputs: AuditInputs, chance: float | None) -> Audited:
     design, jobs, leaks = inputs.design, AuditJobs(inputs), LeakCheck(inputs)
     if chance is None:
         chance = 0.0 if design.continuous else 1 / len(inputs.cohort.first.info.task.outputs)
-    search_for_copies = jobs.for_duplicates()
+    searches_for_copies = [jobs.for_duplicates(), *jobs.for_borrowed_copies()]
     found, outcome = run_table_jobs(
-        [search_for_copies, *jobs.for_subjects(leaks.sealed), *jobs.for_fits()], inputs.workers, "Auditing"
+        [*searches_for_copies, *jobs.for_subjects(leaks.sealed), *jobs.for_fits()], inputs.workers, "Auditing"
     )
     failures = list(outcome.failed.values())
 
@@ -56,8 +57,10 @@ def run_audit(inputs: AuditInputs, chance: float | None) -> Audited:
         tables["sources"] = sources
 
     copies = ControlResult(skipped=JOBS_FAILED)
-    if search_for_copies.entry not in outcome.failed:
-        pairs = with_files(found.get("duplicates", pd.DataFrame(columns=COLUMNS)), design)
+    if not any(search.entry in outcome.failed for search in searches_for_copies):
+        pairs = with_files(
+            found.get("duplicates", pd.DataFrame(columns=COLUMNS)), with_lenders(inputs.cohort, inputs.recipe)
+        )
         copies = judge_copies(pairs, design)
         if len(pairs):
             tables["duplicates"] = pairs

@@ -10,6 +10,7 @@ _BY_GROUP = {
         r"derived\..+\.(velocity|speed|distance|envelope)"
     ),
     "preprocess": r"steps\.\d+\.(channels|drop|clean_event|right|left|up|down|blink|rest)",
+    "strategy": "pretrain_classes",
     "split": "test_sessions test_runs",
     "live": "idle_class rest_events",
     "explain": "merge_targets",
@@ -27,6 +28,7 @@ def is_name(key: str, word: str) -> bool:
 
     `null` unsets a key, but is a name inside its list or mapping.
     """
+    key = re.sub(r"^strategy\.pretrain_on\.\d+\.", "dataset.", key)  # each entry is such a group
     found = re.fullmatch(rf"({_NAMES})(?P<inside>\..*)?", key)
     if not found or not word or PLAIN_INTEGER.fullmatch(word):
         return False

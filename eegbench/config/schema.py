@@ -92,6 +92,7 @@ class Study:
     sweep: str = ""  # the name of the sweep that it is a job of
     label: str = ""  # what sets it apart, in the words that the user typed
     scan: Scan = field(default_factory=Scan)
+    pretrain_on: tuple[Source, ...] = ()
 
     @property
     def store(self) -> Store:
@@ -119,12 +120,20 @@ def check_config(config: Mapping[str, Any], sweep: str = "", label: str = "") ->
     steps = parse_steps(parse(_Preprocess, top.preprocess, "preprocess").steps)
     if isinstance(source, LabelledSource) and source.onset and source.onset.event:
         steps = with_baseline_of_first_event(steps)
+    strategy = parse(Strategy, top.strategy, "strategy")
+    if sweep and strategy.pretrain_on and not strategy.shares_decoders:  # as in -m strategy=ws,tl_ws
+        alone: Group = {"pretrain_on": [], "pretrain_classes": None}
+        strategy, config = (
+            parse(Strategy, top.strategy | alone, "strategy"),
+            {**config, "strategy": top.strategy | alone},
+        )
     study = Study(
         source=source,
         pipeline=Pipeline.of(steps),
         model_name=model_name,
         model=model,
-        strategy=parse(Strategy, top.strategy, "strategy"),
+        strategy=strategy,
+        pretrain_on=tuple(map(_borrowed_source, strategy.pretrain_on)),
         split=_split(top.split),
         sampling=parse(Sampling, sampling, "sampling"),
         training=parse(Training, top.training, "training"),
@@ -156,6 +165,35 @@ def _model(group: Group) -> tuple[str, ModelSpec]:
     return name, ModelSpec(target=target, options=options).checked()
 
 
+def _borrowed_source(group: Group) -> Source:
+    name = group.get("name", "an entry")
+    try:
+        source = source_of(group)
+        is_continuous = source.task().continuous
+    except UserError as error:
+        raise UserError(f"strategy.pretrain_on, in {name}: {error}") from None
+    if is_continuous or not isinstance(source, LabelledSource):
+        raise UserError(f"strategy.pretrain_on is for classes, and {name} has continuous targets. Leave it out.")
+    if not source.same_channels:
+        raise UserError(f"strategy.pretrain_on matches electrodes, but in {name} same_channels is false. Leave it out.")
+    return source
+
+
+def _check_pretraining(study: Study) -> None:
+    strategy = study.strategy
+    if not study.pretrain_on:
+        if strategy.name == "pretrained" or strategy.pretrain_classes:
+            needs = "strategy=pretrained" if strategy.name == "pretrained" else "strategy.pretrain_classes"
+            raise UserError(f"{needs} needs data sets to learn from, as in 'strategy.pretrain_on=[physionet_mi]'.")
+    elif not strategy.shares_decoders:
+        raise UserError(
+            f"strategy={strategy.name} trains on a subject's own trials alone, so strategy.pretrain_on would have no "
+            "effect. Use strategy=tl_ws, loso or pretrained."
+        )
+    elif study.source.task().continuous:
+        raise UserError(f"strategy.pretrain_on is for classes, and {study.source.name} has continuous targets.")
+
+
 def _split(group: Group) -> Split:
     name = str(group.get("name"))
     if name not in SPLITS:
@@ -179,7 +217,8 @@ def _check_together(study: Study) -> None:
             raise UserError("Continuous targets have no accuracy. Set training.monitor=loss.")
     else:
         study.live.idle_label(study.source.task().outputs)
-    if strategy.name in ("loso", "tl_ws") and not study.source.same_channels:
+    _check_pretraining(study)
+    if strategy.shares_decoders and not study.source.same_channels:
         raise UserError(f"strategy={strategy.name} needs the same electrodes, but dataset.same_channels is false.")
     if strategy.name == "kfold" and study.split.name != "kfold":
         raise UserError(f"strategy=kfold is ws with split=kfold. For split={study.split.name}, use strategy=ws.")
@@ -187,10 +226,10 @@ def _check_together(study: Study) -> None:
         raise UserError("training.two_phase needs validation trials. Set training.validation above 0.")
     steps = adapts_to_subject(study.pipeline.in_fits)
     steps = [step for step in steps if step != "align" or strategy.adapt == "none"]
-    if strategy.name == "loso" and not strategy.unlabelled and steps:
+    if strategy.name in ("loso", "pretrained") and not strategy.sees_unlabelled and steps:
         other_way = " Or set strategy.adapt=online." if steps == ["align"] else ""
         raise UserError(
-            f"The step {steps[0]} learns from each subject's own trials, and loso has none of the held-out "
+            f"The step {steps[0]} learns from each subject's own trials, and {strategy.name} has none of the held-out "
             "subject. Set strategy.unlabelled=true to let it see that subject's training trials, without labels."
             + other_way
         )

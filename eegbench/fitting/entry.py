@@ -25,6 +25,18 @@ class HeldOutRecord(Settings):
     confusion: list[list[int]] = []  # noqa: RUF012 (pydantic copies it)
 
 
+class ParentCheck(Settings):
+    """How a borrowed decoder did on the labelled training trials of a fit that was to start from it."""
+
+    n_trials: int
+    accuracy: float  # balanced
+    chance: float
+    correlation: float  # of its outputs with the classes
+    trust: float  # what that correlation is believed to be on further trials
+    is_dropped: bool
+    of_others: bool  # the trials are those of the data set's other subjects
+
+
 class FitRecord(Settings):
     tests: list[HeldOutRecord]
     validation: list[Score]
@@ -34,6 +46,7 @@ class FitRecord(Settings):
     train_seconds: float
     removed: dict[str, list[Removed]]
     choices: list[Choice] = []  # noqa: RUF012 (pydantic copies it)
+    check: ParentCheck | None = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import importlib.metadata
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache, partial
 
 from eegbench.fitting.one_fit import run_fit
@@ -30,6 +30,12 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, 
     recipes = {subject: recipe.for_trials(trials.info.layout) for subject, trials in cohort.items()}
     by_layout = cache(lambda layout: _settings_key(recipe.for_trials(layout), store))
     settings = {subject: by_layout(trials.info.layout) for subject, trials in cohort.items()}
+    entries, contents = dict(cohort.entries), {subject: trials.info.content for subject, trials in cohort.items()}
+    if recipe.lenders:  # their trials have the layout that all of the run's subjects share
+        entries, contents = entries | recipe.lenders.entries, contents | recipe.lenders.contents
+        pretraining = replace(next(iter(recipes.values())), learns_labels=False)  # it has no test trials
+        recipes |= dict.fromkeys(recipe.lenders.entries, pretraining)
+        settings |= dict.fromkeys(recipe.lenders.entries, _settings_key(pretraining, store))
     parents: dict[int, Job] = {}
 
     def job_of(fit: Fit) -> Job:
@@ -37,10 +43,10 @@ def fit_jobs(plan: Sequence[Fit], recipe: Recipe, cohort: Cohort, store: Store, 
         if fit.parent is not None:
             parent = parents.get(id(fit.parent)) or parents.setdefault(id(fit.parent), job_of(fit.parent))
         identity = [getattr(fit, field.name) for field in fields(fit) if field.name != "parent"]
-        contents = [cohort[subject].info.content for subject in fit.subjects]
-        key = digest(settings[fit.subject], identity, contents, parent and parent.entry.name)
-        entries = {subject: cohort.entries[subject] for subject in fit.subjects}
-        fill = partial(run_fit, fit, recipes[fit.subject], entries, parent.entry if parent else None, store, key)
+        seen = [contents[subject] for subject in fit.subjects]
+        key = digest(settings[fit.subject], identity, seen, parent and parent.entry.name)
+        of_fit = {subject: entries[subject] for subject in fit.subjects}
+        fill = partial(run_fit, fit, recipes[fit.subject], of_fit, parent.entry if parent else None, store, key)
         return Job(store.entry(kind, key), fit.label, fill, parent, recipe.n_bytes)
 
     return [job_of(fit) for fit in plan]

@@ -18,6 +18,7 @@ from eegbench.decoder import Decoder, save_decoder
 from eegbench.decoder.adaptation import DriftReference, relative
 from eegbench.decoder.decoder import DecoderInfo
 from eegbench.errors import UserError
+from eegbench.fitting.borrowing import centred_on, checked_start, for_unmet_subject
 from eegbench.fitting.entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.fitting.recipe import Recipe
 from eegbench.fitting.selecting import inner_fits, train_committee
@@ -30,8 +31,8 @@ from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.lag_windows import has_folds
 from eegbench.models.run_offsets import PRIOR_TRIALS
-from eegbench.preprocess.learning import Learner, adapts_to_subject, learn_steps
-from eegbench.protocol.fit import Fit, Part, pooled
+from eegbench.preprocess.learning import Learned, Learner, adapts_to_subject, learn_steps
+from eegbench.protocol.fit import PRETRAINING, Fit, Part, is_lender, pooled
 from eegbench.protocol.shuffling import shuffled
 from eegbench.runtime.process import worker_device
 from eegbench.stats.metrics import Score, confusion, score
@@ -46,6 +47,7 @@ from eegbench.training.inference import Predictions, interpret, model_outputs, r
 from eegbench.training.loop import Diverged, Trainer
 from eegbench.training.objective import TargetScale, class_weights
 from eegbench.training.options import Training
+from eegbench.training.whitening import mean_log, whitened
 
 
 def run_fit(
@@ -55,11 +57,21 @@ def run_fit(
     cohort = {subject: Trials.load(entry) for subject, entry in entries.items()}
     if fit.shuffle:
         seen = {part.subject: part.trials for part in pooled(fit.seen)}
-        cohort = {subject: shuffled(trials, fit.shuffle, seen.get(subject, ())) for subject, trials in cohort.items()}
+        cohort |= {
+            subject: shuffled(trials, fit.shuffle, seen.get(subject, ()))
+            for subject, trials in cohort.items()
+            if not is_lender(subject)  # the pretrained fit has their real labels too
+        }
     checkpoints = store.entry("checkpoints", key)
     stopwatch = Stopwatch(checkpoints / "seconds")
-    start = FitEntry(parent).decoder() if parent else None
-    fitting = _Fitting(fit, recipe, cohort, start, partial(learn_once, store), stopwatch)
+    learn = partial(learn_once, store)
+    fit, start, check = checked_start(fit, FitEntry(parent) if parent else None, recipe, cohort, learn)
+    trust = check.trust if check and fit.is_whitened else None
+    fitting = (
+        _Fitting(fit, recipe, cohort, start, learn, stopwatch, trust)
+        if fit.train
+        else _Untrained(fit, recipe, cohort, start, learn)
+    )
     history, best_epoch = fitting.train(checkpoints)
     seconds = stopwatch.seconds()
 
@@ -68,7 +80,7 @@ def run_fit(
     predictions = []
     for test in fit.tests:
         # One decoder serves all folds, unless a step adapts it to each fold's unlabelled trials.
-        adapted = bool(recipe.unlabelled and test.unlabelled and adapts_to_subject(recipe.steps))
+        adapted = bool(test.unlabelled) and _uses_unlabelled(fit, recipe)
         decoder = fitting.decoder(test.unlabelled if adapted else ())
         name = f"decoder-{test.fold}" if adapted else "decoder"
         if adapted or not tests:
@@ -90,8 +102,11 @@ def run_fit(
         best_epoch=best_epoch,
         n_parameters=count_parameters(fitting.model),
         train_seconds=seconds,
-        removed={subject: removed for subject, removed in fitting.learned.removed.items() if removed},
+        removed={
+            subject: steps for subject, steps in fitting.learned.removed.items() if steps and not is_lender(subject)
+        },
         choices=fitting.model.choices() if isinstance(fitting.model, Estimator) else [],
+        check=check,
     )
     entry.write(record)
     if fit.is_main:
@@ -106,6 +121,62 @@ def train_decoder(fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials]) -> tup
     return fitting.decoder(), history
 
 
+def train_for_tests(
+    fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None, learn: Learner
+) -> list[Decoder]:
+    """The decoder for each of the fit's tests, with nothing written. Training changes `parent`'s model."""
+    fitting = _Fitting(fit, recipe, cohort, parent, learn)
+    fitting.train(None)
+    return [fitting.decoder(test.unlabelled if _uses_unlabelled(fit, recipe) else ()) for test in fit.tests]
+
+
+def _uses_unlabelled(fit: Fit, recipe: Recipe) -> bool:
+    if fit.is_whitened:
+        return fit.whitens_on_unlabelled
+    return bool(recipe.unlabelled and adapts_to_subject(recipe.steps))
+
+
+def _decoder_info(fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials]) -> DecoderInfo:
+    info = cohort[fit.subject].info
+    subjects = [part.subject for part in fit.seen] or [fit.subject]  # a new file should be like those of the cap's lab
+    return DecoderInfo(
+        model=recipe.model,
+        shape=recipe.shape,
+        task=info.task,
+        sampling=recipe.sampling,
+        recorded=info.recorded,
+        steps=info.steps,
+        layout=recipe.layout,
+        trial_channels=info.layout.names,
+        reading=info.reading,
+        trained_on=tuple(dict.fromkeys(profile for subject in subjects for profile in cohort[subject].info.profiles)),
+    )
+
+
+class _Untrained:
+    """Stands in for `_Fitting` where a fit has no training trial. It brings its parent's decoder to the subject."""
+
+    def __init__(
+        self, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None, learn: Learner
+    ) -> None:
+        assert parent is not None
+        self.fit, self.recipe, self.trials, self.learn = fit, recipe, cohort[fit.subject], learn
+        self.info, self.model, self.learned = _decoder_info(fit, recipe, cohort), parent.model, Learned({}, {}, {})
+        self.validation: list[Score] = []
+        self._parent = replace(parent, info=self.info)
+
+    def train(self, checkpoints: Path | None) -> tuple[list[dict[str, float]], int]:
+        return [], 0
+
+    def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
+        if unlabelled:
+            decoder = centred_on(self._parent, self.fit, self.recipe, self.trials, unlabelled, self.learn)
+        else:
+            decoder = for_unmet_subject(self._parent, self.fit, self.recipe, self.trials, self.learn)
+        self.learned.mixes[self.fit.subject] = decoder.mix
+        return decoder.ready_to_learn(self.trials, unlabelled) if self.recipe.learns_labels else decoder
+
+
 class _Fitting:
     """Sees the fit's training and validation trials; test trials never come here."""
 
@@ -117,28 +188,18 @@ class _Fitting:
         parent: Decoder | None,
         learn: Learner,
         stopwatch: Stopwatch | None = None,
+        trust: float | None = None,
     ) -> None:
         self.fit, self.recipe, self.cohort, self.learn, self.stopwatch = fit, recipe, cohort, learn, stopwatch
         self.validation: list[Score] = []
-        self.gain = 1.0
-        info = cohort[fit.subject].info
-        self.info = DecoderInfo(
-            model=recipe.model,
-            shape=recipe.shape,
-            task=info.task,
-            sampling=recipe.sampling,
-            recorded=info.recorded,
-            steps=info.steps,
-            layout=recipe.layout,
-            trial_channels=info.layout.names,
-            reading=info.reading,
-            trained_on=tuple(
-                dict.fromkeys(profile for part in fit.seen for profile in cohort[part.subject].info.profiles)
-            ),
-        )
+        self.gain, self.trust = 1.0, trust
+        info, self.info = cohort[fit.subject].info, _decoder_info(fit, recipe, cohort)
+        self.steps = recipe.steps_before_whitening if fit.is_whitened else recipe.steps
         training = {part.subject: [cohort[part.subject].signals[t] for t in part.trials] for part in pooled(fit.seen)}
         # Weights that transfer expect the scaling that they were trained with.
-        self.learned = learn_steps(recipe.steps, info.layout, training, parent.learned if parent else None, learn)
+        self.learned = learn_steps(self.steps, info.layout, training, parent.learned if parent else None, learn)
+        if fit.is_whitened:
+            self.learned = self.learned._replace(mixes=self._whitened_mixes(training))
         self.centred: Centred | None = None
         if recipe.follows_drift:
             self.centred = centre_runs(self._examples(fit.seen), self.learned.mixes, fit.subject)
@@ -150,6 +211,16 @@ class _Fitting:
         self.model = parent.model if parent else recipe.model.build(recipe.shape)
         self.history: list[dict[str, float]] = []  # of an ensemble's first member, or a committee's last
         self.best_epoch = 0
+
+    def _whitened_mixes(self, training: Mapping[str, Sequence[np.ndarray]]) -> dict[str, np.ndarray]:
+        """Where the tested subject cannot be whitened by their own trials, neither is anyone else of their lab."""
+        fit, mixes = self.fit, self.learned.mixes
+        logs = {subject: mean_log(mixes[subject], trials) for subject, trials in training.items()}
+        if fit.subject not in logs and not fit.whitens_on_unlabelled and not self.recipe.follows_drift:
+            of_lab = [subject for subject in logs if not is_lender(subject)]
+            common: np.ndarray = np.mean([logs[subject] for subject in of_lab], axis=0)
+            logs |= dict.fromkeys(of_lab, common)
+        return {subject: whitened(mixes[subject], log) for subject, log in logs.items()}
 
     def _examples(self, parts: Sequence[Part]) -> Examples:
         shape, run_mixes = self.recipe.shape, self.centred.run_mixes if self.centred else None
@@ -232,7 +303,8 @@ class _Fitting:
     def _fit_in_one_go(self, model: Estimator, fit: Fit, augmenter: Augmenter) -> Predictions | None:
         def fit_on(parts: Sequence[Part]) -> None:
             options, follows = self.recipe.training, self.recipe.follows_drift
-            model.fit(training_set(self._examples(parts), fit, options, augmenter, self.scale, follows))
+            data = training_set(self._examples(parts), fit, options, augmenter, self.scale, follows)
+            model.fit(replace(data, is_pretraining=fit.strategy == PRETRAINING, trust=self.trust))
 
         unseen = None
         if fit.parent is not None:
@@ -313,7 +385,9 @@ class _Fitting:
         """A subject that the model has not met soon outweighs it."""
         if self.centred is None:
             return None
-        of_subject = [part for part in self.fit.seen if part.subject == self.fit.subject]
+        of_subject = [
+            part for part in self.fit.seen if part.subject == self.fit.subject and not is_lender(part.subject)
+        ]
         logits = np.zeros((1, self.recipe.shape.n_outputs))
         if not networks_in(self.model):
             logits = relative(model_outputs(self.model, self._examples(of_subject or self.fit.seen)))
@@ -323,8 +397,10 @@ class _Fitting:
     def decoder(self, unlabelled: Sequence[int] = ()) -> Decoder:
         mixes, trials = self.learned.mixes, self.cohort[self.fit.subject]
         mix = mixes.get(self.fit.subject, next(iter(mixes.values())))
-        if self.fit.subject not in mixes and self.centred:  # where steps differ by subject, it starts from their mean
+        if self.fit.strategy == PRETRAINING:
             mix = np.mean(list(mixes.values()), axis=0)
+        elif self.fit.subject not in mixes and self.centred:  # where steps differ by subject, it starts from their mean
+            mix = np.mean([mix for subject, mix in mixes.items() if not is_lender(subject)], axis=0)
         decoder = Decoder(self.info, self.model, mix, self.learned.shared, self.scale, self._reference, self.gain)
         if self.recipe.learns_labels:
             known = {trial for part in self.fit.seen if part.subject == self.fit.subject for trial in part.trials}
@@ -332,8 +408,12 @@ class _Fitting:
         if not unlabelled:
             return decoder
         signals = {self.fit.subject: [trials.signals[trial] for trial in unlabelled]}
-        adapted = learn_steps(self.recipe.steps, trials.info.layout, signals, self.learned.shared, self.learn)
-        return replace(decoder, mix=adapted.mixes[self.fit.subject])
+        mix = learn_steps(self.steps, trials.info.layout, signals, self.learned.shared, self.learn).mixes[
+            self.fit.subject
+        ]
+        if self.fit.is_whitened:
+            mix = whitened(mix, mean_log(mix, signals[self.fit.subject]))
+        return replace(decoder, mix=mix)
 
     def _predict(self, model: Model, parts: Sequence[Part]) -> Predictions:
         examples = self._examples(parts)

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from eegbench.data.trials import Trials
 from eegbench.fitting.recipe import Recipe
 from eegbench.memory import require_memory
 from eegbench.models import Model, ModelSpec, Shape, count_parameters
@@ -17,7 +18,7 @@ from eegbench.store.cohort import Cohort
 _SURELY_SMALL = 256
 
 
-def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
+def n_windows(fit: Fit, cohort: Mapping[str, Trials], recipe: Recipe) -> int:
     shape = recipe.shape
     step = recipe.sampling.step(shape.sfreq, False, shape.continuous)
     total = 0
@@ -26,6 +27,11 @@ def n_windows(fit: Fit, cohort: Cohort, recipe: Recipe) -> int:
         lengths = cohort[subject].lengths[list(trials)] * (stop - start) + leads
         total += int(((lengths - shape.n_times) // step + 1).clip(0).sum())
     return total
+
+
+def with_lenders(cohort: Cohort, recipe: Recipe) -> Mapping[str, Trials]:
+    """The trials of all whom the recipe's fits may read."""
+    return {**cohort, **recipe.lenders.cohort()} if recipe.lenders else cohort
 
 
 def check_model_size(spec: ModelSpec, shape: Shape) -> None:
@@ -65,7 +71,9 @@ def _values_a_window(model: nn.Module, recipe: Recipe) -> int:
 
 def check_memory(model: Model, recipe: Recipe, fits: Sequence[Fit], cohort: Cohort, n_workers: int) -> float:
     """Gives the bytes that one fit needs."""
-    windows = max(n_windows(fit.parent or fit, cohort, recipe) for fit in fits if fit.is_main)
+    everyone = with_lenders(cohort, recipe)
+    distinct = {id(step): step for fit in fits if fit.is_main for step in fit.lineage}
+    windows = max(n_windows(fit, everyone, recipe) for fit in distinct.values())
     if isinstance(model, Estimator):
         each = 8 * windows * model.values_kept(recipe.shape.n_chans, recipe.shape.n_times)
         mend = "Raise sampling.stride, pick fewer channels"

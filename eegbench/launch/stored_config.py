@@ -9,7 +9,7 @@ from typing import Any
 from eegbench.errors import UserError
 from eegbench.results.config_file import FIRST_LINE
 from eegbench.text import escaped
-from eegbench.trust.calls import model_calls, paths_in, source_calls
+from eegbench.trust.calls import data_sets_in, model_calls, paths_in, source_calls
 from eegbench.trust.homes import is_own_home
 from eegbench.trust.stored_file import USUAL_HOME, StoredFile
 
@@ -96,14 +96,18 @@ def _check_cluster_keys(compute: Any, path: Path) -> None:
 
 def _check_file_names(content: Mapping[str, Any], path: Path) -> None:
     """Keys whose text ends up in the name of a file, or with a library that may write there."""
-    explain, dataset = content.get("explain"), content.get("dataset")
+    explain, (dataset, *borrowed) = content.get("explain"), data_sets_in(content)
     bands = explain.get("bands") if isinstance(explain, Mapping) else None
     for band in bands if isinstance(bands, Mapping) else ():
         if re.search(r"\.\.[/\\]", str(band)):
             raise _refusal(path, f"{band!r} in explain.bands")
-    if isinstance(dataset, Mapping) and str(dataset.get("_target_")).startswith("eegbench."):
-        for option in paths_in(dataset.get("options")):
-            raise _refusal(path, f"{option!r} in dataset.options")
+    for entry in borrowed:  # a run writes each one out; another YAML file would be read unchecked
+        if not isinstance(entry, Mapping) and not str(entry).isidentifier():
+            raise _refusal(path, f"{entry!r} in strategy.pretrain_on")
+    for group in (dataset, *borrowed):
+        if isinstance(group, Mapping) and str(group.get("_target_", "eegbench.")).startswith("eegbench."):
+            for option in paths_in(group.get("options")):
+                raise _refusal(path, f"{option!r} in dataset.options")
 
 
 def _own_folders(content: Mapping[str, Any], path: Path, given: Collection[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Many small linear decoders, one for each band, part of the window and prior, averaged by how well they do."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -24,6 +25,10 @@ from eegbench.settings import Fraction
 _SHORTEST_WINDOW, _SHORTEST_PART = 0.25, 0.5  # seconds
 _SLOW = 4.0  # Hz; slow potentials are candidates if the filters let lower frequencies through
 _WINDOWS_FOR_ALL, _MOST_LENDERS = 400, 24
+# For another lab, the penalty grows by this much a trial: what sets the classes apart carries over, and noise does not.
+_PENALTY_A_TRIAL = 0.4
+_WORTH_OF_TRUST = 400  # trials: the penalty on correcting a pretrained start doubles at this × trust² of them
+_LENT_BY_ANOTHER_LAB = 3.0  # the mean evidence of a member; about that of ten trials
 _LEAST_SLOPE, _MOST_SLOPE = 0.5, 4.0  # of a continuous target on its held-out outputs
 
 
@@ -142,7 +147,7 @@ class BandCommittee(Estimator):
         space, every = self._spaces[name], -(-len(data.y) // _WINDOWS_FOR_ALL)
         self.state |= {key: value for key, value in self._inherited.items() if key.startswith(f"{name}/")}
         shared = self._of_space(name)
-        if not shared:
+        if not shared or (data.trust is not None and "basis" in shared):  # another lab may lack some electrodes
             shared = space.learn_for_all(data.features(lambda x: x[::every].copy()))
         views = np.arange(len(space.views))
         features = data.features(lambda x: space.measure(x, shared, views).astype(np.float32))
@@ -193,16 +198,15 @@ class BandCommittee(Estimator):
         pooled = len(subjects) > 1
         nested = NestedFolds.of(self._labels(data), data.subjects if pooled else runs, data.trials)
         targets = _Targets(y - np.average(y, 0, data.weights), data.weights, nested, len(y) / data.overlap)
-        lenders = [np.flatnonzero(data.subjects == subject) for subject in subjects[:_MOST_LENDERS]] if pooled else []
+        lending = subjects[: _MOST_LENDERS if pooled and not data.is_pretraining else 0]
+        lenders = [np.flatnonzero(data.subjects == subject) for subject in lending]
         within = [(rows, self._targets(data, y, runs, rows)) for rows in lenders]
-        penalty = self.penalty * data.overlap
+        penalty, starts = self.penalty * data.overlap, self._starts(features, targets.y, data.trust)
+        strength = self._strength(data, pooled)
         held_outs, without_folds, lent = [], [], np.zeros(len(self._members))
         for number, member in enumerate(self._members):
-            x = features[member.space][:, member.view]
-            start = np.zeros((self.n_outputs, *x.shape[1:]))
-            start = self._inherited.get(f"weights/{number}", start) if self.borrowed_weight else start
+            x, start = features[member.space][:, member.view], starts[number]
             expected = np.tensordot(x, start, ([1, 2], [1, 2]))
-            strength = penalty / (self.borrowed_weight or 1) if pooled else penalty
             weights, held_out = self._read(member, x, targets._replace(y=targets.y - expected), strength)
             self.state[f"weights/{number}"] = (start + weights[0]).astype(np.float32)
             without_folds.append(start + weights[1:])
@@ -211,26 +215,71 @@ class BandCommittee(Estimator):
                 outputs = self._read(member, x[rows], lender, penalty)[1]
                 lent[number] += evidence(outputs, lender.y, lender.n_independent) / len(within)
         by_fold = np.array(held_outs)
-        total, final_shares = self._weigh(nested.held_out(by_fold), targets.y, data.overlap)
+        total, final_shares = self._weigh(nested.held_out(by_fold), targets.y, data)
+        if data.is_pretraining:
+            lent = _LENT_BY_ANOTHER_LAB * final_shares / final_shares.mean()
         self.state |= {"evidence": total, "lent": lent, "shares": final_shares}
         self.state["biases"] = np.average(y, 0, data.weights)
         outside = [nested.folds != fold for fold in range(len(nested.further))]
         fold_shares = [
-            self._weigh(by_fold[:, fold, rest], targets.y[rest], data.overlap)[1] for fold, rest in enumerate(outside)
+            self._weigh(by_fold[:, fold, rest], targets.y[rest], data)[1] for fold, rest in enumerate(outside)
         ]
         # Each fold's outputs come from a committee that was fitted and weighed without it.
         unseen = np.einsum("wm,mwo->wo", np.array(fold_shares)[nested.folds], nested.held_out(by_fold))
-        if pooled and not data.follows_drift:
+        if pooled and not (data.follows_drift or data.is_pretraining):
             unseen = self._as_new_subjects(data, nested.folds, fold_shares, without_folds)
         self.state["gain"] = self._gain(unseen, data)
         self.held_out = self._calibrated(unseen)
 
-    def _weigh(self, held_out: np.ndarray, y: np.ndarray, overlap: float) -> tuple[np.ndarray, np.ndarray]:
+    def _strength(self, data: TrainingSet, pooled: bool) -> float:
+        """The penalty on the weights, or on their correction."""
+        if data.is_pretraining:
+            return self.penalty * _PENALTY_A_TRIAL * len(data.y)
+        strength = self.penalty * data.overlap
+        strength = strength / (self.borrowed_weight or 1) if pooled else strength
+        if data.trust is None or not self._inherited_classes().all():  # a new class has to be learned in full
+            return strength
+        return strength * (1 + _WORTH_OF_TRUST * data.trust**2 * data.overlap / len(data.y))
+
+    def _inherited_classes(self) -> np.ndarray:
+        """True for each class of which the inherited fit had trials. A bias is the mean of targets of ±1."""
+        return np.asarray(self._inherited["biases"] > -1 + 1e-9)
+
+    def _starts(self, features: Arrays, y: np.ndarray, trust: float | None) -> list[np.ndarray]:
+        """Each member's inherited weights. Pretrained ones are scaled to explain what they are trusted to."""
+        views = [features[member.space][:, member.view] for member in self._members]
+        if not (self._inherited and self.borrowed_weight):
+            return [np.zeros((self.n_outputs, *x.shape[1:])) for x in views]
+        starts = [self._inherited[f"weights/{number}"] for number in range(len(views))]
+        if trust is None:
+            return starts
+        for number, member in enumerate(self._members):
+            if (key := f"{member.space}/basis") in self.state:
+                band = member.view // self._n_parts
+                turn = self.state[key][band] @ self._inherited[key][band].T
+                starts[number] = turn @ starts[number] @ turn.T
+        outputs = [np.tensordot(x, start, ([1, 2], [1, 2])) for x, start in zip(views, starts, strict=True)]
+        size = np.linalg.norm(np.tensordot(self._inherited["shares"], outputs, 1))
+        return [start * trust * np.linalg.norm(y[:, self._inherited_classes()]) / max(size, 1e-30) for start in starts]
+
+    def recentre(self, batches: Callable[[], Iterator[np.ndarray]]) -> None:
+        self.state = dict(self.state)
+        for name, space in self._spaces.items():
+            learned, views = self._of_space(name), np.arange(len(space.views))
+            measured = np.concatenate([space.measure(x, learned, views).astype(np.float32) for x in batches()])
+            kept = space.learn_for_subject(measured)
+            kept["centre"] = space.features(measured, kept, views).mean(0)
+            self.state |= {f"{name}/{key}": value for key, value in kept.items()}
+
+    def _weigh(self, held_out: np.ndarray, y: np.ndarray, data: TrainingSet) -> tuple[np.ndarray, np.ndarray]:
         """Each member's evidence and share, from the held-out outputs (members, windows, outputs)."""
-        earned = np.array([evidence(outputs, y, len(y) / overlap) for outputs in held_out])
+        earned = np.array([evidence(outputs, y, len(y) / data.overlap) for outputs in held_out])
         total = earned + self._inherited.get("lent", 0)
         is_slow = np.array([member.space == "slow" for member in self._members], int)
         prior = 1 / np.bincount(is_slow)[is_slow]  # rhythms and slow potentials start level, however many each has
+        if data.is_pretraining and self.combine == "weigh" and total.any():
+            # Which band is best differs between labs, so every member that works at all keeps a share.
+            return total, np.sqrt(total) * prior / (np.sqrt(total) @ prior)
         return total, shares(total, self.combine, prior)
 
     def _as_new_subjects(

@@ -23,6 +23,8 @@ class TrainingSet:
     unbroken: np.ndarray | None = None  # a number per window; trials that go on from each other share one
     overlap: float = 1.0  # how many windows hold a sample
     follows_drift: bool = False  # test windows will be centred, so each run may be too
+    is_pretraining: bool = False  # the decoder is meant for another lab
+    trust: float | None = None  # the correlation with the classes to expect of what it inherits from such a decoder
 
     # The same windows with each sample once: a signal (channels, times), and where in it each window stops.
     stretches: Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]] | None = None
@@ -77,6 +79,9 @@ class Estimator(ABC):
     def inherit(self) -> None:
         """Makes what it has learned so far the start of all later fits."""
         raise NotImplementedError
+
+    def recentre(self, batches: Callable[[], Iterator[np.ndarray]]) -> None:  # noqa: B027 (most have no need)
+        """Takes these unlabelled windows of a new subject as the typical ones."""
 
     def choices(self) -> list[Choice]:
         """The candidates that it chose among or averaged, for the report."""

@@ -18,8 +18,8 @@ _UNEQUAL_ON_AVERAGE, _UNEQUAL_IN_ONE = 1.2, 1.5  # the largest class over the sm
 
 
 def learned_from(fit: Fit) -> dict[str, set[int]]:
-    """The labelled trials of each subject that reach the fit, also through the fit that it starts from."""
-    return {part.subject: set(part.trials) for part in pooled(fit.seen + (fit.parent.seen if fit.parent else ()))}
+    """The labelled trials of each subject that reach the fit, also through the fits that it starts from."""
+    return {part.subject: set(part.trials) for part in pooled(part for step in fit.lineage for part in step.seen)}
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,21 @@
 """A fit: one model, trained on one set of trials with one seed. It names all that it may see."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
+
+PRETRAINING = "pretraining"  # the strategy of the fit on borrowed data sets, which the others start from
+_OF_SET = " of the set "
+
+
+def lender_name(data_set: str, subject: str) -> str:
+    """What a subject of a borrowed data set is called among the run's own."""
+    return f"{subject}{_OF_SET}{data_set}"
+
+
+def is_lender(subject: str) -> bool:
+    """Whether the subject belongs to a borrowed data set."""
+    return _OF_SET in subject
 
 
 class Part(NamedTuple):
@@ -34,7 +47,9 @@ class HeldOut(NamedTuple):
 
     fold: int
     trials: tuple[int, ...]
-    unlabelled: tuple[int, ...] = ()  # `loso`: the fold's training trials, for steps that adapt to a subject
+    unlabelled: tuple[
+        int, ...
+    ] = ()  # `loso`, `pretrained`: the fold's training trials, for steps that adapt to a subject
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,19 @@ class Fit:
     shuffle: Shuffle | None = None  # None keeps the real labels
     parent: "Fit | None" = None  # the weights to start from
     borrowed: tuple[Part, ...] = ()  # others' trials, for a decoder that transfers without weights
+    is_whitened: bool = False  # each subject is, in place of the step `align`: it borrows from other data sets
+    whitens_on_unlabelled: bool = False  # and so is the tested one, on the `unlabelled` trials of each test
+
+    @property
+    def lineage(self) -> list["Fit"]:
+        """The fit, the one that it starts from, and so on."""
+        return [self, *(self.parent.lineage if self.parent else ())]
+
+    def at_home(self) -> "Fit":
+        """The fit without all that comes from other data sets."""
+        parent = self.parent.at_home() if self.parent and self.parent.strategy != PRETRAINING else None
+        borrowed = tuple(part for part in self.borrowed if not is_lender(part.subject))
+        return replace(self, parent=parent, borrowed=borrowed, is_whitened=False, whitens_on_unlabelled=False)
 
     @property
     def subjects(self) -> list[str]:
@@ -79,6 +107,5 @@ class Fit:
             "size": self.size,
             "shuffle": self.shuffle and self.shuffle.number,
         }
-        return ", ".join(
-            [f"{self.strategy} subject {self.subject}", *(f"{k} {v}" for k, v in details.items() if v is not None)]
-        )
+        name = PRETRAINING if self.strategy == PRETRAINING else f"{self.strategy} subject {self.subject}"
+        return ", ".join([name, *(f"{k} {v}" for k, v in details.items() if v is not None)])

@@ -1,7 +1,7 @@
 """Whose trials train. A strategy only writes a plan; every strategy tests on the split's test trials."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,27 +11,40 @@ from pydantic import PositiveInt
 from eegbench.data.trials import Trials
 from eegbench.errors import Unsuited, UserError
 from eegbench.protocol.blocks import Blocks
-from eegbench.protocol.fit import Fit, HeldOut, Part, Shuffle
+from eegbench.protocol.fit import PRETRAINING, Fit, HeldOut, Part, Shuffle
 from eegbench.protocol.shuffling import shuffled
 from eegbench.protocol.splits import Fold, Split, draw_by_class
-from eegbench.settings import Settings, derive_seed
+from eegbench.settings import Names, Settings, derive_seed
+
+_MOST_LENDERS = 24  # borrowed subjects whose trials each fit reads again; pretraining reads all
 
 
 class Strategy(Settings):
     """The keys of `strategy`."""
 
-    name: Literal["ws", "loso", "tl_ws", "kfold"] = "ws"
+    name: Literal["ws", "loso", "tl_ws", "kfold", "pretrained"] = "ws"
     repeats: PositiveInt = 1
     sizes: tuple[PositiveInt, ...] = ()
     draws: PositiveInt = 10
-    unlabelled: bool = False
+    unlabelled: bool | None = False  # None is true where the decoder does not adapt
     final: bool = False
     adapt: Literal["none", "online", "supervised"] = "none"
+    pretrain_on: tuple[dict[str, Any], ...] = ()  # each a whole `dataset` group
+    pretrain_classes: dict[str, Names] | None = None
+
+    @property
+    def sees_unlabelled(self) -> bool:
+        """Whether a subject whose labels are not used may lend their training trials without them."""
+        return self.adapt == "none" if self.unlabelled is None else self.unlabelled
+
+    def sees_no_label(self, n_subjects: int) -> bool:
+        """Whether all that the decoders learn comes from the data sets of `pretrain_on`."""
+        return self.name == "pretrained" or (self.name == "loso" and n_subjects == 1)
 
     @property
     def shares_decoders(self) -> bool:
         """Whether a decoder learns from other subjects than the one that it is tested on."""
-        return self.name in ("loso", "tl_ws")
+        return self.name in ("loso", "tl_ws", "pretrained")
 
 
 @dataclass(frozen=True)
@@ -48,18 +61,24 @@ class Planner:
     shuffle: Shuffle | None = None
     rehearse: bool = False  # transfer from the others' weights, and with their trials too
     least_validated: int = 0  # samples; where continuous trials are shorter, the last few validate together
+    lenders: Mapping[str, Trials] = field(default_factory=dict)  # the subjects of `strategy.pretrain_on`
 
     def plan(self) -> list[Fit]:
         """The fits whose scores are reported. Those that they start from hang on as parents."""
         name = self.strategy.name
-        if name in ("loso", "tl_ws") and len(self.cohort) < 2:
-            raise UserError(f"strategy={name} needs at least two subjects. Add some, or use strategy=ws.")
-        if name == "loso" and self.strategy.sizes:
-            reason = "strategy.sizes varies the subject's own trials, which loso never uses."
+        if name in ("loso", "tl_ws") and len(self.cohort) < 2 and not self.lenders:
+            raise UserError(
+                f"strategy={name} needs at least two subjects. Add some, or use strategy=ws, or borrow those of "
+                "another data set with strategy.pretrain_on."
+            )
+        if name in ("loso", "pretrained") and self.strategy.sizes:
+            reason = f"strategy.sizes varies the subject's own trials, which {name} never uses."
             raise Unsuited(reason, "Use tl_ws.", "strategy.sizes", [])
-        if name == "loso" and self.strategy.final:
-            raise UserError("strategy.final trains on a subject's own trials, which loso never does. Use tl_ws.")
+        if name in ("loso", "pretrained") and self.strategy.final:
+            raise UserError(f"strategy.final trains on a subject's own trials, which {name} never does. Use tl_ws.")
         repeats = range(self.strategy.repeats)
+        if self.strategy.sees_no_label(len(self.cohort)):
+            return [fit for subject in self.cohort for repeat in repeats for fit in self._pretrained(subject, repeat)]
         if name == "loso":
             return [self._across(subject, repeat) for subject in self.cohort for repeat in repeats]
         return [fit for subject in self.cohort for fit in self._within(subject)]
@@ -94,8 +113,49 @@ class Planner:
         return {subject: self.split.folds(trials) for subject, trials in self.cohort.items()}
 
     def _fit(self, strategy: str, subject: str, identity: tuple[Any, ...], **fields: Any) -> Fit:
-        seed = derive_seed(self.seed, strategy, subject, self.shuffle.number if self.shuffle else 0, *identity)
-        return Fit(strategy, subject, seed=seed, shuffle=self.shuffle, **fields)
+        # A fit that drops a pretrained decoder falls back on ws, with the same seed.
+        seeded_as = "ws" if self.lenders and strategy == "tl_ws" else strategy
+        seed = derive_seed(self.seed, seeded_as, subject, self.shuffle.number if self.shuffle else 0, *identity)
+        return Fit(strategy, subject, seed=seed, shuffle=self.shuffle, is_whitened=bool(self.lenders), **fields)
+
+    @cached_property
+    def _pretraining(self) -> list[Fit | None]:
+        """For each repeat, the fit on the borrowed sets. Nothing of the run's own subjects or shuffles decides it."""
+        if not self.lenders:
+            return [None for _ in range(self.strategy.repeats)]
+        planner, fits = replace(self, cohort=self.lenders, shuffle=None), []
+        for repeat in range(self.strategy.repeats):
+            pools = ((lender, np.arange(len(trials))) for lender, trials in self.lenders.items())
+            train, valid = planner._held_back(pools, (PRETRAINING, repeat))
+            about = {"train": train, "valid": valid, "tests": (), "repeat": repeat}
+            fits.append(planner._fit(PRETRAINING, train[0].subject, (repeat,), **about))
+        return list(fits)
+
+    @cached_property
+    def _lent(self) -> tuple[Part, ...]:
+        """The borrowed sets' trials, for decoders that pool or rehearse them."""
+        names = list(self.lenders) if self.borrow or self.rehearse else []
+        chosen = names[:: max(1, -(-len(names) // _MOST_LENDERS))]
+        return tuple(Part(lender, tuple(range(len(self.lenders[lender])))) for lender in chosen)
+
+    def _pretrained(self, subject: str, repeat: int) -> Iterator[Fit]:
+        """Fits that train on nothing: they bring the pretrained decoder to the subject, and test it."""
+        for test in self._tests(subject):
+            about = {"repeat": repeat, "parent": self._pretraining[repeat]}
+            about |= {"whitens_on_unlabelled": self.strategy.sees_unlabelled}
+            yield self._fit("pretrained", subject, (test.fold, repeat), train=(), valid=(), tests=(test,), **about)
+
+    def _tests(self, subject: str) -> tuple[HeldOut, ...]:
+        folds = enumerate(self._folds[subject])
+        return tuple(HeldOut(number, _ids(fold.test), _ids(fold.train)) for number, fold in folds)
+
+    def _held_back(
+        self, pools: Iterable[tuple[str, np.ndarray]], identity: tuple[Any, ...]
+    ) -> tuple[tuple[Part, ...], tuple[Part, ...]]:
+        """The training and the validation trials of several subjects."""
+        parts = [self._hold_back(subject, pool, identity) for subject, pool in pools]
+        train, valid = (tuple(part for part in side if part.trials) for side in zip(*parts, strict=True))
+        return train, valid
 
     def _others(self, subject: str) -> Iterator[tuple[str, np.ndarray]]:
         """Every other subject, with the trials that train in any of that subject's folds."""
@@ -104,22 +164,30 @@ class Planner:
                 yield other, np.unique(np.concatenate([fold.train for fold in folds]))
 
     def _across(self, subject: str, repeat: int) -> Fit:
-        parts = [self._hold_back(other, pool, ("loso", subject, repeat)) for other, pool in self._others(subject)]
-        tests = tuple(
-            HeldOut(number, _ids(fold.test), _ids(fold.train)) for number, fold in enumerate(self._folds[subject])
-        )
-        train, valid = (tuple(part for part in side if part.trials) for side in zip(*parts, strict=True))
+        train, valid = self._held_back(self._others(subject), ("loso", subject, repeat))
         self._check_classes(train + valid, f"Without subject {subject} there are")
-        return self._fit("loso", subject, (repeat,), train=train, valid=valid, tests=tests, repeat=repeat)
+        return self._fit(
+            "loso",
+            subject,
+            (repeat,),
+            train=train,
+            valid=valid,
+            tests=self._tests(subject),
+            repeat=repeat,
+            parent=self._pretraining[repeat],
+            borrowed=self._lent,
+            whitens_on_unlabelled=bool(self.lenders) and self.strategy.sees_unlabelled,
+        )
 
     def _within(self, subject: str) -> Iterator[Fit]:
         transfer = self.strategy.name == "tl_ws"
+        starts_from_others = transfer and not self.borrow and len(self.cohort) > 1
         parents = [
-            self._across(subject, repeat) if transfer and not self.borrow else None
+            self._across(subject, repeat) if starts_from_others else self._pretraining[repeat]
             for repeat in range(self.strategy.repeats)
         ]
         others = self._others(subject) if transfer and (self.borrow or self.rehearse) else ()
-        borrowed = tuple(Part(other, _ids(pool)) for other, pool in others)
+        borrowed = tuple(Part(other, _ids(pool)) for other, pool in others) + self._lent
         points: list[tuple[int | None, int]] = [(None, repeat) for repeat in range(self.strategy.repeats)]
         points += [(size, draw) for size in sorted(set(self.strategy.sizes)) for draw in range(self.strategy.draws)]
         everything = Fold(np.arange(len(self.cohort[subject])), np.arange(0))

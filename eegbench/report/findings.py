@@ -6,6 +6,7 @@ import numpy as np
 
 from eegbench.audit.verdict import SUPPORTED
 from eegbench.audit.wording import metric_name
+from eegbench.report.borrowing_findings import borrowing_findings
 from eegbench.report.data_sections import account_findings, note_findings
 from eegbench.report.explaining.sections import explanation_findings
 from eegbench.report.live_section import live_findings
@@ -32,6 +33,7 @@ def run_findings(run: RunFolder) -> list[Finding]:
         score_finding(run),
         *baseline_findings(run),
         Finding("note", f"The decoder was {protocol(run)}."),
+        *borrowing_findings(run.record),
         *live_findings(run),
         *scan_findings(run),
         *calibration_findings(run),
@@ -137,7 +139,7 @@ def _cautions(run: RunFolder) -> Iterator[Finding]:
     yield from (Finding("note", text) for text in record.caveats)
     yield from (Finding("warning", text) for text in departures_of(run))
     yield from note_findings(run)
-    if record.strategy == "loso" and run.config["strategy"]["unlabelled"]:
+    if record.strategy == "loso" and run.config["strategy"]["unlabelled"] and not record.borrowing:
         yield Finding(
             "note", "Steps that adapt to a subject saw the held-out subject's training trials, without labels."
         )

@@ -224,6 +224,7 @@ class BorrowedSet(Record):
     """One data set of `strategy.pretrain_on`, and how it was matched to the run's own."""
 
     name: str
+    place: int = 0  # in the list
     simulated: bool = False
     subjects: list[str]
     n_trials: int

@@ -68,6 +68,11 @@ class Job:
     after: "Job | None" = None
     n_bytes: float = 0.0  # about how much memory it needs
 
+    @property
+    def depth(self) -> int:
+        """How many jobs must be done before it, one after the other."""
+        return 1 + self.after.depth if self.after else 0
+
     def run(self) -> None:
         started = time.monotonic()
         make_entry(self.entry, self.fill)  # a run that shares the home may have done it meanwhile
@@ -116,7 +121,8 @@ class Outcome:
 def pending(jobs: Sequence[Job], outcome: Outcome) -> list[Job]:
     """The jobs still to do, parents first. The others are noted as reused."""
     parents = [job.after for job in jobs if job.after is not None]
-    unique = {job.entry: job for job in (*parents, *jobs)}
+    grandparents = [job.after for job in parents if job.after is not None]
+    unique = {job.entry: job for job in (*grandparents, *parents, *jobs)}
     outcome.reused |= {entry for entry in unique if not discard_if_stale(entry)}
     mark_as_used(outcome.reused)
     return [job for entry, job in unique.items() if entry not in outcome.reused]

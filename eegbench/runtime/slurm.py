@@ -84,7 +84,7 @@ def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
 
 
 def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) -> Outcome:
-    """One array for the fits that others start from, then one for the rest. Tasks that die are tried again.
+    """One array for the fits that others start from, then one for the next. Tasks that die are tried again.
 
     A try that got further than the one before does not count, so a fit may outlive many time limits.
     """
@@ -93,7 +93,8 @@ def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) 
     if not todo:
         return outcome
     with progress(f"{title} on Slurm", len(todo)) as show:
-        for wave in ([job for job in todo if job.after is None], [job for job in todo if job.after is not None]):
+        for depth in sorted({job.depth for job in todo}):
+            wave = [job for job in todo if job.depth == depth]
             for job in wave:
                 if job.after and job.after.entry in outcome.failed:
                     outcome.fail(job, "the fit that it starts from failed")

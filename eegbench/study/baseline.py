@@ -60,8 +60,15 @@ def _fits(trained: Trained, name: str, cohort: Cohort, title: str) -> Fits:
         return trained.fits
     model = recipe.model.build(recipe.shape)
     cannot_transfer = study.strategy.name == "tl_ws" and name != "riemann_lr"
-    strategy = Strategy(name="ws" if cannot_transfer else study.strategy.name)
-    plan = Planner(trained.cohort, strategy, study.split, study.seed, validation=0, borrow=True).plan()
+    if recipe.lenders and (cannot_transfer or cohort is not trained.cohort):
+        if study.strategy.sees_no_label(len(cohort)):
+            raise UserError("The borrowed data sets were prepared for the decoder's own band alone.")
+        recipe, cannot_transfer = replace(recipe, lenders=None), cannot_transfer or len(cohort) == 1
+    strategy = Strategy(
+        name="ws" if cannot_transfer else study.strategy.name, unlabelled=study.strategy.sees_unlabelled
+    )
+    lenders = recipe.lenders.cohort() if recipe.lenders else {}
+    plan = Planner(trained.cohort, strategy, study.split, study.seed, validation=0, borrow=True, lenders=lenders).plan()
     recipe = replace(recipe, n_bytes=check_memory(model, recipe, plan, cohort, study.compute.workers or 1))
     fits = run_fits(plan, recipe, cohort, study.store, trained.workers, title, kind="baselines")
     if fits.outcome.failed:

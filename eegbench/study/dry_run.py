@@ -1,15 +1,17 @@
 """What a run would train, and about how long that would take."""
 
 import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 from eegbench.config.schema import Study
+from eegbench.data.trials import Trials
 from eegbench.fitting.entry import FitEntry
 from eegbench.fitting.jobs import fit_jobs
 from eegbench.fitting.recipe import Plan
-from eegbench.fitting.sizing import n_windows
+from eegbench.fitting.sizing import n_windows, with_lenders
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.jobs import Outcome, pending
 from eegbench.store.cohort import Cohort
@@ -28,10 +30,14 @@ def _seconds_a_window_and_epoch(fit: Fit, plan: Plan, cohort: Cohort) -> float:
         )
         job.run()
         seconds = FitEntry(job.entry).record.train_seconds
-    return seconds / (_TRIAL_EPOCHS if plan.recipe.is_network else 1) / n_windows(fit, cohort, plan.recipe)
+    return (
+        seconds
+        / (_TRIAL_EPOCHS if plan.recipe.is_network else 1)
+        / n_windows(fit, with_lenders(cohort, plan.recipe), plan.recipe)
+    )
 
 
-def _windows_in_all_epochs(fit: Fit, plan: Plan, cohort: Cohort) -> int:
+def _windows_in_all_epochs(fit: Fit, plan: Plan, cohort: Mapping[str, Trials]) -> int:
     training, windows = plan.recipe.training, n_windows(fit, cohort, plan.recipe)
     if not plan.recipe.is_network:
         return windows
@@ -42,10 +48,10 @@ def _windows_in_all_epochs(fit: Fit, plan: Plan, cohort: Cohort) -> int:
 def dry_run(study: Study, cohort: Cohort, plan: Plan) -> timedelta:
     """Prints it, and gives the time."""
     jobs, outcome = fit_jobs(plan.fits, plan.recipe, cohort, study.store), Outcome()
-    fit_of = {job.entry: fit for job, fit in zip(jobs, plan.fits, strict=True)}
-    fit_of |= {
-        job.after.entry: fit.parent for job, fit in zip(jobs, plan.fits, strict=True) if job.after and fit.parent
-    }
+    fit_of = {}
+    for job, planned in zip(jobs, plan.fits, strict=True):
+        for fit in planned.lineage:
+            fit_of[job.entry], job = fit, job.after or job
     todo = [fit_of[job.entry] for job in pending(jobs, outcome)]
     about = ", ".join(f"{group}={name}" for group, name in (study.identity | {"split": study.split.name}).items())
     print(about + (" (simulated data)" if study.source.simulated else ""))
@@ -55,9 +61,10 @@ def dry_run(study: Study, cohort: Cohort, plan: Plan) -> timedelta:
         return timedelta()
     if study.compute.name == "slurm":  # the login node has no GPU
         plan = replace(plan, recipe=replace(plan.recipe, device="cpu"))
-    rates = {fit.strategy: fit for fit in reversed(todo)}
+    training, everyone = [fit for fit in todo if fit.train], with_lenders(cohort, plan.recipe)
+    rates = {fit.strategy: fit for fit in reversed(training)}
     rate = {strategy: _seconds_a_window_and_epoch(fit, plan, cohort) for strategy, fit in rates.items()}
-    seconds = sum(rate[fit.strategy] * _windows_in_all_epochs(fit, plan, cohort) for fit in todo)
+    seconds = sum(rate[fit.strategy] * _windows_in_all_epochs(fit, plan, everyone) for fit in training)
     workers = min(len(todo), study.compute.n_workers(plan.recipe.is_network))
     bound = "up to about" if plan.recipe.is_network and plan.recipe.training.patience else "about"
     duration = timedelta(seconds=max(1, round(seconds / workers)))

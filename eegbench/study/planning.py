@@ -18,15 +18,17 @@ from eegbench.models.estimator import Estimator
 from eegbench.protocol.blocks import Blocks
 from eegbench.protocol.fit import Fit, Part, Shuffle
 from eegbench.protocol.strategies import Planner
+from eegbench.runtime.workers import Workers
 from eegbench.store.cohort import Cohort
+from eegbench.study.lending import borrow_sets
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.options import Augment
 from eegbench.training.sampling import Sampling
 from eegbench.training.weights import named_layers
 
 
-def make_plan(study: Study, cohort: Cohort) -> Plan:
-    """The recipe, the fits and the explanations of a run."""
+def make_plan(study: Study, cohort: Cohort, workers: Workers | None = None) -> Plan:
+    """The recipe, the fits and the explanations of a run. `workers` prepare the data sets that it borrows."""
     info, compute = cohort.first.info, study.compute
     layout = study.pipeline.model_layout(info.layout)
     study = replace(study, sampling=_sampling(study, cohort))
@@ -48,6 +50,7 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         raise UserError("training.per_target does not go with training.ensemble or select. Leave one out.")
     explained = spec.build(shape) if spec.candidates else model
     explanations = choose_methods(study.explain, Case(explained, shape, info.task, whole_trials))
+    lent = borrow_sets(study, cohort, workers) if study.pretrain_on else None
     recipe = Recipe(
         model=spec.model_copy(update={"members": study.training.ensemble, "per_target": per_target}),
         shape=shape,
@@ -60,8 +63,9 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         threads=compute.threads,
         follows_drift=study.strategy.adapt != "none",
         learns_labels=study.strategy.adapt == "supervised",
-        unlabelled=study.strategy.adapt == "none" or study.strategy.unlabelled,
+        unlabelled=study.strategy.adapt == "none" or study.strategy.sees_unlabelled,
         select=study.select,
+        lenders=lent.lenders if lent else None,
     )
     fits = _fits(study, cohort, recipe, borrow=isinstance(model, Estimator) and not model.inherits)
     recipe = replace(recipe, n_bytes=check_memory(model, recipe, fits, cohort, compute.workers or 1))
@@ -72,7 +76,8 @@ def make_plan(study: Study, cohort: Cohort) -> Plan:
         *(step.caveat() for step in study.pipeline.steps),
         _drift_caveat(cohort, study.strategy.adapt) if recipe.follows_drift else "",
     ]
-    return Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
+    plan = Plan(recipe, fits, explanations, notes, list(filter(None, caveats)))
+    return replace(plan, notes=notes + lent.notes, borrowed_sets=[one.as_json() for one in lent.sets]) if lent else plan
 
 
 def _augment(study: Study, cohort: Cohort, is_network: bool) -> Augment:
@@ -128,6 +133,8 @@ def _fits(study: Study, cohort: Cohort, recipe: Recipe, borrow: bool) -> list[Fi
     within = bool(shape.continuous and share * usual >= 1.5 * shape.n_times)
     rehearse = recipe.is_network and study.training.rehearsal > 0
     planner = Planner(cohort, study.strategy, study.split, study.seed, share, within, borrow, rehearse=rehearse)
+    if recipe.lenders:
+        planner = replace(planner, lenders=recipe.lenders.cohort())
     if shape.continuous and cohort.first.lead_ins(range(len(cohort.first))).any():
         planner = replace(planner, least_validated=round(1.25 * shape.n_times))
     _check_number_of_fits(study, cohort)

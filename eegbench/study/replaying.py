@@ -60,7 +60,7 @@ LIVE = Stage(_replay_live, gives=["live", "live_curves", "live_detections", Live
 def _trained_causally(study: Study, workers: Workers) -> tuple[Cohort, Fits]:
     study = replace(study, pipeline=causal_pipeline(study.pipeline))
     cohort = prepare_cohort(study.source, study.pipeline, study.store, workers, None, study.strategy.shares_decoders)
-    plan = make_plan(study, cohort)
+    plan = make_plan(study, cohort, workers)
     main = [fit for fit in plan.fits if fit.is_main]
     fits = run_fits(main, plan.recipe, cohort, study.store, workers, "Training with causal steps")
     if fits.outcome.failed:

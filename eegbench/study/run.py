@@ -28,6 +28,7 @@ from eegbench.store.rereading import rereader
 from eegbench.study.adapting import ADAPTATION
 from eegbench.study.auditing import AUDIT, VERDICT
 from eegbench.study.baseline import BASELINE
+from eegbench.study.borrowing import BORROWING
 from eegbench.study.confidence import CONFIDENCE
 from eegbench.study.dry_run import dry_run
 from eegbench.study.explaining import EXPLANATIONS
@@ -43,7 +44,20 @@ from eegbench.study.writing import CHOSEN_STEPS, write_run
 from eegbench.tracking.runs import track_run, tracked
 
 # What follows the training, in this order.
-STAGES = [TABLES, CONFIDENCE, ADAPTATION, STATISTICS, SHARED_NULL, BASELINE, AUDIT, LIVE, VERDICT, EXPLANATIONS, SCAN]
+STAGES = [
+    TABLES,
+    BORROWING,
+    CONFIDENCE,
+    ADAPTATION,
+    STATISTICS,
+    SHARED_NULL,
+    BASELINE,
+    AUDIT,
+    LIVE,
+    VERDICT,
+    EXPLANATIONS,
+    SCAN,
+]
 _OTHER_FILES = (
     "config.yaml",
     CHOSEN_STEPS,
@@ -79,7 +93,7 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
         cohort = prepare_cohort(
             study.source, study.pipeline, study.store, workers, reader, study.strategy.shares_decoders
         )
-        plan = make_plan(study, cohort)
+        plan = make_plan(study, cohort, workers)
         scan = plan_scan(study, cohort, plan, workers)
         if study.dry_run:
             return dry_run(study, cohort, plan) + dry_scan(study, cohort, plan, scan)
@@ -109,12 +123,12 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
 
 def _makers(study: Study) -> list[Any]:
     """The classes and functions that the config names."""
-    return [type(study.source), *map(type, study.pipeline.steps), *study.model.makers()]
+    return [*map(type, (study.source, *study.pretrain_on, *study.pipeline.steps)), *study.model.makers()]
 
 
 def _rests_on_eegbench_alone(study: Study) -> bool:
-    """Whether a user's own code or a step's files have changed can be told only once all is loaded."""
-    reads_files = any(step.files() for step in study.pipeline.steps)
+    """Whether a user's code, a step's files or a borrowed set have changed can be told only once all is loaded."""
+    reads_files = bool(study.pretrain_on) or any(step.files() for step in study.pipeline.steps)
     return all(is_ours(maker.__module__) for maker in _makers(study)) and not reads_files
 
 

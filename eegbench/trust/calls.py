@@ -59,7 +59,15 @@ def model_calls(config: Mapping[str, Any]) -> list[Call]:
     return list(dict.fromkeys(calls_in(entries)))
 
 
+def data_sets_in(config: Mapping[str, Any]) -> list[Any]:
+    """A config's `dataset`, and then the entries of `strategy.pretrain_on`."""
+    strategy = config.get("strategy")
+    borrowed = (strategy.get("pretrain_on") if isinstance(strategy, Mapping) else None) or []
+    return [config.get("dataset"), *(borrowed if isinstance(borrowed, list | tuple) else [borrowed])]
+
+
 def source_calls(config: Mapping[str, Any]) -> list[Call]:
-    """The call of a config's data set. Its paths are left out, as reading files is what a data set is for."""
-    dataset = config.get("dataset")
-    return [Call(str(dataset["_target_"]))] if isinstance(dataset, Mapping) and "_target_" in dataset else []
+    """The calls of a config's data sets. Their paths are left out, as reading files is what a data set is for."""
+    return [
+        Call(str(one["_target_"])) for one in data_sets_in(config) if isinstance(one, Mapping) and "_target_" in one
+    ]

@@ -58,7 +58,8 @@ def combinations_of_all_choices():
     groups = sorted(set(CHOICES) - {"dataset", "experiment", "strategy"})
     for place in range(max(len(CHOICES[group]) for group in groups)):
         yield [f"{group}={CHOICES[group][place]}" for group in groups if place < len(CHOICES[group])]
-    yield from ([f"strategy={name}"] for name in CHOICES["strategy"])
+    for name in CHOICES["strategy"]:
+        yield [f"strategy={name}", *(["strategy.pretrain_on=[physionet_mi]"] if name == "pretrained" else [])]
 
 
 @pytest.mark.parametrize("choices", list(combinations_of_all_choices()), ids=" ".join)

@@ -45,13 +45,13 @@ AS_THEY_CAME_OUT = {
     "sampling": {"window", "stride", "least_windows", "longest_window"},
     "explain": {"enabled", "methods"},
     "live": {"enabled"},
-    "strategy": {"pretrain_on"},
+    "strategy": {"pretrain_on", "pretrain_classes"},
 }
 NO_BEARING = {"dataset": {"root"}, "stats": {"family", "all_pairs"}, "matrix": {"components", "channels", "removed"}}
 PROBES = [
     *(True, False, 3, 7, 101, 103, 0.31, 0.37, "zq", "zr", [3, 7], [3, 9], [0.3, 0.4], [0.3, 0.5],),
     *([[3, 7]], [[3, 9]], ["trials"], ["times"], {"zq": "eog"}, {"zr": "eog"}, {"zq": [3, 7]}, {"zr": [3, 7]}),
-    *({"zq": {"velocity": "a"}}, {"zq": {"speed": "a"}}, [3, 7, 9], [3, 7, 8]),
+    *({"zq": {"velocity": "a"}}, {"zq": {"speed": "a"}}, [3, 7, 9], [3, 7, 8], [{"zq": 3}], [{"zr": 3}]),
 ]  # fmt: skip
 
 

@@ -122,3 +122,12 @@ def test_a_sweep_logs_to_no_home_that_an_earlier_run_names(train, tmp_path):
     (tmp_path / "sweep/earlier_jobs.json").write_text(json.dumps([str(gift)]))
     train("-m", "model=riemann_lr", "out=sweep")
     assert len(summary(tmp_path / "sweep")["runs"]) == 2 and not (tmp_path / "marker").exists()
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [("other.yaml", "in strategy.pretrain_on"), ({"name": "a", "_target_": "pathlib.Path"}, "pathlib.Path")],
+)
+def test_the_borrowed_sets_of_a_stored_config_are_checked_as_its_own_is(tmp_path, capsys, entry, message):
+    gift = received_run(tmp_path / "gift", strategy={"name": "pretrained", "pretrain_on": [entry]})
+    assert message in refused(capsys, gift / "config.yaml", "dry_run=true")

@@ -85,12 +85,12 @@ def evaluation(run: RunFolder, split: Keys, strategy: Keys) -> Iterator[str]:
 
 def pretraining(run: RunFolder, strategy: Keys) -> Iterator[str]:
     """The data sets that the decoders learned from first."""
+    strategy.pass_over("pretrain_classes")  # each set's sentence has the matches
     if (borrowing := run.record.borrowing) is None:
         strategy.pass_over("pretrain_on")
         return
-    groups = list(strategy["pretrain_on"])
     for borrowed in borrowing.sets:
-        group = groups.pop(next(place for place, group in enumerate(groups) if group["name"] == borrowed.name))
+        group = strategy["pretrain_on"][borrowed.place]
         dataset = Keys(group, "")
         statements = [*borrowed_set(borrowed, dataset), sentence("Its further settings were", dataset.rest())]
         yield " ".join(filter(None, statements))
