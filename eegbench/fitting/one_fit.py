@@ -208,7 +208,7 @@ class _Fitting:
             self.scale = TargetScale.learn(self._examples(fit.seen).y, info.task.outputs)
         torch.manual_seed(fit.seed)
         np.random.seed(fit.seed)  # noqa: NPY002 (scikit-learn's estimators draw from this one)
-        self.model = parent.model if parent else recipe.model.build(recipe.shape)
+        self.model = parent.model if parent else recipe.model.start(recipe.shape)
         self.history: list[dict[str, float]] = []  # of an ensemble's first member, or a committee's last
         self.best_epoch = 0
 

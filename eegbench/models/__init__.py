@@ -48,4 +48,4 @@ def build(name: str, *, n_chans: int, n_times: int, n_outputs: int, sfreq: float
     torch.Size([8, 4])
     """
     shape = Shape(n_chans=n_chans, n_times=n_times, n_outputs=n_outputs, sfreq=sfreq)
-    return spec_of(name, **options).build(shape)
+    return spec_of(name, **options).start(shape)

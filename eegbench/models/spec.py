@@ -19,6 +19,7 @@ from eegbench.models.ensemble import Ensemble, PerTarget
 from eegbench.models.estimator import Estimator
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.own import allowed, instantiate, targets_in
+from eegbench.models.pretrained_weights import Loading, Weights, load_weights
 from eegbench.models.sklearn_model import SklearnModel
 from eegbench.settings import Settings, parse
 
@@ -54,6 +55,7 @@ class ModelSpec(Settings):
     members: int = 1  # above 1, an ensemble of that many
     candidates: tuple[Candidate, ...] = ()  # with any, a committee of them
     per_target: bool = False  # a network for each continuous target
+    weights: Weights | None = None  # someone else's, that training starts from
 
     @property
     def built_in(self) -> bool:
@@ -74,6 +76,9 @@ class ModelSpec(Settings):
     def checked(self) -> "ModelSpec":
         """The spec with its options checked against the constructor's annotations."""
         kind = self.makers()[0]
+        if self.built_in and "weights" in self.options and hasattr(kind, "pretrained"):
+            options, weights = kind.pretrained(self.options)
+            return ModelSpec(target=self.target, options=options, weights=weights)
         parameters = inspect.signature(kind).parameters.values()
         if "_args_" in self.options or any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
             return self
@@ -114,6 +119,20 @@ class ModelSpec(Settings):
                 f"{self.target.rpartition('.')[2]}, which needs at least {least} samples "
                 f"({least / shape.sfreq:.3g} s). Lengthen the window ({key}).{shrink}"
             ) from None
+
+    def load_weights(self, model: Model) -> Loading:
+        """Gives the pretrained weights to each network of a model that this spec has built."""
+        assert self.weights is not None
+        roots: list[Any] = model.members if isinstance(model, Committee) else [model]
+        wrappers: list[Any] = [part for root in roots for part in root.modules() if type(part) is self.makers()[0]]
+        return load_weights([wrapper.network for wrapper in wrappers], self.weights)
+
+    def start(self, shape: Shape) -> Model:
+        """The model as training starts: untrained, or with the pretrained weights."""
+        model = self.build(shape)
+        if self.weights is not None:
+            self.load_weights(model)
+        return model
 
     def least_window(self, shape: Shape) -> int:
         """The shortest window that the model takes, no shorter than `shape.n_times`."""

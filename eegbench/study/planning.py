@@ -21,6 +21,7 @@ from eegbench.protocol.strategies import Planner
 from eegbench.runtime.workers import Workers
 from eegbench.store.cohort import Cohort
 from eegbench.study.lending import borrow_sets
+from eegbench.study.weight_notes import weight_notes
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.options import Augment
 from eegbench.training.sampling import Sampling
@@ -71,6 +72,7 @@ def make_plan(study: Study, cohort: Cohort, workers: Workers | None = None) -> P
     recipe = replace(recipe, n_bytes=check_memory(model, recipe, fits, cohort, compute.workers or 1))
     short = sum(int((_unbroken_lengths(trials) < shape.n_times).sum()) for trials in cohort.values())
     notes = [f"{short} trials are shorter than the model's window, and play no part."] if short else []
+    notes += weight_notes(spec, explained, layout, study.source, cohort)
     caveats = [
         explained.caveat() if isinstance(explained, Estimator) else "",
         *(step.caveat() for step in study.pipeline.steps),

@@ -127,8 +127,8 @@ def _makers(study: Study) -> list[Any]:
 
 
 def _rests_on_eegbench_alone(study: Study) -> bool:
-    """Whether a user's code, a step's files or a borrowed set have changed can be told only once all is loaded."""
-    reads_files = bool(study.pretrain_on) or any(step.files() for step in study.pipeline.steps)
+    """Whether a user's code, a step's files, weights or a borrowed set have changed shows only once all is loaded."""
+    reads_files = bool(study.pretrain_on or study.model.weights) or any(step.files() for step in study.pipeline.steps)
     return all(is_ours(maker.__module__) for maker in _makers(study)) and not reads_files
 
 

@@ -36,6 +36,8 @@ class Select(Settings):
                 raise UserError(f"select gives over {MOST_CANDIDATES} candidates. List fewer bands, windows or values.")
             chosen = dict(zip(options, values, strict=True))
             checked = ModelSpec(target=model.target, options=model.options | chosen).checked().options
+            if fixed := [key for key in chosen if key not in checked]:
+                raise UserError(f"select.options cannot vary {fixed[0]}. Compare its values in a sweep.")
             names = [*band, *window, *(f"{key}={value}" for key, value in chosen.items())]
             candidates.append(
                 Candidate(

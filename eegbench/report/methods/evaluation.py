@@ -31,6 +31,13 @@ _FOLLOWING = (
 _ADAPTING = {
     "none": "The decoder did not adapt during testing.",
     "online": f"During testing the decoder adapted online to the test trials seen so far, without labels. {_FOLLOWING}",
+    "supervised": (
+        f"During testing the decoder adapted online to the test trials seen so far. {_FOLLOWING} After each test trial "
+        "had been predicted, its label updated a correction of the decoder's output (online Bayesian logistic "
+        "regression on that output, on band covariances and on any slow potentials), which started afresh in each "
+        "fold. What this learning gained when the labels were shifted circularly along the trials was added to the "
+        "chance level."
+    ),
 }
 
 

@@ -237,7 +237,8 @@ MODELS = {
         },
     ),
     "BraindecodeNetwork": Description(
-        "the network {network} of braindecode [@schirrmeister2017], with that library's defaults unless stated.", {}
+        "the network {network} of braindecode [@schirrmeister2017], with that library's defaults unless stated.",
+        {"weights": "pretrained weights from {}, as far as their names and shapes fitted"},
     ),
 }
 
