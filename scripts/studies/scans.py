@@ -6,6 +6,7 @@ python scripts/studies/scans.py DATA mne         scores and CPU time beside MNE'
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -24,7 +25,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
-from study_tools import print_table, table_of, train
+from study_tools import print_table, table_of, train, train_again
 from threadpoolctl import threadpool_limits
 
 from eegbench.config.schema import check_config
@@ -73,9 +74,22 @@ def planted(data: Path, home: Path) -> None:
         print(f"\nscan={name}:", scan_findings(train(home, name, [*keys, f"scan={name}"]))[0].text, flush=True)
 
 
+_COMPOSED: dict[tuple[str, ...], RunFolder] = {}
+
+
+def train_on_new_files(home: Path, overrides: Sequence[str]) -> RunFolder:
+    """Composing a config takes as long as one of these studies, so each is composed once."""
+    key = (str(home), *overrides)
+    if key in _COMPOSED:
+        return train_again(_COMPOSED[key])
+    _COMPOSED[key] = train(home, f"null-{len(_COMPOSED)}", overrides)
+    return _COMPOSED[key]
+
+
 def null_study(data: Path, home: Path, seed: int, scans: Sequence[str]) -> dict[str, Any]:
     """One to three people of either data set, eight electrodes, and a model and a split drawn at random."""
-    rng, root = np.random.default_rng(seed), home / f"null/{seed}"
+    rng, root = np.random.default_rng(seed), home / "null"
+    shutil.rmtree(root, ignore_errors=True)
     name, everyone = [("physionet", range(1, 13)), ("ds003810", range(2, 7))][seed % 2]
     for subject in rng.choice(everyone, rng.choice([1, 1, 2, 3]), replace=False).tolist():
         for number, run in enumerate(runs_with_random_labels(data, name, subject, rng), 1):
@@ -85,11 +99,11 @@ def null_study(data: Path, home: Path, seed: int, scans: Sequence[str]) -> dict[
     keys = [*reading(root), "dataset.tmax=2", f"model={model}", f"preprocess={steps}", f"split={split}", "stats=none"]
     found: dict[str, Any] = {}
     if "time" in scans:
-        scan = train(home, "null", [*keys, "scan=time"]).record.scan
+        scan = train_on_new_files(home, [*keys, "scan=time"]).record.scan
         assert scan and scan.time
         found["a cluster, on the diagonal or in the matrix"] = bool(scan.time.clusters)
     if "channels" in scans:
-        scanned = train(home, "null", [*keys, "scan=channels", "scan.sizes=[2]", "scan.searchlight=false"])
+        scanned = train_on_new_files(home, [*keys, "scan=channels", "scan.sizes=[2]", "scan.searchlight=false"])
         scan = scanned.record.scan
         assert scan and scan.channels
         found["score of the best 2"] = scan.channels.curve.scores[0]
@@ -98,7 +112,7 @@ def null_study(data: Path, home: Path, seed: int, scans: Sequence[str]) -> dict[
         )
         found["the best 2 beat chance"] = scan.channels.curve.p[0] <= ALPHA
     if "conditions" in scans:
-        scanned = train(home, "null", [*keys, "dataset.conditions={x:[1,2],y:[3]}", "scan=conditions"])
+        scanned = train_on_new_files(home, [*keys, "dataset.conditions={x:[1,2],y:[3]}", "scan=conditions"])
         tests = table_of(scanned, "scan_conditions_tests")
         found["a cell beats chance"] = bool((tests["p_fdr"] <= ALPHA).any())
         found["a transfer differs from its diagonal"] = bool((tests["p_difference_fdr"] <= ALPHA).any())
@@ -120,23 +134,23 @@ def null(data: Path, home: Path, n_studies: int, scans: Sequence[str]) -> None:
     print_table(pd.DataFrame(rows))
 
 
-def _windows(run: RunFolder) -> tuple[np.ndarray, Trials]:
-    """The scan's windows of its one subject as (trials, channels, samples, windows): MNE slides along the last axis."""
+def _windows(run: RunFolder, subject: str) -> tuple[np.ndarray, Trials]:
+    """The scan's windows of a subject as (trials, channels, samples, windows): MNE slides along the last axis."""
     scan = run.record.scan and run.record.scan.time
     assert scan
     stored = map(Trials.load, (path.parent for path in check_config(run.config).store.root.glob("trials/*/info.json")))
-    trials = next(trials for trials in stored if trials.info.content in run.record.data_hashes.values())
+    trials = next(trials for trials in stored if trials.info.content == run.record.data_hashes[subject])
     x, samples = np.array(list(trials.signals), float), trials.info.layout.samples
     windows = np.lib.stride_tricks.sliding_window_view(x, samples(scan.window), axis=2)[:, :, :: samples(scan.stride)]
     return windows.swapaxes(2, 3), trials
 
 
 def against_mne(data: Path, home: Path) -> None:
-    """PhysioNet subject 1. Our time is that of the whole run, from reading the files; MNE's is that of its one call."""
-    keys = ["dataset=physionet_mi", f"dataset.root={data}", "dataset.subjects=[1]", *PLAIN]
+    """Our time is that of the whole run, from reading the files to the report. MNE's is that of its calls alone."""
+    keys = ["dataset=physionet_mi", f"dataset.root={data}", "dataset.subjects=[1,2,3]", *PLAIN]
     keys += ["preprocess.steps=[{step:bandpass,low:8,high:32}]"]
-    train(home / "warm", "mne", [*keys, "model=slow_lda"])  # so that neither side pays for imports
     csp = Path(__file__).parents[2] / "examples/my_pipeline.yaml"
+    train(home / "warm", "mne", [*keys, f"model={csp}"])  # so that neither side pays for imports
     pipelines = {
         "riemann_lr": ([], make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))),
         str(csp): (["scan.stride=0.5"], make_pipeline(CSP(6), LinearDiscriminantAnalysis())),
@@ -145,14 +159,15 @@ def against_mne(data: Path, home: Path) -> None:
     for model, (options, pipeline) in pipelines.items():
         started = time.process_time()
         run = train(home, "mne", [*keys, f"model={model}", "scan=time", *options])
-        ours = time.process_time() - started
-        (x, trials), started = _windows(run), time.process_time()
-        with mne.use_log_level("error"):
-            estimator = GeneralizingEstimator(pipeline, "accuracy")
-            by_fold = cross_val_multiscore(estimator, x, trials.labels, trials.runs, cv=LeaveOneGroupOut())
-        theirs = time.process_time() - started
-        matrix = table_of(run, "scan_time").pivot_table("value", "train_time", "test_time").to_numpy()
-        gaps = np.abs(matrix - by_fold.mean(0))
+        ours, theirs, by_subject = time.process_time() - started, 0.0, []
+        for subject, table in table_of(run, "scan_time").groupby("subject"):
+            (x, trials), started = _windows(run, subject), time.process_time()
+            with mne.use_log_level("error"):
+                estimator = GeneralizingEstimator(pipeline, "accuracy")
+                by_fold = cross_val_multiscore(estimator, x, trials.labels, trials.runs, cv=LeaveOneGroupOut())
+            theirs += time.process_time() - started
+            by_subject.append(table.pivot_table("value", "train_time", "test_time").to_numpy() - by_fold.mean(0))
+        gaps = np.abs(by_subject)
         row = {
             "model": Path(model).name,
             "cells": gaps.size,
