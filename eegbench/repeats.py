@@ -89,7 +89,11 @@ def _unchanged_run(entry: Path, settings: Mapping[str, Any]) -> EarlierRun | Non
 def _mark_fits_as_reused(folder: Path) -> None:
     summary = read_summary(folder)
     counts = FitCounts(trained=0, reused=summary.fits.trained + summary.fits.reused, failed=summary.fits.failed)
-    write_summary(summary.model_copy(update={"fits": counts}), folder)
+    changes: dict[str, object] = {"fits": counts}
+    if summary.scan:
+        n_jobs = summary.scan.n_jobs_run + summary.scan.n_jobs_reused
+        changes["scan"] = summary.scan.model_copy(update={"n_jobs_run": 0, "n_jobs_reused": n_jobs})
+    write_summary(summary.model_copy(update=changes), folder)
     with (folder / "fits.csv").open(encoding="utf-8", newline="") as file:
         rows = [row | {"reused": "True"} for row in csv.DictReader(file)]
     with (folder / "fits.csv").open("w", encoding="utf-8", newline="") as file:

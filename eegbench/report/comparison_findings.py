@@ -9,13 +9,14 @@ from eegbench.report.comparison import Comparison, condition_table, family_names
 from eegbench.report.findings import SIMULATED, with_interval
 from eegbench.report.page import Finding
 from eegbench.report.published import PUBLISHED, departures_of
+from eegbench.report.scan_findings import calibration_findings, scan_findings
 from eegbench.report.tries import tries_findings
 from eegbench.report.wording import count, p_equals
 from eegbench.results.run_folder import NOT_JUDGED
 from eegbench.stats.hypothesis import ALPHA
 from eegbench.stats.metrics import LOWER_IS_BETTER
 
-_MOST_DIFFERENCES = 3
+_MOST_DIFFERENCES, _MOST_CURVES = 3, 4
 
 
 def comparison_findings(comparison: Comparison) -> list[Finding]:
@@ -25,10 +26,21 @@ def comparison_findings(comparison: Comparison) -> list[Finding]:
         *tries_findings(comparison.tries),
         *_verdicts(comparison),
         *_differences(comparison),
+        *_of_each_run(comparison),
         *_against_published(comparison),
         *(Finding("warning", text) for text in _cautions(comparison)),
         *([SIMULATED] if comparison.simulated else []),
     ]
+
+
+def _of_each_run(comparison: Comparison) -> list[Finding]:
+    """The runs' calibration curves and scans, where they are few. Otherwise each run's own report has them."""
+    found = [
+        finding._replace(text=f"{condition}: {finding.text}")
+        for condition, run in comparison.runs
+        for finding in (*calibration_findings(run), *scan_findings(run))
+    ]
+    return found if len(found) <= _MOST_CURVES else []
 
 
 def _sign(metric: str) -> int:

@@ -43,9 +43,9 @@ class OverChannels:
         self._common = tuple(name for name in first if all(name in names for names in others))
         if others and not same_channels:  # a name does not mean the same place in two subjects
             self._common = ()
-        self._sizes = self._checked_sizes()
         # A decoder that has not met its subject is trained, and its electrodes are chosen, on the others anyway.
         self._is_new_subject = all(part.subject != fit.subject for fit in setup.design.fits for part in fit.train)
+        self._sizes = self._checked_sizes()
         has_group = others and not self._is_new_subject
         self._group_sizes = [size for size in self._sizes if size <= len(self._common)] if has_group else []
         self._rankings: dict[Pool, list[str]] = {}
@@ -54,7 +54,8 @@ class OverChannels:
     def _checked_sizes(self) -> list[int]:
         asked, fewest = self._setup.options.sizes, self._montage.fewest
         layouts = [trials.info.layout for trials in self._setup.cohort.values()]
-        most = min(*(len(layout.brain) - 1 for layout in layouts), *map(len, self._candidates.values()))
+        candidates = [self._common] if self._is_new_subject else self._candidates.values()
+        most = min(*(len(layout.brain) - 1 for layout in layouts), *map(len, candidates))
         if most < fewest:
             raise UserError(f"scan=channels needs at least {fewest + 1} channels to choose from in each subject.")
         n_all = min(len(layout.brain) for layout in layouts)  # is always scored

@@ -151,7 +151,7 @@ class OverConditions:
         subjects = list(table["subject"].unique())
         described = ConditionScan(
             by=self._by,
-            names=[name for name in self._names if (name, name) in scores],
+            names=[name for name in self._names if any(name in pair for pair in scores)],
             split=self._split.model_dump(mode="json"),
             n_train={subject: int(self._counts[subject].sum()) for subject in subjects},
             left_out=[subject for subject in setup.cohort if subject not in self._members],

@@ -16,9 +16,8 @@ import pandas as pd
 from eegbench.data.trials import Trials
 from eegbench.decoder import Decoder
 from eegbench.fitting.jobs import fit_jobs
-from eegbench.fitting.one_fit import _Fitting
+from eegbench.fitting.one_fit import train_for_tests
 from eegbench.fitting.recipe import Recipe
-from eegbench.preprocess.learning import Learner, adapts_to_subject
 from eegbench.protocol.design import Design
 from eegbench.protocol.fit import Fit, pooled
 from eegbench.results.summary import ScanResult
@@ -95,16 +94,6 @@ class PlannedScan(Protocol):
 
     def conclude(self, evidence: Evidence) -> tuple[dict[str, pd.DataFrame], ScanResult]:
         """The scan's tables and its part of the summary. Every point in `evidence` has the same subjects."""
-
-
-def train_for_tests(
-    fit: Fit, recipe: Recipe, cohort: Mapping[str, Trials], parent: Decoder | None, learn: Learner
-) -> list[Decoder]:
-    """The decoder for each of the fit's tests, with nothing written. Training changes `parent`'s model."""
-    fitting = _Fitting(fit, recipe, cohort, parent, learn)
-    fitting.train(None)
-    adapts = bool(recipe.unlabelled and adapts_to_subject(recipe.steps))
-    return [fitting.decoder(test.unlabelled if adapts else ()) for test in fit.tests]
 
 
 class _Trainer:

@@ -69,6 +69,8 @@ def plan_scan(study: Study, cohort: Cohort, plan: Plan, workers: Workers) -> Pla
     scan: PlannedScan
     if study.scan.name == "none":
         return None
+    if study.pretrain_on:
+        raise UserError("A scan cannot vary the trials of the data sets in strategy.pretrain_on. Leave one out.")
     if study.strategy.adapt == "supervised":
         raise UserError(
             "With strategy.adapt=supervised a decoder would learn from the very trials that a scan holds apart. "

@@ -69,3 +69,5 @@ def test_mistakes(train, option, message):
 def test_the_calibration_curve_has_its_sentence(train, tmp_path):
     train(*words(study(tmp_path / "data"), strategy__sizes="[8,16]", strategy__draws=2))
     assert "with all 32. From 8 trials on, it keeps 90% of the lead" in train.printed.out
+    train("-m", "model=riemann_lr", "model.c=1,2", "strategy.sizes=[8]", "strategy.draws=1")
+    assert "c=2: On the calibration curve" in train.printed.out

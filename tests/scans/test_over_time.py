@@ -73,6 +73,7 @@ def test_the_matrix_is_that_of_mnes_generalizing_estimator(train, tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_window_scores_as_a_run_on_that_window_does(train, tmp_path, options):
     keys = study(tmp_path / "data", (1, 1), n_subjects=2) | options | {"dataset.tmin": 0.5}
     scanned = train(*words(keys, scan="time", scan__window=1, scan__stride=1, scan__generalise="false"))
@@ -137,3 +138,8 @@ def test_mnes_clusters_are_judged_by_the_given_permutations():
 )
 def test_mistakes(train, option, message):
     assert message in train.refused("scan=time", "model=band_committee", option)
+
+
+def test_pretraining_is_refused(train):
+    options = ["model=band_committee", "strategy=pretrained", "strategy.pretrain_on=[sim_imagery]"]
+    assert "A scan cannot vary" in train.refused("scan=time", *options, "dataset.seed=1")

@@ -58,7 +58,8 @@ def over_time(by_subject: pd.DataFrame, tests: pd.DataFrame, time: TimeScan, met
     window = np.mean(time.times) + np.array([-time.window, time.window]) / 2
     reach = np.add(window, [-time.smear_after, time.smear_before])
     axis.plot(window, [0.96] * 2, color="black", lw=4, label="Window", zorder=3, **bar)
-    axis.plot(reach, [0.96] * 2, color=colour(5), lw=4, label="Filters' smear", **bar)
+    if time.smear_before or time.smear_after:
+        axis.plot(reach, [0.96] * 2, color=colour(5), lw=4, label="Filters' smear", **bar)
     axis.set_xlim(time.times[0] - time.window / 2, time.times[-1] + time.window / 2)
     label = "Signal's time from the movement (s)" if continuous else "Time from the event (s)"
     axis.set(xlabel=label, ylabel=METRIC_NAMES[metric])
