@@ -15,8 +15,10 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from eegbench.audit.control_plan import CONTROLS, Audit
 from eegbench.cli import main
+from eegbench.decoder.adaptation import MEMORY
 from eegbench.explain.methods import METHODS
 from eegbench.explain.options import Explain
+from eegbench.fitting.borrowing import _LEAST_TRUST
 from eegbench.live.options import Live
 from eegbench.models import Shape
 from eegbench.preprocess.pipeline import STEPS
@@ -30,7 +32,7 @@ from eegbench.report.methods.steps import step_sentence
 from eegbench.results.run_folder import RunFolder
 from eegbench.results.summary import AuditResult, ControlResult, ExplainResult, LiveResult
 from eegbench.scans.options import Scan
-from eegbench.settings import CONF, PACKAGE, locate, read_choice
+from eegbench.settings import CONF, PACKAGE, braindecode_choice, locate, read_choice
 from eegbench.stats.options import Baseline, Stats
 from eegbench.training.options import Training
 from eegbench.training.sampling import Sampling
@@ -275,6 +277,24 @@ def test_a_users_model_and_names_stay_text(train, tmp_path):
         r"made by the call my_network\.\w+\(.*n_mixes=3.*\), with its defaults for all other options\. \w", text
     )
     assert "a_1 (event T1)" in text and "AdamW" in text
+
+
+def test_pretraining_and_learned_labels_are_stated(train):
+    keys = ["dataset.n_subjects=1", "dataset.channels=[C3,Cz,C4]", "model=riemann_lr", "strategy=tl_ws"]
+    lender = "strategy.pretrain_on=[{name:sim_imagery,seed:1,n_subjects:2,n_trials:8,sfreq:160}]"
+    out = train(*keys, lender, "strategy.adapt=supervised")
+    text = (out / "methods.txt").read_text()
+    assert "learned from other data sets, and from the subject's own" in text and "its label updated" in text
+    assert "a rate of 160 Hz" in text and "It gave 64 trials of 2 subjects (1 and 2)." in text
+    assert f"was under {_LEAST_TRUST} (" in text and f"about the last {MEMORY:.0f} trials" in text
+    assert "urther settings" not in text and "strategy.adapt" not in text
+
+
+def test_loaded_weights_are_named_without_their_folder(run):
+    model = braindecode_choice("braindecode.EEGNet") | {"drop_prob": 0.1}
+    for given, shown in (("/data/me/net.safetensors", "net.safetensors"), ("lab/net", "lab/net")):
+        text = text_of(run, {"model": model | {"weights": given}}, design=None)
+        assert f"pretrained weights from {shown}," in text and "network EEGNet of" in text and "drop_prob = 0.1" in text
 
 
 def test_a_sweep_says_once_what_its_runs_share(train):

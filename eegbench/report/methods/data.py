@@ -229,10 +229,10 @@ def borrowed_set(borrowed: BorrowedSet, dataset: Keys) -> Iterator[str]:
     yield dataset.phrase("classes", "Its classes had these events: {}.")
     yield from _timing_of_events(dataset)
     yield from dataset.phrases(_TRIALS)
-    yield f"These classes took the trials of its classes in brackets: {said(borrowed.classes)}."
-    yield f"It had {len(borrowed.electrodes)} of the electrodes."
+    yield f"Our classes borrowed from those of its classes that stand in brackets: {said(borrowed.classes)}."
+    yield f"It had {len(borrowed.electrodes)} of our electrodes."
     if borrowed.interpolated:
-        yield dataset.fill("Spherical splines [@perrin1989] gave the electrodes {}.", borrowed.interpolated)
+        yield dataset.fill("Spherical splines [@perrin1989] were used to interpolate {}.", borrowed.interpolated)
     if borrowed.missing:
         yield f"It lacked {said(borrowed.missing)}."
 

@@ -12,6 +12,7 @@ from eegbench.results.run_folder import RunFolder
 
 TEXT, LATEX, BIBTEX = METHODS_FILES = ("methods.txt", "methods.tex", "references.bib")
 FURTHER_SETTINGS = "Further settings"
+_CAVEATS = "Caveats for the discussion"  # they speak to the user, so only the report has them
 # They say where the results go, or have become other runs.
 _NO_METHOD = ("home", "out", "figures", "dry_run", "tracking", "runs", "search")
 
@@ -47,17 +48,18 @@ class Methods:
 
     def files(self) -> dict[str, str]:
         """The content of each of `METHODS_FILES`."""
-        works = self.references()
+        text = Methods([one for one in self.paragraphs if one.heading != _CAVEATS])
+        works = text.references()
         return {
-            TEXT: "\n\n".join([*self.plain(), *(["References"] if works else []), *(work.full() for work in works)])
+            TEXT: "\n\n".join([*text.plain(), *(["References"] if works else []), *(work.full() for work in works)])
             + "\n",
-            LATEX: f"% Needs \\usepackage{{natbib}} and {BIBTEX}.\n{self.latex()}\n",
+            LATEX: f"% Needs \\usepackage{{natbib}} and {BIBTEX}.\n{text.latex()}\n",
             BIBTEX: "\n\n".join(work.bibtex for work in works) + "\n",
         }
 
     def section(self, with_files: bool = True) -> Section:
         """For the report."""
-        where = f"This text is also in {TEXT} and {LATEX}, and these references are in {BIBTEX}:"
+        where = f"The methods are also in {TEXT} and {LATEX}, and these references are in {BIBTEX}:"
         items: list[Item] = [
             *self.plain(),
             where if with_files else "References:",
@@ -100,8 +102,9 @@ def methods_of(run: RunFolder) -> Methods:
         paragraph("Explanations", analyses.explanations(run, group("explain"))),
         paragraph("Live evaluation", analyses.replay(run, group("live"))),
         paragraph("Scan", scans.scan(run, group("scan"))),
-        paragraph("Caveats", _paper(group("paper")), map(said, run.record.caveats)),
+        paragraph("Published protocol", _paper(group("paper"))),
         paragraph("Software", analyses.software(run, config)),
     ]
     paragraphs.append(paragraph(FURTHER_SETTINGS, [sentence("The configuration also had", config.rest())]))
+    paragraphs.append(paragraph(_CAVEATS, map(said, run.record.caveats)))
     return Methods([one for one in paragraphs if one.statements])

@@ -16,6 +16,11 @@ _STRATEGIES = {
     "the subject's own (transfer learning).",
     "pretrained": "One decoder was trained on other data sets alone, and saw no label of this one in training.",
 }
+_OF_A_LONE_SUBJECT = {
+    "loso": _STRATEGIES["pretrained"],
+    "tl_ws": "For each fold, the decoder learned from other data sets, and from the subject's own training trials "
+    "(transfer learning).",
+}
 _OPTIONS: Phrases = {
     "unlabelled": "Steps that adapt to a subject could see the tested subject's training trials, without labels.",
     "repeats": unless(1, "Each fit was made {} times with different seeds, on the same splits."),
@@ -80,7 +85,8 @@ def evaluation(run: RunFolder, split: Keys, strategy: Keys) -> Iterator[str]:
         yield f"The classes came in blocks for {named('subject', run.record.blocked)}, and each block was kept whole."
     if run.record.design:  # earlier releases did not all see to this
         yield "No trial that shared a sample with a test trial was used for training or validation."
-    yield strategy.phrase("name", _STRATEGIES)
+    is_alone = len(run.record.n_trials) == 1 and run.record.borrowing is not None
+    yield strategy.phrase("name", _STRATEGIES | _OF_A_LONE_SUBJECT if is_alone else _STRATEGIES)
     if strategy.peek("name") == "tl_ws" and is_network(run):
         yield "The network was trained on the subject last, starting from the weights that it had learned before."
     yield from strategy.phrases(_OPTIONS)
@@ -109,6 +115,7 @@ def pretraining(run: RunFolder, strategy: Keys) -> Iterator[str]:
         yield "For the tested subject, that mean came from their training trials, without labels."
     if borrowing.n_checked:
         yield (
-            "Each fit first tried the pretrained decoder on its labelled training trials, and trained without it where "
-            f"it was not above chance ({borrowing.n_dropped} of {borrowing.n_checked} fits)."
+            "Each fit first tried the pretrained decoder on its labelled training trials. It trained without it where "
+            "the correlation between its outputs and the classes, as expected for further trials, was under 0.15 "
+            f"({borrowing.n_dropped} of {borrowing.n_checked} fits)."
         )

@@ -238,7 +238,7 @@ MODELS = {
     ),
     "BraindecodeNetwork": Description(
         "the network {network} of braindecode [@schirrmeister2017], with that library's defaults unless stated.",
-        {"weights": "pretrained weights from {}, as far as their names and shapes fitted"},
+        {"weights": "pretrained weights from {:source}, as far as their names and shapes fitted"},
     ),
 }
 

@@ -82,6 +82,7 @@ _FORMS = {
     "spans": lambda pairs: joined(map(span, pairs)),
     "named spans": lambda pairs: joined(f"{said(name)} ({span(pair)})" for name, pair in pairs.items()),
     "typed": as_typed,
+    "source": lambda name: said(PurePath(name).name if PurePath(name).is_absolute() else name),
     "file": lambda path: said(PurePath(str(path)).name),  # its folder is no part of a method
 }
 
