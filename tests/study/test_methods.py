@@ -297,6 +297,15 @@ def test_loaded_weights_are_named_without_their_folder(run):
         assert f"pretrained weights from {shown}," in text and "network EEGNet of" in text and "drop_prob = 0.1" in text
 
 
+def test_each_experiments_paper_is_cited(run):
+    for path in (CONF / "experiment").glob("*.yaml"):
+        if citation := (yaml.safe_load(path.read_text()).get("paper") or {}).get("citation"):
+            assert f"an earlier study ({citation.partition(',')[0]} et al., " in text_of(
+                run, {"paper": {"citation": citation}}
+            )
+    assert "those of Our pilot (2025)." in text_of(run, {"paper": {"citation": "Our pilot (2025)"}})
+
+
 def test_a_sweep_says_once_what_its_runs_share(train):
     sweep = train("-m", "model=riemann_lr,slow_lda", "dataset.tmax=2,3", "dataset.channels=[C3,Cz,C4]")
     text = (sweep / "methods.txt").read_text()

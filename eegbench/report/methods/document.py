@@ -13,6 +13,13 @@ from eegbench.results.run_folder import RunFolder
 TEXT, LATEX, BIBTEX = METHODS_FILES = ("methods.txt", "methods.tex", "references.bib")
 FURTHER_SETTINGS = "Further settings"
 _CAVEATS = "Caveats for the discussion"  # they speak to the user, so only the report has them
+_PAPERS = {  # by `paper.citation` of the built-in experiments
+    "Borra, Fantozzi and Magosso (2020)": "borra2020",
+    "Borra, Mondini, Magosso and Müller-Putz (2023)": "borra2023",
+    "Fraternali, Magosso and Borra (2026)": "fraternali2026",
+    "Ieracitano, Mammone, Hussain and Morabito": "ieracitano2020",
+    "Petrosyan, Sinkin, Lebedev and Ossadtchi (2021)": "petrosyan2021",
+}
 # They say where the results go, or have become other runs.
 _NO_METHOD = ("home", "out", "figures", "dry_run", "tracking", "runs", "search")
 
@@ -74,7 +81,9 @@ def paragraph(heading: str, *parts: Iterable[str]) -> Paragraph:
 
 
 def _paper(paper: Keys) -> Iterator[str]:
-    yield paper.phrase("citation", "The settings were based on those of {}.")
+    key = _PAPERS.get(str(paper.peek("citation")))
+    study = f"an earlier study [@{key}]" if key else "{}"
+    yield paper.phrase("citation", f"The settings were based on those of {study}.")
     yield from map(said, paper["departures"] or ())
     paper.pass_over()
 
@@ -102,7 +111,7 @@ def methods_of(run: RunFolder) -> Methods:
         paragraph("Explanations", analyses.explanations(run, group("explain"))),
         paragraph("Live evaluation", analyses.replay(run, group("live"))),
         paragraph("Scan", scans.scan(run, group("scan"))),
-        paragraph("Published protocol", _paper(group("paper"))),
+        paragraph("Origin of the settings", _paper(group("paper"))),
         paragraph("Software", analyses.software(run, config)),
     ]
     paragraphs.append(paragraph(FURTHER_SETTINGS, [sentence("The configuration also had", config.rest())]))

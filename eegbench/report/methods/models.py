@@ -67,7 +67,7 @@ _COVARIANCES: Phrases = {
 }
 _PRIORS = (
     "The motor prior keeps the electrodes within 7.5 cm of C3 and C4 (and of Cz, unless all classes are lateral) and "
-    "weighs them by their nearness. The mirror prior adds that classes named left and right mirror each other."
+    "weighs them by their nearness. The mirror prior adds that classes named left and right are mirror images."
 )
 # By the name of the model's class.
 MODELS = {
