@@ -100,17 +100,17 @@ def _of_curve(scan: ScanResult, curve: ChannelCurve, keep: float, noun: str, how
             f"{score:.3f}, against {score_of_all:.3f} with all {n_all}{interval})."
         )
     best = int(np.argmax(curve.scores[:-1]))
-    scored = (
-        f"{count(curve.sizes[best], noun)} score {curve.scores[best]:.3f}, and all {n_all} score {score_of_all:.3f}"
-    )
+    scored = f"the score is {curve.scores[best]:.3f} with {curve.sizes[best]}, and {score_of_all:.3f} with all {n_all}"
     if not curve.p:
-        return f"When {how}, {scored}."
+        return f"With {noun}s {how}, {scored}."
     if curve.p[-1] <= ALPHA:
         return (
             f"No smaller set of {noun}s, {how}, is shown to keep {keep:.0%} of the lead over chance: at best, {scored}."
         )
     if curve.p[best] <= ALPHA:
-        return f"When {how}, {scored}. The few beat chance (corrected {p_equals(curve.p[best])}), and all do not."
+        return (
+            f"With {noun}s {how}, {scored}. The few beat chance (corrected {p_equals(curve.p[best])}), and all do not."
+        )
     return f"Neither all {n_all} {noun}s nor fewer, {how}, beat chance."
 
 
@@ -119,7 +119,7 @@ def _of_channels(scan: ScanResult, channels: ChannelScan) -> list[str]:
     how = "chosen on the other subjects" if channels.is_new_subject else "chosen on each subject's training trials"
     sentences = [_of_curve(scan, channels.curve, channels.keep, noun, how)]
     if channels.group_curve:
-        sentences.append(_of_curve(scan, channels.group_curve, channels.keep, noun, "as one set for the group"))
+        sentences.append(_of_curve(scan, channels.group_curve, channels.keep, noun, "chosen as one set for the group"))
     if channels.channels:
         reference = f" It also needs the reference, {listing(channels.reference)}." if channels.reference else ""
         sentences.append(
@@ -147,6 +147,8 @@ def _of_transfer(row: pd.Series, prefix: str) -> str:
     if "p_fdr" not in row:
         return f"{text}."
     beats = "above chance" if row["p_fdr"] <= ALPHA else "not shown to beat chance"
+    if abs(row["difference"]) < 0.0005:
+        return f"{text}: {beats} ({p_equals(row['p_fdr'])}), and level with training in {test}."
     side = "behind" if row["difference"] < 0 else "ahead of"
     luck = "" if row["p_difference_fdr"] <= ALPHA else ", which can be luck"
     return (

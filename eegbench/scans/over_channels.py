@@ -45,14 +45,27 @@ class OverChannels:
             self._common = ()
         # A decoder that has not met its subject is trained, and its electrodes are chosen, on the others anyway.
         self._is_new_subject = all(part.subject != fit.subject for fit in setup.design.fits for part in fit.train)
+        self._fewest = next(
+            (size for size in range(self._montage.fewest, len(first)) if self._suits_model(size)), len(first)
+        )
         self._sizes = self._checked_sizes()
         has_group = others and not self._is_new_subject
         self._group_sizes = [size for size in self._sizes if size <= len(self._common)] if has_group else []
         self._rankings: dict[Pool, list[str]] = {}
         self.probes: list[Probe] = []
 
+    def _suits_model(self, size: int) -> bool:
+        """Whether the model can be built for so few channels."""
+        recipe, trials = self._setup.recipe, self._setup.cohort.first
+        few = Electrodes(self._candidates[trials.info.subject][:size]).layout_of(trials.info.layout)
+        try:
+            recipe.model.build(recipe.for_trials(few).shape)
+        except UserError:
+            return False
+        return True
+
     def _checked_sizes(self) -> list[int]:
-        asked, fewest = self._setup.options.sizes, self._montage.fewest
+        asked, fewest = self._setup.options.sizes, self._fewest
         layouts = [trials.info.layout for trials in self._setup.cohort.values()]
         candidates = [self._common] if self._is_new_subject else self._candidates.values()
         most = min(*(len(layout.brain) - 1 for layout in layouts), *map(len, candidates))
@@ -60,7 +73,10 @@ class OverChannels:
             raise UserError(f"scan=channels needs at least {fewest + 1} channels to choose from in each subject.")
         n_all = min(len(layout.brain) for layout in layouts)  # is always scored
         if unfit := [size for size in asked or () if not (fewest <= size <= most or size == n_all)]:
-            why = " An average reference cancels a single electrode." if min(unfit) < fewest else ""
+            why = ""
+            if min(unfit) < fewest:
+                is_model = fewest > self._montage.fewest
+                why = " The model needs that many." if is_model else " An average reference cancels a single electrode."
             raise UserError(f"scan.sizes has {listing(unfit)}, and can run from {fewest} to {most}.{why}")
         sizes = sorted({size for size in asked or _USUAL_SIZES if fewest <= size <= most})
         if not sizes:
@@ -130,7 +146,7 @@ class OverChannels:
         options, layout = self._setup.options, self._setup.cohort.first.info.layout
         places = [layout.channels[row].position for row in layout.rows(self._common)]
         size = min(1 + options.neighbours, max(1, len(places) // 3)) if all(places) else 1
-        if not options.searchlight or not places or size < self._montage.fewest:
+        if not options.searchlight or not places or size < self._fewest:
             return {}
         if size == 1:
             return {name: [name] for name in self._common}

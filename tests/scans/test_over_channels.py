@@ -15,7 +15,7 @@ def test_the_planted_electrode_is_chosen_and_its_yaml_scores_as_the_scan_did(tra
     assert list(run.chosen_channels) == ["subject", "fold", "rank", "channel"]
     assert run.chosen_channels.query("rank == 1")["channel"].tolist() == ["C3"] * 6
     assert run.scan_channels.query("n_channels == 9")["value"].mean() == pytest.approx(run.headline[1])
-    assert run.record.scan.channels.channels == ["C3"] and "1 electrode, as one set" in train.printed.out
+    assert run.record.scan.channels.channels == ["C3"] and "1 electrode, chosen as one set" in train.printed.out
     places = run.table("searchlight_tests").set_index("channel")["p_corrected"]
     assert places["C3"] < 0.01 and places[["C4", "FC4", "CP4"]].min() > 0.05
     assert run.figures["scan_channels"].pdf.exists()
@@ -78,6 +78,12 @@ def test_a_second_source_comes_before_a_near_copy_of_the_first(train, tmp_path):
         save(raw, tmp_path / f"data/s1/r{run}_raw.fif")
     run = eegbench.load_run(train(*words(keys, scan="channels", scan__sizes="[2]", scan__searchlight="false")))
     assert run.chosen_channels["channel"].replace("CP3", "C3").tolist() == ["C3", "C4"] * 2
+
+
+def test_sets_start_at_the_size_that_the_model_needs(train):
+    options = ["scan=channels", "model=fbcsp_rlda", "dataset.channels=[C3,Cz,C4]"]
+    assert set(eegbench.load_run(train(*options)).scan_channels["n_channels"]) == {2, 3}
+    assert "The model needs that many" in train.refused(*options, "scan.sizes=[1]")
 
 
 def test_a_continuous_target(train, tmp_path):
