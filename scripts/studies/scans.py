@@ -147,7 +147,7 @@ def _windows(run: RunFolder, subject: str) -> tuple[np.ndarray, Trials]:
 
 def against_mne(data: Path, home: Path) -> None:
     """Our time is that of the whole run, from reading the files to the report. MNE's is that of its calls alone."""
-    keys = ["dataset=physionet_mi", f"dataset.root={data}", "dataset.subjects=[1,2,3]", *PLAIN]
+    keys = ["dataset=physionet_mi", f"dataset.root={data}", "dataset.subjects=[1]", *PLAIN]
     keys += ["preprocess.steps=[{step:bandpass,low:8,high:32}]"]
     csp = Path(__file__).parents[2] / "examples/my_pipeline.yaml"
     train(home / "warm", "mne", [*keys, f"model={csp}"])  # so that neither side pays for imports
