@@ -30,7 +30,7 @@ from eegbench.runtime.workers import Workers
 from eegbench.study.preparing import prepare_cohort
 
 SETS = ("physionet", "ds003810", "bciiv2b")
-CHOSEN_ON = "bciiv2b"
+CHOSEN_ON, JUDGED_ON = "bciiv2b", ("physionet", "ds003810")
 RECIPES = ("recommended", "recommended_network")
 SCORES_ALONE = ("audit=none", "explain=none", "stats=none", "baseline=none", "compute.workers=1")
 RATES = {"recommended": (0.003, 0.03, 0.3), "recommended_network": (1e-4, 1e-3, 1e-2)}  # of Adam
@@ -167,15 +167,15 @@ def entropy_table(home: Path) -> pd.DataFrame:
     rows: dict[str, dict[str, float]] = {}
     for recipe in RECIPES:
         sessions = {name: sessions_of(run_of(home, name, recipe, "loso")) for name in SETS}
-        rows[f"`{recipe}`, `online`"] = {name: score(sessions[name], online) for name in SETS}
         by_rate = {rate: score(sessions[CHOSEN_ON], partial(with_entropy, rate=rate)) for rate in RATES[recipe]}
-        print(f"{recipe} on {CHOSEN_ON}, by rate: {by_rate}", flush=True)
+        print(f"{recipe} on {CHOSEN_ON}: {score(sessions[CHOSEN_ON], online)} online; by rate {by_rate}", flush=True)
         method = partial(with_entropy, rate=max(by_rate, key=by_rate.__getitem__))
         if recipe == "recommended":
-            rows[f"`{recipe}`, with entropy"] = {name: score(sessions[name], method) for name in SETS}
+            rows[f"`{recipe}`, `online`"] = {name: score(sessions[name], online) for name in JUDGED_ON}
+            rows[f"`{recipe}`, with entropy"] = {name: score(sessions[name], method) for name in JUDGED_ON}
             _MEASURED.clear()
             continue
-        for name in SETS:
+        for name in JUDGED_ON:
             seeds = [sessions[name], *(sessions_of(run_of(home, name, recipe, "loso", "online", n)) for n in (1, 2))]
             for row, value in ensemble_scores(seeds, method).items():
                 rows.setdefault(f"`{recipe}`, {row}", {})[name] = value
@@ -247,7 +247,7 @@ def shares_table(home: Path) -> pd.DataFrame:
         "`supervised`": ("supervised", supervised),
     }
     rows: dict[str, dict[str, str]] = {}
-    for name in SETS:
+    for name in ("ds003810", "bciiv2b"):  # a run of PhysioNet would keep two trials of the rare class
         sessions = {
             adapt: sessions_of(run_of(home, name, "recommended", "ws", adapt)) for adapt in ("none", "supervised")
         }
