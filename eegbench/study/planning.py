@@ -126,7 +126,14 @@ def _drift_caveat(cohort: Cohort, adapt: str) -> str:
         )
     if any(Blocks.of(trials).blocked for trials in cohort.values()):
         text += " The classes come in blocks, so it takes part of each class for drift. Compare with adapt=none."
+    elif any(_has_a_rare_class(trials) for trials in cohort.values()):
+        text += " The classes are unequal, so it takes part of the commonest for drift. Compare with adapt=none."
     return text
+
+
+def _has_a_rare_class(trials: Trials) -> bool:
+    counts = np.unique(trials.labels, return_counts=True)[1]
+    return bool(counts.max() >= 2 * counts.min())
 
 
 def _fits(study: Study, cohort: Cohort, recipe: Recipe, borrow: bool) -> list[Fit]:

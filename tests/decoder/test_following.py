@@ -76,6 +76,13 @@ def test_it_recovers_from_a_planted_change_of_gain(train, tmp_path, model):
     assert not any("Online adaptation" in caveat for caveat in summary(fixed)["caveats"])
 
 
+def test_the_report_warns_of_a_rare_class(train, tmp_path):
+    options = [*study(tmp_path / "data"), "model=riemann_lr"]
+    assert "classes are unequal" not in " ".join(summary(train(*options))["caveats"])
+    save(raw_with_classes(2, ["T1", "T1", "T2", "T1"] * 6), tmp_path / "data/s1/r2.fif")
+    assert "classes are unequal" in " ".join(summary(train(*options))["caveats"])
+
+
 def test_a_flat_or_huge_window_does_not_derail_it(train, tmp_path):
     run = train(*study(tmp_path / "data"), "model=band_committee")
     raw = raw_with_classes(5, ["T1", "T2"] * 10)
