@@ -14,12 +14,13 @@ from eegbench.decoder.decoder import Decoder
 from eegbench.fitting.entry import FitEntry, ParentCheck
 from eegbench.fitting.recipe import Recipe
 from eegbench.models.committee import networks_in
-from eegbench.models.confidence import logits_of
+from eegbench.models.confidence import logits_of, worth_in_trials
 from eegbench.models.estimator import Estimator
 from eegbench.models.run_offsets import PRIOR_TRIALS
 from eegbench.preprocess.learning import Learner, learn_steps
 from eegbench.protocol.fit import PRETRAINING, Fit, pooled
 from eegbench.stats.metrics import accuracy_of, confusion
+from eegbench.training.options import Training
 from eegbench.training.weights import reestimate_norms
 from eegbench.training.whitening import mean_log, whitened
 
@@ -112,6 +113,19 @@ def _check(parent: Decoder, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trial
         is_dropped=trust < _LEAST_TRUST,
         of_others=fit.train[0].subject != fit.subject,
     )
+
+
+def fine_tuning(options: Training, trust: float, n_trials: int) -> Training:
+    """From another lab's network. The more the fit's own trials outweigh it, the more they train as from scratch."""
+    borrowed_share = min(1.0, worth_in_trials(trust) / n_trials)
+
+    def between(from_scratch: float, in_transfer: float | None) -> float:
+        return from_scratch + borrowed_share * ((in_transfer or from_scratch) - from_scratch)
+
+    changes = {"rehearsal": borrowed_share * options.rehearsal, "transfer_lr": between(options.lr, options.transfer_lr)}
+    if options.steps:
+        changes["transfer_steps"] = round(between(options.steps, options.transfer_steps))
+    return options.model_copy(update=changes)
 
 
 class Start(NamedTuple):

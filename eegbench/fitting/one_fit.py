@@ -18,7 +18,7 @@ from eegbench.decoder import Decoder, save_decoder
 from eegbench.decoder.adaptation import DriftReference, relative
 from eegbench.decoder.decoder import DecoderInfo
 from eegbench.errors import UserError
-from eegbench.fitting.borrowing import centred_on, checked_start, for_unmet_subject
+from eegbench.fitting.borrowing import centred_on, checked_start, fine_tuning, for_unmet_subject
 from eegbench.fitting.entry import FitEntry, FitRecord, HeldOutRecord
 from eegbench.fitting.recipe import Recipe
 from eegbench.fitting.selecting import inner_fits, train_committee
@@ -67,6 +67,8 @@ def run_fit(
     learn = partial(learn_once, store)
     fit, start, check = checked_start(fit, FitEntry(parent) if parent else None, recipe, cohort, learn)
     trust = check.trust if check and fit.is_whitened else None
+    if trust is not None and fit.parent and fit.parent.strategy == PRETRAINING:
+        recipe = replace(recipe, training=fine_tuning(recipe.training, trust, fit.n_train))
     fitting = (
         _Fitting(fit, recipe, cohort, start, learn, stopwatch, trust)
         if fit.train

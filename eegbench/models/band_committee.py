@@ -12,7 +12,7 @@ from eegbench.data.recording import Layout
 from eegbench.errors import UserError
 from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import N_FOLDS, Combination, evidence, inner_folds, ridge_by_folds, shares
-from eegbench.models.confidence import calibrating_gain
+from eegbench.models.confidence import calibrating_gain, worth_in_trials
 from eegbench.models.estimator import Choice, Estimator, PowerWeights, TrainingSet
 from eegbench.models.feature_spaces import Arrays, Potentials, Range, Rhythms, Space
 from eegbench.models.layers import spd
@@ -27,7 +27,6 @@ _SLOW = 4.0  # Hz; slow potentials are candidates if the filters let lower frequ
 _WINDOWS_FOR_ALL, _MOST_LENDERS = 400, 24
 # For another lab, the penalty grows by this much a trial: what sets the classes apart carries over, and noise does not.
 _PENALTY_A_TRIAL = 0.4
-_WORTH_OF_TRUST = 400  # trials: the penalty on correcting a pretrained start doubles at this × trust² of them
 _LENT_BY_ANOTHER_LAB = 3.0  # the mean evidence of a member; about that of ten trials
 _LEAST_SLOPE, _MOST_SLOPE = 0.5, 4.0  # of a continuous target on its held-out outputs
 
@@ -239,7 +238,7 @@ class BandCommittee(Estimator):
         strength = strength / (self.borrowed_weight or 1) if pooled else strength
         if data.trust is None or not self._inherited_classes().all():  # a new class has to be learned in full
             return strength
-        return strength * (1 + _WORTH_OF_TRUST * data.trust**2 * data.overlap / len(data.y))
+        return strength * (1 + worth_in_trials(data.trust) * data.overlap / len(data.y))
 
     def _inherited_classes(self) -> np.ndarray:
         """True for each class of which the inherited fit had trials. A bias is the mean of targets of ±1."""

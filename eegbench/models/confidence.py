@@ -7,6 +7,7 @@ from scipy.special import log_softmax, softmax
 # confused. Each factor in between is as likely as any other beforehand.
 _SPREADS = np.geomspace(0.01, 5, 64)
 _LEAST_PROBABILITY = 1e-300
+_WORTH_OF_FULL_TRUST = 400  # trials
 
 
 def logits_of(probabilities: np.ndarray) -> np.ndarray:
@@ -26,6 +27,11 @@ def calibrating_gain(logits: np.ndarray, labels: np.ndarray, weights: np.ndarray
     gains = _SPREADS / spread
     likelihoods = log_softmax(gains[:, None, None] * logits, -1)[:, np.arange(len(labels)), labels] @ weights
     return float(softmax(likelihoods) @ gains)
+
+
+def worth_in_trials(trust: float) -> float:
+    """For how many of a subject's own trials a borrowed decoder counts, whose outputs correlate so with the classes."""
+    return _WORTH_OF_FULL_TRUST * trust**2
 
 
 def with_gain(probabilities: np.ndarray, gain: float) -> np.ndarray:
