@@ -16,7 +16,7 @@ from eegbench.fitting.recipe import Recipe
 from eegbench.models.committee import networks_in
 from eegbench.models.confidence import logits_of, worth_in_trials
 from eegbench.models.estimator import Estimator
-from eegbench.models.run_offsets import PRIOR_TRIALS
+from eegbench.models.run_offsets import PRIOR_TRIALS, without_run_offsets
 from eegbench.preprocess.learning import Learner, learn_steps
 from eegbench.protocol.fit import PRETRAINING, Fit, pooled
 from eegbench.stats.metrics import accuracy_of, confusion
@@ -98,6 +98,8 @@ def _check(parent: Decoder, fit: Fit, recipe: Recipe, cohort: Mapping[str, Trial
                 predicted.values[:, known] if predicted.values.shape[1] == n_outputs else predicted.values
             )
             logits = logits - logits.mean(1, keepdims=True)
+            if recipe.follows_drift:  # then a shift between runs will cost nothing
+                logits = without_run_offsets(logits, trials.runs[predicted.trial], predicted.true, 1.0)
             outputs.append(logits - logits.mean(0))
             labels.append(np.searchsorted(known, predicted.true))
     given, true = np.vstack(outputs), np.concatenate(labels)

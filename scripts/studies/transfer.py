@@ -1,6 +1,6 @@
 """What borrowing from another data set gives, and what it costs when that set misleads. The tables of docs/transfer.md.
 
-python scripts/studies/transfer.py [pairs] [few_trials] [misleading] [next_person] [--recipes recommended ...]
+python scripts/studies/transfer.py [pairs] [few_trials] [misleading] [other_task] [next_person] [--recipes ...]
 """
 
 import argparse
@@ -32,7 +32,6 @@ _PAIRS = [
     ("physionet_rest", "ds003810"),
     ("physionet", "bci2_fingers"),
 ]
-_BCIIV2B = [f"{subject:02d}" for subject in range(1, 10)]
 
 
 def _data_set(name: str, home: Path) -> list[str]:
@@ -66,19 +65,20 @@ def pairs(recipe: str, home: Path, _: int) -> Iterator[dict[str, Any]]:
 
 
 def _with_own_trials(
-    recipe: str, home: Path, draws: int, size: int, sources: Sequence[str]
+    recipe: str, home: Path, draws: int, size: int, sources: Sequence[str], target: str = "bciiv2b"
 ) -> Iterator[dict[str, Any]]:
     """Each subject is a lab of their own, so that only the borrowed set helps."""
-    common = [*_data_set("bciiv2b", home), f"experiment={recipe}", *_SCORES_ALONE, "training.calibration_folds=0"]
+    common = [*_data_set(target, home), f"experiment={recipe}", *_SCORES_ALONE, "training.calibration_folds=0"]
     common += [f"strategy.sizes=[{size}]", f"strategy.draws={draws}"]
     alone = train(home, "transfer", [*common, "strategy=ws"])
-    yield {"Borrowed": "nothing (ws)", f"{size} trials": _score([alone], size), "240 trials": _score([alone])}
+    yield {"Borrowed": "nothing (ws)", f"{size} trials": _score([alone], size), "All trials": _score([alone])}
+    subjects = list(alone.record.n_trials)
     for source in sources:
         overrides = [*common, "strategy=tl_ws", _borrowing(source, home)]
-        runs = [train(home, f"transfer_{one}", [*overrides, f"dataset.subjects=[{one}]"]) for one in _BCIIV2B]
+        runs = [train(home, f"transfer_{one}", [*overrides, f"dataset.subjects=[{one}]"]) for one in subjects]
         checks = pd.concat(pd.read_csv(run.path / "borrowing.csv") for run in runs)
         dropped = checks.loc[checks["train_size"].astype(str) == str(size), "is_dropped"].mean()
-        row = {"Borrowed": source, f"{size} trials": _score(runs, size), "240 trials": _score(runs)}
+        row = {"Borrowed": source, f"{size} trials": _score(runs, size), "All trials": _score(runs)}
         yield row | {f"Dropped at {size}": f"{dropped:.0%}"}
 
 
@@ -92,6 +92,11 @@ def misleading(recipe: str, home: Path, draws: int) -> Iterator[dict[str, Any]]:
     return _with_own_trials(recipe, home, draws, 40, ["physionet_swapped", "physionet_shuffled"])
 
 
+def other_task(recipe: str, home: Path, draws: int) -> Iterator[dict[str, Any]]:
+    """Ten labelled trials of grasp against rest, and a source whose task is only similar."""
+    return _with_own_trials(recipe, home, draws, 10, ["physionet_rest"], "ds003810")
+
+
 def next_person(recipe: str, home: Path, _: int) -> Iterator[dict[str, Any]]:
     """Whole commands, in a home of their own. Give it a new `--home`, or they come from the store."""
     command = [sys.executable, "-m", "eegbench", "train", *_data_set("bciiv2b", home), f"experiment={recipe}"]
@@ -99,9 +104,9 @@ def next_person(recipe: str, home: Path, _: int) -> Iterator[dict[str, Any]]:
     quick = [*_SCORES_ALONE, "figures=false", "tracking.enabled=false"]
     cases = [("first", "pretrained", quick), ("second", "pretrained", quick), ("third", "tl_ws", quick)]
     cases.append(("fourth, with audit, report and MLflow", "pretrained", ["strategy.adapt=online"]))
-    for subject, (name, strategy, others) in zip(_BCIIV2B, cases, strict=False):
+    for subject, (name, strategy, others) in enumerate(cases, 1):
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        overrides = [f"strategy={strategy}", f"dataset.subjects=[{subject}]", *others]
+        overrides = [f"strategy={strategy}", f"dataset.subjects=[{subject:02d}]", *others]
         subprocess.run([*command, *overrides], check=True, capture_output=True)
         seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
         yield {"Person": name, "Strategy": strategy, "CPU seconds": f"{seconds:.1f}"}
@@ -109,7 +114,7 @@ def next_person(recipe: str, home: Path, _: int) -> Iterator[dict[str, Any]]:
 
 def main() -> None:
     """Print a table for each study and recipe."""
-    studies = {study.__name__: study for study in (pairs, few_trials, misleading, next_person)}
+    studies = {study.__name__: study for study in (pairs, few_trials, misleading, other_task, next_person)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=list(studies))
     parser.add_argument("--recipes", nargs="+", default=["recommended", "recommended_network"])
