@@ -84,7 +84,8 @@ def run(overrides: Mapping[str, Any] | Sequence[str] = (), *, verbose: bool = Tr
     ----------
     overrides : dict or list of str
         The keys and values of the command line, or its words. In a dict, `"dataset"` may also be MNE Epochs, an MNE
-        Raw or `Arrays`; a list of those, one for each run; or a dict from subjects to either.
+        Raw or `Arrays`; a list of those, one for each run; or a dict from subjects to either. So may each entry of
+        the list `"strategy.pretrain_on"`.
     verbose : bool
         Whether to print the progress and the result.
 
@@ -112,9 +113,11 @@ def run(overrides: Mapping[str, Any] | Sequence[str] = (), *, verbose: bool = Tr
         raise UserError(f"overrides must be a dict or a list of words, as in {overrides.split()}.")
     if isinstance(overrides, Mapping):
         overrides = dict(overrides)
+        home = Path(overrides.get("home", "outputs")).expanduser().resolve()
         if is_in_memory(overrides.get("dataset")):
-            home = Path(overrides.get("home", "outputs")).expanduser().resolve()
             overrides["dataset"] = as_files(overrides["dataset"], home)
+        if isinstance(borrowed := overrides.get("strategy.pretrain_on"), list | tuple):
+            overrides["strategy.pretrain_on"] = [as_files(one, home) if is_in_memory(one) else one for one in borrowed]
         overrides = _arguments(overrides)
     result = _in_new_process(overrides, verbose)
     return result if isinstance(result, timedelta) else load_run(result)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from eegbench.errors import listing
+from eegbench.protocol.fit import is_lender
 from eegbench.report.page import Finding
 from eegbench.report.wording import count
 from eegbench.results.summary import BorrowedSet, BorrowingResult, Summary
@@ -19,6 +20,12 @@ def borrowing_findings(record: Summary) -> Iterator[Finding]:
     if borrowing is None:
         return
     yield from (_matches(borrowed, record.outputs) for borrowed in borrowing.sets)
+    if known := _subjects_in_borrowed_sets(record):
+        yield Finding(
+            "warning",
+            f"The borrowed data hold recordings of subject {listing(known, 8)} (see duplicates.csv), so the scores do "
+            "not show how a new person would fare. Leave those out of the borrowed set.",
+        )
     if borrowing.centred_on_unlabelled:
         yield Finding(
             "note", "To bring the decoder to a subject, it saw that subject's training trials, without labels."
@@ -28,6 +35,15 @@ def borrowing_findings(record: Summary) -> Iterator[Finding]:
     elif record.chance_test and record.chance_test.far_below:
         text = f"The borrowed decoder scores {record.chance_test.value:.3f}, far below chance, {_WHY_REVERSED}"
         yield Finding("warning", f"{text} With strategy=tl_ws, a subject's labelled trials would overrule it.")
+
+
+def _subjects_in_borrowed_sets(record: Summary) -> list[str]:
+    """Also those of whom only training trials were copied, which spoils no split."""
+    copies = record.audit.controls.get("duplicate")
+    pairs = [(str(row[0]), str(row[2])) for row in copies.files] if copies else []
+    return sorted(
+        {subject for pair in pairs if any(map(is_lender, pair)) for subject in pair if not is_lender(subject)}
+    )
 
 
 def _matches(borrowed: BorrowedSet, outputs: list[str]) -> Finding:

@@ -7,9 +7,10 @@ import pytest
 import yaml
 
 from eegbench import load_decoder
+from eegbench import run as run_from_python
 from eegbench.cli import main
 from eegbench.fitting.borrowing import trust_from
-from tests.helpers import predictions, raw_with_classes, save, scores, summary
+from tests.helpers import QUICK, predictions, raw_with_classes, save, scores, summary
 
 OUR_CAP = ("C3", "Cz", "C4", "Pz")
 RECIPE = ["experiment=recommended", "model.parts=[[0,1]]", "model.bands=[[8,14],[14,32]]"]
@@ -143,6 +144,17 @@ def test_a_key_matches_classes_and_the_config_runs_again_without_the_file(train,
     assert summary(tmp_path / "again")["fits"]["trained"] == 0 and accuracy(tmp_path / "again") == accuracy(run) > 0.9
 
 
+@pytest.mark.slow
+def test_epochs_in_memory_lend_to_a_decoder_that_streams(labs, tmp_path):
+    raw = raw_with_classes(9, ["T1", "T2"] * 12, sfreq=100.0)
+    epochs = mne.Epochs(raw, mne.events_from_annotations(raw)[0], {"LH": 1, "RH": 2}, 0, 2, None, verbose="error")
+    overrides = dict(word.split("=") for word in [*QUICK, *study(labs)]) | {"home": tmp_path, "dataset.subjects": [1]}
+    overrides |= {"figures": False, "tracking.enabled": False, "training.max_epochs": 2, "compute.workers": 1}
+    overrides |= {"experiment": "recommended", "strategy.pretrain_on": [epochs], "live": "replay"}
+    run = run_from_python(overrides | {"strategy.adapt": "online"}, verbose=False)
+    assert run.summary["headline"]["value"] > 0.8 and run.summary["live"]["live"] > 0.7
+
+
 def test_the_tested_recording_in_the_source_is_found(train, labs, tmp_path):
     lab(tmp_path / "leaky", [7], {}, channels=("C3", "Cz", "C4"), sfreq=100.0)
     for run in (1, 2):  # under another name, with fewer electrodes and another rate, reference and window
@@ -153,6 +165,7 @@ def test_the_tested_recording_in_the_source_is_found(train, labs, tmp_path):
     verdict = summary(train(*audited, *study(labs, leaky.with_suffix(""))))["verdict"]
     assert (verdict["level"], verdict["causes"]) == ("confounded", ["duplicate"])
     assert "subject 8 of the set leaky" in verdict["reasons"][0]
+    assert "The borrowed data hold recordings of subject 1 " in train.printed.out
     assert summary(train(*audited, *study(labs, "theirs")))["audit"]["controls"]["duplicate"]["n_pairs"] == 0
 
 
