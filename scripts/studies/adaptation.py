@@ -261,6 +261,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["labels", "entropy", "shares"])
     settings = [f"{recipe}:{strategy}" for recipe in RECIPES for strategy in ("ws", "tl_ws", "loso")]
+    settings.remove("recommended_network:ws")
     parser.add_argument("settings", nargs="*", default=settings, metavar="RECIPE:STRATEGY", help="rows of `labels`")
     parser.add_argument("--home", type=Path, default=Path("outputs"))
     given = parser.parse_args()
