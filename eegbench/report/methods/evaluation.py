@@ -119,3 +119,10 @@ def pretraining(run: RunFolder, strategy: Keys) -> Iterator[str]:
             "the correlation between its outputs and the classes, as expected for further trials, was under 0.15 "
             f"({borrowing.n_dropped} of {borrowing.n_checked} fits)."
         )
+        if is_network(run):
+            yield (
+                "Otherwise it was fine-tuned. The lower that correlation and the more trials a fit had, the less it "
+                "rehearsed, and the closer its rate and its steps came to those of training from scratch."
+            )
+        elif "BandCommittee" in str(run.config["model"]["_target_"]):
+            yield "Otherwise the borrowed weights were scaled by that correlation, and a correction was learned."
