@@ -104,7 +104,10 @@ def brain_source(brain: BrainEvidence, metric: str) -> str:
         f"A brain source could make what tells the labels: mostly {signal}, {places}. The components with such fields "
         f"alone give {metric_name(metric)} {brain.score:.3f}."
     )
-    if "visual" in list(brain.regions)[:1]:
+    is_mostly_visual = "visual" in list(brain.regions)[:1]
+    if is_mostly_visual and "motor" in brain.regions:
+        text += " So the decoder rests more on the visual cortex than on the motor: on the cue, feedback or attention."
+    elif is_mostly_visual:
         text += " So the decoder rests on the visual cortex, not the motor: on the cue, the feedback or attention."
     elif "motor" not in brain.regions:
         text += " That is not the motor cortex, so the signal may be of something other than the movement."
