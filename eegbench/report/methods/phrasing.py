@@ -14,7 +14,8 @@ from eegbench.report.methods.references import MARK, citing
 Phrase = str | Mapping[Any, str]
 Phrases = Mapping[str, Phrase]
 _COUNTED_NOUN = re.compile(  # loses its plural after the number 1
-    r"^((?: [\w-]+){0,2}? (?:subject|session|run|trial|sensor|filter|epoch|layer|component|pair|feature|bin|lag))s\b"
+    r"^((?: [\w-]+){0,2}? (?:subject|session|run|trial|sensor|filter|epoch|layer|component|pair|feature|bin|lag))"
+    r"s(?![\w'])"
 )
 _LONG_PART = 60  # letters; a list with such a part reads better with semicolons
 
