@@ -61,6 +61,9 @@ class OnExcerpt(Wrapper):
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.inner(run_model(self._excerpt, x))
 
+    def recentre(self, batches: Callable[[], Iterator[np.ndarray]]) -> None:
+        self.inner.recentre(lambda: (run_model(self._excerpt, x) for x in batches()))
+
     def values_kept(self, n_chans: int, n_times: int) -> int:
         return self.inner.values_kept(n_chans, len(range(n_times)[self._excerpt.samples]))
 
@@ -126,6 +129,11 @@ class Committee(Estimator):
 
     def fit(self, data: TrainingSet) -> None:
         raise NotImplementedError("A committee's members are fitted one by one.")
+
+    def recentre(self, batches: Callable[[], Iterator[np.ndarray]]) -> None:
+        for _, member in self._seated:
+            if isinstance(member, Estimator):
+                member.recentre(batches)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """For continuous targets, all members' outputs side by side; `tracker` averages them."""

@@ -132,6 +132,9 @@ class Wrapper(Estimator):
     def inherit(self) -> None:
         self.inner.inherit()
 
+    def recentre(self, batches: Callable[[], Iterator[np.ndarray]]) -> None:
+        self.inner.recentre(batches)
+
     def choices(self) -> list[Choice]:
         return self.inner.choices()
 

@@ -10,7 +10,7 @@ import torch
 from eegbench import models
 from eegbench.decoder.adaptation import DriftReference, Follower
 from eegbench.models.any_model import state_of
-from eegbench.models.committee import Candidate, on_excerpt
+from eegbench.models.committee import Candidate, Committee, on_excerpt
 from eegbench.models.estimator import Choice, Estimator
 from eegbench.models.layers.filter_bank import FilterBank
 from eegbench.stats.metrics import PEARSON_R
@@ -44,6 +44,9 @@ class Unusual(Estimator):
 
     def inherit(self):
         self.has_inherited = True
+
+    def recentre(self, batches):
+        self.typical = np.concatenate(list(batches()))
 
     def choices(self):
         return [Choice("only", 1.0, 1.0)]
@@ -101,6 +104,16 @@ def test_a_shifted_estimator_runs_along_with_its_shift_and_keeps_its_extras():
     assert model.runs_along and model.bands == Unusual.bands and not hasattr(model, "local_power")
     np.testing.assert_array_equal(model.along(WINDOWS[0], np.array([8])), model(WINDOWS[:1]))
     assert not np.allclose(model(WINDOWS), Unusual()(WINDOWS))
+
+
+def test_a_new_subjects_windows_reach_the_estimator_as_it_reads_them():
+    early = on_excerpt(Unusual(), Candidate(name="early", samples=(0, 5)), 8)
+    committee, followed = Committee([early], ["early"], continuous=False), shifted(Unusual())
+    committee.shares = np.ones(1)
+    for model in (committee, followed):
+        model.recentre(lambda: iter([WINDOWS]))
+    np.testing.assert_array_equal(early.inner.typical, WINDOWS[..., :5])
+    np.testing.assert_array_equal(followed.inner.typical, WINDOWS)
 
 
 def test_an_excerpt_is_cut_from_each_window():
