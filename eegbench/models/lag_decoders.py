@@ -11,6 +11,7 @@ from scipy import linalg
 from eegbench.models.cross_validated_ridge import InnerFold, dual_by_folds, ridge_weights
 
 _KERNEL_PENALTIES = (1e-4, 1e-3, 1e-2)
+_WIDEST_START = 1e4  # a variance of scaled targets, at which the start already says nothing
 
 
 def gaussian_kernel(x: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -69,6 +70,8 @@ def kalman_weights(model: StateSpace, n_bins: int) -> np.ndarray:
     covariance, weights = drift, np.zeros((n_bins, len(transition), len(observation)))
     for _ in range(4 * n_bins):
         covariance = transition @ covariance @ transition.T + drift
+        if covariance.max() > _WIDEST_START:  # an unstable transition grows until the update is singular
+            break
     for place in reversed(range(n_bins)):
         covariance = transition @ covariance @ transition.T + drift
         covariance = np.linalg.solve(np.eye(len(drift)) + covariance @ weighted @ observation, covariance)

@@ -13,6 +13,7 @@ from eegbench.models import lag_decoders
 from eegbench.models.any_model import run_model
 from eegbench.models.cross_validated_ridge import InnerFold
 from eegbench.models.dense_windows import is_cheaper_along, run_along
+from eegbench.models.lag_decoders import StateSpace, kalman_weights
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.pipeline import Pipeline
@@ -112,3 +113,10 @@ def test_real_recordings(train, tmp_path, real_data, data, choice, least):
     assert "sense" in found["audit"]["controls"]["eyes"]["skipped"] and not any(
         "EEG" in note for note in found["notes"]
     )
+
+
+def test_the_kalman_filter_reads_a_target_whose_fitted_course_is_unstable():
+    observation = np.array([[1.0, 0.0]])
+    model = StateSpace(np.array([[3.0, -1.0], [1.0, 0.0]]), np.eye(2), observation, np.eye(1) / 1e4, slice(0, 1))
+    # A nearly noiseless observation of the state is the estimate, whatever came before.
+    np.testing.assert_allclose(kalman_weights(model, 200)[:, 0], np.eye(200)[0], atol=0.01)
