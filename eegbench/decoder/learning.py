@@ -70,6 +70,10 @@ class Learner(Follower):
         self._correction.learn(*self._waiting, label)
         self._waiting = None
 
+    def use_correction_of(self, other: "Learner") -> None:
+        """It follows drift by itself, and profits from each label that the other learns."""
+        self._correction = other._correction
+
     def start_session(self) -> None:
         """It keeps what the labels taught, and lets the next few trials decide where the signal now lies."""
         self._weight = min(self._weight, float(self._reference.weight.item()))

@@ -117,17 +117,25 @@ class Stream:
 
     def __init__(self, decoder: Decoder, channels: Sequence[str] | None = None, stride: float | None = None) -> None:
         self._decoder, info = decoder, decoder.info
-        self._buffer, self._follower = _Buffer(decoder, channels), decoder.follower()
+        self._channels, self._follower = channels, decoder.follower()
         self._sfreq, self._length = info.shape.sfreq, info.shape.n_times
         usual = (
             info.sampling.step(self._sfreq, True, True) / self._sfreq if info.task.continuous else STRIDE_FOR_CLASSES
         )
         self._step = max(1, round((stride or usual) * self._sfreq))
-        model = decoder.model
-        self._track = model.tracker(self._step / self._sfreq) if isinstance(model, Estimator) else None
-        self._next_stop = self._length
-        self._runs_along = not self._follower and is_cheaper_along(model, self._length, self._step)
+        self._runs_along = not self._follower and is_cheaper_along(decoder.model, self._length, self._step)
         self._runs_along &= not stored_pipeline(decoder)[1].on_trials  # those change each window on its own
+        Stream.restart(self)
+
+    def restart(self) -> None:
+        """Go on after a break in the signal. Filters and times start anew; what the decoder has adapted to is kept."""
+        self._buffer, self._next_stop = _Buffer(self._decoder, self._channels), self._length
+        model = self._decoder.model
+        self._track = model.tracker(self._step / self._sfreq) if isinstance(model, Estimator) else None
+
+    def use_learning_of(self, cued: "CuedStream") -> None:
+        """From now on, each output rests on the labels that the other stream has learned by the time of the `push`."""
+        learner_of(self._follower).use_correction_of(learner_of(cued._follower))
 
     def push(self, chunk: np.ndarray) -> Outputs:
         """`chunk` is (channels, samples) in µV at `Decoder.sfreq`. Gives the windows that it completes, if any."""
@@ -184,6 +192,11 @@ class CuedStream(Stream):
         if start < self._buffer.oldest:
             raise UserError(f"The trial of the cue at {time:g} s starts before the signal that the stream holds.")
         insort(self._waiting, (start + self._n_trial, number))
+
+    def restart(self) -> None:
+        """Go on after a break in the signal, without the trials that are not complete."""
+        super().restart()
+        self._waiting.clear()
 
     def learn(self, label: str) -> None:
         """The name of the class of the last trial that `push` gave. Only later trials' outputs depend on it."""
