@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ def _predict(given: argparse.Namespace) -> None:
     decoder = load_decoder(path, given.trust)
     decoder = decoder.for_new_session() if given.new_session else decoder
     table = decoder.predict(
-        given.recording, given.stride, given.events, not given.no_learning, given.save_as, **_keys(given.keys)
+        given.recording, given.stride, given.events, given.learn, given.save_as, **_keys(given.keys)
     )
     write_csv(table, given.out)
     for note in one_for_each_kind(placed(note, file=given.recording.name) for note in table.attrs["notes"]):
@@ -155,7 +156,9 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("--out", type=Path, required=True, metavar="CSV", help="the table of predictions")
     verb.add_argument("--stride", type=float, metavar="SECONDS", help="predict on sliding windows, not on trials")
     verb.add_argument("--events", type=Path, metavar="TABLE", help="take the events from this table")
-    verb.add_argument("--no-learning", action="store_true", help="adapt=supervised: learn none of this file's labels")
+    learning = partial(verb.add_mutually_exclusive_group().add_argument, dest="learn", action="store_const")
+    learning("--no-learning", const=False, help="adapt=supervised: learn none of this file's labels")
+    learning("--learn", const=True, help="adapt=supervised: learn them also with --stride")
     verb.add_argument("--new-session", action="store_true", help="adapt=supervised: the decoder adapted on another day")
     verb.add_argument("--save-as", type=Path, metavar="FILE", help="adapt=supervised: write the adapted decoder")
     verb.set_defaults(run=_predict)

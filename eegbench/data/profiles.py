@@ -6,8 +6,9 @@ import numpy as np
 
 from eegbench.data.cap_order import CapOrder, cap_order
 from eegbench.data.checks import sampled_windows, sizes_of
+from eegbench.data.levels import levels_of
 from eegbench.data.recording import Layout, Recording
-from eegbench.data.trials import Profile
+from eegbench.data.trials import Electrode, Profile
 from eegbench.notes import Note
 
 _SHORT = 10.0  # seconds
@@ -51,7 +52,30 @@ def profile_of(recordings: Sequence[Recording], used: Layout, order: CapOrder | 
         size=size,
         sums_to_zero=is_average,
         names_fit=order.is_right if order and (order.is_right or order.is_wrong) else None,
+        electrodes=_electrodes(windows, first.layout.take(rows)),
     )
+
+
+def _electrodes(windows: np.ndarray, layout: Layout) -> tuple[Electrode, ...]:
+    levels, mains = levels_of(np.nan_to_num(windows, posinf=0, neginf=0), layout.sfreq)
+    return tuple(map(Electrode, layout.names, np.median(levels, 0).tolist(), np.median(mains.max(0), 0).tolist()))
+
+
+def usual_electrodes(profiles: Sequence[Profile]) -> tuple[Electrode, ...]:
+    """Each electrode's median over the profiles that have it, to two digits."""
+    by_name: dict[str, list[tuple[float, float]]] = {}
+    for profile in profiles:
+        for name, level, mains in profile.electrodes:
+            by_name.setdefault(name, []).append((level, mains))
+    return tuple(
+        Electrode(name, *(float(f"{value:.2g}") for value in np.median(values, 0))) for name, values in by_name.items()
+    )
+
+
+def distinct_profiles(profiles: Sequence[Profile]) -> tuple[Profile, ...]:
+    """Each different one among a subject's files. Only the first keeps the electrodes, so that decoders stay small."""
+    first, *others = dict.fromkeys(profile.model_copy(update={"electrodes": ()}) for profile in profiles)
+    return first.model_copy(update={"electrodes": usual_electrodes(profiles)}), *others
 
 
 def cap_notes(recordings: Sequence[Recording]) -> list[Note]:
@@ -70,4 +94,4 @@ def profiled(recordings: list[Recording], used: Layout) -> tuple[Profile, ...]:
         if order and order.is_wrong:
             recordings[numbers[0]] = of_file[0].noting(order.note(of_file[0].origin))
         profiles.append(profile_of(of_file, used, order))
-    return tuple(dict.fromkeys(profiles))
+    return distinct_profiles(profiles)

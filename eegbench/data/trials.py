@@ -23,6 +23,14 @@ class Removed(Settings):
     what: str = ""
 
 
+class Electrode(NamedTuple):
+    """An electrode's usual deviations within a second, in µV."""
+
+    name: str
+    level: float  # from 4 to 40 Hz
+    mains: float  # at 50 or 60 Hz
+
+
 class Profile(Settings):
     """What a file's signal was like before any step. None means that it could not be told."""
 
@@ -31,6 +39,7 @@ class Profile(Settings):
     size: float = 0.0  # µV: a channel's usual deviation within a second
     sums_to_zero: bool | None = None  # as it does with the average reference
     names_fit: bool | None = None  # whether electrodes that lie side by side correlate best
+    electrodes: tuple[Electrode, ...] = ()  # over all of a subject's files, and so only in the first one's profile
 
 
 class Tally(NamedTuple):

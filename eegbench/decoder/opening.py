@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -18,6 +19,7 @@ from eegbench.data.readers.event_times import EventTiming
 from eegbench.data.readers.keys import refuse_idle_keys, suits
 from eegbench.data.readers.mne_files import from_epochs, from_raw
 from eegbench.data.readers.options import ChannelKind, Reading
+from eegbench.data.readers.session_files import as_in_the_session, session_header
 from eegbench.data.recording import Recording
 from eegbench.data.sources.pattern import Match, find_files, side_path
 from eegbench.decoder.comparing import size_ratio
@@ -203,6 +205,10 @@ def _finished(opener: _Opener, table: Path | None, keys: Mapping[str, Any]) -> l
 def open_recordings(decoder: Decoder, path: Path, events: Path | None, keys: dict[str, Any]) -> list[Recording]:
     """Read as the training files were, unless `keys` say otherwise."""
     path = path.expanduser()
+    if header := session_header(path):  # it was written for this decoder's needs, so no key of training holds
+        given = {"sfreq": header.sfreq} | _for_the_signal(keys)
+        opener = _Opener(decoder, partial(read_file, path), {}, given, "vhdr", states_kinds=False)
+        return [as_in_the_session(recording, header) for recording in _finished(opener, events, keys)]
     has_other_events = bool(set(_SOURCES_OF_EVENTS) & set(keys))
     table = events or (None if has_other_events else _table_as_in_training(decoder, path))
     opener = _Opener(

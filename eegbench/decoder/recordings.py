@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.decoder.adaptation import Follower
 from eegbench.decoder.comparing import differences
 from eegbench.decoder.decoder import Decoder
-from eegbench.decoder.learning import NO_LABEL, Learner
+from eegbench.decoder.learning import NO_LABEL, Learner, learner_of
+from eegbench.decoder.rate_matching import at_rate
 from eegbench.errors import UserError, listing
 from eegbench.notes import Note, gravest_first, placed
 from eegbench.preprocess.cleaning.channels import Repair, can_repair
@@ -42,6 +44,16 @@ def stored_pipeline(decoder: Decoder) -> tuple[list[SignalStep], Pipeline]:
     """The decoder's steps on a whole recording, and its pipeline."""
     pipeline = Pipeline.of(parse_steps(decoder.info.steps))
     return [step for step in pipeline.on_recordings if isinstance(step, SignalStep)], pipeline
+
+
+def can_stream(decoder: Decoder) -> bool:
+    """Whether all its steps are causal."""
+    layout = decoder.info.recorded
+    for step in stored_pipeline(decoder)[0]:
+        if (causal := step.stream(layout)) is None:
+            return False
+        layout = causal[1]
+    return True
 
 
 def needed_channels(decoder: Decoder) -> list[str]:
@@ -90,14 +102,14 @@ def _with_decoders_channels(decoder: Decoder, recording: Recording) -> Recording
     return replace(recording, signal=signal, layout=layout, targets=None)
 
 
-def _marked_and_needed(decoder: Decoder, recording: Recording) -> list[str]:
-    marked = marked_rows([replace(recording, layout=decoder.info.recorded)])
+def _marked_and_needed(decoder: Decoder, bads: Sequence[str]) -> list[str]:
+    marked = marked_rows([Recording(np.empty(0), decoder.info.recorded, bads=tuple(bads))])
     return [name for name in needed_channels(decoder) if decoder.channels.index(name) in marked] if marked else []
 
 
-def _repair(decoder: Decoder, recording: Recording) -> Repair | None:
-    """The step that mends what this recording marks as bad, as `train` would. Decoders of earlier formats did not."""
-    info, marked = decoder.info, _marked_and_needed(decoder, recording)
+def repair_of(decoder: Decoder, bads: Sequence[str]) -> Repair | None:
+    """The step that mends the channels that are marked as bad, as `train` would. Earlier formats' decoders did not."""
+    info, marked = decoder.info, _marked_and_needed(decoder, bads)
     if not marked or not info.trained_on or info.reading.get("bad_channels") == "keep":
         return None
     # What the decoder does without may be absent or broken, and so is nothing to mend from.
@@ -112,17 +124,25 @@ def _notes_on_the_file(decoder: Decoder, recordings: Sequence[Recording]) -> Ite
     if order and order.is_wrong:
         yield order.note(first.origin)
     yield from differences(decoder.info, profile_of(recordings, decoder.info.recorded, order), first.origin)
-    if marked := _marked_and_needed(decoder, first):
+    if marked := _marked_and_needed(decoder, first.bads):
         text = f"{first.origin}: the file marks {listing(marked, 8)} as bad."
-        if _repair(decoder, first):
+        if repair_of(decoder, first.bads):
             yield Note(f"{text} Interpolated from the others.", "marked_channels")
         else:
             yield Note(f"{text} The decoder reads it all the same.", "marked_channels_used", "grave")
 
 
+def _at_decoders_rate(decoder: Decoder, piece: Recording) -> Recording:
+    """A decoder that can stream gets the very samples that it would get live."""
+    if piece.layout.sfreq == decoder.sfreq or not can_stream(decoder):
+        return conform(piece, decoder.info.recorded)
+    note = Note(f"{piece.origin}: resampled from {piece.layout.sfreq:g} to {decoder.sfreq:g} Hz.", "resampled", "minor")
+    signal = at_rate(piece.signal, piece.layout.sfreq, decoder.sfreq)
+    return replace(piece, signal=signal, layout=decoder.info.recorded).noting(note)
+
+
 def _preprocessed(decoder: Decoder, piece: Recording) -> Recording:
-    piece = conform(piece, decoder.info.recorded)
-    repair = _repair(decoder, piece)
+    piece, repair = _at_decoders_rate(decoder, piece), repair_of(decoder, piece.bads)
     for step in [*([repair] if repair else []), *stored_pipeline(decoder)[0]]:
         piece = step.apply(piece)
     return piece
@@ -187,8 +207,10 @@ def _trial_rows(
 
 
 def _window_rows(
-    decoder: Decoder, piece: Recording, stride: float | None, follower: Follower | None
+    decoder: Decoder, piece: Recording, stride: float | None, follower: Follower | None, teacher: Learner | None
 ) -> Iterator[pd.DataFrame]:
+    """A `teacher` decides and learns each trial where it ends, between the windows before and after."""
+    trials = choose_trials(piece, decoder.info.task)[0] if teacher else []
     info, names = decoder.info, pd.Index(decoder.outputs)
     sfreq, length = info.shape.sfreq, info.shape.n_times
     for start, stop, _ in clear_of_bad_spans(piece, Span(0, piece.signal.shape[1])):
@@ -204,9 +226,14 @@ def _window_rows(
         else:
             step = max(1, round((stride or STRIDE_FOR_CLASSES) * sfreq))
             starts = np.arange(start, stop - length + 1, step)
-            table = pd.DataFrame({"time": piece.piece.start + (starts + length - 1) / sfreq})
-            spans = [Span(at, at + length, NO_LABEL) for at in starts.tolist()]
-            yield _with_classes(table, decoder, piece, spans, follower, min(1, step / length))
+            inside = [trial for trial in trials if start < trial.stop <= stop]
+            between = np.split(starts, np.searchsorted(starts + length, [trial.stop for trial in inside], "right"))
+            for firsts, trial in zip_longest(between, inside):
+                table = pd.DataFrame({"time": piece.piece.start + (firsts + length - 1) / sfreq})
+                if spans := [Span(at, at + length, NO_LABEL) for at in firsts.tolist()]:
+                    yield _with_classes(table, decoder, piece, spans, follower, min(1, step / length))
+                if trial:
+                    _trial_rows(decoder, piece, [trial], teacher, learn=True)
 
 
 def _notes_on_learning(learner: Learner, origin: str) -> Iterator[str | Note]:
@@ -224,12 +251,13 @@ def predict_file(
     recordings: Sequence[Recording],
     stride: float | None = None,
     follower: Follower | None = None,
-    learn: bool = True,
+    learn: bool | None = None,
 ) -> pd.DataFrame:
     """A row per trial where the file has the decoder's events and no `stride` is given; else a row per window.
 
     `recordings` are one recording, or a file's epochs. The table's `attrs["notes"]` has what `train` would say of them.
-    A decoder that adapts goes on from `follower`, if one is given. With `learn` off, it learns no label.
+    A decoder that adapts goes on from `follower`, if one is given. It learns labels unless `learn` is off; on
+    sliding windows, only if it is on.
     """
     task, origin = decoder.info.task, recordings[0].origin
     pieces = [
@@ -240,22 +268,27 @@ def predict_file(
     fates: Fates = sum((of_piece for _, of_piece in chosen), Counter())
     notes += [f"{origin}: {note}" for note in loss_notes(account_of(fates, task))]
     follower = follower or decoder.follower()
+    teacher = learner_of(follower) if learn else None
     if follower:
         notes.append("This decoder follows drift, so each row also rests on the signal of the rows before it.")
     if any(spans for spans, _ in chosen):
         tables = [
-            (n, _trial_rows(decoder, piece, spans, follower, learn))
+            (n, _trial_rows(decoder, piece, spans, follower, learn is not False))
             for (n, piece), (spans, _) in zip(pieces, chosen, strict=True)
             if spans
         ]
-        if learn and isinstance(follower, Learner):
+        if learn is not False and isinstance(follower, Learner):
             notes += _notes_on_learning(follower, origin)
         others = len(recordings) - fates.total()
         if len(recordings) > 1 and others > 0:
             notes.append(f"{origin}: left out {others} epochs of classes that the decoder does not know.")
     else:
+        if teacher:  # the windows follow drift at their own pace
+            follower = learner_of(decoder.follower())
+            follower.use_correction_of(teacher)
+            notes.append("It learned each trial's label at the trial's end, so later rows rest on that label.")
         tables = [
-            (number, table) for number, piece in pieces for table in _window_rows(decoder, piece, stride, follower)
+            (n, table) for n, piece in pieces for table in _window_rows(decoder, piece, stride, follower, teacher)
         ]
     if not tables:
         longest, needed = (

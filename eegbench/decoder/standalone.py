@@ -32,7 +32,7 @@ class StandaloneDecoder(Decoder):
         recording: str | Path | mne.io.BaseRaw | mne.BaseEpochs | np.ndarray,
         stride: float | None = None,
         events: Path | None = None,
-        learn: bool = True,
+        learn: bool | None = None,
         save_as: str | Path | None = None,
         **keys: Any,
     ) -> pd.DataFrame:
@@ -46,8 +46,9 @@ class StandaloneDecoder(Decoder):
             Seconds between windows. With it, or where there are no events, each window is decoded and not each trial.
         events : path, optional
             A table of events to use in place of the recording's own.
-        learn : bool
+        learn : bool, optional
             Whether a decoder of `strategy.adapt=supervised` learns each trial's label after it has predicted the trial.
+            Unset, it does so unless it decodes sliding windows.
         save_as : str or Path, optional
             A file for such a decoder, with what it has learned from this recording. This object stays as it is.
         **keys
@@ -77,10 +78,10 @@ class StandaloneDecoder(Decoder):
             recordings = open_recordings(self, Path(recording), events, keys)
         table = predict_file(self, recordings, stride, learner, learn)
         if learner is not None and save_as is not None:
-            if not learn or "true" not in table:
+            if not learner.has_learned or not (learn or (learn is None and "true" in table)):
                 raise UserError(
                     "No label was learned, so there is no adapted decoder to save. That needs a recording with the "
-                    "decoder's events, no stride, and learning left on."
+                    "decoder's events, and learning left on; with a stride, turn it on with --learn."
                 )
             self.taught_by(learner).save(save_as)
         return table

@@ -21,6 +21,7 @@ from eegbench.data.readers.identities import with_identities
 from eegbench.data.readers.library_errors import reading
 from eegbench.data.readers.mne_options import checked_options
 from eegbench.data.readers.options import Reading, known_unit
+from eegbench.data.readers.session_files import session_header
 from eegbench.data.readers.struct_events import eeglab_events
 from eegbench.data.readers.structs import inner, text_of
 from eegbench.data.recording import Channel, Event, Identity, Lost, Recording, Stated
@@ -148,6 +149,7 @@ def check_whole(raw: mne.io.BaseRaw, path: Path) -> None:
         frame = raw.info["nchan"] * _BRAINVISION_BYTES.get(raw.orig_format, 4)
         stated = re.search(r"(?m)^DataPoints=(\d+)", header)
         ragged = "DataFormat=BINARY" in header and data.stat().st_size % frame
+        ragged = ragged and not session_header(path)  # a live session may be killed while it writes a sample
         if ragged or not raw.n_times or (stated and int(stated[1]) > raw.n_times):
             raise UserError(f"The file {data}, which belongs to {path.name}, is cut off. Copy it again.")
 
