@@ -18,6 +18,8 @@ defaults:
   - strategy: ws
   - experiment: null
 
+preprocess:
+  causal: false
 seed: 0
 home: outputs
 out: null

@@ -17,7 +17,7 @@ from eegbench.limits import check_limits
 from eegbench.live.options import Live
 from eegbench.models import ModelSpec
 from eegbench.preprocess.learning import adapts_to_subject
-from eegbench.preprocess.pipeline import Pipeline, parse_steps, with_baseline_of_first_event
+from eegbench.preprocess.pipeline import Pipeline, causal_entries, parse_steps, with_baseline_of_first_event
 from eegbench.protocol.splits import SPLITS, Split
 from eegbench.protocol.strategies import Strategy
 from eegbench.report.published import Paper
@@ -61,6 +61,7 @@ class _TopLevel(Settings):
 class _Preprocess(Settings):
     name: str = "custom"
     steps: list[Group | str]
+    causal: bool = False  # each step takes its causal form, so that the decoder can stream
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,11 @@ def check_config(config: Mapping[str, Any], sweep: str = "", label: str = "") ->
         sampling = sampling | {"name": "sliding"} if source.task().continuous else {"name": "trialwise"}
         if top.sampling.get("window") is not None and sampling["name"] == "trialwise":
             raise UserError("sampling.window has no effect on whole trials. Add sampling=cropped or sampling=sliding.")
-    steps = parse_steps(parse(_Preprocess, top.preprocess, "preprocess").steps)
+    preprocess = parse(_Preprocess, top.preprocess, "preprocess")
+    entries = causal_entries(preprocess.steps) if preprocess.causal else preprocess.steps
+    if preprocess.causal:  # the report states the steps as they ran
+        config = {**config, "preprocess": top.preprocess | {"steps": entries}}
+    steps = parse_steps(entries)
     if isinstance(source, LabelledSource) and source.onset and source.onset.event:
         steps = with_baseline_of_first_event(steps)
     strategy = parse(Strategy, top.strategy, "strategy")

@@ -11,6 +11,7 @@ from eegbench.data.tasks import Task
 from eegbench.data.trials import Profile, Trials
 from eegbench.decoder.adaptation import DriftReference, Follower
 from eegbench.decoder.learning import NO_LABEL, LearnedPredictions, Learner, Learning, learner_of
+from eegbench.decoder.rule import Rule
 from eegbench.decoder.running_features import RunningFeatures
 from eegbench.models import Model, ModelSpec, Shape
 from eegbench.models.confidence import with_gain
@@ -38,6 +39,7 @@ class DecoderInfo(Settings):
     layout: Layout  # what the model sees
     reading: dict[str, Any]  # the data set's keys that say how its files are read
     trained_on: tuple[Profile, ...] = ()  # empty before format version 3
+    rule: Rule | None = None  # for decisions on a stream; `live=replay` chooses it
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from eegbench.errors import UserError
 from eegbench.models.any_model import load_state, state_of, under
 from eegbench.training.objective import TargetScale
 
-# 2 added candidates and the reference of a decoder that follows drift; 3 the gain, `trained_on` and learned labels.
+# 2 added candidates and the reference of a decoder that follows drift; 3 the gain, `trained_on`, learned labels
+# and the rule.
 FORMAT_VERSION = 3
 SUFFIX = ".safetensors"
 
@@ -41,7 +42,12 @@ def save_decoder(decoder: Decoder, path: Path) -> None:
     if decoder.learning is not None:
         arrays |= {f"learning/{name}": value for name, value in decoder.learning.arrays.items()}
     arrays = {name: np.array(value, order="C") for name, value in arrays.items()}
-    description = decoder.info.model_dump_json()
+    write_contents(decoder.info, arrays, path)
+
+
+def write_contents(info: DecoderInfo, arrays: dict[str, np.ndarray], path: Path) -> None:
+    """Write what `read_contents` gives."""
+    description = info.model_dump_json()
     header = {"format_version": str(FORMAT_VERSION), "eegbench": description, "sha256": _checksum(description, arrays)}
     path.write_bytes(save(arrays, header))
 

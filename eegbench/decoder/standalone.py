@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from eegbench.data.recording import Recording
+from eegbench.decoder.deciding import DecidingStream
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.exporting import export_onnx
 from eegbench.decoder.file import build_decoder, read_contents, save_decoder
@@ -150,6 +151,25 @@ class StandaloneDecoder(Decoder):
             decoder as it then stands.
         """
         return CuedStream(self, channels)
+
+    def deciding_stream(self, channels: Sequence[str] | None = None, cued: bool = True) -> DecidingStream:
+        """Turn a signal that arrives in chunks into decisions, by the rule that `live=replay` has stored.
+
+        Parameters
+        ----------
+        channels : sequence of str, optional
+            The names of the chunks' rows, if they are not the decoder's `channels`.
+        cued : bool
+            Whether `cue(time)` announces trials, each of which gets one decision. If not, a class is given whenever it
+            is activated.
+
+        Returns
+        -------
+        DecidingStream
+            Its `push(chunk)` gives a list of decisions, each with `time`, `label`, `cue` and `timed_out`.
+            `described()` gives the rule in a sentence.
+        """
+        return DecidingStream(self, channels, cued)
 
     def export_onnx(self, path: str | Path) -> list[str]:
         """Write a network as ONNX.

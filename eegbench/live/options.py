@@ -1,13 +1,10 @@
 """The config group `live`."""
 
-import re
-
 from pydantic import NonNegativeFloat, PositiveFloat
 
+from eegbench.data.idle_class import idle_by_name
 from eegbench.errors import UserError, suggest
 from eegbench.settings import Names, Settings, Share
-
-_IDLE_NAME = re.compile(r"(?i)rest(ing)?|idle|relax|none|baseline|no[ _-]?movement")
 
 
 class Live(Settings):
@@ -31,7 +28,7 @@ class Live(Settings):
     def idle_label(self, classes: list[str]) -> int | None:
         """The number of the class that means rest, if there is one."""
         if self.idle_class is None:
-            return next((label for label, name in enumerate(classes) if _IDLE_NAME.fullmatch(name)), None)
+            return idle_by_name(classes)
         if self.idle_class not in classes:
             raise UserError(
                 f"live.idle_class: there is no class {self.idle_class}. {suggest(self.idle_class, classes)}"

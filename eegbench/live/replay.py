@@ -1,4 +1,4 @@
-"""Replaying one subject's test recordings through that subject's decoders, and the causal pipeline that this needs."""
+"""Replaying one subject's test recordings through that subject's decoders."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,29 +19,10 @@ from eegbench.live.detections import detection_table
 from eegbench.live.options import Live
 from eegbench.live.targets import Stretch, target_table, tested_stretch
 from eegbench.preprocess.common_layout import conform
-from eegbench.preprocess.filters import Detrend, IirFilter
-from eegbench.preprocess.pipeline import Pipeline
-from eegbench.preprocess.resampling import Resample
-from eegbench.preprocess.step import Step
 from eegbench.protocol.fit import Fit
 
 _SECONDS_A_CHUNK = 20.0
 _STRIDE_FOR_CLASSES, _STRIDE_FOR_DETECTIONS, _LEAST_STRIDE_FOR_TARGETS = 0.25, 0.1, 0.02
-
-
-def needs_future(step: Step) -> bool:
-    """Whether the step uses later samples, and so cannot run on a stream."""
-    return isinstance(step, Detrend) or (isinstance(step, IirFilter | Resample) and not step.causal)
-
-
-def causal_pipeline(pipeline: Pipeline) -> Pipeline:
-    """Filters and resampling run forwards only. `detrend` has no such form, and is left out."""
-    steps = [
-        step.model_copy(update={"causal": True}) if needs_future(step) else step
-        for step in pipeline.on_recordings
-        if not isinstance(step, Detrend)
-    ]
-    return Pipeline(tuple(steps), pipeline.on_trials, pipeline.in_fits)
 
 
 def stride_of(decoder: Decoder, options: Live) -> float:

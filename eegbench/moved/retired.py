@@ -32,8 +32,8 @@ from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import predict_file
 from eegbench.fitting.finished import FinishedFit, Fits
 from eegbench.fitting.recipe import Plan
-from eegbench.live.replay import needs_future
 from eegbench.models.cross_validated_ridge import PENALTIES, InnerFold, cross_validated_ridge, ridge_weights
+from eegbench.preprocess.pipeline import needs_future
 from eegbench.protocol.design import Design
 from eegbench.results.summary import AuditResult, ChanceTest, ControlResult, SummaryPart
 from eegbench.runtime.jobs import Outcome

@@ -64,7 +64,7 @@ NEW_PLACES = {
     "launch.jobs:Finished": "launch.jobs:FinishedRun",
     "launch.jobs:Job": "launch.jobs:HydraJob",
     "launch.running": "launch.hydra_start",
-    "live.causality": "live.replay",
+    "live.causality": "preprocess.pipeline",
     "models.along": "models.dense_windows",
     "models.lag_decoders:Fold": "models.cross_validated_ridge:InnerFold",
     "models.lag_decoders:PENALTIES": "models.cross_validated_ridge:PENALTIES",

@@ -13,7 +13,7 @@ from eegbench.preprocess.cleaning.eyes import EogRegression, Sgeyesub
 from eegbench.preprocess.cleaning.hear import Hear
 from eegbench.preprocess.cleaning.ica import Ica
 from eegbench.preprocess.envelopes import Envelope
-from eegbench.preprocess.filters import Bandpass, Detrend, Notch, SmoothTargets
+from eegbench.preprocess.filters import Bandpass, Detrend, IirFilter, Notch, SmoothTargets
 from eegbench.preprocess.resampling import Resample
 from eegbench.preprocess.sources.lcmv import Lcmv
 from eegbench.preprocess.spatial import Align, Pick, Reference
@@ -37,6 +37,20 @@ def parse_steps(entries: Sequence[Mapping[str, Any] | str]) -> list[Step]:
             raise UserError(f"{key}.step: there is no step {name}. {suggest(name, STEPS)}")
         steps.append(parse(STEPS[name], options, key))
     return steps
+
+
+def needs_future(step: Step) -> bool:
+    """Whether the step uses later samples, and so cannot run on a stream."""
+    return isinstance(step, Detrend) or (isinstance(step, IirFilter | Resample) and not step.causal)
+
+
+def causal_entries(entries: Sequence[Mapping[str, Any] | str]) -> list[Any]:
+    """The entries of `preprocess.steps` for the pipeline that `causal_pipeline` gives."""
+    return [
+        {**(entry if isinstance(entry, Mapping) else {"step": entry}), "causal": True} if needs_future(step) else entry
+        for entry, step in zip(entries, parse_steps(entries), strict=True)
+        if not isinstance(step, Detrend)
+    ]
 
 
 def with_baseline_of_first_event(steps: Sequence[Step]) -> list[Step]:
@@ -96,3 +110,13 @@ class Pipeline:
         for step in self.in_fits:
             layout = step.layout_after(layout) if isinstance(step, LearnedStep) else step.map(layout).layout
         return layout.take(layout.brain)
+
+
+def causal_pipeline(pipeline: Pipeline) -> Pipeline:
+    """Filters and resampling run forwards only. `detrend` has no such form, and is left out."""
+    steps = [
+        step.model_copy(update={"causal": True}) if needs_future(step) else step
+        for step in pipeline.on_recordings
+        if not isinstance(step, Detrend)
+    ]
+    return Pipeline(tuple(steps), pipeline.on_trials, pipeline.in_fits)

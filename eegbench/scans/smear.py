@@ -6,11 +6,10 @@ import numpy as np
 
 from eegbench.data.recording import Channel, Layout, Recording
 from eegbench.data.trials import TrialsInfo
-from eegbench.live.replay import needs_future
 from eegbench.preprocess.amplitude import Baseline, FirstEventBaseline
 from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.filters import IirFilter
-from eegbench.preprocess.pipeline import parse_steps
+from eegbench.preprocess.pipeline import needs_future, parse_steps
 from eegbench.preprocess.resampling import Resample
 from eegbench.preprocess.step import Step
 

@@ -11,7 +11,8 @@ from eegbench.errors import UserError
 from eegbench.fitting.finished import Fits, run_fits
 from eegbench.live import summary
 from eegbench.live.detections import detection_p
-from eegbench.live.replay import SubjectReplay, causal_pipeline, needs_future, stride_of
+from eegbench.live.replay import SubjectReplay, stride_of
+from eegbench.preprocess.pipeline import causal_pipeline, needs_future
 from eegbench.results.summary import LiveResult
 from eegbench.runtime.jobs import run_table_jobs, table_job
 from eegbench.runtime.workers import Workers

@@ -18,9 +18,9 @@ from eegbench.data.trials import Trials
 from eegbench.decoder.file import SUFFIX
 from eegbench.decoder.index import INDEX
 from eegbench.fitting.finished import Fits
-from eegbench.live.replay import needs_future
 from eegbench.notes import NOTES_TABLE, one_for_each_kind
 from eegbench.preprocess.common_layout import joint_layout
+from eegbench.preprocess.pipeline import needs_future
 from eegbench.report.scan_section import chosen_steps_yaml
 from eegbench.results.config_file import write_config_file
 from eegbench.results.summary import FORMAT_VERSION, LIBRARIES, FitCounts, Headline, NoteKind, Summary, write_summary

@@ -169,7 +169,7 @@ def step_sentence(entry: Mapping[str, Any] | str) -> str:
 
 def preprocessing(run: RunFolder, preprocess: Keys) -> Iterator[str]:
     """The steps in their order, and whether they could run live."""
-    preprocess.pass_over("name")
+    preprocess.pass_over("name", "causal")  # each step says whether it was causal
     if not (steps := preprocess["steps"]):
         yield "The signal was not pre-processed."
         return
