@@ -60,6 +60,12 @@ def offline(monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
 
+@pytest.fixture(autouse=True)
+def no_lines_while_waiting(monkeypatch):
+    """What a test finds printed must not depend on how busy the machine is."""
+    monkeypatch.setattr("eegbench.runtime.progress.SECONDS_BETWEEN_LINES", float("inf"))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("EEGBENCH_TEST_DATA")

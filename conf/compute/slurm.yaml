@@ -1,8 +1,9 @@
-# Fits as Slurm job arrays. `home` must lie on a file system that the nodes share.
+# All jobs as Slurm job arrays. `home` must lie on a file system that the nodes share.
 defaults: [local, _self_]
 name: slurm
 cluster: slurm
 partition: null
+cpu_partition: null
 minutes: 60
 memory_gb: 4
 gpus: 0

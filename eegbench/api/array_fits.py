@@ -23,7 +23,8 @@ from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.errors import UserError, listing, suggest
 from eegbench.fitting.one_fit import train_decoder
 from eegbench.fitting.recipe import Recipe
-from eegbench.models import Shape, spec_of
+from eegbench.models import Model, Shape, spec_of
+from eegbench.models.committee import Committee
 from eegbench.models.estimator import Estimator
 from eegbench.preprocess.amplitude import Reject
 from eegbench.preprocess.cutting import cut
@@ -31,7 +32,7 @@ from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from eegbench.preprocess.step import SignalStep
 from eegbench.protocol.splits import SPLITS
 from eegbench.protocol.strategies import Planner, Strategy
-from eegbench.runtime.compute import Compute
+from eegbench.runtime import devices
 from eegbench.settings import merged, parse, read_choice
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.options import Training
@@ -98,8 +99,9 @@ def refuse_giveaways(x: np.ndarray, y: np.ndarray, layout: Layout) -> None:
 @contextmanager
 def _separate_random_state() -> Iterator[None]:
     state = np.random.get_state()  # noqa: NPY002 (a fit seeds the global generator for scikit-learn)
+    n_gpus = torch.cuda.device_count() if torch.cuda.is_initialized() else 0  # it also counts those that cannot start
     try:
-        with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+        with torch.random.fork_rng(devices=range(n_gpus)):
             yield
     finally:
         np.random.set_state(state)  # noqa: NPY002
@@ -123,7 +125,8 @@ class ArrayFit:
         for step in self._pipeline.on_recordings:
             if step.needs_calibration or isinstance(step, Reject):
                 raise UserError(f"The step {step.step} needs whole recordings. Use eegbench.run, or leave it out.")
-        self._device = Compute(device=given["device"]).resolved_device()
+        self._device = given["device"]
+        devices.candidates(self._device, "device")
         self._seed = int(
             check_random_state(
                 given["random_state"] if given["random_state"] is not None else np.random.RandomState()
@@ -162,6 +165,8 @@ class ArrayFit:
         shape = Shape.of(layout, int(trials.lengths[0]), task)
         with _separate_random_state():
             model = self._model.build(shape)
+        device = self._device_for(model, shape)
+        with _separate_random_state():
             is_network, augment = not isinstance(model, Estimator), training.augment.settled(layout, self._outputs)
             if (
                 isinstance(model, Estimator)
@@ -177,12 +182,27 @@ class ArrayFit:
                 sampling=Sampling(name="sliding" if task.continuous else "trialwise"),
                 training=training.model_copy(update={"augment": augment}),
                 is_network=is_network,
-                device=self._device,
+                device=device,
             )
             cohort, held_back = {_SUBJECT: trials}, training.validation if is_network else 0.0
             planner = Planner(cohort, Strategy(), SPLITS["kfold"](name="kfold"), self._seed, held_back)
             self.decoder, history = train_decoder(planner.on_all_trials(_SUBJECT), recipe, cohort)
+        trained = self.decoder.model
+        for member in trained.members if isinstance(trained, Committee) else [trained]:
+            if isinstance(member, torch.nn.Module):
+                member.cpu()  # so that a pickled estimator opens on any machine
         return history
+
+    def _device_for(self, model: Model, shape: Shape) -> str:
+        if isinstance(model, Estimator):
+            return "cpu"
+        device, note = devices.choose(self._device, lambda gpus: devices.try_here(gpus[:1]) * len(gpus), "device")
+        if (self._device, device) == ("auto", "mps"):
+            batch_shape = self._training.batch_size, shape.n_chans, shape.n_times
+            return devices.faster_of_cpu_and(device, model, batch_shape, n_side_by_side=1).device
+        if note:
+            warnings.warn(note, stacklevel=5)
+        return device
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         task = self.decoder.info.task

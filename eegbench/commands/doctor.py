@@ -16,6 +16,7 @@ from eegbench.memory import total_memory
 from eegbench.models.layers.kernels import SincKernels
 from eegbench.models.native import library
 from eegbench.results.summary import LIBRARIES
+from eegbench.runtime.devices import gpus, try_here
 from eegbench.runtime.process import set_up_worker
 
 _BATCH, _N_CHANS, _N_TIMES, _SFREQ = 8, 8, 500, 250.0
@@ -23,11 +24,15 @@ _TOLERANCE = 0.01  # of the largest value; a GPU may multiply with ten bits
 _SECONDS_TO_TIME = 0.2
 
 
+def _troubles() -> dict[str, str]:
+    return dict(zip(gpus(), try_here(gpus()), strict=True))
+
+
 def devices() -> dict[str, str]:
-    """The name of each device that torch finds."""
+    """The name of each device on which torch can compute."""
     found = {"cpu": platform.processor() or platform.machine()}
-    found |= {f"cuda:{number}": torch.cuda.get_device_name(number) for number in range(torch.cuda.device_count())}
-    return found | ({"mps": "Apple GPU"} if torch.backends.mps.is_available() else {})
+    working = [gpu for gpu, trouble in _troubles().items() if not trouble]
+    return found | {gpu: "Apple GPU" if gpu == "mps" else torch.cuda.get_device_name(gpu) for gpu in working}
 
 
 def _networks() -> Iterator[tuple[str, nn.Module]]:
@@ -81,6 +86,9 @@ def doctor() -> None:
     print(f"{cpu_count()} cores, {total_memory() / 1e9:.1f} GB of memory")
     print(f"CPU kernels: none, as {slow}" if slow else f"CPU kernels: compiled, {library.lanes()} values a vector")
     print("Devices: " + ", ".join(f"{device} ({name})" for device, name in devices().items()))
+    for gpu, trouble in _troubles().items():
+        if trouble:
+            print(f"Not used: {gpu}, as torch cannot compute on it ({trouble}).")
     print(f"\nForwards and backwards on {_BATCH} windows of {_N_CHANS}×{_N_TIMES}, against float64 on the CPU:")
     torch.manual_seed(0)
     x, failures = torch.randn(_BATCH, _N_CHANS, _N_TIMES), []

@@ -209,7 +209,7 @@ def _split(group: Group) -> Split:
 def _check_together(study: Study) -> None:
     """Settings that are each valid, but not with each other."""
     training, strategy = study.training, study.strategy
-    study.compute.resolved_device()
+    study.compute.check()
     if study.source.task().continuous:
         if study.sampling.name != "sliding":
             raise UserError(f"Continuous targets need sampling=sliding, not sampling={study.sampling.name}.")

@@ -17,6 +17,8 @@ from omegaconf import DictConfig
 
 from eegbench.errors import RunFailed, UserError, describe, wants_traceback
 from eegbench.launch.labels import TYPED, Labeller, key_of
+from eegbench.runtime.gpu_turns import GpuTurns, taking
+from eegbench.runtime.progress import doing
 from eegbench.text import escaped
 
 
@@ -81,7 +83,9 @@ class HydraJob:
         cores = _cores_a_job(launch.launcher)
         if config.compute.workers is None and cores:
             config.compute.workers = max(1, cores // config.compute.threads)
-        score = self._attempt(config)
+        n_jobs = _jobs_on_this_machine(launch.launcher)
+        with taking(GpuTurns(Path(launch.runtime.output_dir).parent, self.sweep_id, n_jobs) if n_jobs > 1 else None):
+            score = self._attempt(config)
         if launch.sweeper._target_ == SEARCH_SWEEPER and score is None and self.error is None:
             self.error = UserError("A search needs validation scores. Set training.validation above 0.")
         self.given_up = self.of_experiment and int(launch.job.num) == 0 and isinstance(self.error, UserError)
@@ -98,7 +102,8 @@ class HydraJob:
                     "runs works only in the file of one experiment. Name it alone, as in experiment=my_study.yaml, "
                     "or set runs=null."
                 )
-            result = self.task(config)
+            with doing("Starting"):
+                result = self.task(config)
         except Exception as error:
             self.error = error
             return None
@@ -115,10 +120,18 @@ def _cores_a_job(launcher: Any) -> int | None:
     if "submitit" in launcher._target_:
         return int(launcher.cpus_per_task or 1)
     if "joblib" in launcher._target_:
-        from joblib import cpu_count, effective_n_jobs
+        from joblib import cpu_count
 
-        return max(1, int(cpu_count() // effective_n_jobs(launcher.n_jobs)))
+        return max(1, int(cpu_count()) // _jobs_on_this_machine(launcher))
     return None
+
+
+def _jobs_on_this_machine(launcher: Any) -> int:
+    if "joblib" not in launcher._target_:
+        return 1
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(launcher.n_jobs))
 
 
 def _finished_at(folder: Path) -> int | None:
@@ -138,16 +151,18 @@ def job_label() -> str:
 
 def finish_sweep(folder: Path, sweep_id: str, compare: Compare) -> Path | timedelta:
     """Compare the runs that the jobs finished, and report those that failed."""
+    GpuTurns(folder, sweep_id).remove()
     found = [(path.parent, json.loads(path.read_bytes())) for path in folder.glob(f"*/{JOB_RECORD}")]
     jobs = sorted(((path, job) for path, job in found if job["sweep"] == sweep_id), key=lambda pair: pair[1]["number"])
     failures = [f"job {job['number']} ({job['label']}): {job['error']}" for _, job in jobs if job["error"]]
     if seconds := sum(job["seconds"] for _, job in jobs):
-        print(f"\nTraining for all {len(jobs)} jobs takes up to about {timedelta(seconds=seconds)}.")
+        print(f"\nAll {len(jobs)} jobs take up to about {timedelta(seconds=seconds)}.")
     listed = folder / EARLIER_JOBS
     earlier = json.loads(listed.read_bytes()) if listed.exists() else []
     listed.unlink(missing_ok=True)
     if runs := [*map(Path, earlier), *(path for path, job in jobs if job["complete"])]:
-        compare(folder, runs, failures)
+        with doing("Comparing"):
+            compare(folder, runs, failures)
     else:
         _remove_records(folder, [path for path, _ in jobs])
     if jobs and all(job["refused"] and job["error"] == jobs[0][1]["error"] for _, job in jobs):

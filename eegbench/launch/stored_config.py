@@ -86,8 +86,9 @@ def _check_cluster_keys(compute: Any, path: Path) -> None:
     """They become lines of a shell script."""
     if not isinstance(compute, Mapping):
         return
-    if not _ONE_WORD.fullmatch(str(compute.get("partition"))):
-        raise _refusal(path, f"compute.partition to {compute['partition']!r}")
+    for key in ("partition", "cpu_partition"):
+        if not _ONE_WORD.fullmatch(str(compute.get(key))):
+            raise _refusal(path, f"compute.{key} to {compute[key]!r}")
     sbatch = compute.get("sbatch")
     for option, value in sbatch.items() if isinstance(sbatch, Mapping) else ():
         if str(option).replace("_", "-") not in _SBATCH_RESOURCES or not _ONE_WORD.fullmatch(str(value)):

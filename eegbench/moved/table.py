@@ -110,7 +110,6 @@ NEW_PLACES = {
     "runtime.logger_process": "tracking.logger_process",
     "runtime.mlflow_logger": "tracking.logger",
     "runtime.preparing": "study.preparing",
-    "runtime.progress": "runtime.jobs",
     "runtime.pruning": "store.pruning",
     "runtime.recipe": "fitting.recipe",
     "runtime.remembering": "store.step_cache",

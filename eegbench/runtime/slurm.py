@@ -1,79 +1,109 @@
-"""Jobs as Slurm arrays, through submitit. Tasks only write to the store; this process alone logs and reports."""
+"""Jobs as Slurm arrays, through submitit. This process only waits for them, and alone logs and reports."""
 
+import math
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegbench.errors import UserError, first_line
+from eegbench.errors import RunFailed, UserError, first_line
 from eegbench.runtime.compute import Compute
-from eegbench.runtime.jobs import Job, Outcome, pending, progress
-from eegbench.runtime.process import set_up_worker
+from eegbench.runtime.job import Job, Outcome, pending
+from eegbench.runtime.progress import progress
+from eegbench.runtime.slurm_tasks import Errors, Shares, run_task
 from eegbench.store.entries import CURVE, MANIFEST, checkpoints_of, is_whole
-from eegbench.training import checkpoint
 
-_SECONDS_BETWEEN_LOOKS = 5
-_CHECKPOINTS_A_TRY = 20
+_SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_QUESTIONS = 0.5, 5  # into the folder, and to Slurm
 _MOST_TASKS = 1000  # Slurm's usual limit on an array
+_GB_FOR_PYTHON = 1
 
 
-def _run_task(jobs: Sequence[Job], threads: int, import_paths: list[str], minutes: int = 60) -> dict[Path, str]:
-    """Gives the failures that another try would only repeat."""
-    from submitit.core.utils import UncompletedJobError
-
-    checkpoint.SECONDS_BETWEEN = min(checkpoint.SECONDS_BETWEEN, 60 * minutes / _CHECKPOINTS_A_TRY)
-    sys.path += [path for path in import_paths if path not in sys.path]
-    set_up_worker(threads)
-    outcome = Outcome()
-    for job in jobs:
-        try:
-            job.run()
-        except (OSError, MemoryError, UncompletedJobError):  # the last is how submitit ends a task at its time limit
-            raise
-        except Exception as error:
-            outcome.fail(job, error)
-    return outcome.failed
+def _without_gpus(options: dict[str, str]) -> dict[str, str]:
+    """The options of sbatch that are left for a task which needs no GPU."""
+    kept = {name: value for name, value in options.items() if "gpu" not in name and not name.startswith("gres")}
+    others = [resource for resource in options.get("gres", "").split(",") if resource.partition(":")[0] != "gpu"]
+    return kept | ({"gres": ",".join(others)} if any(others) else {})
 
 
-def _submit(jobs: list[Job], compute: Compute, logs: Path) -> list[tuple[Any, list[Job]]]:
+def resources(compute: Compute, on_gpu: bool, n_bytes: float = 0.0) -> dict[str, Any]:
+    """What a task asks for, in submitit's words. `n_bytes` is about what its largest job needs."""
+    on_gpu = on_gpu and compute.gpus > 0
+    options = {
+        "partition": compute.partition if on_gpu else compute.cpu_partition or compute.partition,
+        "array_parallelism": compute.max_tasks,
+        "additional_parameters": compute.sbatch if on_gpu else _without_gpus(compute.sbatch or {}),
+        "signal_delay_s": min(90, 5 * compute.minutes),  # of warning; the usual 90 would leave a short task no time
+    }
+    return {
+        "timeout_min": compute.minutes,
+        "mem_gb": max(compute.memory_gb, math.ceil(n_bytes / 2**30) + _GB_FOR_PYTHON),
+        "cpus_per_task": compute.threads,
+        "gpus_per_node": compute.gpus if on_gpu else None,
+    } | {f"slurm_{key}": value for key, value in options.items() if value}
+
+
+def _submit(shares: Shares, compute: Compute, wanted: dict[str, Any], logs: Path) -> list[Any]:
     import submitit
 
-    size = max(compute.fits_per_task, -(-len(jobs) // _MOST_TASKS))
-    shares = [jobs[first : first + size] for first in range(0, len(jobs), size)]
+    task = partial(run_task, shares=shares, threads=compute.threads, import_paths=sys.path, minutes=compute.minutes)
     try:
         executor = submitit.AutoExecutor(logs / "%j", cluster=compute.cluster)
-        options = {
-            "partition": compute.partition,
-            "array_parallelism": compute.max_tasks,
-            "additional_parameters": compute.sbatch,
-            "signal_delay_s": min(90, 5 * compute.minutes),  # of warning; the usual 90 would leave a short task no time
-        }
-        executor.update_parameters(
-            name="eegbench", timeout_min=compute.minutes, mem_gb=compute.memory_gb, cpus_per_task=compute.threads,
-            gpus_per_node=compute.gpus or None, **{f"slurm_{key}": value for key, value in options.items() if value},
-        )  # fmt: skip
-        tasks = executor.map_array(
-            partial(_run_task, threads=compute.threads, import_paths=sys.path, minutes=compute.minutes), shares
-        )
+        executor.update_parameters(name="eegbench", **wanted)
+        # submitit's local executor starts all of its tasks at once.
+        n_tasks = shares.count if compute.cluster == "slurm" else min(shares.count, compute.workers or shares.count)
+        return list(executor.map_array(task, range(n_tasks)))
     except (RuntimeError, ValueError) as error:
         raise UserError(
             f"Slurm did not take the jobs: {first_line(error)} Check the keys of compute, or use compute=local."
         ) from error
-    return list(zip(tasks, shares, strict=True))
+
+
+def _array_of(tasks: list[Any]) -> str:
+    return str(tasks[0].job_id.partition("_")[0])
 
 
 def _have_ended(tasks: list[Any], compute: Compute) -> bool:
-    if all(task.paths.result_pickle.exists() for task in tasks):
-        return True
     if compute.cluster != "slurm":
         return all(task.done() for task in tasks)
     # submitit asks sacct, which knows nothing on a cluster without accounting; a task that was killed would hang us.
-    array = tasks[0].job_id.partition("_")[0]
-    queue = subprocess.run(["squeue", "--noheader", "--jobs", array], capture_output=True, text=True)
+    queue = subprocess.run(["squeue", "--noheader", "--jobs", _array_of(tasks)], capture_output=True, text=True)
     return not queue.stdout.strip() and (queue.returncode == 0 or "Invalid job id" in queue.stderr)
+
+
+def _cancel_waiting(tasks: list[Any], compute: Compute) -> None:
+    """Other tasks have left them nothing to do. Those that are running find that out and end."""
+    if compute.cluster == "slurm":
+        subprocess.run(["scancel", "--quiet", "--state=PENDING", _array_of(tasks)], capture_output=True)
+
+
+def _try_once(jobs: list[Job], compute: Compute, on_gpu: bool, logs: Path, show: Callable[[int, str], None]) -> Errors:
+    """One array. A job whose task died is missing from the result."""
+    logs.mkdir(parents=True, exist_ok=True)
+    size = max(compute.fits_per_task, -(-len(jobs) // _MOST_TASKS))
+    with tempfile.TemporaryDirectory(dir=logs, ignore_cleanup_errors=True) as folder:
+        shares = Shares.of(jobs, size, Path(folder))
+        tasks = _submit(shares, compute, resources(compute, on_gpu, max(job.n_bytes for job in jobs)), logs)
+        next_question = time.monotonic() + _SECONDS_BETWEEN_QUESTIONS
+        try:
+            while shares.n_that_are("ended") < shares.count:
+                if time.monotonic() > next_question:
+                    if _have_ended(tasks, compute):
+                        break
+                    remark = "waiting for a node" if shares.n_that_are("free") == shares.count else ""
+                    show(sum((job.entry / MANIFEST).exists() for job in jobs), remark)
+                    next_question = time.monotonic() + _SECONDS_BETWEEN_QUESTIONS
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+        except BaseException:
+            for task in tasks:
+                task.cancel(check=False)
+            raise
+        _cancel_waiting(tasks, compute)
+        errors = shares.errors()
+    return {job.entry: None for job in jobs if job.entry not in errors and is_whole(job.entry)} | errors
 
 
 def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
@@ -83,8 +113,10 @@ def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
     return sorted((file, file.stat().st_mtime_ns) for file in files if file.is_file() and file.name != CURVE)
 
 
-def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) -> Outcome:
-    """One array for the fits that others start from, then one for the next. Tasks that die are tried again.
+def run_on_slurm(
+    jobs: Sequence[Job], compute: Compute, logs: Path, title: str, strict: bool = False, on_gpu: bool = True
+) -> Outcome:
+    """One array for the jobs that others start from, then one for the next. Tasks that die are tried again.
 
     A try that got further than the one before does not count, so a fit may outlive many time limits.
     """
@@ -92,34 +124,38 @@ def run_on_slurm(jobs: Sequence[Job], compute: Compute, logs: Path, title: str) 
     todo = pending(jobs, outcome)
     if not todo:
         return outcome
+
+    def run_wave(wave: list[Job]) -> None:
+        n_in_vain = 0
+        while wave:
+            before, n_ended = _saved_so_far(wave), len(outcome.done) + len(outcome.failed)
+            errors = _try_once(wave, compute, on_gpu, logs, partial(show_after, n_ended))
+            n_in_vain += _saved_so_far(wave) == before
+            died = RunFailed(f"its task died {1 + compute.retries} times; the logs are in {logs}")
+            for job in wave:
+                error = errors.get(job.entry, died)
+                may_pass = error is died or isinstance(error, OSError | MemoryError)  # as on another node
+                if error is None:
+                    outcome.done.add(job.entry)
+                elif may_pass and n_in_vain <= compute.retries:
+                    continue
+                elif error is died and strict:
+                    raise RunFailed(f"{title} failed for {job.label}: {died}. Raise compute.memory_gb or minutes.")
+                elif error is died:
+                    outcome.fail(job, str(died))
+                else:
+                    outcome.fail_or_stop(job, error, title, strict)
+            wave = [job for job in wave if job.entry not in outcome.done and job.entry not in outcome.failed]
+
+    def show_after(n_ended: int, n_done: int, remark: str) -> None:
+        show(n_ended + n_done, remark)
+
     with progress(f"{title} on Slurm", len(todo)) as show:
         for depth in sorted({job.depth for job in todo}):
             wave = [job for job in todo if job.depth == depth]
             for job in wave:
                 if job.after and job.after.entry in outcome.failed:
                     outcome.fail(job, "the fit that it starts from failed")
-            n_in_vain = 0
-            while n_in_vain <= compute.retries:
-                wave = [job for job in wave if job.entry not in outcome.done and job.entry not in outcome.failed]
-                if not wave:
-                    break
-                before = _saved_so_far(wave)
-                tasks = _submit(wave, compute, logs)
-                try:
-                    while not _have_ended([task for task, _ in tasks], compute):
-                        show(len(outcome.done) + sum((job.entry / MANIFEST).exists() for job in wave))
-                        time.sleep(_SECONDS_BETWEEN_LOOKS if compute.cluster == "slurm" else 0.5)
-                except BaseException:
-                    for task, _ in tasks:
-                        task.cancel(check=False)
-                    raise
-                for task, _ in tasks:
-                    if task.paths.result_pickle.exists() and task.exception() is None:
-                        outcome.failed |= task.result()
-                outcome.done |= {job.entry for job in wave if is_whole(job.entry)}
-                n_in_vain += _saved_so_far(wave) == before
-            for job in wave:
-                if job.entry not in outcome.done and job.entry not in outcome.failed:
-                    outcome.fail(job, f"its task died {1 + compute.retries} times; the logs are in {logs}")
+            run_wave([job for job in wave if job.entry not in outcome.failed])
         show(len(todo))
     return outcome

@@ -20,6 +20,7 @@ from eegbench.report.run_page import run_page, score_table
 from eegbench.results.run_folder import RunFolder
 from eegbench.results.staging import check_writable, new_folder, staged
 from eegbench.results.summary import SUMMARY
+from eegbench.runtime.progress import now_doing
 from eegbench.runtime.workers import Workers
 from eegbench.scans.probes import PlannedScan
 from eegbench.store.code import imported_code, is_ours
@@ -90,9 +91,11 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
     imported_code(maker.__module__ for maker in _makers(study))  # notes the user's code as it is now, before any edit
     reads_again = (study.audit.enabled or study.baseline.enabled) and not study.dry_run
     with rereader(study.source, study.store, reads_again) as reader, closing(Workers(study.compute)) as workers:
+        now_doing("Preparing")
         cohort = prepare_cohort(
             study.source, study.pipeline, study.store, workers, reader, study.strategy.shares_decoders
         )
+        now_doing("Planning")
         plan = make_plan(study, cohort, workers)
         scan = plan_scan(study, cohort, plan, workers)
         if study.dry_run:
@@ -100,6 +103,7 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
         why_slow = terminal.say_once_if_slow() if plan.recipe.is_network and plan.recipe.device == "cpu" else ""
         with tracked(study, cohort, plan, out) as opening:
             page = _train_and_report(study, cohort, plan, scan, workers, out)
+            now_doing("Finishing")
             run = RunFolder(out)
             ending = track_run(study, run)
     if brief:
@@ -140,8 +144,10 @@ def _train_and_report(
         raise RunFailed(f"Every fit failed. The first: {next(iter(fits.outcome.failed.values()))}.")
     trained = Trained(study, cohort, plan, fits, workers, scan)
     given = Products(failures=list(fits.outcome.failed.values()))
+    now_doing("Analysing")
     for stage in STAGES:
         given.add(stage(trained, given))
+    now_doing("Writing the report")
     if study.figures:
         workers.while_idle(load_for_drawing)
     with staged(out, study.home / "runs") as folder:

@@ -19,7 +19,6 @@ from eegbench.protocol.fit import Fit
 from eegbench.protocol.splits import Split
 from eegbench.results.summary import ScanResult
 from eegbench.runtime.jobs import Outcome, pending, run_jobs
-from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.workers import Workers
 from eegbench.scans.over_channels import OverChannels
 from eegbench.scans.over_conditions import OverConditions
@@ -93,11 +92,8 @@ def _scan(trained: Trained, earlier: Earlier) -> Products:
     if scan is None:
         return Products()
     jobs = probe_jobs(scan.probes, _setup(study, trained.cohort, trained.plan), study.store)
-    if workers.compute.name == "slurm":
-        outcome = run_on_slurm(jobs, workers.compute, study.store.root / "slurm", "Scanning")
-        workers.entries |= outcome.done | outcome.reused
-    else:
-        outcome = run_jobs(jobs, workers.for_networks() if trained.plan.recipe.is_network else workers, "Scanning")
+    recipe = trained.plan.recipe
+    outcome = run_jobs(jobs, workers.for_networks(recipe.device) if recipe.is_network else workers, "Scanning")
     tables, result = scan.conclude(read_evidence(scan.probes, jobs, outcome.failed))
     counts = {"n_jobs_run": len(outcome.done), "n_jobs_reused": len(outcome.reused)}
     return Products(tables, [result.model_copy(update=counts)], failures=list(outcome.failed.values()))

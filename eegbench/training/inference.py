@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from scipy.special import softmax
 
 from eegbench.models import Model
@@ -12,6 +13,7 @@ from eegbench.models.dense_windows import is_cheaper_along, run_along
 from eegbench.models.estimator import Estimator
 from eegbench.training.examples import Examples
 from eegbench.training.objective import TargetScale
+from eegbench.training.on_device import WindowsOnDevice
 
 __all__ = ["Alteration", "Predictions", "device_of", "interpret", "model_outputs", "run_model"]
 
@@ -29,10 +31,29 @@ class Predictions:
     values: np.ndarray  # (entries, outputs): probabilities, or targets in their own units
 
 
+def _runs_along(model: Model, examples: Examples) -> bool:
+    has_long_stretches = isinstance(model, Estimator) or len(examples) >= _LEAST_WINDOWS_A_TRIAL * len(examples.owners)
+    return has_long_stretches and is_cheaper_along(model, examples.length, examples.step)
+
+
+def outputs_again_and_again(network: torch.nn.Module, examples: Examples) -> Callable[[], np.ndarray]:
+    """A function that gives `model_outputs` for the network as it then is. On a GPU the windows stay there."""
+    kept = None if _runs_along(network, examples) else WindowsOnDevice.of(examples, device_of(network))
+
+    @torch.no_grad()
+    def outputs() -> np.ndarray:
+        if kept is None:
+            return model_outputs(network, examples)
+        network.eval()
+        batches = (kept.batch(slice(chosen[0], chosen[-1] + 1)) for chosen in examples.chunks())
+        return np.asarray(torch.cat([network(x) for x in batches]).cpu().numpy())
+
+    return outputs
+
+
 def model_outputs(model: Model, examples: Examples, alter: Alteration | None = None) -> np.ndarray:
     """The raw outputs (windows, outputs), computed along each trial where that is faster."""
-    has_long_stretches = isinstance(model, Estimator) or len(examples) >= _LEAST_WINDOWS_A_TRIAL * len(examples.owners)
-    if alter is None and has_long_stretches and is_cheaper_along(model, examples.length, examples.step):
+    if alter is None and _runs_along(model, examples):
         return np.concatenate([run_along(model, *stretch, examples.length) for stretch in examples.stretches()])
     return np.concatenate([run_model(model, alter(x) if alter else x) for x in examples.batches()])
 

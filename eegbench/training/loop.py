@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +20,7 @@ from eegbench.training.augmentation import Augmenter
 from eegbench.training.batches import Feed
 from eegbench.training.checkpoint import Checkpoint
 from eegbench.training.examples import Examples
-from eegbench.training.inference import device_of, interpret, model_outputs
+from eegbench.training.inference import device_of, interpret, model_outputs, outputs_again_and_again
 from eegbench.training.objective import TargetScale, class_weights, masked_mse, tied_loss
 from eegbench.training.optimiser import Adam
 from eegbench.training.options import Training
@@ -75,6 +76,7 @@ class Trainer:
     def __post_init__(self) -> None:
         self._n_epochs = self.options.max_epochs  # until the training set shows how long an epoch is
         self.unseen: UnseenOutputs | None = None  # if there are validation windows
+        self._outputs_for: dict[Examples, Callable[[], np.ndarray]] = {}
 
     def train(self, train: Examples, valid: Examples | None) -> None:
         """Leaves the model with its best weights, in eval mode."""
@@ -124,14 +126,16 @@ class Trainer:
         decay, cutoff_share = self.options.weight_decay, self.options.cutoff_lr_share
         self._optimiser = Adam(self.model.named_parameters(), decay, cutoff_share, relative=self.is_started)
         self._average = Average(self.model, self.options.average) if self.options.average else None
-        self._weights = None
+        self._weights = self._weights_on_device = None
         if self.options.balance_classes and self.scale is None:
             self._weights = torch.tensor(class_weights(train.y, self.n_outputs), dtype=torch.float32)
+            self._weights_on_device = self._weights.to(device_of(self.model))
 
     def _finish(self, examples: Examples) -> None:
         if self.options.reestimate_norms:
             reestimate_norms(self.model, examples, self.seed)
         self.model.eval()
+        self._outputs_for.clear()  # the next member of an ensemble needs the device's memory
 
     def _averaged(self) -> AbstractContextManager[None]:
         return nullcontext() if self._average is None else self._average.in_place()
@@ -209,7 +213,7 @@ class Trainer:
     def _loss(self, outputs: torch.Tensor, y: torch.Tensor) -> torch.Tensor:
         if self.scale is not None:
             return masked_mse(outputs, y)
-        return functional.cross_entropy(outputs, y, None if self._weights is None else self._weights.to(outputs.device))
+        return functional.cross_entropy(outputs, y, self._weights if outputs.is_cpu else self._weights_on_device)
 
     def _loss_of(self, examples: Examples, outputs: np.ndarray | None = None) -> float:
         outputs = model_outputs(self.model, examples) if outputs is None else outputs
@@ -217,8 +221,10 @@ class Trainer:
 
     def _validate(self, valid: Examples, offered_as: int | None = None) -> dict[str, float]:
         """With `offered_as`, the weights compete for the best epoch under that number."""
-        valid.keep_mixed()
-        outputs = model_outputs(self.model, valid)
+        if valid not in self._outputs_for:
+            valid.keep_mixed()
+            self._outputs_for[valid] = outputs_again_and_again(self.model, valid)
+        outputs = self._outputs_for[valid]()
         record, hits = {"valid_loss": self._loss_of(valid, outputs)}, np.zeros(0)
         if self.scale is None:
             predictions = interpret(self.model, valid, outputs, None, 1.0)

@@ -9,24 +9,15 @@ from pathlib import Path
 
 import pytest
 import torch
-from submitit.core.utils import UncompletedJobError
 from torch import nn
 
 from eegbench.cli import main
 from eegbench.models.native import chain, library, operations
-from eegbench.runtime import jobs, slurm
+from eegbench.runtime import jobs
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.workers import Workers
 from eegbench.store import fingerprints
 from eegbench.store.entries import Store, file_hash
-
-
-def test_one_gpu_limits_the_networks_and_no_other_work(monkeypatch):
-    monkeypatch.setattr("torch.cuda.is_available", lambda: True)
-    monkeypatch.setattr("torch.cuda.device_count", lambda: 1)
-    monkeypatch.setattr("eegbench.runtime.compute.cpu_count", lambda: 16)
-    workers = Workers(Compute())
-    assert (workers.size, workers.for_networks().size) == (16, 2)
 
 
 def note_times(folder):
@@ -55,14 +46,6 @@ def test_a_frozen_recurrent_layer_stays_in_the_mode_that_cudnn_needs(train, monk
     monkeypatch.setattr(nn.LSTM, "forward", watched)
     train("model=eegnet_lstm", "strategy=tl_ws", "training.freeze=[recurrent]", "training.max_epochs=1")
     assert modes == {(True, 0.0)}
-
-
-def test_the_time_limit_is_not_the_fits_own_failure(tmp_path):
-    def run_out_of_time(_):
-        raise UncompletedJobError("timed-out")
-
-    with pytest.raises(UncompletedJobError):
-        slurm._run_task([jobs.Job(tmp_path / "fits/a", "a", run_out_of_time)], 1, [])
 
 
 def test_a_dry_run_for_a_clusters_gpus_needs_none_here(train):

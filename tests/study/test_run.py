@@ -167,7 +167,7 @@ def test_a_run_with_other_settings_in_the_same_folder_is_put_aside(train, tmp_pa
 
 def test_a_dry_sweep_gives_the_total_and_leaves_no_folder(train):
     assert not train("-m", "model=eegnet,sinc_shallownet", "--dry-run").exists()
-    assert train.printed.out.count("(simulated data)") == 2 and "Training for all 2 jobs takes" in train.printed.out
+    assert train.printed.out.count("(simulated data)") == 2 and "All 2 jobs take" in train.printed.out
 
 
 def test_the_help_explains_every_group(capsys):

@@ -30,6 +30,11 @@ def _processor() -> str:
     )
 
 
+def cache_folder() -> Path:
+    """Where eegbench keeps what holds for this machine, whatever the study."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "eegbench")
+
+
 def compiler() -> str | None:
     return shutil.which(os.environ.get("CC", "cc"))
 
@@ -62,7 +67,10 @@ def why_slow() -> str:
         return ""
     if os.environ.get("EEGBENCH_NATIVE") == "0":
         return "EEGBENCH_NATIVE=0 is set"
-    return "the C compiler failed" if _compilers() else "there is no C compiler (pip install ziglang brings one)"
+    if importlib.util.find_spec("ziglang"):
+        return "the C compiler failed"
+    trouble = "the C compiler failed" if _compilers() else "there is no C compiler"
+    return f"{trouble} (the extra `compiler` brings one, as does pip install ziglang)"
 
 
 @cache
@@ -74,9 +82,8 @@ def library() -> ctypes.CDLL | None:
     tuning = os.environ.get("EEGBENCH_CFLAGS", native)
     code = b"".join(path.read_bytes() for path in _SOURCES + _HEADERS)
     key = hashlib.sha256(code + f"{_processor()}{_FLAGS}{tuning}".encode()).hexdigest()[:16]
-    kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "eegbench")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
-        for folder in (kept, Path(temporary)):  # the second serves where the cache is read-only or damaged
+        for folder in (cache_folder(), Path(temporary)):  # the second serves where the cache is read-only or damaged
             target = folder / f"kernels-{key}.{'dll' if os.name == 'nt' else 'so'}"
             try:
                 folder.mkdir(parents=True, exist_ok=True)

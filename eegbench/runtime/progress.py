@@ -1,0 +1,140 @@
+"""Telling what a run is doing. A thread does it, so that a long step in this process is not silent either."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+SECONDS_BETWEEN_LINES = 8.0
+_SECONDS_A_LOOK = 0.25
+
+
+@dataclass
+class _Step:
+    """What is being done, and for jobs how far it has come."""
+
+    title: str
+    total: int | None = None
+    done: int = 0
+    started: float = field(default_factory=time.monotonic)
+    last_change: float = 0.0
+    remark: str = ""
+    redraw: Callable[[], None] | None = None  # a terminal's bar
+
+    def outlook(self) -> str:
+        if self.remark or not self.total or not 0 < self.done < self.total:
+            return self.remark
+        seconds = (self.last_change - self.started) * self.total / self.done - (time.monotonic() - self.started)
+        return f"about {timedelta(seconds=max(1, round(seconds)))} left"
+
+    def line(self) -> str:
+        seconds = time.monotonic() - self.started
+        if self.total is None:
+            return f"{self.title}, {seconds:.0f} s so far"
+        return ", ".join(filter(None, [f"{self.title} {self.done}/{self.total} in {seconds:.0f} s", self.outlook()]))
+
+
+class _Teller:
+    """Tells of the innermost step whenever nothing has been told for a while."""
+
+    def __init__(self) -> None:
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self.lock, self.last_told, self.hides_jobs = threading.RLock(), time.monotonic(), False
+        self.steps: list[_Step] = []
+
+    def tell(self, step: _Step) -> None:
+        with self.lock:
+            if step.redraw:
+                step.redraw()
+            else:
+                print(step.line(), file=sys.stderr, flush=True)
+            self.last_told = time.monotonic()
+
+    def _watch(self, ended: threading.Event) -> None:
+        while not ended.wait(_SECONDS_A_LOOK):
+            with self.lock, suppress(OSError, ValueError):  # the output may have been closed
+                if self.steps and (self.steps[-1].redraw or time.monotonic() - self.last_told > SECONDS_BETWEEN_LINES):
+                    self.tell(self.steps[-1])
+
+    @contextmanager
+    def during(self, step: _Step) -> Iterator[None]:
+        ended = threading.Event()
+        if not self.steps:
+            self.last_told = time.monotonic()
+            threading.Thread(target=self._watch, args=(ended,), daemon=True).start()
+        self.steps.append(step)
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.steps.pop()
+                ended.set()
+
+
+_teller = _Teller()
+if hasattr(os, "register_at_fork"):  # a worker that is forked in the middle of a line would find the output locked
+    os.register_at_fork(
+        before=lambda: _teller.lock.acquire(),
+        after_in_parent=lambda: _teller.lock.release(),
+        after_in_child=_teller.start_afresh,
+    )
+
+
+@contextmanager
+def doing(title: str, hides_jobs: bool = False) -> Iterator[None]:
+    """Names the work of this block if it takes long. With `hides_jobs`, the jobs in it show no progress."""
+    before, _teller.hides_jobs = _teller.hides_jobs, hides_jobs or _teller.hides_jobs
+    try:
+        with _teller.during(_Step(title)):
+            yield
+    finally:
+        _teller.hides_jobs = before
+
+
+def now_doing(title: str) -> None:
+    """Goes on to the next part of the enclosing `doing`."""
+    with _teller.lock:
+        if _teller.steps:
+            _teller.steps[-1] = _Step(title)
+
+
+@contextmanager
+def _bar(step: _Step) -> Iterator[None]:
+    """On a terminal the step is a bar, and no lines."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True, markup=False, highlight=False)
+    if not console.is_terminal:
+        yield
+        return
+    title = TextColumn("{task.fields[title]}", markup=False)
+    columns = (title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), "{task.description}")
+    with Progress(*columns, console=console, auto_refresh=False) as bar:
+        task = bar.add_task("", total=step.total, title=step.title)
+        step.redraw = lambda: bar.update(task, completed=step.done, description=step.outlook(), refresh=True)
+        yield
+
+
+@contextmanager
+def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
+    """Gives a function to call with the number done, and perhaps a remark in place of the time left."""
+    step = _Step(title, total)
+
+    def show(done: int, remark: str = "") -> None:
+        if done != step.done:
+            step.last_change = time.monotonic()
+        step.done, step.remark = done, remark
+
+    if _teller.hides_jobs:
+        yield show
+        return
+    with _bar(step), _teller.during(step):
+        yield show
+        _teller.tell(step)
