@@ -1,7 +1,11 @@
 enabled: true
 stride: null
-threshold: 0.75
-dwell: 0.5
+false_activations: 2.0
+early_risk: 0.05
+folds: 3
+threshold: null
+dwell: null
+window: null
 refractory: 2.0
 idle_class: null
 rest_events: []

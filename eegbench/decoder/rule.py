@@ -11,7 +11,6 @@ from scipy.special import softmax
 
 from eegbench.settings import Settings
 
-USUAL_THRESHOLD, USUAL_DWELL, USUAL_REFRACTORY = 0.75, 0.5, 2.0
 NEVER = 1.0  # a threshold that no evidence reaches
 _LEAST_PROBABILITY = 1e-13  # so that evidence stays under `NEVER`, and one wild output can be outweighed
 _ROUNDING = 1e-6  # strides
@@ -72,10 +71,10 @@ class Rule(Settings):
     """
 
     stride: PositiveFloat
-    threshold: Threshold = USUAL_THRESHOLD
-    dwell: NonNegativeFloat = USUAL_DWELL
+    threshold: Threshold = 0.75
+    dwell: NonNegativeFloat = 0.5
     window: NonNegativeFloat = 0.0
-    refractory: NonNegativeFloat = USUAL_REFRACTORY
+    refractory: NonNegativeFloat = 2.0
     idle: NonNegativeInt | None = None  # the class that is never activated
     pools_commands: bool = False  # all other classes count together, as for a self-paced movement
     false_activations: PositiveFloat | None = None  # a minute; the rate that the threshold was chosen for, if it was

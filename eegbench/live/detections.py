@@ -1,101 +1,28 @@
 """Self-paced movements in a stream: which are detected, how early, and how often the detector fires at rest."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eegbench.data.breaks import is_bad
-from eegbench.data.recording import Event, Recording
-from eegbench.data.rest import Rest
-from eegbench.data.tasks import ClassTask
-from eegbench.data.trials import Trials
-from eegbench.decoder import Decoder
+from eegbench.decoder.rule import Rule
 from eegbench.decoder.streaming import Outputs
-from eegbench.live.measures import activations
-from eegbench.live.options import Live
+from eegbench.live.classes import activation_table
+from eegbench.live.moments import Timeline
 
 
-def _within(times: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Whether each time lies in any of the intervals."""
-    return np.asarray(
-        np.searchsorted(np.sort(starts), times, "right") > np.searchsorted(np.sort(stops), times, "right")
-    )
-
-
-def _nearest(centres: pd.Series, times: np.ndarray) -> np.ndarray:
-    """For each time, the index of the nearest of the rising `centres`; or −1 if there is none."""
-    if centres.empty:
-        return np.full(len(times), -1)
-    return np.asarray(centres.index[np.searchsorted(centres.rolling(2).mean().iloc[1:], times)])
-
-
-def _onsets_and_ends(events: Sequence[Event]) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([event.onset for event in events]), np.array([event.onset + event.duration for event in events])
-
-
-def _at_rest(
-    recording: Recording, task: ClassTask, rest: Rest, times: np.ndarray, window: float, early: float
-) -> np.ndarray:
-    """The moments at which a detection is false: it is too early for the next movement, and the last one is over."""
-    onsets, ends = _onsets_and_ends([*rest.movements(recording, task), *rest.disturbances(recording, task)])
-    bad_from, bad_until = _onsets_and_ends(list(filter(is_bad, recording.events)))
-    is_moving = _within(times, onsets - early, np.maximum(ends + rest.after, onsets + task.tmax) + window)
-    return ~is_moving & ~_within(times, bad_from, bad_until + window) & (times >= rest.after + window)
-
-
-def detection_table(
-    decoder: Decoder,
-    recording: Recording,
-    trials: Trials,
-    tested: np.ndarray,
-    outputs: Outputs,
-    stride: float,
-    options: Live,
-    rest: Rest,
-) -> pd.DataFrame:
+def detection_table(timeline: Timeline, tested: np.ndarray, windows: Outputs, rule: Rule) -> pd.DataFrame:
     """A row for each tested trial of this recording, with the rest that lies nearer to it than to any other trial.
 
     So each moment counts once, under the decoder that tests its trial, and never in a window that has trained it.
     """
-    task, sfreq = decoder.info.task, decoder.info.shape.sfreq
-    assert isinstance(task, ClassTask)
-    table = trials.table[trials.table["recording"] == trials.table["recording"][tested[0]]]
-    starts, stops, window = table["start"] / sfreq, table["stop"] / sfreq, decoder.info.shape.n_times / sfreq
-    idle, (earliest, latest), (times, values) = rest.label_in(task), options.detection_span(task.tmax), outputs
-    moving = 1 - values[:, [idle]]  # any class of movement
-    fired = [time for time, _ in activations(times, moving, options.threshold, options.dwell, options.refractory)]
-    onsets, is_movement, is_other = starts - task.tmin, table["label"] != idle, ~table.index.isin(tested)
-
-    def reaching_into(chosen: pd.Series | np.ndarray) -> np.ndarray:
-        return _within(times, starts[chosen].to_numpy(), stops[chosen].to_numpy() + window)
-
-    in_time = _within(times, onsets[is_movement].to_numpy() + earliest, onsets[is_movement].to_numpy() + latest)
-    resting = ~in_time & ~reaching_into(is_other) & _at_rest(recording, task, rest, times, window, -earliest)
-    in_time &= ~reaching_into(is_other & is_movement)
-    owner = np.where(
-        in_time,
-        _nearest(onsets[is_movement] + (earliest + latest) / 2, times),
-        _nearest((starts + stops + window) / 2, times),
+    names = {"is_command": "is_movement", "false_activations": "false_detections"}
+    found, table = activation_table(timeline, tested, windows, rule).rename(columns=names), timeline.table.loc[tested]
+    last_outputs = (np.searchsorted(windows.times, table["stop"] / timeline.info.shape.sfreq, "right") - 1).clip(min=0)
+    return found.join(table[["session", "run"]]).assign(
+        onset=timeline.recording.piece.start + timeline.events,
+        lead=-found["activated_after"],
+        hit=windows.values[last_outputs].argmax(1) == found["true"],
     )
-    moments = pd.DataFrame({"trial": owner, "fires": np.isin(times, fired), "time": times})
-    timely, at_rest = moments[in_time].groupby("trial"), moments[resting].groupby("trial")
-    counts = {
-        "seconds_in_time": timely.size() * stride,
-        "false_detections": at_rest["fires"].sum(),
-        "rest_seconds": at_rest.size() * stride,
-    }
-    found = table.loc[tested, ["session", "run"]].assign(
-        trial=tested,
-        onset=recording.piece.start + onsets,
-        is_movement=is_movement,
-        lead=onsets - moments[in_time & moments["fires"]].groupby("trial")["time"].min(),
-        true=table["label"],
-        **{name: column.reindex(tested, fill_value=0) for name, column in counts.items()},
-    )
-    last_outputs = (np.searchsorted(times, stops[tested], "right") - 1).clip(min=0)
-    return found.assign(hit=values[last_outputs].argmax(1) == found["true"]).reset_index(drop=True)
 
 
 def caught_by_chance(rate: float, seconds: float, dead_time: float) -> float:
@@ -124,12 +51,12 @@ def detection_p(table: pd.DataFrame) -> float:
     return float(min(1, distribution[int(totals["detected"].sum()) :].sum()))
 
 
-def detection_measures(table: pd.DataFrame, dead_time: float) -> pd.DataFrame:
-    """A row for each subject, from the rows of `detection_table`."""
+def detection_measures(table: pd.DataFrame, dead_time: float | pd.Series) -> pd.DataFrame:
+    """A row for each subject, from the rows of `detection_table`. `dead_time` may differ by subject."""
     totals, by_subject = _totals(table), table.groupby("subject", sort=False)
     n_movements, seconds = (totals[name].replace(0, np.nan) for name in ("is_movement", "rest_seconds"))
     rates, spans = totals["false_detections"] / seconds, totals["seconds_in_time"] / n_movements
-    by_chance = [caught_by_chance(rate, span, dead_time) for rate, span in zip(rates, spans, strict=True)]
+    by_chance = list(map(caught_by_chance, rates, spans, pd.Series(dead_time, totals.index)))
     return pd.DataFrame(
         {
             "movements": totals["is_movement"],

@@ -1,30 +1,9 @@
-"""Measures of a decoder's outputs over time. `probabilities` are (outputs in time, classes)."""
-
-from collections.abc import Iterator
+"""Measures of a decoder's outputs over time."""
 
 import numpy as np
 from scipy.special import xlogy
 
 from eegbench.stats.metrics import correlations
-
-_ROUNDING = 1e-6  # seconds
-
-
-def activations(
-    times: np.ndarray, probabilities: np.ndarray, threshold: float, dwell: float, refractory: float = 0.0
-) -> Iterator[tuple[float, int]]:
-    """The times and classes at which a class has stayed above the threshold for `dwell` (Townsend et al. 2004).
-
-    A class that stays there is activated again after the refractory period and another `dwell`.
-    """
-    leading, since, ready = -1, 0.0, -np.inf
-    for time, output in zip(times.tolist(), probabilities, strict=True):
-        label = int(output.argmax()) if output.max() >= threshold and time >= ready - _ROUNDING else -1
-        if label != leading:
-            leading, since = label, time
-        if label >= 0 and time - since >= dwell - _ROUNDING:
-            yield time, label
-            leading, ready = -1, time + refractory
 
 
 def bits_a_decision(accuracy: float, n_classes: int) -> float:

@@ -1,7 +1,7 @@
 """What lives on only for its released name. eegbench itself uses none of it, and it is loaded only when asked for."""
 
 import importlib.metadata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -28,10 +28,16 @@ from eegbench.data.targets.options import Mending
 from eegbench.data.targets.side_files import Wanted, read_track
 from eegbench.data.tasks import Span
 from eegbench.data.tracks import Track, finite_or_nan
+from eegbench.data.trials import Trials
 from eegbench.decoder.decoder import Decoder
 from eegbench.decoder.recordings import predict_file
+from eegbench.decoder.streaming import Outputs
 from eegbench.fitting.finished import FinishedFit, Fits
 from eegbench.fitting.recipe import Plan
+from eegbench.live.classes import course_table, decision_table
+from eegbench.live.moments import Timeline
+from eegbench.live.options import Live
+from eegbench.live.replay import stated_rule
 from eegbench.models.cross_validated_ridge import PENALTIES, InnerFold, cross_validated_ridge, ridge_weights
 from eegbench.preprocess.pipeline import needs_future
 from eegbench.protocol.design import Design
@@ -48,6 +54,7 @@ from eegbench.store.rereading import Rereader
 from eegbench.study.auditing import AUDIT, VERDICT, audit_inputs
 from eegbench.study.baseline import BASELINE
 from eegbench.study.explaining import EXPLANATIONS
+from eegbench.study.planning import make_plan
 from eegbench.study.replaying import LIVE
 from eegbench.study.run import run_files
 from eegbench.study.stage import Products, Stage, Trained
@@ -108,7 +115,7 @@ def audit(study: Study, cohort: Cohort, plan: Plan, fits: Fits, workers: Workers
 def replay_live(study: Study, cohort: Cohort, fits: Fits, workers: Workers, results: Results) -> None:
     not_causal = dict.fromkeys(step.step for step in study.pipeline.steps if needs_future(step))
     results.summary["steps_not_causal"] = list(not_causal)
-    _run_stage(LIVE, Trained(study, cohort, _UNUSED, fits, workers), results)
+    _run_stage(LIVE, Trained(study, cohort, make_plan(study, cohort, workers), fits, workers), results)
 
 
 def give_verdict(study: Study, cohort: Cohort, plan: Plan, fits: Fits, results: Results) -> None:
@@ -343,3 +350,41 @@ def on_recordings_clock(recording: Recording, times: np.ndarray, values: np.ndar
     """Interpolates linearly, but neither across a gap nor past the ends."""
     wanted = np.arange(recording.signal.shape[1]) / recording.layout.sfreq
     return replace(recording, targets=Track((), times, values, "").at(wanted))
+
+
+def activations(
+    times: np.ndarray, probabilities: np.ndarray, threshold: float, dwell: float, refractory: float = 0.0
+) -> Iterator[tuple[float, int]]:
+    """The times and classes at which a class has stayed above the threshold for `dwell` (Townsend et al. 2004).
+
+    A class that stays there is activated again after the refractory period and another `dwell`.
+    """
+    leading, since, ready = -1, 0.0, -np.inf
+    for time, output in zip(times.tolist(), probabilities, strict=True):
+        label = int(output.argmax()) if output.max() >= threshold and time >= ready - 1e-6 else -1
+        if label != leading:
+            leading, since = label, time
+        if label >= 0 and time - since >= dwell - 1e-6:
+            yield time, label
+            leading, ready = -1, time + refractory
+
+
+def class_tables(
+    decoder: Decoder,
+    recording: Recording,
+    trials: Trials,
+    tested: np.ndarray,
+    outputs: Outputs,
+    stride: float,
+    options: Live,
+    cue: float,
+) -> dict[str, pd.DataFrame]:
+    table = trials.table[trials.table["recording"] == trials.table["recording"][tested[0]]]
+    options = options.model_copy(update={"stride": stride, "threshold": options.threshold_and_dwell[0]})
+    timeline, rule = (
+        Timeline(decoder.info, recording, table, options, cue, None),
+        stated_rule(decoder.info, options, cue),
+    )
+    last = np.searchsorted(outputs.times, timeline.events[tested] + timeline.task.tmax + stride) - 1
+    decisions = decision_table(timeline, tested, outputs, Outputs(outputs.times[last], outputs.values[last]), rule)
+    return {"decisions": decisions, "courses": course_table(timeline, tested, outputs, stride)}

@@ -65,6 +65,8 @@ NEW_PLACES = {
     "launch.jobs:Job": "launch.jobs:HydraJob",
     "launch.running": "launch.hydra_start",
     "live.causality": "preprocess.pipeline",
+    "live.classes:class_tables": "moved.retired:class_tables",
+    "live.measures:activations": "moved.retired:activations",
     "models.along": "models.dense_windows",
     "models.lag_decoders:Fold": "models.cross_validated_ridge:InnerFold",
     "models.lag_decoders:PENALTIES": "models.cross_validated_ridge:PENALTIES",

@@ -198,10 +198,16 @@ class LiveResult(SummaryPart):
     stride: float | None = None
     offline: float | None = None
     offline_causal: float | None = None
+    at_trial_end: float | None = None  # what the stream scores if each cued trial waits for its end
     live: float | None = None
     delay: float | None = None
+    timed_out: float | None = None
     bits_a_minute: float | None = None
     false_activations_a_minute: float | None = None
+    hits: float | None = None  # without cues
+    hits_by_chance: float | None = None
+    hit_delay: float | None = None
+    rules_chosen: float | None = None  # the share of the decoders whose threshold was chosen for the rate
     # Of self-paced movements:
     detected: float | None = None
     detected_by_chance: float | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-SURE = 0.75  # the usual threshold of the live evaluation
+SURE = 0.75  # the threshold of a live rule that was not chosen
 _EDGES = np.linspace(0, 1, 11)
 
 

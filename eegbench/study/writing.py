@@ -15,8 +15,10 @@ import pyarrow.parquet as pq
 from eegbench import __version__
 from eegbench.config.schema import Study
 from eegbench.data.trials import Trials
-from eegbench.decoder.file import SUFFIX
-from eegbench.decoder.index import INDEX
+from eegbench.decoder.file import SUFFIX, read_contents, write_contents
+from eegbench.decoder.index import CAUSAL_PATH, INDEX
+from eegbench.decoder.rule import Rule
+from eegbench.fitting.entry import FitEntry
 from eegbench.fitting.finished import Fits
 from eegbench.notes import NOTES_TABLE, one_for_each_kind
 from eegbench.preprocess.common_layout import joint_layout
@@ -28,6 +30,7 @@ from eegbench.settings import digest
 from eegbench.stats.hypothesis import as_table
 from eegbench.stats.scores import full_size, subject_means
 from eegbench.store.cohort import Cohort
+from eegbench.store.entries import Store
 from eegbench.study.describing import design_of
 from eegbench.study.stage import Products, Trained
 from eegbench.study.tabulating import notes_on_the_data
@@ -97,17 +100,32 @@ def write_config(study: Study, folder: Path) -> None:
     write_config_file(config, folder / "config.yaml")
 
 
-def write_decoders(fits: Fits, folder: Path) -> None:
+def _write_live_decoder(row: pd.Series, store: Store, path: Path) -> None:
+    """The decoder that a row of `live_rules.csv` names, with its rule."""
+    info, arrays = read_contents(FitEntry(store.entry("fits", row["key"])).decoder_path(row["decoder"]))
+    path.parent.mkdir(exist_ok=True)
+    rule = Rule.model_validate_json(row["rule"]) if row["rule"] else None
+    write_contents(info.model_copy(update={"rule": rule}), arrays, path)
+
+
+def write_decoders(fits: Fits, folder: Path, live: tuple[pd.DataFrame, Store] | None = None) -> None:
+    """`live` is the table of the decoders that the live stage has given a rule or a causal twin, and their store."""
     (folder / "decoders").mkdir()
-    rows = []
+    rows, live_rows = [], {(row["subject"], row["fold"]): row for _, row in live[0].iterrows()} if live else {}
     for number, (fit, entry, _) in enumerate(fits.main + fits.final):
         subject = "".join(letter if letter.isalnum() else "_" for letter in fit.subject)[:40]
         first_folds = {test.decoder: str(test.fold) for test in reversed(entry.record.tests)}
         for name, fold in sorted(first_folds.items()) or [("decoder", "all")]:
             path = Path("decoders", f"{number:03d}-subject-{subject}-fold-{fold}{SUFFIX}")
             shutil.copyfile(entry.decoder_path(name), folder / path)
-            rows.append((fit.subject, fold, path.as_posix(), fit.repeat))
-    write_csv(pd.DataFrame(rows, columns=["subject", "fold", "path", "repeat"]), folder / INDEX)
+            rows.append({"subject": fit.subject, "fold": fold, "path": path.as_posix(), "repeat": fit.repeat})
+            if live and not fit.repeat and (fit.subject, fold) in live_rows:
+                row = live_rows[fit.subject, fold]
+                if row["is_twin"]:
+                    path = path.parent / "causal" / path.name
+                    rows[-1][CAUSAL_PATH] = path.as_posix()
+                _write_live_decoder(row, live[1], folder / path)
+    write_csv(pd.DataFrame(rows), folder / INDEX)
 
 
 def _test_trial_hashes(fits: Fits, cohort: Cohort) -> dict[str, str]:
@@ -185,7 +203,7 @@ def write_run(trained: Trained, given: Products, folder: Path) -> None:
             write_csv(table, folder / f"{name}.csv")
     write_config(study, folder)
     write_predictions(trained.fits, trained.cohort, folder / "predictions.parquet")
-    write_decoders(trained.fits, folder)
+    write_decoders(trained.fits, folder, (tables["live_rules"], study.store) if "live_rules" in tables else None)
     summary = summary_of(trained, given)
     write_summary(summary, folder)
     if text := chosen_steps_yaml(summary):

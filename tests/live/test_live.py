@@ -4,6 +4,8 @@ import pytest
 from scipy.stats import entropy
 
 from eegbench import load_decoder
+from eegbench.decoder.index import decoder_file
+from eegbench.errors import UserError
 from eegbench.live.measures import activations, bits_a_decision, correlations_by_lag, lagged_targets
 from eegbench.live.replay import replay
 from tests.helpers import own_files, raw_with_classes, recording, save, summary
@@ -60,9 +62,13 @@ def test_classes_rise_from_the_cue_and_stray_bursts_are_false_activations(train,
 def test_a_pipeline_that_is_not_causal_is_named_and_trained_again(train, tmp_path):
     files = spaced_files(tmp_path / "data")
     causal = summary(train(*files, *LIVE))["live"]
-    found = summary(train(*files, *LIVE[:2], "preprocess=smr"))
+    found = summary(train(*files, *LIVE[:2], "preprocess=smr", "strategy.final=true"))
     assert found["steps_not_causal"] == ["bandpass"] and "not causal: bandpass used future" in train.printed.out
     assert found["live"] | {"offline": causal["offline"]} == causal
+    with pytest.raises(UserError, match="cannot stream"):
+        load_decoder(decoder_file(train.out, "1")).stream()
+    twin = decoder_file(train.out, "1", streaming=True)
+    assert "fold-all" in twin.name and load_decoder(twin).deciding_stream().rule.false_activations == 2
 
 
 def test_targets_keep_their_offline_score_at_lag_zero(train, tmp_path):

@@ -211,6 +211,7 @@ def test_every_key_of_a_group_changes_the_text(run, name):
     }
     network = {"design": run.record.design.model_copy(update={"is_network": True})}
     records = [everything | network, everything, everything | {"continuous": True}]
+    records += [everything | {"live": LiveResult()}] if name == "live" else []
     bases = [kind().model_dump(mode="json") | change for change in changes]
     options = [(path, values) for path, values in options_of(kind) if path[0] not in AS_THEY_CAME_OUT.get(name, ())]
     assert unstated(options, texts_with(run, name, bases, records)) <= NO_BEARING.get(name, set()), HOW_TO_MEND

@@ -6,9 +6,11 @@ import pandas as pd
 
 from eegbench.audit.chance_tests import N_PERMUTATIONS
 from eegbench.audit.reasons import metric_name
+from eegbench.live.options import USUAL_DWELL, USUAL_THRESHOLD
 from eegbench.report.methods.phrasing import Keys, Phrases, joined, said, sentence
 from eegbench.report.methods.references import citing
 from eegbench.results.run_folder import RunFolder
+from eegbench.results.summary import LiveResult
 from eegbench.stats.metrics import PEARSON_R
 
 _DEPENDENCE = "Where a trial trained the decoders of other folds, the null distribution was widened to allow for that."
@@ -79,8 +81,8 @@ _EXPLAINING: Phrases = {
     "merge_targets": "These targets were averaged: {}.",
 }
 _ACTIVATING: Phrases = {
-    "threshold": "A class was activated once its probability had stayed above {} for {dwell} s, with a refractory "
-    "period of {refractory} s.",
+    "window": "The probabilities were averaged over {} s.",
+    "refractory": "The refractory period was {} s.",
     "idle_class": "The class {} gave no command.",
     "rest_events": "Rest was the time under the events {}.",
 }
@@ -208,13 +210,46 @@ def replay(run: RunFolder, live: Keys) -> Iterator[str]:
         if run.record.continuous:
             yield live.phrase("max_lag", "Its delay was searched for within {} s.")
         else:
+            yield from _decision_rule(run, live, result)
             yield from live.phrases(_ACTIVATING)
         if result.detection_p is not None:
             yield live.fill(
                 "A detection counted from {early} s before a movement's onset to {late} s after it, or after the "
                 "trial's end if that was later."
             )
-    live.pass_over("enabled", "stride", "max_lag", "early", "late", "dwell", "refractory", *_ACTIVATING)
+    live.pass_over("enabled", "stride", "max_lag", "early", "late", *_ACTIVATING)
+    live.pass_over("threshold", "dwell", "false_activations", "early_risk", "folds")
+
+
+def _decision_rule(run: RunFolder, live: Keys, result: LiveResult) -> Iterator[str]:
+    """How the rule came about."""
+    threshold, dwell = live["threshold"], live["dwell"]
+    is_given = threshold is not None or dwell is not None
+    fixed = f"above {said(threshold or USUAL_THRESHOLD)} for {said(USUAL_DWELL if dwell is None else dwell)} s"
+    if is_given or result.rules_chosen == 0:
+        yield f"A class was activated once its probability had stayed {fixed}."
+    outputs = "the outputs for the subject's training trials, held out in up to {folds} inner folds"
+    if run.record.strategy in ("loso", "pretrained"):
+        if not is_given and not result.rules_chosen and result.timed_out == 1:
+            yield "Each cued trial was decided at its end."
+            return
+        outputs = "the outputs for the subject's trials outside the test fold, without their labels"
+    if is_given:
+        return
+    if result.rules_chosen != 0:
+        yield live.fill(
+            "A class was activated once its averaged probability had stayed above a threshold. The threshold, the "
+            f"dwell and the averaging were chosen for {{false_activations}} false activations a minute, on {outputs}."
+        )
+    if result.rules_chosen is not None and 0 < result.rules_chosen < 1:
+        yield f"Where those held too little rest, it had to stay {fixed}."
+    if result.detection_p is None and (not live["early_risk"] or run.config["strategy"].get("adapt") == "supervised"):
+        yield "Each cued trial was decided at its end."
+    elif result.detection_p is None:
+        yield live.fill(
+            "A cued trial was decided as soon as the risk that its end would give another class fell below "
+            f"{{early_risk:%}}, as judged on {outputs}."
+        )
 
 
 def software(run: RunFolder, config: Keys) -> Iterator[str]:
