@@ -306,7 +306,8 @@ class _Fitting:
         def fit_on(parts: Sequence[Part]) -> None:
             options, follows = self.recipe.training, self.recipe.follows_drift
             data = training_set(self._examples(parts), fit, options, augmenter, self.scale, follows)
-            model.fit(replace(data, is_pretraining=fit.strategy == PRETRAINING, trust=self.trust))
+            share = fit.n_train / self.fit.n_train if fit.n_train else 1.0
+            model.fit(replace(data, is_pretraining=fit.strategy == PRETRAINING, trust=self.trust, share=share))
 
         unseen = None
         if fit.parent is not None:

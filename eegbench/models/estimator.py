@@ -25,6 +25,7 @@ class TrainingSet:
     follows_drift: bool = False  # test windows will be centred, so each run may be too
     is_pretraining: bool = False  # the decoder is meant for another lab
     trust: float | None = None  # the correlation with the classes to expect of what it inherits from such a decoder
+    share: float = 1.0  # of the whole fit's training trials; less in an inner fit
 
     # The same windows with each sample once: a signal (channels, times), and where in it each window stops.
     stretches: Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]] | None = None

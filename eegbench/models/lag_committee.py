@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from eegbench.errors import UserError
 from eegbench.models import lag_decoders
 from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import evidence
-from eegbench.models.cross_validated_ridge import InnerFold, cross_validated_ridge
+from eegbench.models.cross_validated_ridge import FoldedRidge
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
-from eegbench.models.lag_features import LOG_FLOOR, MEMORIES, Band, Kind, Measure, fading, measures, source_filters
+from eegbench.models.lag_features import MEMORIES, Band, Kind, Measure, fading, measures, source_filters
+from eegbench.models.lag_members import Bins, learn_standardising, outputs_of
 from eegbench.models.lag_transfer import carried_over, channel_covariance
 from eegbench.models.lag_windows import Windows
 from eegbench.models.output_curve import fit_curves, through_curves
@@ -28,7 +30,7 @@ _WEIGHT_DEVIATION = 0.5  # in transfer, how far a member's weight may be expecte
 class _Member(NamedTuple):
     name: str
     measure: int
-    arrays: Arrays  # all that `_outputs` needs
+    arrays: Arrays  # all that `outputs_of` needs
     held_out: np.ndarray  # at the judged windows
 
 
@@ -38,15 +40,15 @@ class _Features:
     def __init__(self, measure: Measure, windows: Windows, sfreq: float) -> None:
         self.measure, self._windows = measure, windows
         self.filters: list[np.ndarray] = self._learn_filters(sfreq) if measure.n_sources else []
-        together = np.concatenate(self.filters, 1) if self.filters else None
-        means = np.concatenate([measure(x, stops, together) for x, stops in windows.stretches()])
-        if self.filters:
-            means = means.reshape(len(means), len(measure.kernels), len(self.filters), -1, measure.n_bins)
-        self.by_fold = (
-            [fold.reshape(len(fold), -1, measure.n_bins) for fold in np.moveaxis(means, 2, 0)]
-            if self.filters
-            else [means]
-        )
+        of_folds: list[np.ndarray | None] = [*self.filters] or [None]
+        self.by_fold, first = list[np.ndarray](), 0
+        for x, stops in windows.stretches():
+            for number, filters in enumerate(of_folds):
+                means = measure(x, stops, filters)
+                if not first:  # joining the stretches at the end would need the memory twice
+                    self.by_fold.append(np.empty((len(windows.y), *means.shape[1:]), np.float32))
+                self.by_fold[number][first : first + len(means)] = means
+            first += len(means)
 
     def _learn_filters(self, sfreq: float) -> list[np.ndarray]:
         windows, n_targets = self._windows, self._windows.y.shape[1]
@@ -62,17 +64,6 @@ class _Features:
         ]
 
 
-def _standardised(means: np.ndarray, arrays: Arrays) -> np.ndarray:
-    values = np.log(means + arrays["floor"]) if "floor" in arrays else means
-    return np.asarray(((values - arrays["centre"]) * arrays["gain"]).reshape(len(means), -1), np.float32)
-
-
-def _outputs(means: np.ndarray, arrays: Arrays) -> np.ndarray:
-    x = _standardised(means, arrays).astype(float)
-    x = lag_decoders.gaussian_kernel(x, arrays["support"].astype(float)) if "support" in arrays else x
-    return np.asarray(x @ arrays["weights"] + arrays["biases"])
-
-
 class _Reading:
     """A measure, as it is or as its logarithm, with the members that can be made of it."""
 
@@ -81,22 +72,21 @@ class _Reading:
         self._name = f"log {features.measure.name}" if logarithm else features.measure.name
         self._bin, self._n_bins = features.measure.width / sfreq, features.measure.n_bins
 
-    def _scaled(self, fold: int, memory: float) -> tuple[np.ndarray, Arrays]:
-        means = self._features.by_fold[min(fold, len(self._features.by_fold) - 1)]
-        arrays = {"floor": LOG_FLOOR * means.mean((0, 2))[:, None] + 1e-20} if self.logarithm else {}
-        values = np.log(means + arrays["floor"]) if arrays else means
-        centre, spread = values.mean((0, 2), dtype=float)[:, None], values.std((0, 2), dtype=float)[:, None]
-        gain = fading(self._n_bins, memory) / np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
-        arrays |= {"centre": centre.astype(np.float32), "gain": gain.astype(np.float32)}
-        arrays |= {"filters": self._features.filters[fold]} if self._features.filters else {}
-        return _standardised(means, arrays), arrays
+    @cached_property
+    def _of_all(self) -> tuple[np.ndarray, Arrays]:
+        """The standardised features of the fit on all windows, with all lags alike, and how they were made."""
+        x, arrays = learn_standardising(self._features.by_fold[-1], self.logarithm)
+        return x, arrays | {"filters": self._features.filters[-1]} if self._features.filters else arrays
 
-    def _by_fold(self, memory: float) -> Iterator[tuple[InnerFold, np.ndarray, Arrays]]:
-        """The last is the fold of all windows."""
-        for number, fold in enumerate((*self._windows.folds, self._windows.everything)):
-            if number < len(self._features.by_fold):
-                x, arrays = self._scaled(number, memory)
-            yield fold, x, arrays
+    def _of_inner_folds(self) -> Iterator[np.ndarray]:
+        """Nothing where the folds share the features."""
+        return (learn_standardising(means, self.logarithm)[0] for means in self._features.by_fold[:-1])
+
+    def _faded(self, memory: float) -> tuple[np.ndarray, Arrays]:
+        """A gain for each standardised feature, and the arrays that include it."""
+        arrays = self._of_all[1]
+        gains = np.tile(fading(self._n_bins, memory).astype(np.float32), (len(arrays["gain"]), 1))
+        return gains.ravel(), arrays | {"gain": arrays["gain"] * gains}
 
     def _member(self, form: str, memory: float, arrays: Arrays, held_out: np.ndarray) -> _Member:
         lags = (
@@ -113,11 +103,14 @@ class _Reading:
     def error(self, member: _Member) -> float:
         return float(np.mean((member.held_out - self._windows.y[self._windows.judged]) ** 2))
 
-    def _wiener(self, memory: float) -> _Member:
-        *inner, (_, x, arrays) = self._by_fold(memory)
-        x_by_fold = [features for _, features, _ in inner] if self._features.filters else []
+    @cached_property
+    def _ridge(self) -> FoldedRidge:
         y, folds = self._windows.y, self._windows.folds
-        weights, biases, held_out = cross_validated_ridge(x, y, folds, intercept=True, x_by_fold=x_by_fold)
+        return FoldedRidge(self._of_all[0], y, folds, intercept=True, x_by_fold=self._of_inner_folds())
+
+    def _wiener(self, memory: float) -> _Member:
+        gains, arrays = self._faded(memory)
+        weights, biases, held_out = self._ridge.fit(gains=gains)
         arrays = arrays | {"weights": weights, "biases": biases}
         return self._member("Wiener filter", memory, arrays, held_out[self._windows.judged])
 
@@ -141,28 +134,28 @@ class _Reading:
         if self._features.filters:
             return []
         judged, memory = self._windows.judged, self._best_memory()
-        x, arrays = self._scaled(0, memory)
-        size = np.sqrt(x.shape[1], dtype=np.float32)
-        folds, level = self._windows.judged_folds, self._windows.y.mean(0)
-        dual, held_out = lag_decoders.kernel_ridge(x[judged] / size, self._windows.y[judged] - level, folds)
-        arrays |= {"gain": arrays["gain"] / size, "support": x[judged] / size, "weights": dual, "biases": level}
+        gains, arrays = self._faded(memory)
+        size = np.sqrt(len(gains), dtype=np.float32)
+        support, level = self._of_all[0][judged] * (gains / size), self._windows.y.mean(0)
+        dual, held_out = lag_decoders.kernel_ridge(support, self._windows.y[judged] - level, self._windows.judged_folds)
+        arrays |= {"gain": arrays["gain"] / size, "support": support, "weights": dual, "biases": level}
         return [self._member("kernel ridge", memory, arrays, held_out + level)]
 
     def kalman(self, order: int) -> list[_Member]:
         """None if the trials are too short to show how the targets move."""
         courses, y = self._windows.courses(self._bin, order, order), self._windows.y
         known, held_out = np.isfinite(courses).all((1, 2)), np.zeros(y.shape)
-        folds = list(self._by_fold(np.inf))
-        for (train, held), x, _ in folds:
+        by_fold = chain(self._of_inner_folds(), repeat(self._of_all[0]))
+        for (train, held), x in zip((*self._windows.folds, self._windows.everything), by_fold, strict=False):
             rows = train & known
             if rows.sum() <= courses[0].size:
                 return []
-            centre, level = x[rows].mean(0), y[rows].mean(0)
-            latest = (x[rows] - centre)[:, :: self._n_bins]
+            centre, level = (rows / rows.sum()).astype(np.float32) @ x, y[rows].mean(0)
+            latest = x[rows, :: self._n_bins] - centre[:: self._n_bins]
             model = lag_decoders.state_space(latest, courses[rows] - level, order)
             weights = lag_decoders.kalman_weights(model, self._n_bins)
             held_out[held] = (x[held] - centre) @ weights + level
-        arrays = folds[-1][2] | {"weights": weights, "biases": level - centre @ weights}
+        arrays = self._faded(np.inf)[1] | {"weights": weights, "biases": level - centre @ weights}
         return [self._member("Kalman filter", np.inf, arrays, held_out[self._windows.judged])]
 
 
@@ -243,12 +236,12 @@ class LagCommittee(Estimator):
     def _inherited_members(self, windows: Windows) -> list[_Member]:
         """The members of the fit on the other subjects. Their weights have seen none of this subject's targets."""
         members = []
-        by_stretch = [self._seated_features(self._inherited, *stretch) for stretch in windows.stretches()]
+        by_stretch = [[bins.by_window for bins in self._bins(self._inherited, *one)] for one in windows.stretches()]
         for place, number in enumerate(self._inherited["measures"].tolist()):
             arrays = under(f"{place}/", self._inherited)
             means = np.concatenate([by_member[place] for by_member in by_stretch])
             arrays = carried_over(arrays, means) if "covariance" in arrays else arrays
-            outputs = _outputs(means[windows.judged], arrays)
+            outputs = outputs_of(means[windows.judged], arrays)
             shift = windows.y.mean(0) - outputs.mean(0)
             name = f"{self._measures[number].name}, member {place + 1} of the fit on the other subjects"
             members.append(_Member(name, number, arrays | {"biases": arrays["biases"] + shift}, outputs + shift))
@@ -298,20 +291,19 @@ class LagCommittee(Estimator):
             for member, weight in zip(members, weights, strict=True)
         ]
 
-    def _seated_features(self, state: Arrays, signal: np.ndarray, stops: np.ndarray) -> list[np.ndarray]:
-        """Of each member. Those with the same measure and spatial filters share one array."""
-        means, keys = {}, []
+    def _bins(self, state: Arrays, signal: np.ndarray, stops: np.ndarray) -> list[Bins]:
+        """Of each member. Those with the same measure and spatial filters share theirs."""
+        shared, of_members = dict[tuple[int, bytes | None], Bins](), []
         for place, number in enumerate(state["measures"]):
             filters = state.get(f"{place}/filters")
-            keys.append((number, None if filters is None else filters.tobytes()))
-            if keys[-1] not in means:
-                means[keys[-1]] = self._measures[number](signal, stops, filters)
-        return [means[key] for key in keys]
+            key = (number, None if filters is None else filters.tobytes())
+            of_members.append(shared.setdefault(key, Bins(self._measures[number], signal, stops, filters)))
+        return of_members
 
     def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
         total = level = self.state["level"]
-        for place, means in enumerate(self._seated_features(self.state, signal, stops)):
-            total = total + self.state["weights"][place] * (_outputs(means, under(f"{place}/", self.state)) - level)
+        for place, bins in enumerate(self._bins(self.state, signal, stops)):
+            total = total + self.state["weights"][place] * (bins.outputs(under(f"{place}/", self.state)) - level)
         return through_curves(total, self.state["curves"]) if "curves" in self.state else total
 
     def __call__(self, x: np.ndarray) -> np.ndarray:

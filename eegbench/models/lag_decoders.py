@@ -3,14 +3,17 @@
 Each reads standardised features (windows, rows, bins), the latest bin first.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from eegbench.models.cross_validated_ridge import InnerFold, dual_by_folds, ridge_weights
+from eegbench.models.cross_validated_ridge import InnerFold, ridge_weights
+from eegbench.models.native.arrays import takes
+from eegbench.models.native.panels import gaussian_product, weighed_gaussians
 
 _KERNEL_PENALTIES = (1e-4, 1e-3, 1e-2)
+_TOLERANCE, _MOST_STEPS = 1e-5, 1000  # of the conjugate gradients; the penalties bound their steps to about 600
 _WIDEST_START = 1e4  # a variance of scaled targets, at which the start already says nothing
 
 
@@ -19,14 +22,54 @@ def gaussian_kernel(x: np.ndarray, support: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp(-distances.clip(0) / 2))
 
 
+def kernel_outputs(x: np.ndarray, support: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    """The kernel between the rows of `x` and those of `support`, times the dual weights."""
+    if takes(x):
+        return weighed_gaussians(x, support, dual)
+    return np.asarray(gaussian_kernel(x.astype(float), support.astype(float)) @ dual)
+
+
+def _solved_for_each_penalty(
+    times_kernel: Callable[[np.ndarray], np.ndarray], y: np.ndarray, used: np.ndarray, penalties: np.ndarray
+) -> np.ndarray:
+    """(penalties, problems, windows): each row of `y` divided by the penalised kernel among its `used` windows.
+
+    These are conjugate gradients for the least penalty, which comes first. The residuals of the others are multiples of
+    its own, so they need no further product with the kernel (Frommer and Maass 1999).
+    """
+    residual, shifts = y * used, (penalties - penalties[0])[:, None]
+    duals, directions = np.zeros((len(penalties), *y.shape)), np.array([residual] * len(penalties))
+    size = np.vecdot(residual, residual)
+    multiple = growth = np.ones(duals.shape[:2])
+    enough, carried = _TOLERANCE**2 * size, np.zeros(len(y))
+    for _ in range(_MOST_STEPS):
+        goes_on = size > enough
+        if not goes_on.any():
+            break
+        pushed = times_kernel(directions[0]) * used + penalties[0] * directions[0]
+        step = np.divide(size, np.vecdot(directions[0], pushed), out=np.zeros(len(y)), where=goes_on)
+        growth = 1 / (1 + step * (shifts + carried * (1 - growth)))  # of each multiple
+        duals += (step * growth)[..., None] * directions
+        residual = residual - step[:, None] * pushed
+        size, before = np.vecdot(residual, residual), size
+        turn = np.divide(size, before, out=np.zeros(len(y)), where=goes_on)
+        multiple, carried = multiple * growth, np.divide(turn, step, out=np.zeros(len(y)), where=goes_on)
+        directions = multiple[..., None] * residual + (turn * growth**2)[..., None] * directions
+    return duals
+
+
 def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> tuple[np.ndarray, np.ndarray]:
-    """The dual weights and the held-out outputs, at the best penalty. One inverse serves all folds."""
-    kernel, found = gaussian_kernel(x.astype(float), x.astype(float)), []
-    for penalty in _KERNEL_PENALTIES:
-        inverse = linalg.inv(kernel + penalty * len(x) * np.eye(len(x)), assume_a="pos")
-        found.append(dual_by_folds(inverse, y, folds))
-    errors = [np.mean((held_out - y) ** 2) for _, held_out in found]
-    return found[np.argmin(errors)]
+    """The dual weights and the held-out outputs, at the best penalty. All folds and targets are solved side by side."""
+    times_kernel = gaussian_product(x) if takes(x) else gaussian_kernel(*[x.astype(float)] * 2).__rmatmul__
+    trains = np.array([np.ones(len(x), bool), *(train for train, _ in folds)])
+    penalties, used = len(x) * np.array(_KERNEL_PENALTIES), np.repeat(trains, y.shape[1], 0)
+    duals = _solved_for_each_penalty(times_kernel, np.tile(y.T, (len(trains), 1)), used, penalties)
+    shape, held_out = (len(penalties), len(trains), *y.T.shape), np.array([y] * len(penalties))
+    duals, outputs = duals.reshape(shape), times_kernel(duals.reshape(-1, len(x))).reshape(shape)
+    for number, (_, held) in enumerate(folds, 1):
+        held_out[:, held] = outputs[:, number].mT[:, held]
+    best = np.mean((held_out - y) ** 2, (1, 2)).argmin()
+    return np.ascontiguousarray(duals[best, 0].T), held_out[best]
 
 
 class StateSpace(NamedTuple):

@@ -9,9 +9,12 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, signal
 
 from eegbench.models.layers import spd
+from eegbench.models.native.arrays import takes
+from eegbench.models.native.binning import bin_measure
 
 Band = tuple[float, float]
 Kind = Literal["level", "change", "amplitude", "bands", "sources"]
@@ -26,6 +29,7 @@ _BIN, _FEWEST_BINS, _MOST_BINS, _MOST_FEATURES = 0.05, 10, 30, 1200
 _REFINING, _MOST_SHORT_BINS = 4, 16
 _LOWEST_RATE = 50.0  # Hz; a slower signal holds counts or features, and no rhythm
 _MOST_SOURCES, _SOURCE_SECONDS, _FEWEST_FINE_BANDS = 6, 0.3, 5
+_N_MOMENTS, _ROWS_AT_ONCE = 8, 2048  # of a window's end; windows times channels that stay in the cache
 
 
 def analytic_kernel(band: Band, sfreq: float) -> np.ndarray:
@@ -66,13 +70,30 @@ class Measure:
     is_relative: bool = False  # to the mean of the window's bins, which frees a level of the electrodes' drift
 
     def __call__(self, x: np.ndarray, stops: np.ndarray, filters: np.ndarray | None = None) -> np.ndarray:
-        """`filters` is (kernels, sources, channels)."""
-        parts = [
-            np.abs(filtered(x if filters is None else filters[number] @ x, kernel))
-            for number, kernel in enumerate(self.kernels)
-        ]
-        means = np.hstack([bin_means(part, stops - x.shape[-1], self.width, self.n_bins) for part in parts or [x]])
-        return means - means.mean(-1, keepdims=True) if self.is_relative else means
+        """(windows, rows, bins), the latest bin first. `filters` is (kernels, sources, channels)."""
+        if takes(x):
+            means = bin_measure(x, stops, self.kernels, filters, self.width, self.n_bins)
+        else:
+            parts = [
+                np.abs(filtered(x if filters is None else filters[number] @ x, kernel))
+                for number, kernel in enumerate(self.kernels)
+            ]
+            means = np.hstack([bin_means(part, stops - x.shape[-1], self.width, self.n_bins) for part in parts or [x]])
+        if self.is_relative:  # the latest bin goes first, so that an amplifier's offset is not rounded into the mean
+            means -= means[..., :1].copy()
+            means -= means.mean(-1, keepdims=True)
+        return means
+
+    def in_distinct_bins(
+        self, x: np.ndarray, stops: np.ndarray, filters: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For windows of one signal that share bins: the means (bins, rows) of each bin once, not yet relative, and
+        the numbers (windows, bins) of each window's.
+        """
+        ends, is_used = stops[:, None] - self.width * np.arange(self.n_bins), np.zeros(x.shape[-1] + 1, bool)
+        is_used[ends] = True
+        means = replace(self, n_bins=1, is_relative=False)(x, np.flatnonzero(is_used), filters)
+        return means[..., 0], (np.cumsum(is_used) - 1)[ends]
 
     def in_short_bins(self) -> "Measure":
         """The latest part of the window alone, for targets that change within a bin."""
@@ -81,17 +102,29 @@ class Measure:
 
     def covariance_sums(self, stretches: Stretches, weights: np.ndarray, sfreq: float) -> np.ndarray:
         """(kernels, columns of `weights`, channels, channels): weighted sums over the ends of the windows."""
-        sums, first = [np.zeros(())] * len(self.kernels), 0
-        back = np.linspace(1, min(_SOURCE_SECONDS * sfreq, self.width * self.n_bins), 8).astype(int)
-        for x, stops in stretches():
-            n_windows = len(stops) * int(np.prod(x.shape[:-2]))
-            of_windows = weights[first : first + n_windows].astype(np.float32)
-            first += n_windows
-            for number, kernel in enumerate(self.kernels):
-                ends = np.moveaxis(filtered(x, kernel)[..., stops[:, None] - x.shape[-1] - back], -2, -3)
-                ends = np.ascontiguousarray(ends).reshape(n_windows, *ends.shape[-2:]).view(np.float32)
-                sums[number] = sums[number] + np.tensordot(of_windows.T, ends @ ends.mT, 1)
-        return np.array(sums)
+        back = np.linspace(1, min(_SOURCE_SECONDS * sfreq, self.width * self.n_bins), _N_MOMENTS).astype(int)
+        reach = back[-1] + max(map(len, self.kernels)) - 1
+        # One matrix gives what each kernel gives at those few moments, so nothing else is filtered.
+        taps = np.zeros((reach, len(self.kernels), _N_MOMENTS), np.complex64)
+        for number, kernel in enumerate(self.kernels):
+            taps[reach - back - np.arange(len(kernel))[:, None], number, np.arange(_N_MOMENTS)] = kernel[:, None]
+        matrix, sums, first = taps.view(np.float32).reshape(reach, -1), np.zeros(()), 0
+        for tails in _tails(stretches, reach):
+            ends = (tails.reshape(-1, reach) @ matrix).reshape(*tails.shape[:2], len(self.kernels), -1)
+            ends = ends.transpose(2, 0, 1, 3)  # (kernels, windows, channels, real and imaginary parts)
+            covariances = (ends @ np.ascontiguousarray(ends.mT)).reshape(*ends.shape[:2], -1)
+            sums = sums + weights[first : first + len(tails)].T.astype(np.float32) @ covariances
+            first += len(tails)
+        return sums.reshape(*sums.shape[:2], tails.shape[1], -1)
+
+
+def _tails(stretches: Stretches, length: int) -> Iterator[np.ndarray]:
+    """(windows, channels, length): the last samples of a few windows at a time."""
+    for x, stops in stretches():
+        signals, size = x.reshape(-1, *x.shape[-2:]), max(1, _ROWS_AT_ONCE // x.shape[-2])
+        owners, starts = np.repeat(np.arange(len(signals)), len(stops)), np.tile(stops - length, len(signals))
+        tails = sliding_window_view(signals, length, -1)
+        yield from (tails[owners[at : at + size], :, starts[at : at + size]] for at in range(0, len(starts), size))
 
 
 def source_filters(plain: np.ndarray, by_target: np.ndarray, n_sources: int) -> np.ndarray:

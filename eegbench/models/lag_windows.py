@@ -1,5 +1,6 @@
 """The training windows of a decoder of continuous targets, in inner folds."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,16 +19,19 @@ def has_folds(data: TrainingSet) -> bool:
 
 
 class Windows:
-    """The training windows that have all targets, at most `_MOST_WINDOWS` of them, in consecutive folds."""
+    """The training windows that have all targets, at most `_MOST_WINDOWS` of them, in consecutive folds.
+
+    An inner fit gets its share of that number, so its windows lie as far apart as those of the fit that it stands for.
+    """
 
     def __init__(self, data: TrainingSet, n_times: int) -> None:
         self.data, self.n_times = data, n_times
         known = np.flatnonzero(np.isfinite(data.y).all(1))
         if not has_folds(data):
             raise UserError(f"Only {len(known)} training windows have all targets. Lower sampling.stride.")
-        self.rows = known[:: -(-len(known) // _MOST_WINDOWS)]
+        self.rows = known[:: math.ceil(len(known) / (data.share * _MOST_WINDOWS))]
         self.y = data.y[self.rows].astype(float)
-        self.judged = np.arange(0, len(self.rows), -(-len(self.rows) // _MOST_FOR_KERNEL))
+        self.judged = np.arange(0, len(self.rows), math.ceil(len(self.rows) / (data.share * _MOST_FOR_KERNEL)))
         gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []
         for held in np.array_split(self.rows, N_FOLDS):
             far = (self.rows < held[0] - gap) | (self.rows > held[-1] + gap)

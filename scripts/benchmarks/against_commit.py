@@ -55,6 +55,13 @@ def python_in(tree: Path, *arguments: object, **variables: str) -> tuple[float, 
     return time.perf_counter() - started, done.stdout
 
 
+def tree_of(commit: str, folder: Path) -> Path:
+    """The folder, filled with the commit's files."""
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", commit], cwd=ROOT))) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
 def _ratios(ratios: np.ndarray) -> str:
     return f"{np.median(ratios):.2f} ({ratios.min():.2f}–{ratios.max():.2f})"
 
@@ -111,11 +118,7 @@ def main() -> None:
     print(f"| | At {given.commit} | Now | Ratio | Scores and notes |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
-        with tarfile.open(
-            fileobj=io.BytesIO(subprocess.check_output(["git", "archive", given.commit], cwd=ROOT))
-        ) as archive:
-            archive.extractall(work / "old", filter="data")
-        trees = [work / "old", ROOT]
+        trees = [tree_of(given.commit, work / "old"), ROOT]
         for tree in trees:  # so that neither side pays for compiling
             python_in(
                 tree, "-c", "import eegbench.study.run, eegbench.models.native.library as native; native.library()"

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import platform
 
 import numpy as np
 import pytest
@@ -70,27 +69,6 @@ def assert_twins_agree(case, dtype, tolerance, offset=0.5):
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_twins_agree_in_float64(case):
     assert_twins_agree(case, torch.float64, 1e-9)
-
-
-@pytest.fixture(params=["native", "torch", "narrow vectors", "middle vectors"])
-def backend(request, monkeypatch):
-    flags = {"narrow vectors": "", "middle vectors": "-mavx"}
-    if request.param in flags and platform.machine() != "x86_64":
-        pytest.skip("the flags are x86's")
-    if request.param in flags:
-        monkeypatch.setenv("EEGBENCH_CFLAGS", flags[request.param])
-    monkeypatch.setenv("EEGBENCH_NATIVE", "0" if request.param == "torch" else "1")
-    forget_library()
-    if request.param != "torch" and not library.compiler():
-        pytest.skip("no C compiler")
-    assert (library.library() is None) == (request.param == "torch")
-    yield
-    forget_library()
-
-
-def forget_library():
-    for cached in (library.library, library._function, library.lanes):
-        cached.cache_clear()
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)

@@ -1,0 +1,38 @@
+"""The features of the lag decoders in one call into C."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegbench.models.native.arrays import aligned_zeros, call_on
+from eegbench.models.native.library import lanes
+
+_VECTORS_A_TILE = 4  # as in binning.c
+
+
+def bin_measure(
+    x: np.ndarray, stops: np.ndarray, kernels: Sequence[np.ndarray], filters: np.ndarray | None, width: int, count: int
+) -> np.ndarray:
+    """(windows, rows, bins): the mean amplitude after each kernel, or without kernels the mean level."""
+    n_chans, n_times = x.shape[-2:]
+    lengths = np.array([len(kernel) for kernel in kernels] or [0], np.int64)
+    first, end = int(stops.min()) - int(width * count), int(stops.max())
+    if first < max(0, lengths.max() - 1) or end > n_times:
+        raise ValueError(f"The windows' bins and filters reach outside the {n_times} samples of the signal.")
+    if filters is not None and filters.shape[::2] != (len(lengths), n_chans):
+        raise ValueError(f"Spatial filters of shape {filters.shape} do not suit {n_chans} channels.")
+    n_signals, n_rows = x.size // (n_chans * n_times), n_chans if filters is None else filters.shape[1]
+    means = np.empty((n_signals * len(stops), len(lengths) * n_rows, count), np.float32)
+    arrays = [
+        x,
+        np.asarray(np.zeros(1) if filters is None else filters, np.float32),
+        np.concatenate([*kernels, np.zeros(1)], dtype=np.complex64),
+        lengths,
+        np.asarray(stops, np.int64),
+        means,
+        aligned_zeros((n_times + _VECTORS_A_TILE * lanes(),)),
+        np.empty(n_times + 1),
+    ]
+    sizes = [n_signals, n_chans, n_times, len(lengths), n_rows, filters is not None, len(stops), first, end]
+    call_on("bin_measure", arrays, [*sizes, width, count])
+    return means
