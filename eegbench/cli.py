@@ -43,10 +43,10 @@ def _inspect(given: argparse.Namespace) -> None:
     print(inspect(given.path, _keys(given.keys), given.form, given.out or given.html))
 
 
-def _decoder_file(given: argparse.Namespace) -> Path:
+def _decoder_file(given: argparse.Namespace, streaming: bool = False) -> Path:
     from eegbench.decoder.index import decoder_file
 
-    path = decoder_file(given.decoder, given.subject)
+    path = decoder_file(given.decoder, given.subject, streaming)
     if path != given.decoder:
         whole = path.stem.endswith("-fold-all")
         print(f"Using {path}." + ("" if whole else " It is one fold's; strategy.final=true trains one on all trials."))
@@ -78,6 +78,30 @@ def _predict(given: argparse.Namespace) -> None:
         print(f"{hits} of {len(table)} match the file's events. That shows skill only if the file was not trained on.")
     if given.save_as:
         print(f"Wrote the adapted decoder to {given.save_as}.")
+
+
+def _live(given: argparse.Namespace) -> None:
+    from eegbench.decoder.standalone import load_decoder
+    from eegbench.online.matching import StreamKeys
+    from eegbench.online.run import Streams, run_live
+    from eegbench.runtime.process import set_up_worker
+    from eegbench.settings import parse
+
+    keys = parse(StreamKeys, _keys(given.keys), "")
+    set_up_worker(threads=1)  # as in predict
+    decoder = load_decoder(_decoder_file(given, streaming=True), given.trust)
+    decoder = decoder.for_new_session() if given.new_session else decoder
+    streams = Streams(given.stream, given.markers, given.outlet)
+    run_live(decoder, streams, keys, given.stride, given.learn, given.keep_going, given.seconds, given.out)
+
+
+def _play(given: argparse.Namespace) -> None:
+    from eegbench.online.play import play
+
+    try:
+        play(given.recording, given.name, _keys(given.keys), given.events, given.speed, not given.no_wait)
+    except KeyboardInterrupt:  # the usual way to end it
+        print("Stopped.")
 
 
 def _export(given: argparse.Namespace) -> None:
@@ -114,6 +138,31 @@ def _add_decoder(verb: argparse.ArgumentParser) -> None:
     verb.add_argument(
         "--trust", action="append", default=[], metavar="MODULE", help="let the decoder import and build from this too"
     )
+
+
+def _add_live_verbs(verbs: Any) -> None:
+    verb = verbs.add_parser("live", help="a saved decoder on an amplifier's LSL stream")
+    _add_decoder(verb)
+    verb.add_argument("keys", nargs="*", metavar="key=value", help="unit, sfreq, channel_names, bad_channels, classes")
+    verb.add_argument("--stream", required=True, metavar="NAME", help="the stream of the signal")
+    verb.add_argument("--markers", metavar="NAME", help="the stream of the experiment's cues")
+    verb.add_argument("--stride", type=float, metavar="SECONDS", help="send sliding windows, also between the cues")
+    verb.add_argument("--learn", action="store_true", help="adapt=supervised: learn each cued trial once it is decided")
+    verb.add_argument("--new-session", action="store_true", help="adapt=supervised: the decoder adapted on another day")
+    verb.add_argument("--keep-going", action="store_true", help="decode a signal that fails its checks")
+    verb.add_argument("--seconds", type=float, metavar="N", help="end after this long, and not only at Ctrl-C")
+    verb.add_argument("--outlet", default="eegbench", metavar="NAME", help="send NAME and NAME-decisions (eegbench)")
+    verb.add_argument("--out", type=Path, metavar="DIR", help="a new folder for the session (outputs/live/DATE_TIME)")
+    verb.set_defaults(run=_live)
+
+    verb = verbs.add_parser("play", help="a recording and its events as LSL streams, in real time")
+    verb.add_argument("recording", type=Path, metavar="RECORDING", help="a file of any kind that train reads")
+    verb.add_argument("keys", nargs="*", metavar="key=value", help="what the file does not state, as in sfreq=256")
+    verb.add_argument("--name", default="eegbench-play", help="send NAME and NAME-markers (eegbench-play)")
+    verb.add_argument("--events", type=Path, metavar="TABLE", help="take the events from this table")
+    verb.add_argument("--speed", type=float, default=1.0, metavar="TIMES", help="faster than real time, same stamps")
+    verb.add_argument("--no-wait", action="store_true", help="start before any program reads the signal")
+    verb.set_defaults(run=_play)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -163,6 +212,8 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("--save-as", type=Path, metavar="FILE", help="adapt=supervised: write the adapted decoder")
     verb.set_defaults(run=_predict)
 
+    _add_live_verbs(verbs)
+
     verb = verbs.add_parser("export", help="a saved network as ONNX")
     _add_decoder(verb)
     verb.add_argument("--onnx", type=Path, required=True, metavar="FILE", help="the file to write")
@@ -183,6 +234,18 @@ def _parser() -> argparse.ArgumentParser:
     verb.add_argument("--port", type=int, default=5000, help="on 127.0.0.1 (5000)")
     verb.set_defaults(run=_ui)
     return parser
+
+
+def _parsed(arguments: Sequence[str]) -> argparse.Namespace:
+    """argparse takes the words `key=value` only before the first option, and people put them anywhere."""
+    parser = _parser()
+    given, rest = parser.parse_known_args(arguments)
+    if "keys" in given:
+        given.keys += [word for word in rest if not word.startswith("-")]
+        rest = [word for word in rest if word.startswith("-")]
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return given
 
 
 def _start_logger_early(overrides: Sequence[str]) -> None:
@@ -217,7 +280,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             if arguments[:1] in (["ui"], ["store"]):  # take home=X as train does
                 arguments = [f"--{word}" if word.startswith(("home=", "port=")) else word for word in arguments]
-            given = _parser().parse_args(arguments or ["--help"])
+            given = _parsed(arguments or ["--help"])
             given.run(given)
     except BrokenPipeError:  # as with | head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains

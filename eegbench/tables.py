@@ -1,6 +1,7 @@
 """CSV files in which names stay text, also in a spreadsheet."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
-def _guard(value: Any) -> Any:
+def guard(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running the cell."""
     risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
     return f"'{value}" if risky else value
@@ -39,11 +40,11 @@ def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table, with an apostrophe before text that a spreadsheet would take for a formula."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    _map_text(table, _guard).to_csv(path, index=False)
+    _map_text(table, guard).to_csv(path, index=False)
 
 
-def read_csv(path: Path) -> pd.DataFrame:
-    """A table that `write_csv` wrote."""
-    names = dict.fromkeys((*NAME_COLUMNS, "a", "b", "true", "predicted", "train", "test"), str)
+def read_csv(path: Path, texts: Sequence[str] = ()) -> pd.DataFrame:
+    """A table that `write_csv` wrote. `texts` are further columns that hold names."""
+    names = dict.fromkeys((*NAME_COLUMNS, "a", "b", "true", "predicted", "train", "test", *texts), str)
     table = pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
     return _map_text(table, unguard)

@@ -65,3 +65,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def plain_spelling(name: str) -> str:
     """What two names of an event must share. Case, spacing, the letters' width and a final full stop do not count."""
     return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().removesuffix(".")
+
+
+def printable(text: str) -> str:
+    """With a space for each line break or control character, which would steer a terminal or end a file's line."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

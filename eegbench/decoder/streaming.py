@@ -76,7 +76,7 @@ class _Buffer:
             if causal is None:
                 raise UserError(
                     f"This decoder cannot stream: its step {step.step} needs future samples. "
-                    "Train it with causal steps, such as preprocess=smr_causal."
+                    "Train it again with preprocess.causal=true."
                 )
             self._steps.append(causal[0])
             layout = causal[1]
@@ -125,7 +125,13 @@ class Stream:
         self._step = max(1, round((stride or usual) * self._sfreq))
         self._runs_along = not self._follower and is_cheaper_along(decoder.model, self._length, self._step)
         self._runs_along &= not stored_pipeline(decoder)[1].on_trials  # those change each window on its own
+        self._expects_labels = False  # if so, the features that labels are learned on follow the signal from the start
         Stream.restart(self)
+
+    @property
+    def stride(self) -> float:
+        """Seconds between outputs, in whole samples."""
+        return self._step / self._sfreq
 
     def restart(self) -> None:
         """Go on after a break in the signal. Filters and times start anew; what the decoder has adapted to is kept."""
@@ -136,6 +142,7 @@ class Stream:
     def use_learning_of(self, cued: "CuedStream") -> None:
         """From now on, each output rests on the labels that the other stream has learned by the time of the `push`."""
         learner_of(self._follower).use_correction_of(learner_of(cued._follower))
+        self._expects_labels = True
 
     def push(self, chunk: np.ndarray) -> Outputs:
         """`chunk` is (channels, samples) in µV at `Decoder.sfreq`. Gives the windows that it completes, if any."""
@@ -157,7 +164,7 @@ class Stream:
             return self._values(run_along(self._decoder.model, signal, stops - start, self._length))
         windows = np.array([self._buffer.window(stop, self._length) for stop in stops], np.float32)
         worth = min(1, self._step / self._length)
-        if isinstance(self._follower, Learner) and self._follower.has_learned:
+        if isinstance(self._follower, Learner) and (self._follower.has_learned or self._expects_labels):
             return np.array([self._follower.decide(window[None], worth) for window in windows])
         return self._values(self._run(windows, worth))
 
