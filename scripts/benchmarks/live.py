@@ -28,8 +28,11 @@ CASES = {  # how it is trained, and the options of live
     "`recommended`": ("experiment=recommended", "--stride 0.1"),
     "`recommended`, learning": ("experiment=recommended strategy.adapt=supervised", "--stride 0.1 --learn"),
     "Sinc-ShallowNet": ("model=sinc_shallownet", "--stride 0.1"),
-    "`recommended_network`, learning": ("experiment=recommended_network strategy.adapt=supervised", "--stride 0.1 --learn"),
-}  # fmt: skip
+    "`recommended_network`, learning": (
+        "experiment=recommended_network strategy.adapt=supervised",
+        "--stride 0.1 --learn",
+    ),
+}
 
 
 def simulated(n_trials: int) -> tuple[np.ndarray, list[str]]:

@@ -8,6 +8,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,11 @@ def main() -> None:
                 delay = _HOP * (1 + states[:, 1].argmax()) if states[:, 1].any() else np.nan
                 spoiled.append({"Fault": what, "Told": states[:, 0].any(), "Stopped": delay > 0, "After (s)": delay})
     by_set = pd.DataFrame(sound).groupby("Data", sort=False)
-    measures = {"Files": ("told", "size"), "Minutes": ("minutes", "sum"), "Time with a note": ("told", "mean")}
+    measures: dict[str, tuple[str, Any]] = {
+        "Files": ("told", "size"),
+        "Minutes": ("minutes", "sum"),
+        "Time with a note": ("told", "mean"),
+    }
     measures |= {"Time not decoded": ("stopped", "mean"), "Files with a stop": ("stopped", np.count_nonzero)}
     print_table(by_set.agg(**measures).reset_index())
     by_fault = pd.DataFrame(spoiled).groupby("Fault", sort=False)

@@ -16,7 +16,7 @@ def outputs_over_time(courses: pd.DataFrame, seconds: float, continuous: bool, c
     figure, axes = panels(courses.shape[1], (6.6, 1.1), 1, sharex=True)
     times = courses.index.to_numpy(float)
     steps = np.diff(times)
-    gaps = np.flatnonzero(steps > 2 * np.median(steps)) + 1 if len(steps) else []
+    gaps = np.flatnonzero(steps > 2 * np.median(steps)) + 1 if len(steps) else np.empty(0, int)
     is_trialwise = courses.index.name == "onset"
     for number, (axis, (name, values)) in enumerate(zip(axes, courses.items(), strict=True)):
         line = np.insert(times, gaps, np.nan), np.insert(values.to_numpy(float), gaps, np.nan)
