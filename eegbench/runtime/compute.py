@@ -1,5 +1,6 @@
 """Where work runs: devices and cores."""
 
+import math
 import shutil
 import sys
 from functools import cache
@@ -74,6 +75,12 @@ class Compute(Settings):
     def places_on_gpus(self) -> int:
         """How many processes use this machine's GPUs at a time."""
         return PROCESSES_A_GPU * (len(self.gpus_here()) if self.resolved_device() == "cuda" else 1)
+
+    def side_by_side(self, n_jobs: float, on_gpu: bool = False) -> int:
+        """How many of these jobs run at once, if a cluster has room for all tasks."""
+        if self.name == "slurm":
+            return max(1, min(self.max_tasks, math.ceil(n_jobs / self.fits_per_task)))
+        return max(1, min(self.n_workers(on_gpu), round(n_jobs)))
 
     def n_workers(self, on_gpu: bool = True) -> int:
         """For networks, which train on a GPU where there is one; or without `on_gpu`, for all other work."""

@@ -37,7 +37,7 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
     """Runs them on the workers, or with compute=slurm on the nodes. With `strict`, a failure stops the run."""
     if workers.compute.name == "slurm" and jobs:
         logs = jobs[0].entry.parents[1] / "slurm"
-        outcome = run_on_slurm(jobs, workers.compute, logs, title, strict, workers.on_gpu)
+        outcome = run_on_slurm(jobs, workers.compute, logs, title, strict, workers.on_gpu, workers.crews)
         workers.entries |= outcome.done | outcome.reused
         return outcome
     outcome = Outcome()

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-SECONDS_BETWEEN_LINES = 8.0
+SECONDS_BETWEEN_LINES = 6.0
 _SECONDS_A_LOOK = 0.25
 
 

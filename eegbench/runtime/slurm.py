@@ -1,12 +1,15 @@
 """Jobs as Slurm arrays, through submitit. This process only waits for them, and alone logs and reports."""
 
 import math
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import closing, nullcontext
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ from eegbench.runtime.slurm_tasks import Errors, Shares, run_task
 from eegbench.store.entries import CURVE, MANIFEST, checkpoints_of, is_whole
 
 _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_QUESTIONS = 0.5, 5  # into the folder, and to Slurm
+_SECONDS_FOR_IDLE_TASKS = 1.0  # to take the jobs, before more tasks are asked for
 _MOST_TASKS = 1000  # Slurm's usual limit on an array
 _GB_FOR_PYTHON = 1
 
@@ -46,16 +50,17 @@ def resources(compute: Compute, on_gpu: bool, n_bytes: float = 0.0) -> dict[str,
     } | {f"slurm_{key}": value for key, value in options.items() if value}
 
 
-def _submit(shares: Shares, compute: Compute, wanted: dict[str, Any], logs: Path) -> list[Any]:
+def _submit(n_tasks: int, folder: Path, compute: Compute, wanted: dict[str, Any]) -> list[Any]:
     import submitit
 
-    task = partial(run_task, shares=shares, threads=compute.threads, import_paths=sys.path, minutes=compute.minutes)
+    lingers = not wanted["gpus_per_node"]  # a GPU is too dear to wait with
+    task = partial(run_task, threads=compute.threads, import_paths=sys.path, minutes=compute.minutes, lingers=lingers)
+    if compute.cluster == "local":  # which starts all of its tasks at once
+        n_tasks = min(n_tasks, compute.workers or n_tasks)
     try:
-        executor = submitit.AutoExecutor(logs / "%j", cluster=compute.cluster)
+        executor = submitit.AutoExecutor(folder.parent / "%j", cluster=compute.cluster)
         executor.update_parameters(name="eegbench", **wanted)
-        # submitit's local executor starts all of its tasks at once.
-        n_tasks = shares.count if compute.cluster == "slurm" else min(shares.count, compute.workers or shares.count)
-        return list(executor.map_array(task, range(n_tasks)))
+        return list(executor.map_array(task, [folder] * n_tasks))
     except (RuntimeError, ValueError) as error:
         raise UserError(
             f"Slurm did not take the jobs: {first_line(error)} Check the keys of compute, or use compute=local."
@@ -75,35 +80,74 @@ def _have_ended(tasks: list[Any], compute: Compute) -> bool:
 
 
 def _cancel_waiting(tasks: list[Any], compute: Compute) -> None:
-    """Other tasks have left them nothing to do. Those that are running find that out and end."""
+    """Other tasks have left them nothing to do."""
     if compute.cluster == "slurm":
         subprocess.run(["scancel", "--quiet", "--state=PENDING", _array_of(tasks)], capture_output=True)
 
 
-def _try_once(jobs: list[Job], compute: Compute, on_gpu: bool, logs: Path, show: Callable[[int, str], None]) -> Errors:
-    """One array. A job whose task died is missing from the result."""
-    logs.mkdir(parents=True, exist_ok=True)
-    size = max(compute.fits_per_task, -(-len(jobs) // _MOST_TASKS))
-    with tempfile.TemporaryDirectory(dir=logs, ignore_cleanup_errors=True) as folder:
-        shares = Shares.of(jobs, size, Path(folder))
-        tasks = _submit(shares, compute, resources(compute, on_gpu, max(job.n_bytes for job in jobs)), logs)
+class _Crew:
+    """A run's tasks that have the same resources, and the folder in which they look for jobs."""
+
+    def __init__(self, compute: Compute, wanted: dict[str, Any], logs: Path) -> None:
+        logs.mkdir(parents=True, exist_ok=True)
+        self._compute, self._wanted, self.folder = compute, wanted, Path(tempfile.mkdtemp(dir=logs))
+        self._arrays: list[list[Any]] = []
+
+    def _is_at_work(self) -> bool:
+        self._arrays = [tasks for tasks in self._arrays if not _have_ended(tasks, self._compute)]
+        return bool(self._arrays)
+
+    def try_once(self, jobs: list[Job], show: Callable[[int, str], None]) -> Errors:
+        """A job whose task died is missing from the result."""
+        size = max(self._compute.fits_per_task, -(-len(jobs) // _MOST_TASKS))
+        with tempfile.TemporaryDirectory(dir=self.folder, ignore_cleanup_errors=True) as folder:
+            shares = Shares.of(jobs, size, Path(folder))
+            try:
+                if self._is_at_work():
+                    time.sleep(_SECONDS_FOR_IDLE_TASKS)
+                if n_free := shares.n_that_are("free"):
+                    self._arrays.append(_submit(n_free, self.folder, self._compute, self._wanted))
+                self._wait_for(shares, jobs, show)
+            except BaseException:
+                for task in chain.from_iterable(self._arrays):
+                    task.cancel(check=False)
+                raise
+            for tasks in self._arrays[-1:] if n_free else ():
+                _cancel_waiting(tasks, self._compute)
+            errors = shares.errors()
+        return {job.entry: None for job in jobs if job.entry not in errors and is_whole(job.entry)} | errors
+
+    def _wait_for(self, shares: Shares, jobs: list[Job], show: Callable[[int, str], None]) -> None:
         next_question = time.monotonic() + _SECONDS_BETWEEN_QUESTIONS
-        try:
-            while shares.n_that_are("ended") < shares.count:
-                if time.monotonic() > next_question:
-                    if _have_ended(tasks, compute):
-                        break
-                    remark = "waiting for a node" if shares.n_that_are("free") == shares.count else ""
-                    show(sum((job.entry / MANIFEST).exists() for job in jobs), remark)
-                    next_question = time.monotonic() + _SECONDS_BETWEEN_QUESTIONS
-                time.sleep(_SECONDS_BETWEEN_LOOKS)
-        except BaseException:
-            for task in tasks:
-                task.cancel(check=False)
-            raise
-        _cancel_waiting(tasks, compute)
-        errors = shares.errors()
-    return {job.entry: None for job in jobs if job.entry not in errors and is_whole(job.entry)} | errors
+        while shares.n_that_are("ended") < shares.count:
+            if time.monotonic() > next_question:
+                if not self._is_at_work():
+                    return
+                remark = "waiting for a task to start" if shares.n_that_are("free") == shares.count else ""
+                show(sum((job.entry / MANIFEST).exists() for job in jobs), remark)
+                next_question = time.monotonic() + _SECONDS_BETWEEN_QUESTIONS
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
+class Crews:
+    """All tasks of a run."""
+
+    def __init__(self) -> None:
+        self._by_resources: dict[str, _Crew] = {}
+
+    def try_once(
+        self, jobs: list[Job], compute: Compute, on_gpu: bool, logs: Path, show: Callable[[int, str], None]
+    ) -> Errors:
+        """Gives the jobs to the tasks that are idle, and starts more for the rest."""
+        wanted = resources(compute, on_gpu, max(job.n_bytes for job in jobs))
+        if repr(wanted) not in self._by_resources:
+            self._by_resources[repr(wanted)] = _Crew(compute, wanted, logs)
+        return self._by_resources[repr(wanted)].try_once(jobs, show)
+
+    def close(self) -> None:
+        """Idle tasks end when their folder is gone."""
+        while self._by_resources:
+            shutil.rmtree(self._by_resources.popitem()[1].folder, ignore_errors=True)
 
 
 def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
@@ -114,7 +158,13 @@ def _saved_so_far(jobs: Sequence[Job]) -> list[tuple[Path, int]]:
 
 
 def run_on_slurm(
-    jobs: Sequence[Job], compute: Compute, logs: Path, title: str, strict: bool = False, on_gpu: bool = True
+    jobs: Sequence[Job],
+    compute: Compute,
+    logs: Path,
+    title: str,
+    strict: bool = False,
+    on_gpu: bool = True,
+    crews: Crews | None = None,
 ) -> Outcome:
     """One array for the jobs that others start from, then one for the next. Tasks that die are tried again.
 
@@ -129,7 +179,7 @@ def run_on_slurm(
         n_in_vain = 0
         while wave:
             before, n_ended = _saved_so_far(wave), len(outcome.done) + len(outcome.failed)
-            errors = _try_once(wave, compute, on_gpu, logs, partial(show_after, n_ended))
+            errors = tasks.try_once(wave, compute, on_gpu, logs, partial(show_after, n_ended))
             n_in_vain += _saved_so_far(wave) == before
             died = RunFailed(f"its task died {1 + compute.retries} times; the logs are in {logs}")
             for job in wave:
@@ -150,7 +200,7 @@ def run_on_slurm(
     def show_after(n_ended: int, n_done: int, remark: str) -> None:
         show(n_ended + n_done, remark)
 
-    with progress(f"{title} on Slurm", len(todo)) as show:
+    with nullcontext(crews) if crews else closing(Crews()) as tasks, progress(f"{title} on Slurm", len(todo)) as show:
         for depth in sorted({job.depth for job in todo}):
             wave = [job for job in todo if job.depth == depth]
             for job in wave:

@@ -1,13 +1,15 @@
 """What the tasks of a Slurm array do. They share out its jobs through a folder, and write only there and to the store.
 
-The jobs lie there in shares. A task takes one by renaming it, and if that was quick it takes the next that is free. So
-light jobs do not wait until every task has got through the queue and has loaded Python.
+The jobs lie there in shares. A task takes one by renaming it, then the next that is free, and then waits a little for
+the run's next jobs. So light jobs do not each wait for the queue, and for Python to load.
 """
 
+import os
 import pickle
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,14 +18,21 @@ from eegbench.runtime.process import set_up_worker
 from eegbench.training import checkpoint
 
 _CHECKPOINTS_A_TRY = 20
-_SHARE_OF_TIME_FOR_MORE = 1 / 30  # of its time limit; after that a task takes no further share
+_SHARE_OF_TIME_FOR_MORE = 1 / 6  # of its time limit; after that a task takes no further share
+_SECONDS_TO_LINGER, _SECONDS_BETWEEN_LOOKS = 20, 0.25
 
 Errors = dict[Path, BaseException | None]  # by the jobs' entries; None for one that is done
 
 
+def _write_whole(path: Path, content: object) -> None:
+    aside = path.with_suffix(".writing")
+    aside.write_bytes(pickle.dumps(content))
+    aside.rename(path)
+
+
 @dataclass(frozen=True)
 class Shares:
-    """The folder must be closed to other users: it holds pickles."""
+    """The jobs of one try. The folder must be closed to other users: it holds pickles."""
 
     folder: Path
     count: int
@@ -33,22 +42,8 @@ class Shares:
         """Writes the jobs into the folder, `size` in a share."""
         firsts = range(0, len(jobs), size)
         for number, first in enumerate(firsts):
-            (folder / f"{number}.free").write_bytes(pickle.dumps(jobs[first : first + size]))
+            _write_whole(folder / f"{number}.free", jobs[first : first + size])
         return cls(folder, len(firsts))
-
-    def take(self, number: int) -> list[Job] | None:
-        """None if another task has it."""
-        try:
-            taken = (self.folder / f"{number}.free").rename(self.folder / f"{number}.taken")
-        except FileNotFoundError:
-            return None
-        return list(pickle.loads(taken.read_bytes()))
-
-    def finish(self, number: int, errors: Errors) -> None:
-        """Leaves what became of the share's jobs."""
-        aside = self.folder / f"{number}.writing"
-        aside.write_bytes(pickle.dumps(errors))
-        aside.rename(self.folder / f"{number}.ended")
 
     def n_that_are(self, state: str) -> int:
         """How many are `free` or `ended`."""
@@ -71,15 +66,36 @@ def _error_of(job: Job) -> BaseException | None:
     return None
 
 
-def run_task(number: int, shares: Shares, threads: int, import_paths: Sequence[str], minutes: int) -> None:
-    """Starts with the share of its own number."""
+def _taken_shares(folder: Path, lingers: bool) -> Iterator[Path]:
+    """Those of the tries in this folder that this task gets, until none has come for a while or the run has ended."""
+    idle_since = time.monotonic()
+    while folder.exists():
+        free = []
+        with suppress(FileNotFoundError):  # a try's folder goes when all of its shares have ended
+            free = sorted(folder.glob("*/*.free"), key=lambda share: int(share.stem))
+        for share in free:
+            try:
+                taken = share.rename(share.with_suffix(".taken"))
+            except FileNotFoundError:  # another task has it
+                continue
+            yield taken
+            idle_since = time.monotonic()
+        if not lingers or time.monotonic() - idle_since >= _SECONDS_TO_LINGER:
+            return
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
+def run_task(folder: Path, threads: int, import_paths: Sequence[str], minutes: int, lingers: bool) -> dict[str, object]:
+    """Gives where it ran and its CPU time, which stay with the logs."""
     checkpoint.SECONDS_BETWEEN = min(checkpoint.SECONDS_BETWEEN, 60 * minutes / _CHECKPOINTS_A_TRY)
     sys.path += [path for path in import_paths if path not in sys.path]  # before the jobs are read: they name code
     set_up_worker(threads)
+    seconds_to_start = time.process_time()
     last_start = time.monotonic() + 60 * minutes * _SHARE_OF_TIME_FOR_MORE
-    for share in (*range(number, shares.count), *range(number)):
-        jobs = shares.take(share)
-        if jobs is not None:
-            shares.finish(share, {job.entry: _error_of(job) for job in jobs})
-            if time.monotonic() > last_start:
-                return
+    for share in _taken_shares(folder, lingers):
+        errors = {job.entry: _error_of(job) for job in pickle.loads(share.read_bytes())}
+        _write_whole(share.with_suffix(".ended"), errors)
+        if time.monotonic() > last_start:
+            break
+    times = {"seconds_to_start": seconds_to_start, "seconds_of_jobs": time.process_time() - seconds_to_start}
+    return {"node": os.environ.get("SLURMD_NODENAME"), **times}

@@ -16,6 +16,7 @@ from eegbench.runtime.compute import Compute
 from eegbench.runtime.gpu_turns import current_turns
 from eegbench.runtime.parent import leave_with_parent
 from eegbench.runtime.process import set_up_worker
+from eegbench.runtime.slurm import Crews
 
 
 class Workers:
@@ -30,6 +31,7 @@ class Workers:
         self._context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self._pool: ProcessPoolExecutor | None = None
         self._for_networks: Workers | None = None
+        self.crews = Crews()  # with compute=slurm, the tasks that work in their place
         self.entries: set[Path] = set()  # of the store: those of all the jobs that they were given
         set_up_worker(self._threads)
 
@@ -80,6 +82,7 @@ class Workers:
 
     def close(self) -> None:
         """Ends the workers at once; the store takes only finished work."""
+        self.crews.close()
         if self._for_networks is not None:
             self._for_networks.close()
         if self._pool is not None:

@@ -20,10 +20,19 @@ from eegbench.settings import digest
 from eegbench.store.code import is_ours
 from eegbench.store.cohort import Cohort
 from eegbench.store.entries import Store, file_hash
-from eegbench.store.fingerprints import bytes_to_read, contents_of, data_fingerprint, files_named_by, files_of
+from eegbench.store.fingerprints import (
+    bytes_to_read,
+    contents_of,
+    data_fingerprint,
+    files_named_by,
+    files_of,
+    fingerprint,
+)
 from eegbench.store.keys import key_of
 from eegbench.store.rereading import Rereader
 from eegbench.store.step_cache import calibrate_once
+
+_BYTES_TO_HASH_HERE = 2e9
 
 
 def _fill(
@@ -58,6 +67,23 @@ def _notes_on_channels(recorded: Mapping[str, Layout], are_shared: bool) -> tupl
     return (Note(text, "channels_that_subjects_lack", "grave" if len(gone) > len(joint.channels) / 10 else "check"),)
 
 
+def _hash_files(paths: list[Path], store: Store, _: Path) -> None:
+    for path in paths:
+        fingerprint(path, store)
+
+
+def _hash_in_jobs(files: Mapping[str, list[Path]], store: Store, workers: Workers) -> None:
+    """The store remembers the hashes of large files, so this process then need not read a large data set."""
+    states = {subject: {path: path.stat() for path in paths if path.is_file()} for subject, paths in files.items()}
+    if sum(state.st_size for of_subject in states.values() for state in of_subject.values()) < _BYTES_TO_HASH_HERE:
+        return
+    jobs = []
+    for subject, of_subject in states.items():
+        key = digest("hashes", [(path, state.st_size, state.st_ctime_ns) for path, state in of_subject.items()])
+        jobs.append(Job(store.entry("analyses", key), f"subject {subject}", partial(_hash_files, [*of_subject], store)))
+    run_jobs(jobs, workers, "Preparing the files' checksums", strict=True)
+
+
 def prepare_cohort(
     source: Source,
     pipeline: Pipeline,
@@ -71,6 +97,7 @@ def prepare_cohort(
     `shares_decoders` says whether a decoder learns from several subjects, who then need the same channels.
     """
     reader, files = reader or Rereader(source), files_of(source)
+    _hash_in_jobs(files, store, workers)
     contents = contents_of(source, store, files)
     n_bytes = {subject: bytes_to_read(paths) for subject, paths in files.items()}
     steps = [*pipeline.on_recordings, *pipeline.on_trials]

@@ -36,7 +36,7 @@ from eegbench.study.explaining import EXPLANATIONS
 from eegbench.study.planning import make_plan
 from eegbench.study.preparing import prepare_cohort
 from eegbench.study.replaying import LIVE
-from eegbench.study.scanning import SCAN, dry_scan, plan_scan
+from eegbench.study.scanning import SCAN, plan_scan
 from eegbench.study.shared_null import SHARED_NULL
 from eegbench.study.stage import Products, Trained, check_order
 from eegbench.study.statistics import STATISTICS
@@ -80,7 +80,7 @@ def run_files() -> list[str]:
 
 
 def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None) -> RunFolder | timedelta:
-    """A dry run gives the time that training would take. `brief` prints the result and the warnings alone.
+    """A dry run gives the time that the run would take. `brief` prints the result and the warnings alone.
 
     `for_repeats` is the entry of the store that lets the same command copy this run.
     """
@@ -99,7 +99,7 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
         plan = make_plan(study, cohort, workers)
         scan = plan_scan(study, cohort, plan, workers)
         if study.dry_run:
-            return dry_run(study, cohort, plan) + dry_scan(study, cohort, plan, scan)
+            return dry_run(study, cohort, plan, STAGES, scan)
         why_slow = terminal.say_once_if_slow() if plan.recipe.is_network and plan.recipe.device == "cpu" else ""
         with tracked(study, cohort, plan, out) as opening:
             page = _train_and_report(study, cohort, plan, scan, workers, out)

@@ -3,7 +3,6 @@
 import random
 import statistics
 import tempfile
-import time
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -27,6 +26,7 @@ from eegbench.scans.probes import PlannedScan, Probe, Setup, probe_jobs, read_ev
 from eegbench.store.cohort import Cohort
 from eegbench.store.entries import Store
 from eegbench.study.planning import make_plan
+from eegbench.study.rehearsing import clock_for
 from eegbench.study.stage import Earlier, Products, Stage, Trained
 
 _TABLES = (
@@ -109,9 +109,10 @@ def _seconds_a_fit(probe: Probe, cohort: Cohort) -> float:
     recipe = replace(probe.recipe, training=short, device="cpu")
     trial = replace(probe, recipe=recipe, fits=((replace(fit, parent=None), view),))
     with tempfile.TemporaryDirectory() as folder:
-        started = time.monotonic()
+        clock = clock_for(recipe.threads)
+        started = clock()
         run_probe(trial, cohort.entries, Store(Path(folder)), Path(folder))
-        seconds = time.monotonic() - started
+        seconds = clock() - started
     n_epochs = training.n_epochs(-(-fit.n_train // training.batch_size), fit.parent is not None)
     return seconds * (n_epochs / _TRIAL_EPOCHS if recipe.is_network else 1)
 
@@ -130,7 +131,7 @@ def dry_scan(study: Study, cohort: Cohort, plan: Plan, scan: PlannedScan | None)
     if not todo:
         print(text)
         return timedelta()
-    n_workers = min(len(todo), study.compute.n_workers(plan.recipe.is_network))
+    n_workers = study.compute.side_by_side(len(todo), plan.recipe.device != "cpu")
     # Probes differ in size, and the first to run also imports libraries.
     timed = [_seconds_a_fit(probe, cohort) for probe in random.Random(0).choices(todo, k=1 + _PROBES_TIMED)]
     seconds = max(1.0, n_fits * statistics.mean(timed[1:]) / n_workers)

@@ -88,6 +88,12 @@ class Stage:
     needs: Sequence[Product] = ()
     gives: Sequence[Product] = ()
 
+    @property
+    def name(self) -> str:
+        """What users know it by: the first thing that it gives."""
+        first = self.gives[0] if self.gives else self.run.__name__
+        return first.rstrip("/") if isinstance(first, str) else first.key
+
     def __call__(self, trained: Trained, so_far: Products) -> Products:
         given = self.run(trained, Earlier(so_far, self.needs))
         products: list[Product] = [*given.tables, *map(type, given.parts)]

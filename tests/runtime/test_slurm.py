@@ -1,6 +1,8 @@
 """What goes to the nodes, and what they ask for. The tasks run in this process; test_resume.py starts real ones."""
 
 import errno
+import threading
+from contextlib import closing
 from functools import partial
 from types import SimpleNamespace
 
@@ -13,7 +15,9 @@ from eegbench.runtime.compute import Compute
 from eegbench.runtime.jobs import Job, run_jobs
 from eegbench.runtime.slurm_tasks import Shares, run_task
 from eegbench.runtime.workers import Workers
-from tests.helpers import predictions
+from eegbench.store import fingerprints
+from eegbench.store.entries import file_hash
+from tests.helpers import own_files, predictions
 
 CLUSTER = Compute(name="slurm", cluster="local", fits_per_task=1)
 
@@ -23,10 +27,10 @@ def arrays(monkeypatch):
     """Of each array, what it asked for and the entries that it made. Its first task alone gets a node."""
     submitted = []
 
-    def submit(shares, compute, wanted, logs):
-        before = set(logs.parent.glob("*/*"))
-        run_task(0, shares, compute.threads, [], compute.minutes)
-        submitted.append((wanted, set(logs.parent.glob("*/*")) - before))
+    def submit(n_tasks, folder, compute, wanted):
+        before = set(folder.parents[1].glob("*/*"))
+        run_task(folder, compute.threads, [], compute.minutes, lingers=False)
+        submitted.append((wanted, set(folder.parents[1].glob("*/*")) - before))
         return [SimpleNamespace(done=lambda: True)]
 
     monkeypatch.setattr(slurm, "_submit", submit)
@@ -44,6 +48,16 @@ def test_every_job_of_a_run_goes_to_the_nodes_and_only_networks_ask_for_a_gpu(tr
     for kind in ("trials", "fits", "analyses"):
         assert {gpus[entry] for entry in store.glob(f"{kind}/*")} == {1 if kind == "fits" else None}
     assert predictions(there).equals(predictions(train(*study)))
+
+
+def test_a_large_data_sets_files_are_hashed_on_the_nodes(train, arrays, monkeypatch, tmp_path):
+    hashed = []
+    monkeypatch.setattr("eegbench.study.preparing._BYTES_TO_HASH_HERE", 0)
+    monkeypatch.setattr(fingerprints, "_SMALLEST_KEPT", 0)
+    monkeypatch.setattr(fingerprints, "_SECONDS_TO_SETTLE", -1)
+    monkeypatch.setattr(fingerprints, "file_hash", lambda path: hashed.append((path, len(arrays))) or file_hash(path))
+    train(*own_files(tmp_path / "data"), "model=riemann_lr", "compute=slurm", "compute.cluster=local")
+    assert [n_arrays for path, n_arrays in hashed if path.suffix == ".fif"] == [0] * 4  # all during the first
 
 
 def test_a_task_without_a_gpu_asks_for_none_in_any_way():
@@ -73,15 +87,36 @@ def test_an_error_on_a_node_arrives_as_it_would_here(arrays, tmp_path, error, ra
     assert len(arrays) == n_tries
 
 
+def shares_in(folder, jobs):
+    (folder / "try").mkdir()
+    return Shares.of(jobs, 1, folder / "try")
+
+
 def test_the_time_limit_is_not_the_fits_own_failure(arrays, tmp_path):
     job = Job(tmp_path / "fits/a", "a", partial(fail_with, UncompletedJobError("timed-out")))
-    shares = Shares.of([job], 1, tmp_path)
+    shares = shares_in(tmp_path, [job])
     with pytest.raises(UncompletedJobError):
-        run_task(0, shares, 1, [], 60)
+        run_task(tmp_path, 1, [], 60, lingers=False)
     assert not shares.errors()
 
 
 def test_a_task_that_has_worked_long_leaves_the_other_shares(arrays, tmp_path):
-    shares = Shares.of([Job(tmp_path / "fits" / name, name, print) for name in "abc"], 1, tmp_path)
-    run_task(1, shares, 1, [], minutes=0)
-    assert shares.errors() == {tmp_path / "fits/b": None} and shares.n_that_are("free") == 2
+    shares = shares_in(tmp_path, [Job(tmp_path / "fits" / name, name, print) for name in "abc"])
+    run_task(tmp_path, 1, [], minutes=0, lingers=True)
+    assert shares.errors() == {tmp_path / "fits/a": None} and shares.n_that_are("free") == 2
+
+
+def test_an_idle_task_takes_the_runs_next_jobs_and_ends_with_the_run(arrays, tmp_path, monkeypatch):
+    threads = []
+
+    def submit(n_tasks, folder, compute, wanted):
+        threads.append(threading.Thread(target=run_task, args=(folder, 1, [], 60, True)))
+        threads[-1].start()
+        return [SimpleNamespace(done=lambda: not threads[-1].is_alive())]
+
+    monkeypatch.setattr(slurm, "_submit", submit)
+    with closing(Workers(CLUSTER)) as workers:
+        for name in "ab":
+            assert run_jobs([Job(tmp_path / "fits" / name, name, print)], workers, "").done
+    threads[0].join(10)
+    assert len(threads) == 1 and not threads[0].is_alive()
