@@ -72,30 +72,35 @@ def joined_outputs(parts: Sequence[Outputs]) -> Outputs:
 class WindowsAndTrials:
     """One signal through a stream of windows and a stream of cued trials; either may be left out.
 
-    The labels that the trials teach reach all later windows and no earlier one, wherever a chunk ends.
+    With `teaches_windows`, a label that a trial teaches reaches all later windows and no earlier one.
     """
 
-    def __init__(self, decoder: Decoder, windows: Stream | None, trials: CuedStream | None) -> None:
-        self._info, self.windows, self.trials = decoder.info, windows, trials
-        if windows and trials and decoder.learning:
+    def __init__(
+        self, info: DecoderInfo, windows: Stream | None, trials: CuedStream | None, teaches_windows: bool
+    ) -> None:
+        self._info, self.windows, self.trials, self._teaches_windows = info, windows, trials, teaches_windows
+        if windows and trials and teaches_windows:
             windows.use_learning_of(trials)
         self._lessons: list[int] = []  # for each labelled trial, how many further samples complete it
         self._n_pushed = 0
 
     @property
     def streams(self) -> list[Stream]:
+        """Those that are not left out."""
         return [stream for stream in (self.windows, self.trials) if stream]
 
     def restart(self) -> None:
+        """Go on after a break in the signal."""
         for stream in self.streams:
             stream.restart()
         self._lessons, self._n_pushed = [], 0
 
     def cue(self, time: float, label: str | None) -> None:
+        """Announce a trial, as `CuedStream.cue` does."""
         if self.trials is None:
             raise UserError("This stream decides without cues. Make it with cued=True.")
         self.trials.cue(time, label)
-        if label is not None and self.windows:
+        if label is not None and self.windows and self._teaches_windows:
             last = (trial_samples(self._info, time)[1] - 1) * self._info.recorded.sfreq / self._info.shape.sfreq
             insort(self._lessons, int(last + 1e-6) + 1 - self._n_pushed)
 
@@ -123,7 +128,9 @@ class DecidingStream:
         self._info, self._is_cued = decoder.info, cued
         self.rule = rule = decoder.info.rule or default_rule(decoder.info)
         windows = Stream(decoder, channels, rule.stride) if rule.early or not cued else None
-        self._outputs = WindowsAndTrials(decoder, windows, CuedStream(decoder, channels) if cued else None)
+        trials = CuedStream(decoder, channels) if cued else None
+        self._outputs = WindowsAndTrials(decoder.info, windows, trials, teaches_windows=decoder.learning is not None)
+        self._has_learned = bool(decoder.learning and decoder.learning.n_labels)
         self._n_kept = rule.memory + 1
         if cued and rule.early:
             task = decoder.info.task
@@ -147,10 +154,14 @@ class DecidingStream:
         """
         for stream in self._outputs.streams:
             stream.use_learning_of(cued)
+        self._has_learned = True
 
     def described(self) -> str:
         """The rule in force, in a sentence."""
-        return self.rule.described(self._is_cued)
+        text = self.rule.described(self._is_cued)
+        if self._has_learned and self.rule.false_activations and not self._is_cued:
+            return f"{text.removesuffix('.')}, but learned labels change that rate."
+        return text
 
     def cue(self, time: float, label: str | None = None) -> None:
         """A trial's event, in seconds from the first sample that was pushed. It may come some seconds late, or early.

@@ -25,6 +25,7 @@ from eegbench.live.detections import detection_table
 from eegbench.live.moments import Timeline, opening_of
 from eegbench.live.options import Live
 from eegbench.live.targets import Stretch, target_table, tested_stretch
+from eegbench.models.estimator import Estimator
 from eegbench.preprocess.common_layout import conform
 from eegbench.protocol.fit import Fit, HeldOut
 
@@ -67,12 +68,6 @@ def _chunks(recording: Recording, until: float) -> Iterator[np.ndarray]:
     return (signal[:, first : first + size] for first in range(0, signal.shape[1], size))
 
 
-def replay(decoder: Decoder, recording: Recording, stride: float, until: float = np.inf) -> Outputs:
-    """The decoder's outputs from the first sample to `until` seconds. The recording has the decoder's channels."""
-    stream = Stream(decoder, stride=stride)
-    return joined_outputs([stream.push(chunk) for chunk in _chunks(recording, until)])
-
-
 def window_times(timeline: Timeline, stride: float) -> np.ndarray:
     """When a stream gives its outputs in this recording."""
     shape = timeline.info.shape
@@ -81,34 +76,51 @@ def window_times(timeline: Timeline, stride: float) -> np.ndarray:
 
 
 class _ChoosyStream(Stream):
-    """Gives NaN for the windows that `wanted` does not mark. The model never meets them, nor adapts to them."""
+    """Gives NaN for the windows that are not wanted. The model never meets them, nor adapts to them."""
 
-    wanted = np.empty(0, bool)
+    wanted: np.ndarray | None = None  # for each window; None wants all
+    first_wanted = 0  # the sample that a window must reach
 
     def _decode(self, stops: np.ndarray) -> np.ndarray:
-        places = (stops - self._length) // self._step
-        is_wanted = np.append(self.wanted, False)[places.clip(max=len(self.wanted))]
+        is_wanted, places = stops >= self.first_wanted, (stops - self._length) // self._step
+        if self.wanted is not None:
+            is_wanted &= np.append(self.wanted, False)[places.clip(max=len(self.wanted))]
         values = np.full((len(stops), len(self._decoder.outputs)), np.nan)
         if is_wanted.any():
             values[is_wanted] = super()._decode(stops[is_wanted])
         return values
 
 
+def replay(decoder: Decoder, recording: Recording, stride: float, until: float = np.inf, since: float = 0.0) -> Outputs:
+    """The decoder's outputs from the first sample to `until` seconds. The recording has the decoder's channels.
+
+    Those before `since` may be NaN. They are skipped unless the decoder remembers its earlier windows.
+    """
+    stream, model = _ChoosyStream(decoder, stride=stride), decoder.model
+    may_remember = isinstance(model, Estimator) and type(model).tracker is not Estimator.tracker
+    if not decoder.reference and not may_remember:
+        stream.first_wanted = round(since * decoder.info.shape.sfreq)
+    return joined_outputs([stream.push(chunk) for chunk in _chunks(recording, until)])
+
+
 class Player:
     """A decoder of classes on one recording after another. As in its test, one that adapts goes on within a session."""
 
-    def __init__(self, decoder: Decoder, stride: float, learns: bool = False) -> None:
-        self._stride, self._learns, self._session = stride, learns and decoder.learning is not None, None
+    def __init__(self, decoder: Decoder, stride: float, learns: bool = False, teaches_windows: bool = False) -> None:
+        """With `learns`, it learns each cued trial's label if it can. Windows profit only with `teaches_windows`."""
+        self._decoder, self._stride, self._session = decoder, stride, None
+        self._learns = learns and decoder.learning is not None
+        self._teaches_windows = self._learns and teaches_windows
         self._start(decoder)
 
-    def _start(self, decoder: Decoder) -> None:
-        self._decoder, self._trials = decoder, CuedStream(decoder)
-        self._windows = _ChoosyStream(decoder, stride=self._stride)
-        self._outputs = WindowsAndTrials(decoder, self._windows, self._trials)
+    def _start(self, taught: Decoder) -> None:
+        self._trials = CuedStream(taught)
+        self._windows = _ChoosyStream(taught if self._teaches_windows else self._decoder, stride=self._stride)
+        self._outputs = WindowsAndTrials(taught.info, self._windows, self._trials, self._teaches_windows)
 
     def _start_session(self) -> None:
         decoder = self._decoder
-        if decoder.learning:
+        if self._learns:
             learner = learner_of(self._trials.adapted().follower())
             learner.start_session()
             decoder = decoder.taught_by(learner)
@@ -188,9 +200,11 @@ class SubjectReplay:
 
     def _of_targets(self, trials: Trials) -> Iterator[tuple[str, int, pd.DataFrame]]:
         decoders, stretches = list(self._decoders()), dict[int, list[Stretch]]()
-        for place, recording, _, folds, until in self._visits(trials, decoders):
+        for place, recording, table, folds, until in self._visits(trials, decoders):
             decoder = decoders[place].decoder
-            outputs = replay(decoder, recording, stride_of(decoder, self.options), until)
+            earlier = table["stop"][table.index < min(map(min, folds.values()))]
+            since = earlier.iloc[-1] / trials.info.layout.sfreq if len(earlier) else 0.0
+            outputs = replay(decoder, recording, stride_of(decoder, self.options), until, since)
             for fold, tested in folds.items():
                 stretch = tested_stretch(decoder, recording, trials, tested, outputs, self.options.max_lag)
                 stretches.setdefault(fold, []).append(stretch)
@@ -200,7 +214,8 @@ class SubjectReplay:
     def _of_classes(self, trials: Trials) -> Iterator[tuple[str, int, pd.DataFrame]]:
         decoders = list(self._decoders())
         stride = stride_of(decoders[0].decoder, self.options)
-        players = [Player(tested.decoder, stride, learns=True) for tested in decoders]
+        # Without cues no label is learned, so the windows get them only where a fixed rule decides cued trials on them.
+        players = [Player(tested.decoder, stride, True, self.options.is_rule_given) for tested in decoders]
         for place, recording, table, folds, until in self._visits(trials, decoders):
             entry, decoder, _ = decoders[place]
             timeline = Timeline(decoder.info, recording, table, self.options, self.cue, self.rest)

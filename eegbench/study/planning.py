@@ -122,7 +122,7 @@ def _drift_caveat(cohort: Cohort, adapt: str) -> str:
             "Supervised adaptation was on (strategy.adapt=supervised): the decoder followed drift, and learned each "
             "test trial's label after it had predicted that trial. The labels trained a linear correction of the "
             "model's output, which reads the band covariances and any slow potentials of the model's input. The "
-            "audit and the live replay cover that correction; explanations are of the decoder without it."
+            "audit and the replay's cued decisions cover that correction; explanations are of the decoder without it."
         )
     if any(Blocks.of(trials).blocked for trials in cohort.values()):
         text += " The classes come in blocks, so it takes part of each class for drift. Compare with adapt=none."

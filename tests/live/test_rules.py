@@ -80,7 +80,7 @@ def test_the_saved_decoder_decides_as_in_the_replay(train, tmp_path, adapt):
     assert live["live"] == np.mean(hits) > 0.9 and live["delay"] == pytest.approx(np.median(delays))
     if adapt == "none":
         assert live["delay"] < 1.5 and "earlier decisions cost" in " ".join(train.printed.out.split())
-        assert 0 < n_false == pytest.approx(live["false_activations_a_minute"] * live["minutes_at_rest"])
+    assert 0 < n_false == pytest.approx(live["false_activations_a_minute"] * live["minutes_at_rest"])
 
 
 def test_the_test_trials_have_no_say_in_the_rule(train, tmp_path):
