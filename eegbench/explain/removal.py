@@ -1,6 +1,7 @@
 """Relevance for any decoder: what it loses when a band, a channel, a scalp region or an interval is taken away."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,11 +10,14 @@ import pandas as pd
 
 from eegbench.data.head import CENTRE
 from eegbench.data.recording import Layout
+from eegbench.decoder import Decoder
 from eegbench.explain.perturbation import Change, Swaps, skill
 from eegbench.explain.view import Tables, View, long_table
+from eegbench.models.estimator import Estimator
 from eegbench.training.inference import Predictions
 
 _MOST_BANDS, _N_INTERVALS, _N_RANDOM_SETS = 24, 10, 5
+_MOST_DEVIATION = 0.02  # of the outputs' own; independent errors of that size lower r by 0.02% of itself
 
 
 def narrow_bands(passed: tuple[float, float], seconds: float) -> list[tuple[float, float]]:
@@ -33,9 +37,20 @@ def scalp_regions(layout: Layout) -> dict[str, list[int]]:
     return regions
 
 
+def quickest(view: View) -> Decoder:
+    """The decoder, or its model's quicker form if that gives nearly the same outputs for these windows."""
+    model = view.decoder.model
+    quicker = model.quicker() if isinstance(model, Estimator) else None
+    if quicker is None:
+        return view.decoder
+    exact, close = (np.concatenate([one(x) for x in view.examples.batches()]) for one in (model, quicker))
+    is_close = np.sqrt(np.mean((close - exact) ** 2, 0)) <= _MOST_DEVIATION * exact.std(0)
+    return replace(view.decoder, model=quicker) if is_close.all() else view.decoder
+
+
 class _Study:
     def __init__(self, view: View) -> None:
-        self.view, self.swaps = view, Swaps(view.decoder, view.examples, view.seed)
+        self.view, self.swaps = view, Swaps(quickest(view), view.examples, view.seed)
         self.intact = self.swaps.predict()
         self.targets = view.decoder.outputs if view.examples.continuous else ["all"]
         self.bands = narrow_bands(view.decoder.info.layout.band, view.examples.length / view.sfreq)
@@ -65,9 +80,8 @@ class _Study:
         top = np.argsort([skill(predicted, halves).mean() for predicted in singly], kind="stable")[:count]
         rng = np.random.default_rng(self.view.seed)
         sets = [top, *(rng.choice(len(singly), count, replace=False) for _ in range(_N_RANDOM_SETS))]
-        drops = [
-            (skill(self.intact, ~halves) - skill(self.swaps.predict(remove(chosen)), ~halves)).mean() for chosen in sets
-        ]
+        without = [singly[chosen[0]] if count == 1 else self.swaps.predict(remove(chosen)) for chosen in sets]
+        drops = [(skill(self.intact, ~halves) - skill(predicted, ~halves)).mean() for predicted in without]
         return {"feature": feature, "removed": count, "top": drops[0], "random": np.mean(drops[1:])}
 
 

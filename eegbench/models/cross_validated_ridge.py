@@ -8,13 +8,14 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, solve_banded
+from scipy.linalg import blas, lapack, solve_banded
 
 from eegbench.models.native.arrays import takes
 from eegbench.models.native.panels import gram_of_rows
+from eegbench.models.native.ridge_path import ridge_path
 
 PENALTIES = 10.0 ** np.arange(-4, 2.1, 0.5)  # per training window, on standardised features
-_MANY_COLUMNS = 32
+_FEW_PENALTIES = 4  # for up to so many, it is quicker to solve for each
 _MOST_ROUNDING = 3e-3  # a bound on the relative error of held-out outputs; they come about ten times closer
 
 
@@ -87,36 +88,36 @@ class FoldedRidge:
             self._held = [_rows(x, held) for _, held in folds]
         self._whole = _Products.of(whole, y.shape[1], intercept)
 
-    def _at_best_penalties(
-        self, penalty: float | None, gains: np.ndarray | None, precision: type
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The number of each target's best penalty, and the held-out outputs with it."""
-        held_out = np.zeros((len(self._y), len(PENALTIES) if penalty is None else 1, self._y.shape[1]))
-        for fold, products, features in zip(self._folds, self._by_fold, self._held, strict=True):
-            weights, biases = products.solved(products.penalties(penalty), gains, precision)
-            side_by_side = np.hstack(list(weights))  # one product for all penalties
-            side_by_side = side_by_side if gains is None else gains[:, None] * side_by_side
-            held_out[fold.held] = (features @ side_by_side.astype(features.dtype)).reshape(-1, *biases.shape) + biases
+    def _at_best_penalties(self, by_fold: Iterable[np.ndarray], gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From each fold's weights, the number of each target's best penalty, and the held-out outputs with it."""
+        by_penalty = []
+        for weights, products, features in zip(by_fold, self._by_fold, self._held, strict=True):
+            side_by_side = np.hstack(list(gains[:, None] * weights), dtype=features.dtype)  # one product for all
+            biases = products.biases(weights, gains)
+            by_penalty.append((features @ side_by_side).reshape(-1, *biases.shape) + biases)
+        held_out = np.zeros((len(self._y), *biases.shape))
+        for fold, outputs in zip(self._folds, by_penalty, strict=True):
+            held_out[fold.held] = outputs
         best = np.sum((held_out - self._y[:, None]) ** 2, 0).argmin(0)
         return best, held_out[:, best, np.arange(len(best))]
 
-    def _in_single_precision(self, gains: np.ndarray | None) -> tuple[np.ndarray, np.ndarray] | None:
-        """Twice as fast. None where the penalties that win are too small to drown its rounding errors."""
-        if self._held[0].dtype != np.float32:
-            return None
-        best, held_out = self._at_best_penalties(None, gains, np.float32)
-        size = np.linalg.norm(self._whole.scaled_gram(gains, np.float32)) / self._whole.n_windows
+    def _in_single_precision(self, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Several times as fast. None where the penalties that win are too small to drown its rounding errors."""
+        by_fold = (ridge_path(fold.sums, gains, fold.cross, fold.penalties(None)) for fold in self._by_fold)
+        best, held_out = self._at_best_penalties(by_fold, gains)
+        size = np.sqrt(gains**2 @ self._whole.gram**2 @ gains**2) / self._whole.n_windows
         is_exact = np.finfo(np.float32).eps * size < _MOST_ROUNDING * PENALTIES[best].min()
         return (best, held_out) if is_exact else None
 
     def fit(self, penalty: float | None = None, gains: np.ndarray | None = None) -> RidgeFit:
         """As `cross_validated_ridge`. `gains` multiply the features, and the weights are for that product."""
-        quick = self._in_single_precision(gains) if penalty is None else None
-        best, held_out = quick or self._at_best_penalties(penalty, gains, float)
+        gains = np.ones(len(self._whole.centre)) if gains is None else gains
+        quick = self._in_single_precision(gains) if penalty is None and takes(self._held[0]) else None
+        exact = (fold.weights(fold.penalties(penalty), gains) for fold in self._by_fold)
+        best, held_out = quick or self._at_best_penalties(exact, gains)
         chosen, places = np.unique(best, return_inverse=True)
-        weights, biases = self._whole.solved(self._whole.penalties(penalty)[chosen], gains, float)
-        targets = np.arange(len(best))
-        return RidgeFit(weights[places, :, targets].T, biases[places, targets], held_out)
+        weights, targets = self._whole.weights(self._whole.penalties(penalty)[chosen], gains), np.arange(len(best))
+        return RidgeFit(weights[places, :, targets].T, self._whole.biases(weights, gains)[places, targets], held_out)
 
 
 def dual_by_folds(inverse: np.ndarray, y: np.ndarray, folds: Sequence[InnerFold]) -> tuple[np.ndarray, np.ndarray]:
@@ -139,23 +140,24 @@ def _weights_by_penalty(gram: np.ndarray, cross: np.ndarray, penalties: np.ndarr
     there is quicker than finding its eigenvectors.
     """
     n = len(gram)
-    if n == 1 or len(penalties) == 1:
-        return np.array([ridge_weights(gram, cross, penalty) for penalty in penalties])
-    tridiagonalise, rotate = get_lapack_funcs(("sytrd", "ormqr"), (gram,))
-    packed, diagonal, beside, factors, _ = tridiagonalise(gram.T, lower=True, lwork=64 * n)
-    reflections = np.asfortranarray(packed[1:, :-1])
+    if n == 1 or len(penalties) <= _FEW_PENALTIES:
+        return np.array([_solved(gram, cross, penalty) for penalty in penalties])
+    packed, diagonal, beside, factors, _ = lapack.dsytrd(gram.T, lower=True, lwork=64 * n)
 
     def rotated(x: np.ndarray, way: str) -> np.ndarray:
-        # With little room LAPACK takes the reflections one by one, which is quicker for a few columns.
-        room = x.shape[1] if x.shape[1] < _MANY_COLUMNS else 64 * (n + x.shape[1])
-        return np.vstack([x[:1], rotate("L", way, reflections, factors, x[1:], room)[0]])
+        return np.vstack([x[:1], lapack.dormqr("L", way, packed[1:, :-1], factors, x[1:], 64 * (n + x.shape[1]))[0]])
 
-    # The penalties' systems stand one after the other on one long diagonal.
-    bands = np.tile(np.array([np.append(0, beside), diagonal, np.append(beside, 0)], float), len(penalties))
-    bands[1] += np.repeat(penalties, n)
-    solved = solve_banded((1, 1), bands, np.tile(rotated(cross, "T"), (len(penalties), 1)))
-    side_by_side = np.hstack(np.split(solved, len(penalties)))
-    return rotated(side_by_side, "N").reshape(n, len(penalties), -1).swapaxes(0, 1)
+    cross, above, below = rotated(cross, "T"), np.append(0, beside), np.append(beside, 0)
+    solved = [solve_banded((1, 1), [above, diagonal + penalty, below], cross) for penalty in penalties]
+    return rotated(np.hstack(solved), "N").reshape(n, len(penalties), -1).swapaxes(0, 1)
+
+
+def _solved(gram: np.ndarray, cross: np.ndarray, penalty: float) -> np.ndarray:
+    """`ridge_weights` in half the time, unless rounding has left the matrix indefinite."""
+    penalised = gram.copy()
+    penalised.flat[:: len(gram) + 1] += penalty
+    _, weights, has_failed = lapack.dposv(penalised.T, cross, lower=True, overwrite_a=True)
+    return ridge_weights(gram, cross, penalty) if has_failed else np.ascontiguousarray(weights)
 
 
 def _rows(x: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -166,7 +168,10 @@ def _rows(x: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
 
 def _sums(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """All that a regression needs of the chosen windows: the products among the features, the targets and a one."""
+    """All that a regression needs of the chosen windows: the products among the features, the targets and a one.
+
+    There may be more columns than rows, which are then zero.
+    """
     more = np.column_stack([y, np.ones(len(y))])
     if takes(x):
         return gram_of_rows(x, more, chosen)
@@ -192,33 +197,31 @@ class _Products(NamedTuple):
     n_windows: int
     centre: np.ndarray
     level: np.ndarray
-    gram: np.ndarray
+    sums: np.ndarray  # with xᵀx in its top left corner
     cross: np.ndarray
 
     @classmethod
     def of(cls, sums: np.ndarray, n_targets: int, intercept: bool) -> Self:
-        """It centres `sums` in place."""
-        n_windows, n_features = max(1, round(sums[-1, -1])), len(sums) - n_targets - 1
-        means = sums[-1, :-1] / n_windows if intercept else np.zeros(len(sums) - 1)
-        products = sums[:n_features, :-1]
-        if intercept:
-            products -= np.outer(sums[-1, :n_features], means)
-        return cls(n_windows, means[:n_features], means[n_features:], *np.hsplit(products, [n_features]))
+        """It centres `sums` in place, so that must be contiguous."""
+        last, n_features = len(sums) - 1, len(sums) - 1 - n_targets
+        n_windows = max(1, round(sums[last, last]))
+        totals = sums[last] if intercept else np.zeros(sums.shape[1])
+        blas.dger(-1 / n_windows, totals, totals[:last], a=sums[:last].T, overwrite_a=True)
+        means = np.split(totals[:last] / n_windows, [n_features])
+        return cls(n_windows, means[0], means[1], sums, sums[:n_features, n_features:last])
+
+    @property
+    def gram(self) -> np.ndarray:
+        return self.sums[: len(self.centre), : len(self.centre)]
 
     def penalties(self, given: float | None) -> np.ndarray:
         return self.n_windows * PENALTIES if given is None else np.array([given])
 
-    def scaled_gram(self, gains: np.ndarray | None, precision: type) -> np.ndarray:
-        gram: np.ndarray = self.gram.astype(precision)
-        if gains is not None:
-            gram *= gains[:, None]
-            gram *= gains
-        return gram
+    def weights(self, penalties: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """(penalties, features, targets), for the features times `gains`."""
+        gram = self.gram * gains
+        gram *= gains[:, None]
+        return _weights_by_penalty(gram, gains[:, None] * self.cross, penalties)
 
-    def solved(self, penalties: np.ndarray, gains: np.ndarray | None, precision: type) -> tuple[np.ndarray, np.ndarray]:
-        """Weights (penalties, features, targets) and biases (penalties, targets)."""
-        cross, centre = (
-            (self.cross, self.centre) if gains is None else (gains[:, None] * self.cross, gains * self.centre)
-        )
-        weights = _weights_by_penalty(self.scaled_gram(gains, precision), cross, penalties)
-        return weights, self.level - centre @ weights
+    def biases(self, weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        return np.asarray(self.level - (gains * self.centre) @ weights)

@@ -77,6 +77,10 @@ class Estimator(ABC):
         """For a decoder with memory: turns the outputs of successive windows, `step` s apart, into values."""
         return lambda outputs: outputs
 
+    def quicker(self) -> "Estimator | None":
+        """One that gives nearly the same outputs in less time, for explanations, which check that it does."""
+        return None
+
     def inherit(self) -> None:
         """Makes what it has learned so far the start of all later fits."""
         raise NotImplementedError

@@ -1,9 +1,11 @@
 """Decoders of continuous targets on lagged features, chosen and weighed inside the training data."""
 
+import copy
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, repeat
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import NonNegativeInt
@@ -11,12 +13,11 @@ from scipy.optimize import nnls
 
 from eegbench.errors import UserError
 from eegbench.models import lag_decoders
-from eegbench.models.any_model import under
 from eegbench.models.candidate_weights import evidence
 from eegbench.models.cross_validated_ridge import FoldedRidge
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
 from eegbench.models.lag_features import MEMORIES, Band, Kind, Measure, fading, measures, source_filters
-from eegbench.models.lag_members import Bins, learn_standardising, outputs_of
+from eegbench.models.lag_members import Bins, by_member, learn_standardising, outputs_of
 from eegbench.models.lag_transfer import carried_over, channel_covariance
 from eegbench.models.lag_windows import Windows
 from eegbench.models.output_curve import fit_curves, through_curves
@@ -235,11 +236,10 @@ class LagCommittee(Estimator):
 
     def _inherited_members(self, windows: Windows) -> list[_Member]:
         """The members of the fit on the other subjects. Their weights have seen none of this subject's targets."""
-        members = []
+        members, theirs = [], by_member(self._inherited)
         by_stretch = [[bins.by_window for bins in self._bins(self._inherited, *one)] for one in windows.stretches()]
-        for place, number in enumerate(self._inherited["measures"].tolist()):
-            arrays = under(f"{place}/", self._inherited)
-            means = np.concatenate([by_member[place] for by_member in by_stretch])
+        for place, (number, arrays) in enumerate(zip(self._inherited["measures"].tolist(), theirs, strict=True)):
+            means = np.concatenate([of_members[place] for of_members in by_stretch])
             arrays = carried_over(arrays, means) if "covariance" in arrays else arrays
             outputs = outputs_of(means[windows.judged], arrays)
             shift = windows.y.mean(0) - outputs.mean(0)
@@ -302,12 +302,20 @@ class LagCommittee(Estimator):
 
     def along(self, signal: np.ndarray, stops: np.ndarray) -> np.ndarray:
         total = level = self.state["level"]
-        for place, bins in enumerate(self._bins(self.state, signal, stops)):
-            total = total + self.state["weights"][place] * (bins.outputs(under(f"{place}/", self.state)) - level)
+        members = zip(self.state["weights"], self._bins(self.state, signal, stops), by_member(self.state), strict=True)
+        for weight, bins, arrays in members:
+            total = total + weight * (bins.outputs(arrays) - level)
         return through_curves(total, self.state["curves"]) if "curves" in self.state else total
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.along(x, np.array([self._n_times]))
+
+    def quicker(self) -> Self | None:
+        if not any(self._measures[number].kernels for number in self.state["measures"]):
+            return None
+        twin = copy.copy(self)
+        twin._measures = [replace(measure, may_sample=True) for measure in self._measures]
+        return twin
 
     def choices(self) -> list[Choice]:
         return self._choices

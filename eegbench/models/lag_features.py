@@ -68,11 +68,12 @@ class Measure:
     kernels: tuple[np.ndarray, ...] = ()
     n_sources: int = 0
     is_relative: bool = False  # to the mean of the window's bins, which frees a level of the electrodes' drift
+    may_sample: bool = False  # whether a few samples of a bin may stand for all, where the band is narrow
 
     def __call__(self, x: np.ndarray, stops: np.ndarray, filters: np.ndarray | None = None) -> np.ndarray:
         """(windows, rows, bins), the latest bin first. `filters` is (kernels, sources, channels)."""
         if takes(x):
-            means = bin_measure(x, stops, self.kernels, filters, self.width, self.n_bins)
+            means = bin_measure(x, stops, self.kernels, filters, self.width, self.n_bins, self.may_sample)
         else:
             parts = [
                 np.abs(filtered(x if filters is None else filters[number] @ x, kernel))

@@ -14,9 +14,9 @@ _FEWEST_SHARING = 64  # windows; for fewer, finding the bins that they share sav
 
 
 def _compressed(means: np.ndarray, arrays: Arrays) -> np.ndarray:
-    """A copy of means (windows, rows, bins), or their logarithm."""
+    """The means (windows, rows, bins) themselves, or their logarithm."""
     if "floor" not in arrays:
-        return means.copy()
+        return means
     values = means + np.repeat(arrays["floor"], means.shape[-1], 1)
     return np.asarray(np.log(values, out=values))
 
@@ -33,7 +33,7 @@ def learn_standardising(means: np.ndarray, logarithm: bool) -> tuple[np.ndarray,
     x = _compressed(means, arrays).reshape(n_windows, -1)
     # Sums in float32 would drown a small spread under a large offset, so most of that goes first.
     centre = np.median(x[:: -(-n_windows // _N_FOR_OFFSET), ::n_bins], 0)[:, None]
-    x -= np.repeat(centre, n_bins)
+    x = np.subtract(x, np.repeat(centre, n_bins), out=x if logarithm else None)
     exact_centre = centre + by_row(ones @ x)
     x -= np.repeat(exact_centre - centre, n_bins)
     spread = np.sqrt(by_row(np.einsum("wf,wf->f", x, x)))
@@ -42,14 +42,31 @@ def learn_standardising(means: np.ndarray, logarithm: bool) -> tuple[np.ndarray,
     return x, arrays | {"centre": exact_centre, "gain": gain}
 
 
+def by_member(state: Arrays) -> list[Arrays]:
+    """Each member's arrays, from a committee's, whose names start with the member's place."""
+    members: list[Arrays] = [{} for _ in state["measures"]]
+    for name, value in state.items():
+        place, _, rest = name.partition("/")
+        if place.isdecimal():
+            members[int(place)][rest] = value
+    return members
+
+
+def _on_compressed_means(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """A linear member's weights (rows, bins, targets) and biases, with the standardising taken into them."""
+    weights = arrays["weights"].reshape(*arrays["gain"].shape, -1).astype(float) * arrays["gain"][..., None]
+    return weights, arrays["biases"] - arrays["centre"][:, 0] @ weights.sum(1)
+
+
 def outputs_of(means: np.ndarray, arrays: Arrays) -> np.ndarray:
     """(windows, targets), from means (windows, rows, bins)."""
     x = _compressed(means, arrays)
-    x -= np.repeat(arrays["centre"], means.shape[2], 1)
+    if "support" not in arrays:
+        weights, biases = _on_compressed_means(arrays)
+        return np.asarray(x.reshape(len(x), -1) @ weights.reshape(x[0].size, -1) + biases)
+    x = x - np.repeat(arrays["centre"], means.shape[2], 1)
     x *= arrays["gain"]
-    x = x.reshape(len(x), -1)
-    outputs = kernel_outputs(x, arrays["support"], arrays["weights"]) if "support" in arrays else x @ arrays["weights"]
-    return np.asarray(outputs + arrays["biases"])
+    return np.asarray(kernel_outputs(x.reshape(len(x), -1), arrays["support"], arrays["weights"]) + arrays["biases"])
 
 
 @dataclass(frozen=True)
@@ -77,8 +94,7 @@ class Bins:
         if "support" in arrays or self.signal.ndim > 2 or not share_bins:
             return outputs_of(self.by_window, arrays)
         means, numbers = self._distinct
-        weights = arrays["weights"].reshape(means.shape[1], n_bins, -1) * arrays["gain"][..., None]
-        biases = arrays["biases"] - arrays["centre"][:, 0] @ weights.sum(1)
+        weights, biases = _on_compressed_means(arrays)
         if self.measure.is_relative:
             weights = weights - weights.mean(1, keepdims=True)
         by_lag = np.tensordot(_compressed(means[..., None], arrays)[..., 0], weights, 1)  # (bins, lags, targets)

@@ -12,6 +12,7 @@ from eegbench.models.lag_features import measures
 from eegbench.models.lag_members import Bins, learn_standardising, outputs_of
 from eegbench.models.native.arrays import takes
 from eegbench.models.native.binning import bin_measure
+from eegbench.models.native.ridge_path import ridge_path
 
 KINDS = ("level", "change", "amplitude", "bands", "sources")
 SHAPES = [(3, 500, 250.0), (5, 45, 100.0), (2, 700, 1000.0), (4, 7, 14.0)]  # channels, samples a window, rate
@@ -56,6 +57,18 @@ def test_features_are_the_literal_ones_along_a_signal_and_window_by_window(n_cha
         np.testing.assert_allclose(measure(windows, np.array([n_times]), filters), literal, atol=1e-5)
 
 
+@pytest.mark.parametrize("sfreq", [250.0, 1000.0])
+def test_a_few_samples_of_a_bin_give_nearly_its_mean_amplitude(sfreq, backend):
+    rng, n_times = np.random.default_rng(0), round(2 * sfreq)
+    windows, errors = rng.normal(size=(4, 2, n_times)).astype(np.float32), []
+    for measure, filters in all_measures(2, n_times, sfreq, rng):
+        literal = np.array([literal_means(measure, window.astype(float), filters) for window in windows])
+        sampled = replace(measure, may_sample=True)(windows, np.array([n_times]), filters)
+        errors.append((sampled - literal).std() / literal.std())
+    assert max(errors) < 0.03
+    assert (max(errors) > 1e-3) == takes(windows)
+
+
 def test_the_c_kernel_reads_nothing_outside_the_signal():
     x, kernels = np.ones((2, 50), np.float32), [np.ones(11, np.complex64)]
     if not takes(x):
@@ -92,6 +105,7 @@ def test_a_linear_member_on_shared_bins_gives_what_each_window_gives(stride, n_c
         np.testing.assert_allclose(features.reshape(means.shape).std((0, 2)), 1, atol=1e-4)
         weights = rng.normal(size=(features.shape[1], 2)) / np.sqrt(features.shape[1])
         arrays |= {"weights": weights, "biases": np.array([1.0, -2.0])}
+        arrays["gain"] = np.repeat(arrays["gain"], measure.n_bins, 1)
         literal = features @ weights + arrays["biases"]
         np.testing.assert_allclose(outputs_of(means, arrays), literal, atol=1e-5)
         np.testing.assert_allclose(Bins(measure, x, stops, filters).outputs(arrays), literal, atol=1e-4)
@@ -101,7 +115,7 @@ def test_a_large_offset_leaves_a_stream_and_a_whole_recording_the_same_levels():
     rng, stops = np.random.default_rng(0), np.arange(500, 701)
     measure, x = measures(["change"], 3, 500, 1, 250.0, (0, 125))[0], rng.normal(2000, 1, (3, 700)).astype(np.float32)
     arrays = learn_standardising(measure(x, stops), logarithm=False)[1] | {"weights": np.ones((87, 1)), "biases": 0}
-    arrays["weights"][::2] = 2
+    arrays["weights"][::2], arrays["gain"] = 2, np.repeat(arrays["gain"], measure.n_bins, 1)
     one_by_one = [Bins(measure, x[None, :, stop - 500 : stop], stops[:1], None).outputs(arrays)[0] for stop in stops]
     np.testing.assert_allclose(Bins(measure, x, stops, None).outputs(arrays), one_by_one, atol=1e-4)
 
@@ -149,3 +163,15 @@ def test_scaling_the_products_in_float32_is_scaling_the_features_in_float64(comm
     literal = cross_validated_ridge(x * gains, y, folds, intercept=True)
     np.testing.assert_allclose(fit.held_out, literal.held_out, atol=0.02 if common else 1e-4)
     np.testing.assert_allclose(x * gains @ fit.weights, x * gains @ literal.weights, atol=0.02 if common else 1e-4)
+
+
+@pytest.mark.parametrize(("n_features", "rank"), [(1, 1), (2, 2), (16, 16), (37, 5), (64, 64), (131, 131), (9, 0)])
+def test_the_path_of_penalties_solves_each_regression(n_features, rank, backend):
+    if not takes(np.ones(1, np.float32)):
+        pytest.skip("no C kernels")
+    rng, penalties = np.random.default_rng(0), np.array([0.1, 3.0, 100.0])
+    x, y = rng.normal(size=(200, rank)) @ rng.normal(size=(rank, n_features)) / 30, rng.normal(size=(200, 3))
+    x[:, 1:2], gains = 0, rng.uniform(0.01, 2, n_features)
+    scaled = x * gains
+    literal = [np.linalg.solve(scaled.T @ scaled + penalty * np.eye(n_features), scaled.T @ y) for penalty in penalties]
+    np.testing.assert_allclose(ridge_path(x.T @ x, gains, x.T @ y, penalties), literal, atol=1e-3)

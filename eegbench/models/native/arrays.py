@@ -25,4 +25,5 @@ def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 def call_on(name: str, arrays: Sequence[np.ndarray], sizes: Sequence[int]) -> None:
     """An array that is not contiguous and writable goes as a copy, so those that take results must be both."""
-    call(name, *(torch.from_numpy(np.require(array, requirements=["C", "W"])) for array in arrays), *map(int, sizes))
+    usable = [array if array.flags.c_contiguous and array.flags.writeable else array.copy() for array in arrays]
+    call(name, *map(torch.from_numpy, usable), *map(int, sizes))

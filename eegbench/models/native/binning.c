@@ -44,14 +44,6 @@ static void amplitudes(float *row, const float *taps, size n_taps, size n) {
     }
 }
 
-INLINE float sum_of_lanes(vec values) {
-    typedef float quarter __attribute__((vector_size(16)));
-    quarter parts[LANES / 4];
-    memcpy(parts, &values, sizeof values);
-    UNROLLED(i, LANES / 4 - 1) parts[0] += parts[i + 1];
-    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
-}
-
 /* The bins of one window, which ends with the row. An amplifier's offset is kept out of the sums. */
 static void sum_bins(float *means, const float *row, size width, size count) {
     const float share = 1.0f / width;
@@ -62,6 +54,34 @@ static void sum_bins(float *means, const float *row, size width, size count) {
         vec sums = only(is_inside, ((const vec *)row)[n_whole] - row[0]);
         for (size i = 0; i < n_whole; i++) sums += ((const vec *)row)[i] - row[0];
         means[k] = row[0] + sum_of_lanes(sums) * share;
+    }
+}
+
+/* The bins of one window from the amplitudes at a few points of each, an even number. They lie symmetrically, so that
+ * a slope leaves no error. `room` is for the kernel's two parts, and up to LANES values after the row's end are read. */
+static void sample_bins(float *means, const float *row, const float *taps, float *room, size n_taps, size n_points,
+                        size width, size count) {
+    size n_vectors = (n_taps + LANES - 1) / LANES;
+    float *real = room, *imaginary = room + n_vectors * LANES;
+    memset(room, 0, 2 * n_vectors * sizeof(vec));
+    for (size l = 0; l < n_taps; l++) real[n_taps - 1 - l] = taps[2 * l], imaginary[n_taps - 1 - l] = taps[2 * l + 1];
+    for (size k = 0; k < count; k++) means[k] = 0;
+    for (size point = 0; point < n_points / 2; point++) {
+        size at = (2 * point + 1) * width / (2 * n_points);
+        for (size k = 0; k < count; k++) {
+            const float *bin = row + (count - 1 - k) * width;
+            const vec *samples[2] = {(const vec *)(bin + at), (const vec *)(bin + width - 1 - at)};
+            vec sums[2][2] = {{ZERO, ZERO}, {ZERO, ZERO}};
+            for (size j = 0; j < n_vectors; j++)
+                UNROLLED(i, 2) {
+                    sums[i][0] += ((const vec *)real)[j] * samples[i][j];
+                    sums[i][1] += ((const vec *)imaginary)[j] * samples[i][j];
+                }
+            UNROLLED(i, 2) {
+                float a = sum_of_lanes(sums[i][0]), b = sum_of_lanes(sums[i][1]);
+                means[k] += sqrtf(a * a + b * b) * (1.0f / n_points);
+            }
+        }
     }
 }
 
@@ -80,11 +100,12 @@ static void subtract_sums(float *means, size means_step, const float *row, doubl
 /* x (batch, chans, times) gives means (batch, n_stops, n_kernels * rows, count), the latest bin first.
  *
  * The bins of all windows lie in the samples from `first` to `end`. `taps` holds the kernels one after the other; one
- * of length zero keeps the level. If `is_mixed`, `filters` is (n_kernels, rows, chans), and else the rows are the
- * channels. `row` has room for times + 4 * LANES values, and `sums` for times + 1. */
-void bin_measure(const float *x, const float *filters, const float *taps, const size *lengths, const size *stops,
-                 float *means, float *row, double *sums, size batch, size chans, size times, size n_kernels, size rows,
-                 size is_mixed, size n_stops, size first, size end, size width, size count) {
+ * of length zero keeps the level. A kernel with `points` is taken at that many samples of a bin, which needs a single
+ * stop. If `is_mixed`, `filters` is (n_kernels, rows, chans), and else the rows are the channels. `row` is zero, with
+ * room for times + 4 * LANES values, and `sums` has room for times + LANES. */
+void bin_measure(const float *x, const float *filters, const float *taps, const size *lengths, const size *points,
+                 const size *stops, float *means, float *row, double *sums, size batch, size chans, size times,
+                 size n_kernels, size rows, size is_mixed, size n_stops, size first, size end, size width, size count) {
     size n = end - first, step = n_kernels * rows * count;
     for (size b = 0; b < batch; b++, x += chans * times, means += n_stops * step) {
         const float *kernel = taps;
@@ -93,6 +114,11 @@ void bin_measure(const float *x, const float *filters, const float *taps, const 
                 size lead = MAX(0, lengths[k] - 1), number = k * rows + r;
                 if (is_mixed) mix_row(row, x + first - lead, filters + number * chans, chans, times, n + lead);
                 else memcpy(row, x + r * times + first - lead, (n + lead) * sizeof(float));
+                if (points[k]) {
+                    memset(row + n + lead, 0, sizeof(vec)); /* an earlier row's NaN would outlast a tap of zero */
+                    sample_bins(means + number * count, row, kernel, (float *)sums, lengths[k], points[k], width, count);
+                    continue;
+                }
                 if (lengths[k]) amplitudes(row, kernel, lengths[k], n);
                 if (n_stops == 1) sum_bins(means + number * count, row, width, count);
                 else subtract_sums(means + number * count, step, row, sums, first, n, stops, n_stops, width, count);

@@ -54,9 +54,9 @@ def weighed_gaussians(x: np.ndarray, support: np.ndarray, weights: np.ndarray) -
 
 
 def gram_of_rows(x: np.ndarray, more: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """zᵀz in float64, where z holds the `chosen` rows, by number, of `x` and `more` side by side."""
+    """zᵀz in float64, where z holds the `chosen` rows of `x` and `more` side by side. Columns of zeros may follow."""
     n_columns, chosen = x.shape[1] + more.shape[1], np.arange(min(len(x), len(more)), dtype=np.int64)[chosen]
     n_padded = _n_panels(n_columns) * _width()
     gram, block = np.zeros((n_padded, n_padded)), aligned_zeros((_ROWS_A_BLOCK, n_padded))
     call_on("gram_of_rows", [x, more.astype(np.float32), chosen, block, gram], [len(chosen), x.shape[1], more.shape[1]])
-    return gram[:n_columns, :n_columns]
+    return gram[:n_columns]

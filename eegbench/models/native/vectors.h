@@ -31,6 +31,14 @@ static const vec ZERO = {0};
 
 INLINE vec only(mask where, vec x) { return (vec)(where & (mask)x); }
 
+INLINE float sum_of_lanes(vec values) {
+    typedef float quarter __attribute__((vector_size(16)));
+    quarter parts[LANES / 4];
+    memcpy(parts, &values, sizeof values);
+    UNROLLED(i, LANES / 4 - 1) parts[0] += parts[i + 1];
+    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
+}
+
 /* exp(min(x, 0)), as 2^n times a polynomial; the error is under 3e-7. */
 INLINE vec exp_of_negative(vec x) {
     const float rounder = 12582912.0f; /* adding 1.5 * 2^23 leaves the nearest integer in the low bits */
