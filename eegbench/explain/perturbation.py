@@ -53,7 +53,8 @@ class Swaps:
         return np.asarray(fft.dct(self.difference, norm="ortho"))
 
     @cached_property
-    def _covariance(self) -> np.ndarray:
+    def covariance(self) -> np.ndarray:
+        """Between the channels of what a swap changes."""
         return np.asarray((self.difference @ self.difference.swapaxes(1, 2)).mean(0, dtype=float))
 
     def _in_bands(self, bands: Sequence[tuple[float, float]]) -> np.ndarray:
@@ -75,7 +76,7 @@ class Swaps:
     def channels(self, rows: Sequence[int]) -> Change:
         """All that these channels record, also as it shows on the others: volume conduction leaves copies."""
         rows = list(rows)
-        spread = _regression(self._covariance[:, rows], self._covariance[np.ix_(rows, rows)])
+        spread = _regression(self.covariance[:, rows], self.covariance[np.ix_(rows, rows)])
         if len(rows) == 1:
             return lambda chosen: spread * self.difference[chosen[:, None], rows]
         return lambda chosen: spread @ self.difference[chosen[:, None], rows]

@@ -11,6 +11,7 @@ import pandas as pd
 from eegbench.data.head import CENTRE
 from eegbench.data.recording import Layout
 from eegbench.decoder import Decoder
+from eegbench.explain.channel_swaps import without_each_channel
 from eegbench.explain.perturbation import Change, Swaps, skill
 from eegbench.explain.view import Tables, View, long_table
 from eegbench.models.estimator import Estimator
@@ -55,7 +56,7 @@ class _Study:
         self.targets = view.decoder.outputs if view.examples.continuous else ["all"]
         self.bands = narrow_bands(view.decoder.info.layout.band, view.examples.length / view.sfreq)
         self.without_band = [self.swaps.predict(self.swaps.bands([band])) for band in self.bands]
-        self.without_channel = [self.swaps.predict(self.swaps.channels([row])) for row in range(len(view.channels))]
+        self.without_channel = without_each_channel(self.swaps)
 
     def table(self, altered: Sequence[Predictions], **axis: Sequence[Any]) -> pd.DataFrame:
         """`drop` is the signed loss of skill, `relevance` its positive part, `shift` the mean change of the output."""

@@ -1,6 +1,7 @@
 """Many small linear decoders, one for each band, part of the window and prior, averaged by how well they do."""
 
-from collections.abc import Callable, Iterator
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -19,12 +20,13 @@ from eegbench.models.layers import spd
 from eegbench.models.layers.sizes import WindowTooShort
 from eegbench.models.motor_prior import MotorPrior
 from eegbench.models.nested_folds import NestedFolds
+from eegbench.models.readouts import Readout, Windows, readout_of
 from eegbench.models.run_offsets import without_run_offsets
 from eegbench.settings import Fraction
 
 _SHORTEST_WINDOW, _SHORTEST_PART = 0.25, 0.5  # seconds
 _SLOW = 4.0  # Hz; slow potentials are candidates if the filters let lower frequencies through
-_WINDOWS_FOR_ALL, _MOST_LENDERS = 400, 24
+_WINDOWS_FOR_ALL, _WINDOWS_AT_ONCE, _MOST_LENDERS = 400, 32, 24
 # For another lab, the penalty grows by this much a trial: what sets the classes apart carries over, and noise does not.
 _PENALTY_A_TRIAL = 0.4
 _LENT_BY_ANOTHER_LAB = 3.0  # the mean evidence of a member; about that of ten trials
@@ -45,6 +47,30 @@ class _Targets(NamedTuple):
     weights: np.ndarray
     folds: np.ndarray | NestedFolds
     n_independent: float
+
+
+def _in_groups(x: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(x, -(-len(x) // _WINDOWS_AT_ONCE))
+
+
+def _stacked(parts: Iterable[np.ndarray], n_rows: int) -> np.ndarray:
+    """As `np.concatenate` to float32, without holding all the parts beside the whole."""
+    whole, first = np.empty(0, np.float32), 0
+    for part in parts:
+        whole = whole if first else np.empty((n_rows, *part.shape[1:]), np.float32)
+        whole[first : first + len(part)] = part
+        first += len(part)
+    return whole
+
+
+def _summed(readouts: list[Readout], x: np.ndarray) -> np.ndarray:
+    windows = Windows(x)
+    return np.asarray(np.sum([readout(windows) for readout in readouts], 0))
+
+
+def _mean_features(space: Space, measured: np.ndarray, learned: Arrays) -> np.ndarray:
+    views = np.arange(len(space.views))[:, None]
+    return np.concatenate([space.features(measured[:, view], learned, view).mean(0) for view in views])
 
 
 class BandCommittee(Estimator):
@@ -96,6 +122,7 @@ class BandCommittee(Estimator):
             "slow": Potentials(sfreq),
         }
         self._n_chans, self._n_parts, self._inherited = n_chans, len(parts), Arrays()
+        self._prepared: tuple[list[np.ndarray], list[Readout]] = [], []
         self._members = self._list_members(priors, slow and lowest < _SLOW)
         if not self._members:
             raise UserError(f"model.bands must hold a frequency of the window, which has {lowest:g}–{highest:g} Hz.")
@@ -148,18 +175,22 @@ class BandCommittee(Estimator):
         shared = self._of_space(name)
         if not shared or (data.trust is not None and "basis" in shared):  # another lab may lack some electrodes
             shared = space.learn_for_all(data.features(lambda x: x[::every].copy()))
-        views = np.arange(len(space.views))
-        features = data.features(lambda x: space.measure(x, shared, views).astype(np.float32))
+        views, subjects = np.arange(len(space.views)), np.unique(data.subjects)
+        measured = (space.measure(part, shared, views) for x in data.batches() for part in _in_groups(x))
+        features = _stacked(measured, len(data.y))
         kept = space.learn_for_subject(features[::every])
-        kept["centre"] = space.features(features[::every], kept, views).mean(0)
-        subjects = np.unique(data.subjects)
-        for rows in (data.subjects == subject for subject in subjects):
+        if len(subjects) > 1:
+            kept["centre"] = _mean_features(space, features[::every], kept)
+        for rows in (np.flatnonzero(data.subjects == subject) for subject in subjects):
             learned = kept if len(subjects) == 1 else space.learn_for_subject(features[rows])
-            of_subject = space.features(features[rows], learned, views)
-            if data.follows_drift:
-                of_subject = without_run_offsets(of_subject, runs[rows], data.y[rows], data.overlap)
-            features[rows] = of_subject - of_subject.mean(0)
-            kept |= {"centre": of_subject.mean(0)} if len(subjects) == 1 else {}
+            for view in views:  # one at a time, to spare the memory
+                of_subject = space.features(features[rows, view, None], learned, views[view, None])[:, 0]
+                if data.follows_drift:
+                    of_subject = without_run_offsets(of_subject, runs[rows], data.y[rows], data.overlap)
+                centre = of_subject.mean(0)
+                features[rows, view] = of_subject - centre
+                if len(subjects) == 1:
+                    kept.setdefault("centre", np.empty(features.shape[1:], centre.dtype))[view] = centre
         self.state |= {f"{name}/{key}": value for key, value in (shared | kept).items()}
         return features
 
@@ -267,7 +298,7 @@ class BandCommittee(Estimator):
             learned, views = self._of_space(name), np.arange(len(space.views))
             measured = np.concatenate([space.measure(x, learned, views).astype(np.float32) for x in batches()])
             kept = space.learn_for_subject(measured)
-            kept["centre"] = space.features(measured, kept, views).mean(0)
+            kept["centre"] = _mean_features(space, measured, kept)
             self.state |= {f"{name}/{key}": value for key, value in kept.items()}
 
     def _weigh(self, held_out: np.ndarray, y: np.ndarray, data: TrainingSet) -> tuple[np.ndarray, np.ndarray]:
@@ -286,12 +317,15 @@ class BandCommittee(Estimator):
     ) -> np.ndarray:
         """The held-out outputs of subjects that are not centred on themselves, as a new subject will not be."""
         outputs, first = np.zeros((len(folds), self.n_outputs)), 0
+        by_fold = [
+            self._readouts(of_fold, [of_member[fold] for of_member in without_folds])
+            for fold, of_fold in enumerate(fold_shares)
+        ]
         for x in data.batches():
             of_batch = folds[first : first + len(x)]
             for fold in np.unique(of_batch):
                 (rows,) = np.nonzero(of_batch == fold)
-                weights = [of_member[fold] for of_member in without_folds]
-                outputs[first + rows] = self._outputs(x[rows], fold_shares[fold], weights)
+                outputs[first + rows] = _summed(by_fold[fold], x[rows])
             first += len(x)
         return outputs
 
@@ -316,17 +350,33 @@ class BandCommittee(Estimator):
                 weights[member.view] = weights.get(member.view, 0) + share * of_member
         return np.array(sorted(weights), int), np.array([weights[view] for view in sorted(weights)])
 
-    def _outputs(self, x: np.ndarray, member_shares: np.ndarray, by_member: list[np.ndarray]) -> np.ndarray:
-        x, outputs = np.asarray(x, np.float32), np.zeros((len(x), self.n_outputs))
-        for name, space in self._spaces.items():
-            (views, weights), learned = self._combined(name, member_shares, by_member), self._of_space(name)
-            if len(views):
-                features = space.features(space.measure(x, learned, views), learned, views) - learned["centre"][views]
-                outputs += np.tensordot(features, weights, ([1, 2, 3], [0, 2, 3]))
-        return outputs
+    def _readouts(self, member_shares: np.ndarray, by_member: list[np.ndarray]) -> list[Readout]:
+        combined = {name: self._combined(name, member_shares, by_member) for name in self._spaces}
+        return [
+            readout_of(self._spaces[name], self._of_space(name), views, weights)
+            for name, (views, weights) in combined.items()
+            if len(views)
+        ]
+
+    def _seated_readouts(self) -> list[Readout]:
+        """They are made anew when any array of the state has been replaced."""
+        arrays, (known, readouts) = list(self.state.values()), self._prepared
+        if len(arrays) != len(known) or any(map(operator.is_not, arrays, known)):
+            readouts = self._readouts(*self._seated())
+            self._prepared = arrays, readouts
+        return readouts
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self._calibrated(self._outputs(x, *self._seated()))
+        return self._calibrated(_summed(self._seated_readouts(), x))
+
+    def with_sources(self, x: np.ndarray, patterns: np.ndarray, courses: np.ndarray) -> np.ndarray:
+        """(sources, windows, outputs): the outputs with one source at a time added to the windows.
+
+        A source has one of the `patterns` (sources, channels), and one of the `courses` (windows, sources, times).
+        """
+        windows, added = Windows(x), Windows(courses)
+        by_space = [readout.with_sources(windows, patterns, added) for readout in self._seated_readouts()]
+        return self._calibrated(np.sum(by_space, 0))
 
     def _calibrated(self, outputs: np.ndarray) -> np.ndarray:
         gain, biases = self.state["gain"], self.state["biases"]
@@ -352,9 +402,14 @@ class BandCommittee(Estimator):
     def local_power(self, x: np.ndarray) -> np.ndarray:
         """(batch, bands, channels): log power, after whitening that takes out what neighbouring electrodes share."""
         whole = Rhythms(np.arange(self._n_chans), self._frequencies, self.bands, ((0, 1),), 0.003)
-        covariances = whole.measure(np.asarray(x, np.float32), {}, np.arange(len(self.bands)))
-        whitener = whole.learn_for_subject(covariances)["whitener"]
-        tangents = spd.log(whitener @ covariances @ whitener).diagonal(axis1=2, axis2=3)
+        spectrum, tangents = fft.rfft(np.asarray(x, np.float32)), np.empty((len(x), len(self.bands), self._n_chans))
+        for band in range(len(self.bands)):
+            signal = whole.in_band(spectrum, band, {}).astype(float)
+            covariances = spd.shrunk(signal @ signal.mT, whole.shrinkage)
+            whitener = spd.power(spd.typical(covariances), -0.5)
+            for rows in _in_groups(np.arange(len(x))):
+                values, vectors = np.linalg.eigh(whitener @ covariances[rows] @ whitener)
+                tangents[rows, band] = np.vecdot(vectors**2, np.log(np.maximum(values, 1e-30))[:, None])
         return np.asarray(tangents - tangents.mean(0))
 
     def values_kept(self, n_chans: int, n_times: int) -> int:

@@ -1,12 +1,13 @@
 """The features of `band_committee`. Each space gives several views of a window, each of them a matrix."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import fft
 
 from eegbench.models.layers import spd
+from eegbench.models.native.covariances import bounded_log
 from eegbench.models.slow_lda import binned_amplitudes
 
 Arrays = dict[str, np.ndarray]
@@ -57,6 +58,8 @@ class Rhythms(Space):
     ) -> None:
         self.rows, self.parts, self.shrinkage, self.size = rows, parts, shrinkage, min(len(rows), most or len(rows))
         self._bins = [slice(*np.searchsorted(frequencies, band)) for band in bands]
+        edges = [int(edge) for bins in self._bins for edge in (bins.start, bins.stop)] or [0]
+        self.bins = min(edges), max(edges)  # of a spectrum: from the first that it reads to the end of the last
         self.views = [
             f"{low:g}–{high:g} Hz, {start:.0%}–{stop:.0%} of the window" for low, high in bands for start, stop in parts
         ]
@@ -68,27 +71,37 @@ class Rhythms(Space):
         by_band = [spd.typical((spectrum[..., bins] @ spectrum[..., bins].conj().mT).real) for bins in self._bins]
         return {"basis": np.linalg.eigh(by_band)[1][..., -self.size :].mT.astype(np.float32)}
 
+    def by_band(self, views: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each band among the views, their places in `views`, and the start and stop of each in the band's signal."""
+        bands, parts = np.divmod(views, len(self.parts))
+        for band in np.unique(bands).tolist():
+            (places,), n_times = np.nonzero(bands == band), 2 * (self._bins[band].stop - self._bins[band].start)
+            edges = np.array(self.parts)[parts[places]] * n_times
+            yield band, places, 2 * np.column_stack([edges[:, 0], np.ceil(edges[:, 1])]).astype(int)
+
+    def in_band(self, spectrum: np.ndarray, band: int, learned: Arrays) -> np.ndarray:
+        """From the `spectrum` of the space's rows: the band's analytic signal at twice its width in Hz, with real and
+        imaginary samples in turn.
+        """
+        bins = np.ascontiguousarray(spectrum[..., self._bins[band]])
+        if "basis" in learned:
+            bins = (learned["basis"][band] @ bins.view(np.float32)).view(np.complex64)
+        return np.asarray(fft.ifft(bins, 2 * bins.shape[-1]).view(np.float32))
+
     def measure(self, x: np.ndarray, learned: Arrays, views: np.ndarray) -> np.ndarray:
         spectrum, covariances = fft.rfft(x[:, self.rows]), []
-        bands, parts = np.divmod(views, len(self.parts))
-        for band in np.unique(bands):
-            in_band = np.ascontiguousarray(spectrum[..., self._bins[band]])
-            if "basis" in learned:
-                in_band = (learned["basis"][band] @ in_band.view(np.float32)).view(np.complex64)
-            # The band's analytic signal at twice its width in Hz, with real and imaginary samples in turn.
-            n_times = 2 * in_band.shape[-1]
-            signal = fft.ifft(in_band, n_times).view(np.float32).astype(float)
-            for start, stop in (self.parts[part] for part in parts[bands == band]):
-                piece = signal[..., 2 * int(start * n_times) : 2 * int(np.ceil(stop * n_times))]
-                covariances.append(piece @ piece.mT)
-        return spd.shrunk(np.stack(covariances, 1), self.shrinkage)
+        for band, _, spans in self.by_band(views):
+            signal = self.in_band(spectrum, band, learned).astype(float)
+            pieces = (signal[..., start:stop] for start, stop in spans)
+            covariances += [spd.shrunk(piece @ piece.mT, self.shrinkage) for piece in pieces]
+        return np.stack(covariances, 1)
 
     def learn_for_subject(self, measured: np.ndarray) -> Arrays:
-        return {"whitener": spd.power(spd.typical(measured), -0.5)}
+        return {"whitener": spd.power(np.array([spd.typical(view) for view in measured.swapaxes(0, 1)]), -0.5)}
 
     def features(self, measured: np.ndarray, learned: Arrays, views: np.ndarray) -> np.ndarray:
         whitener = learned["whitener"][views]
-        return spd.bounded_log(whitener @ measured @ whitener)
+        return bounded_log(whitener @ measured @ whitener)
 
     def flattened(self, matrices: np.ndarray) -> np.ndarray:
         rows, columns = np.triu_indices(self.size)
@@ -110,13 +123,17 @@ class Potentials(Space):
         self._sfreq = sfreq
         self.views = [f"slow potentials, shrinkage {shrinkage:g}" for shrinkage in self._SHRINKAGES]
 
+    def binned(self, x: np.ndarray) -> np.ndarray:
+        """(windows, channels, bins)"""
+        return binned_amplitudes(x, self._sfreq)
+
     def learn_for_all(self, sample: np.ndarray) -> Arrays:
-        bins = binned_amplitudes(sample, self._sfreq)
+        bins = self.binned(sample)
         bins = bins - np.median(bins, 0)
         across = np.array([spd.power(spd.shrunk(spd.typical(bins @ bins.mT), s), -0.5) for s in self._SHRINKAGES])
         along = [spd.shrunk(spd.typical((whitener @ bins).mT @ (whitener @ bins)), 0.03) for whitener in across]
         return {"across": across, "along": spd.power(np.array(along), -0.5)}
 
     def measure(self, x: np.ndarray, learned: Arrays, views: np.ndarray) -> np.ndarray:
-        bins = binned_amplitudes(x, self._sfreq)[:, None]
+        bins = self.binned(x)[:, None]
         return np.asarray(learned["across"][views] @ bins @ learned["along"][views])

@@ -31,7 +31,9 @@ def level(matrices: np.ndarray) -> np.ndarray:
 
 
 def shrunk(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
-    return np.asarray(matrices + (shrinkage * level(matrices) + 1e-30) * np.eye(matrices.shape[-1]), matrices.dtype)
+    found = np.array(matrices)
+    np.einsum("...ii->...i", found)[:] += shrinkage * level(matrices)[..., 0] + 1e-30
+    return found
 
 
 def typical(covariances: np.ndarray) -> np.ndarray:
