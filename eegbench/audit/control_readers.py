@@ -122,7 +122,7 @@ class FitAudit:
             parts = [part for part in parts if part.subject in cohort]
         if not parts:
             return
-        probes = {name: self._probe(control, mix) for name, mix in self._mixes.items()}
+        probes = {name: self._probe(control, mix) for name, mix in self._mixes.items() if name in cohort}
         train = self._examples(parts, cohort, probes)
         tests = [
             self._examples(

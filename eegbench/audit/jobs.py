@@ -22,7 +22,7 @@ from eegbench.data.source import LabelledSource
 from eegbench.data.tasks import ClassTask
 from eegbench.data.trials import Trials
 from eegbench.fitting.entry import FitEntry
-from eegbench.protocol.design import learned_from
+from eegbench.protocol.design import lent_in
 from eegbench.protocol.fit import Fit, Part
 from eegbench.runtime.jobs import Job, table_job
 from eegbench.stats.metrics import BALANCED_ACCURACY
@@ -40,7 +40,7 @@ def _for_plain_readers(fit: Fit) -> Fit:
     """An artefact that was learned from another data set can only score if it tells the class here too. So the readers
     learn from this one, and where the decoder saw none of its labels, from the trials that the split would train on.
     """
-    return replace(fit.at_home(), train=fit.train or (Part(fit.subject, fit.tests[0].unlabelled),))
+    return replace(fit.among_few().at_home(), train=fit.train or (Part(fit.subject, fit.tests[0].unlabelled),))
 
 
 @dataclass(frozen=True)
@@ -165,14 +165,11 @@ class AuditJobs:
 
     def _lent_contrasts(self) -> dict[str, Path]:
         """In transfer, what each subject's training trials could teach the others' decoders about artefacts."""
-        lent: dict[str, set[int]] = {}
-        for fit, *_ in self.inputs.fits:
-            for subject, trials in learned_from(fit).items():
-                if subject != fit.subject and subject in self._fits_of:
-                    lent.setdefault(subject, set()).update(trials)
+        lent = lent_in(done.fit for done in self.inputs.fits)
         fills = {}
         for subject, trials in lent.items():
-            if artefacts := [control for control in self._ready(subject) if control.is_input]:
+            ready = self._ready(subject) if subject in self._fits_of else []
+            if artefacts := [control for control in ready if control.is_input]:
                 entry, first_fit = self.inputs.cohort.entries[subject], self._fits_of[subject][0][1]
                 fills[subject] = partial(_save_contrasts, entry, first_fit, artefacts, sorted(trials))
         return self.inputs.prepared("analyses", fills)

@@ -15,7 +15,6 @@ from eegbench.fitting.recipe import Recipe
 from eegbench.protocol.design import Design
 from eegbench.protocol.fit import Fit
 from eegbench.runtime.jobs import Outcome, run_jobs
-from eegbench.runtime.slurm import run_on_slurm
 from eegbench.runtime.workers import Workers
 from eegbench.stats.metrics import BALANCED_ACCURACY, PEARSON_R, accuracy_of, headline_metric, scores_by_class
 from eegbench.stats.scores import FULL_SIZE, full_size, subject_means
@@ -168,11 +167,7 @@ def run_fits(
 ) -> Fits:
     """Trains those that are not in the store. `kind` is the store's folder for them."""
     jobs = fit_jobs(plan, recipe, cohort, store, kind)
-    if workers.compute.name == "slurm":
-        outcome = run_on_slurm(jobs, workers.compute, store.root / "slurm", title)
-        workers.entries |= outcome.done | outcome.reused
-    else:
-        outcome = run_jobs(jobs, workers.for_networks() if recipe.is_network else workers, title)
+    outcome = run_jobs(jobs, workers.for_networks(recipe.device) if recipe.is_network else workers, title)
     finished = [
         FinishedFit(fit, FitEntry(job.entry), job.after.entry if job.after else None)
         for fit, job in zip(plan, jobs, strict=True)

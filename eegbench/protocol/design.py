@@ -1,7 +1,7 @@
 """What a plan's splits allow a test against chance to show."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,16 +10,26 @@ import numpy as np
 from eegbench.data.trials import Trials
 from eegbench.errors import listing
 from eegbench.protocol.blocks import Blocks
-from eegbench.protocol.fit import Fit, pooled
+from eegbench.protocol.fit import Fit, Part, pooled
 from eegbench.stats.metrics import ACCURACY, BALANCED_ACCURACY, PEARSON_R
 
 _FEWEST_ARRANGEMENTS = 21  # with twenty or fewer, even a perfect score has p ≥ 0.05
 _UNEQUAL_ON_AVERAGE, _UNEQUAL_IN_ONE = 1.2, 1.5  # the largest class over the smallest
 
 
+def _parts_reaching(fit: Fit) -> Iterator[Part]:
+    return (part for step in fit.lineage for part in step.seen)
+
+
 def learned_from(fit: Fit) -> dict[str, set[int]]:
     """The labelled trials of each subject that reach the fit, also through the fits that it starts from."""
-    return {part.subject: set(part.trials) for part in pooled(part for step in fit.lineage for part in step.seen)}
+    return {part.subject: set(part.trials) for part in pooled(_parts_reaching(fit))}
+
+
+def lent_in(fits: Iterable[Fit]) -> dict[str, set[int]]:
+    """The labelled trials of each subject that reach another subject's fit. Fits share most of their parts."""
+    parts = {id(part): part for fit in fits for part in _parts_reaching(fit) if part.subject != fit.subject}
+    return {part.subject: set(part.trials) for part in pooled(parts.values())}
 
 
 @dataclass(frozen=True)
@@ -57,8 +67,12 @@ class Design:
         return {subject: np.array(sorted(trials)) for subject, trials in tested.items()}
 
     @cached_property
-    def _learned(self) -> list[dict[str, set[int]]]:
-        return [learned_from(fit) for fit in self.fits]
+    def _learned(self) -> list[set[int]]:
+        """For each fit, the trials of its tested subject that reach it."""
+        return [
+            {trial for part in _parts_reaching(fit) if part.subject == fit.subject for trial in part.trials}
+            for fit in self.fits
+        ]
 
     @cached_property
     def cross_validated(self) -> set[str]:
@@ -66,16 +80,15 @@ class Design:
         return {
             fit.subject
             for fit, learned in zip(self.fits, self._learned, strict=True)
-            if not learned.get(fit.subject, set()).isdisjoint(self.tested[fit.subject].tolist())
+            if not learned.isdisjoint(self.tested[fit.subject].tolist())
         }
 
     @cached_property
     def tests_also_train(self) -> bool:
         """Whether any test trial trains another fit, be it of another subject."""
-        return any(
+        return bool(self.cross_validated) or any(
             not trials.isdisjoint(self.tested[subject].tolist())
-            for learned in self._learned
-            for subject, trials in learned.items()
+            for subject, trials in lent_in(self.fits).items()
             if subject in self.tested
         )
 
@@ -85,7 +98,7 @@ class Design:
         found = []
         for fit, learned in zip(self.fits, self._learned, strict=True):
             numbers = self.blocks[fit.subject].numbers
-            training = numbers[list(learned.get(fit.subject, ()))]
+            training = numbers[list(learned)]
             if any(np.isin(numbers[list(test.trials)], training).any() for test in fit.tests):
                 found.append(fit.subject)
         return list(dict.fromkeys(found))

@@ -69,6 +69,7 @@ class Fit:
     borrowed: tuple[Part, ...] = ()  # others' trials, for a decoder that transfers without weights
     is_whitened: bool = False  # each subject is, in place of the step `align`: it borrows from other data sets
     whitens_on_unlabelled: bool = False  # and so is the tested one, on the `unlabelled` trials of each test
+    few_others: tuple[str, ...] = ()  # in a large study, the other subjects from whom plain readers learn
 
     @property
     def lineage(self) -> list["Fit"]:
@@ -80,6 +81,19 @@ class Fit:
         parent = self.parent.at_home() if self.parent and self.parent.strategy != PRETRAINING else None
         borrowed = tuple(part for part in self.borrowed if not is_lender(part.subject))
         return replace(self, parent=parent, borrowed=borrowed, is_whitened=False, whitens_on_unlabelled=False)
+
+    def among_few(self) -> "Fit":
+        """The fit and its parent without the subjects beyond `few_others`, whose number would set a reader's cost."""
+        if not self.few_others:
+            return self
+
+        def kept(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            return tuple(part for part in parts if part.subject in self.few_others or is_lender(part.subject))
+
+        parent = self.parent
+        if parent and parent.strategy != PRETRAINING:
+            parent = replace(parent, subject=self.subject, train=kept(parent.train), valid=kept(parent.valid), tests=())
+        return replace(self, parent=parent, borrowed=kept(self.borrowed))
 
     @property
     def subjects(self) -> list[str]:

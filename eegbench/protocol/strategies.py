@@ -17,6 +17,7 @@ from eegbench.protocol.splits import Fold, Split, draw_by_class
 from eegbench.settings import Names, Settings, derive_seed
 
 _MOST_LENDERS = 24  # borrowed subjects whose trials each fit reads again; pretraining reads all
+N_GROUPS = 10  # of the subjects of a large study
 
 
 class Strategy(Settings):
@@ -28,6 +29,7 @@ class Strategy(Settings):
     draws: PositiveInt = 10
     unlabelled: bool | None = False  # None is true where the decoder does not adapt
     final: bool = False
+    grouped_from: PositiveInt | None = 25  # subjects; in `tl_ws`, those of a group share the fit that they start from
     adapt: Literal["none", "online", "supervised"] = "none"
     pretrain_on: tuple[dict[str, Any], ...] = ()  # each a whole `dataset` group
     pretrain_classes: dict[str, Names] | None = None
@@ -40,6 +42,10 @@ class Strategy(Settings):
     def sees_no_label(self, n_subjects: int) -> bool:
         """Whether all that the decoders learn comes from the data sets of `pretrain_on`."""
         return self.name == "pretrained" or (self.name == "loso" and n_subjects == 1)
+
+    def is_grouped(self, n_subjects: int) -> bool:
+        """Whether transfer leaves out a group of subjects at a time, so that its cost grows only with their number."""
+        return self.name == "tl_ws" and self.grouped_from is not None and n_subjects >= self.grouped_from
 
     @property
     def shares_decoders(self) -> bool:
@@ -109,6 +115,10 @@ class Planner:
         return {subject: Blocks.of(trials) for subject, trials in self.cohort.items()}
 
     @cached_property
+    def _labels(self) -> dict[str, np.ndarray]:
+        return {subject: trials.labels for subject, trials in self.cohort.items()}
+
+    @cached_property
     def _folds(self) -> dict[str, list[Fold]]:
         return {subject: self.split.folds(trials) for subject, trials in self.cohort.items()}
 
@@ -157,14 +167,22 @@ class Planner:
         train, valid = (tuple(part for part in side if part.trials) for side in zip(*parts, strict=True))
         return train, valid
 
-    def _others(self, subject: str) -> Iterator[tuple[str, np.ndarray]]:
-        """Every other subject, with the trials that train in any of that subject's folds."""
-        for other, folds in self._folds.items():
-            if other != subject:
-                yield other, np.unique(np.concatenate([fold.train for fold in folds]))
+    @cached_property
+    def _pools(self) -> dict[str, np.ndarray]:
+        """The trials that train in any of each subject's folds."""
+        return {
+            subject: np.unique(np.concatenate([fold.train for fold in folds])) for subject, folds in self._folds.items()
+        }
+
+    @cached_property
+    def _pools_as_parts(self) -> list[Part]:
+        return [Part(subject, _ids(pool)) for subject, pool in self._pools.items()]
 
     def _across(self, subject: str, repeat: int) -> Fit:
-        train, valid = self._held_back(self._others(subject), ("loso", subject, repeat))
+        """The fit on the subjects outside this one's group."""
+        group = self._group_of[subject]
+        outside = ((other, pool) for other, pool in self._pools.items() if self._group_of[other] != group)
+        train, valid = self._held_back(outside, ("loso", subject, repeat))
         self._check_classes(train + valid, f"Without subject {subject} there are")
         return self._fit(
             "loso",
@@ -179,15 +197,45 @@ class Planner:
             whitens_on_unlabelled=bool(self.lenders) and self.strategy.sees_unlabelled,
         )
 
+    @cached_property
+    def _groups(self) -> list[list[str]]:
+        """The subjects, dealt out in turn. Unless the strategy groups them, each stands alone."""
+        subjects = list(self.cohort)
+        n_groups = min(N_GROUPS, len(subjects)) if self.strategy.is_grouped(len(subjects)) else len(subjects)
+        return [subjects[first::n_groups] for first in range(n_groups)]
+
+    @cached_property
+    def _group_of(self) -> dict[str, int]:
+        return {subject: number for number, group in enumerate(self._groups) for subject in group}
+
+    @cached_property
+    def _starts(self) -> dict[tuple[str, int], Fit]:
+        return {}
+
+    def _start(self, subject: str, repeat: int) -> Fit:
+        """The fit that the subject's group starts from. It is named after the group's first subject."""
+        key = self._groups[self._group_of[subject]][0], repeat
+        if key not in self._starts:
+            self._starts[key] = self._across(*key)
+        return self._starts[key]
+
+    def _few_others(self, subject: str) -> tuple[str, ...]:
+        """One of each other group: the subject's neighbours in the list, so that all subjects serve about as often."""
+        if not self.strategy.is_grouped(len(self.cohort)):
+            return ()
+        number = self._group_of[subject]
+        place = self._groups[number].index(subject)
+        return tuple(group[place % len(group)] for other, group in enumerate(self._groups) if other != number)
+
     def _within(self, subject: str) -> Iterator[Fit]:
         transfer = self.strategy.name == "tl_ws"
         starts_from_others = transfer and not self.borrow and len(self.cohort) > 1
         parents = [
-            self._across(subject, repeat) if starts_from_others else self._pretraining[repeat]
+            self._start(subject, repeat) if starts_from_others else self._pretraining[repeat]
             for repeat in range(self.strategy.repeats)
         ]
-        others = self._others(subject) if transfer and (self.borrow or self.rehearse) else ()
-        borrowed = tuple(Part(other, _ids(pool)) for other, pool in others) + self._lent
+        lending = self._pools_as_parts if transfer and (self.borrow or self.rehearse) else ()
+        borrowed = tuple(part for part in lending if part.subject != subject) + self._lent
         points: list[tuple[int | None, int]] = [(None, repeat) for repeat in range(self.strategy.repeats)]
         points += [(size, draw) for size in sorted(set(self.strategy.sizes)) for draw in range(self.strategy.draws)]
         everything = Fold(np.arange(len(self.cohort[subject])), np.arange(0))
@@ -210,6 +258,7 @@ class Planner:
                     size=size,
                     parent=parents[repeat % len(parents)],
                     borrowed=borrowed,
+                    few_others=self._few_others(subject),
                 )
 
     def _by_class(self, subject: str, pool: np.ndarray, identity: tuple[Any, ...]) -> list[np.ndarray]:
@@ -234,8 +283,8 @@ class Planner:
             return Part(subject, _ids(pool)), Part(subject, ())
         if self.validate_within_trials:
             return Part(subject, _ids(pool), (share, 1.0)), Part(subject, _ids(pool), (0.0, share))
-        lengths = self.cohort[subject].lengths[pool]
-        if len(pool) and np.median(lengths) < self.least_validated:
+        if self.least_validated and len(pool) and np.median(self.cohort[subject].lengths[pool]) < self.least_validated:
+            lengths = self.cohort[subject].lengths[pool]
             n_valid = 1 + int(
                 np.searchsorted(np.cumsum(lengths[::-1]), max(share * lengths.sum(), self.least_validated))
             )
@@ -251,8 +300,10 @@ class Planner:
 
     def _check_classes(self, parts: tuple[Part, ...], where: str, size: int | None = None) -> None:
         task = next(iter(self.cohort.values())).info.task
-        labels = [label for part in parts for label in self.cohort[part.subject].labels[list(part.trials)]]
-        counts = np.bincount(np.array(labels, int), minlength=1 if task.continuous else len(task.outputs))
+        labels = [self._labels[part.subject][list(part.trials)] for part in parts]
+        counts = np.bincount(
+            np.concatenate([np.empty(0, int), *labels]), minlength=1 if task.continuous else len(task.outputs)
+        )
         least = 1 if task.continuous and (self.validate_within_trials or not self.validation) else 2
         if counts.min() < least:
             of_class = "" if task.continuous else f" of class {task.outputs[counts.argmin()]}"

@@ -65,10 +65,13 @@ def _fits(trained: Trained, name: str, cohort: Cohort, title: str) -> Fits:
             raise UserError("The borrowed data sets were prepared for the decoder's own band alone.")
         recipe, cannot_transfer = replace(recipe, lenders=None), cannot_transfer or len(cohort) == 1
     strategy = Strategy(
-        name="ws" if cannot_transfer else study.strategy.name, unlabelled=study.strategy.sees_unlabelled
+        name="ws" if cannot_transfer else study.strategy.name,
+        unlabelled=study.strategy.sees_unlabelled,
+        grouped_from=study.strategy.grouped_from,
     )
     lenders = recipe.lenders.cohort() if recipe.lenders else {}
     plan = Planner(trained.cohort, strategy, study.split, study.seed, validation=0, borrow=True, lenders=lenders).plan()
+    plan = [fit.among_few() for fit in plan]
     recipe = replace(recipe, n_bytes=check_memory(model, recipe, plan, cohort, study.compute.workers or 1))
     fits = run_fits(plan, recipe, cohort, study.store, trained.workers, title, kind="baselines")
     if fits.outcome.failed:

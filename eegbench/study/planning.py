@@ -1,6 +1,7 @@
 """From the settings and the trials to a recipe and a plan of fits. What cannot work is refused here."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from torch import nn
@@ -60,7 +61,7 @@ def make_plan(study: Study, cohort: Cohort, workers: Workers | None = None) -> P
         sampling=study.sampling,
         training=study.training.model_copy(update={"augment": augment}),
         is_network=isinstance(model, nn.Module),
-        device=compute.device_of_fits(),
+        device=compute.device_of_fits(model, shape, study.training.batch_size),
         threads=compute.threads,
         follows_drift=study.strategy.adapt != "none",
         learns_labels=study.strategy.adapt == "supervised",
@@ -174,6 +175,7 @@ def _check_number_of_fits(study: Study, cohort: Cohort) -> None:
 
 
 def _check_windows(fits: list[Fit], cohort: Cohort, shape: Shape) -> None:
+    @cache
     def longest_in(part: Part) -> float:
         trials, share = cohort[part.subject], part.span[1] - part.span[0]
         return float(

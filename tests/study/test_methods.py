@@ -47,7 +47,7 @@ AS_THEY_CAME_OUT = {
     "sampling": {"window", "stride", "least_windows", "longest_window"},
     "explain": {"enabled", "methods"},
     "live": {"enabled"},
-    "strategy": {"pretrain_on", "pretrain_classes"},
+    "strategy": {"pretrain_on", "pretrain_classes", "grouped_from"},
 }
 NO_BEARING = {"dataset": {"root"}, "stats": {"family", "all_pairs"}, "matrix": {"components", "channels", "removed"}}
 PROBES = [

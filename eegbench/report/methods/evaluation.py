@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from eegbench.protocol.strategies import N_GROUPS, Strategy
 from eegbench.report.methods.data import borrowed_set, sessions_and_runs
 from eegbench.report.methods.phrasing import Keys, Phrases, named, sentence, unless
 from eegbench.report.methods.training import is_network
@@ -28,6 +29,11 @@ _OPTIONS: Phrases = {
     "{draws} times at random with the classes in turn.",
     "final": "One more decoder for each subject was trained without test trials, and was not scored.",
 }
+_GROUPS = (
+    f"As there were at least {{grouped_from}} subjects, they were dealt in turn into {N_GROUPS} groups. A decoder that "
+    "started from a fit on other subjects took the one on all subjects outside its group. Any baseline and the audit's "
+    "plain readers borrowed from one subject of each other group."
+)
 _FOLLOWING = (
     "It followed drift in the order of recording [@wimpff2024]: each trial was aligned by the running mean covariance "
     "of about the last 100 trials, afresh in each session, and the mean output (in a network, the batch norms' "
@@ -89,6 +95,10 @@ def evaluation(run: RunFolder, split: Keys, strategy: Keys) -> Iterator[str]:
     yield strategy.phrase("name", _STRATEGIES | _OF_A_LONE_SUBJECT if is_alone else _STRATEGIES)
     if strategy.peek("name") == "tl_ws" and is_network(run):
         yield "The network was trained on the subject last, starting from the weights that it had learned before."
+    grouping = Strategy(name=strategy.peek("name"), grouped_from=strategy.peek("grouped_from"))
+    if grouping.is_grouped(len(run.record.n_trials)):
+        yield strategy.fill(_GROUPS)
+    strategy.pass_over("grouped_from")
     yield from strategy.phrases(_OPTIONS)
     yield strategy.phrase("adapt", _ADAPTING)
     strategy.pass_over("draws")
