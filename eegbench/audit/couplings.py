@@ -16,6 +16,7 @@ from sklearn.covariance import ledoit_wolf
 from eegbench.audit.linear_decoders import shrunk_regression
 from eegbench.audit.scalp import Scalp
 from eegbench.data.channels import is_side_channel
+from eegbench.data.large_signals import clipped_stretch
 from eegbench.data.recording import Channel, Recording
 from eegbench.data.source import Source
 from eegbench.data.trials import Trials
@@ -54,7 +55,8 @@ def cue_jumps(trials: Trials, recordings: Iterable[Recording], cue: float) -> Tr
     for number, recording in enumerate(recordings):
         recording = conform(recording, info.recorded)
         for time in cues[rows.get(number, [])]:
-            around = recording.signal.take(info.recorded.samples(time) + np.arange(-2 * width, width), 1, mode="clip")
+            at = info.recorded.samples(time)
+            around = clipped_stretch(recording.signal, at - 2 * width, at + width)
             jump = Recording((around @ weights)[:, None], recording.layout)
             for step in mixes:
                 jump = step.apply(jump)

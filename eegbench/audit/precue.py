@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from eegbench.data.large_signals import clipped_stretch
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials, TrialsInfo
 from eegbench.preprocess.common_layout import conform
@@ -41,7 +42,7 @@ def precue_trials(trials: Trials, recordings: Iterable[Recording], cue: float) -
     """Filters run forwards only here: a zero-phase one would smear the response to the cue back into this time."""
     (stops, length), rows = stretch_before_cue(trials, cue), trials.table.groupby("recording").indices
     signals = [
-        recording.signal.take(np.arange(stop - length, stop), axis=1, mode="clip")
+        clipped_stretch(recording.signal, stop - length, stop)
         for number, recording in enumerate(forwards_only(trials.info, recordings))
         for stop in stops[rows.get(number, [])]
     ]

@@ -23,6 +23,7 @@ _NARROWEST = 3.0  # Hz
 _SHRINKAGE = 1e-3  # of the mean covariance, for a missing rank
 _FLOOR = 0.1  # added to each window's whitened covariance, which has few samples in a narrow band
 _N_SLOW_COMPONENTS, _N_POWER_COMPONENTS = 2, 3
+_VALUES_AT_ONCE = 500_000
 
 
 def audit_bands(passed: Band, seconds: float) -> list[Band]:
@@ -66,13 +67,18 @@ class WhitenedBand:
         identity = np.eye(covariances.shape[-1])
         # A few windows with a large burst must not decide the mean.
         sizes = np.trace(covariances, axis1=1, axis2=2)
-        mean = np.average(covariances, 0, 1 / np.maximum(sizes, max(np.quantile(sizes, 0.75), 1e-30)))
+        weights = 1 / np.maximum(sizes, max(np.quantile(sizes, 0.75), 1e-30))
+        mean = np.tensordot(weights / weights.sum(), covariances, 1)
         mean = mean + (_SHRINKAGE * np.trace(mean) / len(mean) + 1e-30) * identity
         whitener = np.linalg.inv(_function_of(mean, np.sqrt))
-        power = _function_of((whitener @ covariances @ whitener + _FLOOR * identity).astype(np.float32), np.log)
+        power, step = np.empty(covariances.shape, np.float32), max(1, _VALUES_AT_ONCE // identity.size)
+        for rows in (slice(first, first + step) for first in range(0, len(power), step)):
+            whitened = whitener @ covariances[rows] @ whitener + _FLOOR * identity
+            power[rows] = _function_of(whitened.astype(np.float32), np.log)
+        power -= power.mean(0)
         slow = whitener @ (slow - slow.mean(0))
         slow = np.clip(slow / np.maximum(np.sqrt(np.mean(slow**2, axis=(0, 1))), 1e-30), -4, 4)
-        return cls(band, whitener, power - power.mean(0), slow)
+        return cls(band, whitener, power, slow)
 
     def contrast(self, windows: np.ndarray, design: np.ndarray) -> Contrast:
         """`design` is (windows, outputs), with centred columns of length one."""
@@ -119,11 +125,14 @@ def whitened_bands(
         parts = [cosines[..., bins_of(band, n_times, sfreq)] for band in bands]
         if toward_end:  # band by band, or the ramp would spread slow waves over all of them
             parts = [_toward_end(part) for part in parts]
-        covariances.append(np.stack([part @ part.mT for part in parts], 1))
+        covariances.append([part @ part.mT for part in parts])
         slow.append(cosines[..., bins_of((0, SLOW_EDGE if passed[0] < SLOW_EDGE else 0), n_times, sfreq)].copy())
-    all_covariances, all_slow = np.concatenate(covariances), np.concatenate(slow)
+    all_slow = np.concatenate(slow)
     return [
-        WhitenedBand.of(band, all_covariances[:, number], all_slow if number == 0 else all_slow[..., :0])
+        # Each band's covariances are let go once they are used.
+        WhitenedBand.of(
+            band, np.concatenate([batch.pop(0) for batch in covariances]), all_slow[..., : 0 if number else None]
+        )
         for number, band in enumerate(bands)
     ]
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from eegbench.data.large_signals import is_finite
 from eegbench.data.recording import Event, Lost, Piece, Recording
 from eegbench.errors import listing
 
@@ -74,17 +75,17 @@ def with_timed_events(recording: Recording, events: Iterable[Event], what: str =
 def _missing(recording: Recording) -> np.ndarray:
     """True where nothing was recorded: all channels are NaN, or some are and the file marks the stretch as bad."""
     missing, rows = np.zeros(recording.signal.shape[1], bool), recording.layout.brain
-    has_holes = bool(rows) and not all(np.isfinite(recording.signal[row].sum(dtype=float)) for row in rows)
-    holes = np.isnan(recording.signal[rows]) if has_holes else None
-    if holes is not None:
-        missing |= holes.all(0)
+    n_holes = None  # among the channels, at each sample
+    if rows and not is_finite(recording.signal):
+        n_holes = sum((np.isnan(recording.signal[row]) for row in rows), np.zeros(len(missing), np.int32))
+        missing |= n_holes == len(rows)
     for event in filter(is_bad, recording.events):
         start, stop = stretch_of(event, recording.layout.sfreq)
         span = slice(max(0, start), max(0, stop))
         if event.name.casefold() == _NOT_RECORDED:
             missing[span] = True
-        elif holes is not None:
-            missing[span] |= holes[:, span].any(0)
+        elif n_holes is not None:
+            missing[span] |= n_holes[span] > 0
     return missing
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegbench.data.breaks import is_bad, unbroken_pieces
 from eegbench.data.channels import marked_rows
+from eegbench.data.large_signals import copied_rows, is_finite
 from eegbench.data.recording import Event, Recording
 from eegbench.errors import UserError, listing
 from eegbench.notes import Note, prefixed
@@ -22,10 +23,10 @@ def _refuse_what_is_no_signal(recording: Recording) -> None:
             f"{origin} has no EEG or ECoG channel, and no EMG or spikes, among {listing(layout.names, 12)}. "
             "Name the kinds in dataset.channel_kinds."
         )
-    with np.errstate(invalid="ignore"):
-        if np.isfinite(recording.signal.sum(dtype=float)):
-            return
-    row, sample = np.argwhere(~np.isfinite(recording.signal))[0]
+    if is_finite(recording.signal):
+        return
+    row = next(row for row, values in enumerate(recording.signal) if not np.isfinite(values).all())
+    sample = np.isfinite(recording.signal[row]).argmin()
     raise UserError(
         f"{origin} holds NaN or infinite values, first in channel {layout.names[row]} at "
         f"{recording.piece.start + sample / layout.sfreq:.2f} s. Repair the file or add the channel to dataset.exclude."
@@ -37,7 +38,7 @@ def _without_holes_in_marked_channels(recording: Recording) -> Recording:
     rows = marked_rows([recording])
     if np.isfinite(recording.signal[rows]).all():
         return recording
-    signal = recording.signal.copy()
+    signal = copied_rows(recording.signal, list(range(len(recording.signal))))
     signal[rows] = np.nan_to_num(signal[rows], posinf=0, neginf=0)
     return replace(recording, signal=signal)
 

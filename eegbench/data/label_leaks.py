@@ -26,11 +26,11 @@ def signal_hashes(recordings: Iterable[Recording]) -> dict[str, str]:
 
 
 def _add_to_hashes(hashes: "dict[str, hashlib._Hash]", recording: Recording) -> None:
-    rows = [np.ascontiguousarray(recording.signal[row]) for row in recording.layout.brain]
-    if any(row.size and row.min() != row.max() for row in rows):
+    signal, rows = recording.signal, recording.layout.brain
+    if signal.size and any(signal[row].min() != signal[row].max() for row in rows):
         hasher = hashes.setdefault(recording.file or recording.origin, hashlib.sha256())
         for row in rows:
-            hasher.update(row.data)
+            hasher.update(np.ascontiguousarray(signal[row]).data)
 
 
 class _ClassSums:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eegbench.data.clocks import Clock
+from eegbench.data.large_signals import copied_rows
 from eegbench.data.tracks import Track
 from eegbench.errors import UserError, suggest
 from eegbench.settings import Settings
@@ -139,7 +140,7 @@ class Recording:
     def take(self, rows: Sequence[int]) -> Self:
         if list(rows) == list(range(len(self.signal))):
             return self
-        return replace(self, signal=self.signal[list(rows)], layout=self.layout.take(rows))
+        return replace(self, signal=copied_rows(self.signal, list(rows)), layout=self.layout.take(rows))
 
     def relaid(self, layout: Layout) -> Self:
         return replace(self, layout=layout)

@@ -1,8 +1,10 @@
 """One subject's trials, and the folder that holds them."""
 
 import hashlib
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -172,13 +174,19 @@ class Trials:
     @classmethod
     def load(cls, folder: Path) -> Self:
         """The signals stay on disk, mapped into memory, so that workers share one copy."""
-        info = TrialsInfo.model_validate_json((folder / "info.json").read_bytes())
-        table = pd.read_parquet(folder / "table.parquet", use_threads=False)
+        info, shared = _parsed((folder / "info.json").read_bytes(), (folder / "table.parquet").read_bytes())
+        table = shared.copy()
         lengths = (table["stop"] - table["start"]).to_numpy()
         signals = _MappedTrials(folder / "signals.f32", len(info.layout.channels), lengths)
         if not info.task.continuous:
             return cls(info, table, signals)
         return cls(info, table, signals, _MappedTrials(folder / "targets.f32", len(info.task.outputs), lengths))
+
+
+@lru_cache(maxsize=256)
+def _parsed(info: bytes, table: bytes) -> tuple[TrialsInfo, pd.DataFrame]:
+    """Each job that reads a subject's trials would otherwise parse these again."""
+    return TrialsInfo.model_validate_json(info), pd.read_parquet(io.BytesIO(table), use_threads=False)
 
 
 def before_trial(arrays: Sequence[np.ndarray], trial: int, n_samples: int) -> np.ndarray:

@@ -22,9 +22,10 @@ from eegbench.preprocess.common_layout import common_layouts, conform
 from eegbench.preprocess.learning import measure
 from eegbench.preprocess.marked_channels import MarkedChannels
 from eegbench.preprocess.pipeline import Pipeline
-from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep
+from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep, by_rows
 
 Calibrator = Callable[[Step, str, Sequence[Recording]], SignalStep]
+_VALUES_FOR_A_LONGER_STRIDE = 100_000_000
 
 
 def make_trials(
@@ -49,6 +50,7 @@ def make_trials(
     recorded = layout or marked.without_left_out(shared)
     profiles, pipeline = profiled(waiting, recorded), marked.mending(recorded)
     _conform_all(waiting, shared, recorded, marked)
+    n_recorded = sum(recording.signal.shape[1] for recording in waiting)
     steps, removed = run_steps(subject, waiting, pipeline.on_recordings, calibrate)
     n_values = len(waiting[0].signal) * sum(
         span.stop - span.start for recording in waiting for span in task.spans(recording)
@@ -70,7 +72,9 @@ def make_trials(
     if task.continuous:
         losses += _check_targets(subject, task.outputs, targets)
     notes += [placed(note, subject) for note in losses]
-    is_all_there_is = table["recording"].is_unique and n_samples <= (table["stop"] - table["start"]).sum()
+    is_all_there_is = n_samples <= (table["stop"] - table["start"]).sum()
+    if isinstance(task, ClassTask):  # a lower rate may leave an epoch one sample more than its trial
+        is_all_there_is |= n_recorded <= len(table) * recorded.samples(task.tmax - task.tmin)
     info = TrialsInfo(
         subject=subject,
         task=task,
@@ -85,7 +89,7 @@ def make_trials(
         signal_hashes=hashes,
         unmatched=tuple(sorted(unmatched)),
         side_channels=tuple(sorted(sides)),
-        has_surroundings=task.continuous or not is_all_there_is,
+        has_surroundings=task.continuous or not (table["recording"].is_unique and is_all_there_is),
         profiles=profiles,
     )
     return Trials(info, table, signals, targets if task.continuous else None)
@@ -140,11 +144,17 @@ def _run_step(
     for number, recording in enumerate(recordings):
         recordings[number] = step.apply(recording)
         if given.cleans:
-            samples.append((recording.signal[:, ::7].copy(), recordings[number].signal[:, ::7]))
+            samples.append((_some_samples(recording.signal), _some_samples(recordings[number].signal)))
     if not given.cleans:
         return step, None
     matrix = step.map(layout).matrix if isinstance(step, SpatialStep) else None
     return step, measure(given.step, layout, samples, matrix)
+
+
+def _some_samples(signal: np.ndarray) -> np.ndarray:
+    """Enough to tell what a step has removed."""
+    stride = 7 * (1 + signal.size // _VALUES_FOR_A_LONGER_STRIDE)
+    return by_rows(signal, lambda rows: rows[:, ::stride])
 
 
 def _cut_all(
@@ -180,7 +190,7 @@ def cut(recording: Recording, span: Span, tmin: float, steps: Sequence[TrialStep
     trial = recording.signal[:, span.start : span.stop]
     for step in steps:
         trial = step.apply(trial, tmin + np.arange(trial.shape[1]) / recording.layout.sfreq)
-    return trial.astype(np.float32, copy=copy)
+    return np.asarray(trial).astype(np.float32, copy=copy)
 
 
 def _check_targets(subject: str, names: Sequence[str], targets: Sequence[np.ndarray]) -> list[Note]:

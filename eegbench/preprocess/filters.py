@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import signal
 
 from eegbench.data.recording import Layout, Recording
 from eegbench.errors import UserError, unsuited_step
+from eegbench.preprocess.decimation import decimation_factor, filter_and_decimate, suits_blocks
 from eegbench.preprocess.step import SignalStep, Stream, by_rows
 
 
@@ -21,20 +22,41 @@ class IirFilter(SignalStep):
 
     @abstractmethod
     def design(self, layout: Layout) -> tuple[np.ndarray, Layout]:
-        """Second-order sections, and the layout after them."""
+        """Second-order sections, and the layout after them. Its rate may be lower by a whole factor."""
 
     def apply(self, recording: Recording) -> Recording:
         sections, layout = self.design(recording.layout)
-        if self.causal:
-            filtered = by_rows(recording.signal, lambda rows: running_filter(sections)(rows))
-        else:
-            padding = min(recording.signal.shape[1] - 1, layout.samples(3 / max(layout.band[0], 1)))
-            filtered = by_rows(recording.signal, partial(_forwards_and_backwards, sections, padding))
-        return replace(recording, signal=filtered, layout=layout)
+        n_times, factor = recording.signal.shape[1], round(recording.layout.sfreq / layout.sfreq)
+        padding = min(n_times - 1, recording.layout.samples(3 / max(layout.band[0], 1)))
+        kept: slice | np.ndarray = slice(None, None, factor)
+        if factor > 1 and recording.is_epoch:  # a trial's start and length may both be rounded up
+            kept = np.minimum(np.arange(0, n_times + 1, factor), n_times - 1)
+
+        def filtered(rows: np.ndarray) -> np.ndarray:
+            if factor > 1 and not recording.is_epoch and suits_blocks(sections):
+                return filter_and_decimate(sections, rows, factor, padding, self.causal)
+            whole = running_filter(sections)(rows) if self.causal else _forwards_and_backwards(sections, padding, rows)
+            return whole[:, kept]
+
+        recording = replace(recording, signal=by_rows(recording.signal, filtered), layout=layout)
+        if factor > 1 and recording.targets is not None:
+            recording = replace(recording, targets=recording.targets[:, kept].copy())
+        if factor > 1 and recording.rejected is not None:
+            recording = replace(
+                recording, rejected=np.logical_or.reduceat(recording.rejected, np.arange(n_times)[kept])
+            )
+        return recording
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout] | None:
         sections, after = self.design(layout)
-        return (running_filter(sections), after) if self.causal else None
+        run, factor, n_seen = running_filter(sections), round(layout.sfreq / after.sfreq), 0
+
+        def filtered(chunk: np.ndarray) -> np.ndarray:
+            nonlocal n_seen
+            first, n_seen = -n_seen % factor, n_seen + chunk.shape[1]
+            return run(chunk)[:, first::factor]
+
+        return (filtered, after) if self.causal else None
 
     def check_frequency(self, frequency: float, layout: Layout) -> None:
         if frequency >= layout.sfreq / 2:
@@ -73,12 +95,16 @@ def running_filter(sections: np.ndarray) -> Stream:
 
 
 class Bandpass(IirFilter):
-    """Butterworth. With `low` alone it is a high-pass, with `high` alone a low-pass."""
+    """Butterworth. With `low` alone it is a high-pass, with `high` alone a low-pass.
+
+    With `decimate`, a signal above 250 Hz keeps only as many samples as the band needs.
+    """
 
     step: Literal["bandpass", "highpass", "lowpass"] = "bandpass"
     low: PositiveFloat | None = None
     high: PositiveFloat | None = None
     order: Annotated[int, Field(ge=1, le=32)] = 4
+    decimate: bool = False
 
     def design(self, layout: Layout) -> tuple[np.ndarray, Layout]:
         edges = [edge for edge in (self.low, self.high) if edge is not None]
@@ -91,9 +117,9 @@ class Bandpass(IirFilter):
                 f"{layout.band[1]:g} Hz. It has low={self.low}, high={self.high}."
             )
         kind = "bandpass" if len(edges) == 2 else "highpass" if self.low else "lowpass"
-        return _butterworth(self.order, tuple(edges), kind, layout.sfreq).copy(), layout.model_copy(
-            update={"band": band}
-        )
+        sections = _butterworth(self.order, tuple(edges), kind, layout.sfreq).copy()
+        factor = decimation_factor(sections.tobytes(), self.high, layout.sfreq) if self.decimate and self.high else 1
+        return sections, layout.model_copy(update={"band": band, "sfreq": layout.sfreq / factor})
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from eegbench.data.large_signals import VALUES_A_PIECE, by_columns, new_signal
 from eegbench.data.recording import Layout, Recording
 from eegbench.settings import Settings
 
@@ -16,12 +17,12 @@ Stream = Callable[[np.ndarray], np.ndarray]  # a chunk in, a chunk out; it keeps
 
 def by_rows(signal: np.ndarray, change: Stream) -> np.ndarray:
     """Change a few channels at a time in float64, and keep the signal's own type, so that no large copy is made."""
-    step = max(1, 1_000_000 // signal.shape[1])
+    step = max(1, VALUES_A_PIECE // signal.shape[1])
     changed = None
     for first in range(0, len(signal), step):
-        rows = change(signal[first : first + step].astype(float))
+        rows = change(np.array(signal[first : first + step], float))
         if changed is None:
-            changed = np.empty((len(signal), rows.shape[1]), signal.dtype)
+            changed = new_signal((len(signal), rows.shape[1]), signal.dtype)
         changed[first : first + step] = rows
     assert changed is not None
     return changed
@@ -89,9 +90,8 @@ class SpatialStep(SignalStep):
 
     def apply(self, recording: Recording) -> Recording:
         mix = self.map(recording.layout)
-        return replace(
-            recording, signal=mix.matrix.astype(recording.signal.dtype) @ recording.signal, layout=mix.layout
-        )
+        mixed = by_columns(recording.signal, mix.matrix.astype(recording.signal.dtype).__matmul__)
+        return replace(recording, signal=mixed, layout=mix.layout)
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout]:
         mix = self.map(layout)

@@ -5,10 +5,13 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from eegbench.data.large_signals import SMALLEST_ON_DISK, OnDisk
 from eegbench.data.recording import Recording
 from eegbench.data.source import Source
 from eegbench.settings import digest
@@ -30,7 +33,7 @@ class Rereader:
         room, count = self.bytes_a_subject, 0
         for recording in self.source.recordings(subject):
             room -= recording.signal.nbytes
-            if room < 0 or not self._keep(recording, subject, count):
+            if room < 0 or not self._keep_recording(recording, subject, count):
                 room = -1.0
             count += 1
             yield recording
@@ -43,7 +46,27 @@ class Rereader:
         except (OSError, EOFError, pickle.UnpicklingError):
             yield from self.source.recordings(subject)
         else:
-            yield from (self._kept(subject, number) for number in range(count))
+            yield from (self._kept_recording(subject, number) for number in range(count))
+
+    def _keep_recording(self, recording: Recording, *name: object) -> bool:
+        """A large signal gets a file of its own, which is mapped and not read."""
+        signal = recording.signal
+        if signal.nbytes < SMALLEST_ON_DISK:
+            return self._keep((recording, None), *name)
+        with suppress(OSError), self._path((*name, "signal")).open("wb") as file:
+            file.writelines(row.tobytes() for row in signal)
+            file.flush()
+            return self._keep((replace(recording, signal=np.empty(0, signal.dtype)), signal.shape), *name)
+        return False
+
+    def _kept_recording(self, *name: object) -> Recording:
+        recording: Recording
+        recording, shape = self._kept(*name)
+        if shape is None:
+            return recording
+        return replace(
+            recording, signal=OnDisk(self._path((*name, "signal")), recording.signal.dtype, "r", shape=shape)
+        )
 
     def _keep(self, value: object, *name: object) -> bool:
         with suppress(OSError, pickle.PicklingError, TypeError, AttributeError), self._path(name).open("wb") as file:

@@ -1,5 +1,6 @@
 """Entries of the store that hold named tables. They stand apart because the process that logs does without pandas."""
 
+import copy
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -17,7 +18,8 @@ def _stacked(tables: Named) -> dict[str, pd.DataFrame]:
 
 
 def write_tables(make: Callable[[], Named], folder: Path) -> None:
-    for name, table in _stacked(make()).items():
+    """A copy of `make` does the work, so that what it caches does not live as long as the list of jobs."""
+    for name, table in _stacked(copy.copy(make)()).items():
         table.to_parquet(folder / f"{name}.parquet", index=False)
 
 

@@ -8,13 +8,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from eegbench.data.large_signals import clipped_stretch
 from eegbench.data.recording import Recording
 from eegbench.data.trials import Trials
 from eegbench.errors import UserError
 from eegbench.preprocess.common_layout import conform
 from eegbench.preprocess.filters import Bandpass
 from eegbench.preprocess.pipeline import parse_steps
-from eegbench.preprocess.step import SpatialStep
+from eegbench.preprocess.step import SpatialStep, by_rows
 from eegbench.runtime.jobs import keyed_job, run_jobs
 from eegbench.store.cohort import Cohort
 from eegbench.store.rereading import Rereader
@@ -67,10 +68,10 @@ def _thinned(recording: Recording, least_rate: float) -> Recording:
     """The means of neighbouring samples, which cost far less than resampling."""
     layout, signal = recording.layout, recording.signal
     factor = max(1, int(layout.sfreq // least_rate))
-    n_times, sfreq = signal.shape[1] // factor, layout.sfreq / factor
-    means = sum(signal[:, first : n_times * factor : factor] for first in range(factor)) / factor
+    n_times, sfreq, weights = signal.shape[1] // factor, layout.sfreq / factor, np.full(factor, 1 / factor)
+    means = by_rows(signal, lambda rows: rows[:, : n_times * factor].reshape(len(rows), n_times, factor) @ weights)
     band = (layout.band[0], min(layout.band[1], sfreq / 2))
-    return replace(recording, signal=np.asarray(means), layout=layout.model_copy(update={"sfreq": sfreq, "band": band}))
+    return replace(recording, signal=means, layout=layout.model_copy(update={"sfreq": sfreq, "band": band}))
 
 
 def _filtered(kind: SignalKind, recording: Recording) -> Recording:
@@ -102,7 +103,7 @@ def refiltered(kind: SignalKind, trials: Trials, recordings: Iterable[Recording]
             end = round(stop * ratio) if info.task.continuous else starts[row] + int((stop - start) * ratio + 1e-6)
             stops[row] = max(end, starts[row] + 1)
             samples = np.arange(starts[row], stops[row])
-            signals.append(recording.signal.take(samples, axis=1, mode="clip"))
+            signals.append(clipped_stretch(recording.signal, starts[row], stops[row]))
             if trials.targets is not None:
                 targets.append(trials.targets[row].take(((samples + 0.5) / ratio).astype(int) - start, 1, mode="clip"))
     info = info.model_copy(update={"layout": layout, "steps": ()})

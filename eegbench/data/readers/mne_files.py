@@ -13,6 +13,7 @@ import numpy as np
 from eegbench.data.breaks import OUTSIDE, is_bad, losing, with_breaks, with_events, with_timed_events
 from eegbench.data.channels import as_position, clean_name
 from eegbench.data.clocks import Clock
+from eegbench.data.large_signals import OnDisk, new_signal
 from eegbench.data.readers import edf, eeglab, headers
 from eegbench.data.readers.building import as_epochs, channel_gains, described_recording, label_or_nothing, stating
 from eegbench.data.readers.curry import acceptance_notes, read_curry
@@ -31,7 +32,8 @@ from eegbench.notes import Note
 
 AS_STATED = Reading()
 _GDF_REJECTED = "1023"
-_VALUES_AT_ONCE = 8_000_000
+_VALUES_AT_ONCE = 500_000  # few enough for the cache
+_PIECES_A_WRITE = 16  # a scratch file is slow to take a little for each row
 MEG_UNITS = {"mag": "T", "grad": "T/m"}
 # MNE reads what is left of a cut-off file and only warns.
 _BRAINVISION_BYTES = {"short": 2, "int": 4, "single": 4}
@@ -48,10 +50,9 @@ class Units(NamedTuple):
 def options_for(path: Path, how: Reading) -> tuple[dict[str, Any], list[str]]:
     """The arguments for MNE's reader, and notes on those that were worked out. No option reaches it another way."""
     given, suffix = checked_options(how.reader_options, path), path.suffix.lower()
-    if suffix in edf.SUFFIXES:  # triggers and annotations are read anew; one slower channel needs the whole file
-        file = edf.EdfFile.open(path)
-        mixed_rates = len(set(file.sizes[file.signals])) > 1
-        return {"stim_channel": None, "encoding": "latin1", "preload": mixed_rates} | given, []
+    if suffix in edf.SUFFIXES:  # triggers and annotations are read anew
+        edf.EdfFile.open(path)  # its messages on a broken header are clearer than MNE's
+        return {"stim_channel": None, "encoding": "latin1"} | given, []
     if suffix == ".vhdr":
         overrides, notes = headers.brainvision_files(path)
         return given | {"overrides": overrides | (given.get("overrides") or {})}, notes
@@ -286,6 +287,23 @@ def _describe(info: mne.Info, units: Units | None, origin: str, how: Reading) ->
     return stating(recording, _stated_in(info)), gains[:, None]
 
 
+def _read_in_pieces(raw: mne.io.BaseRaw, gains: np.ndarray, signal: np.ndarray) -> None:
+    """MNE resamples the slower channels of an EDF or GDF file piece by piece, so each of those is read whole."""
+    rows, extras, step = np.arange(len(gains)), raw._raw_extras[0], max(1, _VALUES_AT_ONCE // len(gains))
+    is_slower = np.zeros(len(rows), bool)
+    if not raw.preload and extras and "max_samp" in extras:
+        is_slower = extras["n_samps"][extras["sel"][raw._read_picks[0]]] != extras["max_samp"]
+        step += -step % int(extras["max_samp"])  # whole records
+    for row in rows[is_slower]:
+        signal[row] = raw.get_data([row])[0] * gains[row]
+    picks, others = (rows[~is_slower], rows[~is_slower]) if is_slower.any() else (None, slice(None))
+    starts = range(0, 0 if is_slower.all() else raw.n_times, step)
+    for first in range(0, len(starts), _PIECES_A_WRITE):
+        group = starts[first : first + _PIECES_A_WRITE]
+        pieces = [(raw.get_data(picks, start, start + step) * gains[others]).astype(np.float32) for start in group]
+        signal[others, group[0] : group[-1] + step] = np.hstack(pieces)
+
+
 def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: Units | None = None) -> Recording:
     """MNE's raw data as a recording in µV. `origin` is what messages call it."""
     if units is None and raw.filenames and raw.filenames[0] and "units" in raw._raw_extras[0] and raw._orig_units:
@@ -293,11 +311,10 @@ def from_raw(raw: mne.io.BaseRaw, origin: str, how: Reading = AS_STATED, units: 
         stated = [raw._orig_units.get(name, "V") for name in raw.ch_names]
         units = Units(["V" if unit in ("V", "mV", "µV", "uV") else unit for unit in stated], [1.0] * len(stated))
     recording, gains = _describe(raw.info, units, origin, how)
-    require_memory(12.0 * len(gains) * raw.n_times, f"Reading and filtering {origin}", "Split it into shorter files.")
-    signal = np.empty((len(gains), raw.n_times), np.float32)
-    step = max(1, _VALUES_AT_ONCE // len(gains))
-    for start in range(0, raw.n_times, step):
-        signal[:, start : start + step] = raw.get_data(start=start, stop=start + step) * gains
+    signal = new_signal((len(gains), raw.n_times))
+    if not isinstance(signal, OnDisk):
+        require_memory(3.0 * signal.nbytes, f"Reading and filtering {origin}", "Split it into shorter files.")
+    _read_in_pieces(raw, gains, signal)
     marks: Any = raw.annotations
     stretch = raw.info["sfreq"] / recording.layout.sfreq  # 1, unless dataset.sfreq corrects the file
     events = tuple(

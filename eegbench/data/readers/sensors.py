@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from eegbench.data.large_signals import copied_rows
 from eegbench.data.readers.options import Reading
 from eegbench.data.recording import BRAIN_KINDS, MEG_KINDS, Layout, Recording
 from eegbench.errors import UserError, listing
@@ -57,4 +58,4 @@ def with_one_kind_of_sensor(recordings: list[Recording], how: Reading) -> list[R
     )
     kept = [row for row in range(len(layout.channels)) if row not in rows]
     layout = layout.take(kept)
-    return [replace(each, signal=each.signal[kept], layout=layout).noting(note) for each in recordings]
+    return [replace(each, signal=copied_rows(each.signal, kept), layout=layout).noting(note) for each in recordings]

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from eegbench.preprocess.decimation import HIGHEST_RATE_KEPT, LEAST_DECIMATED_RATE, MOST_ALIASING
 from eegbench.preprocess.pipeline import STEPS
 from eegbench.report.methods.phrasing import Keys, Phrase, Phrases, said, sentence
 from eegbench.results.run_folder import RunFolder
@@ -137,6 +138,11 @@ _IDLE = {
     "lcmv": ("atlas", "region"),
 }
 _FILTERS = ("bandpass", "highpass", "lowpass")
+_DECIMATION = (
+    f". A signal sampled above {HIGHEST_RATE_KEPT:g} Hz was then decimated by a whole factor, to no less than "
+    f"{LEAST_DECIMATED_RATE:g} Hz, such that one pass of the filter left at most {MOST_ALIASING:.0%} of the amplitude "
+    "of any frequency that folded into the band"
+)
 
 
 def _butterworth(step: Keys) -> str:
@@ -144,7 +150,8 @@ def _butterworth(step: Keys) -> str:
         kind = "band-pass filter from {low} to {high} Hz"
     else:
         kind = "high-pass filter at {low} Hz" if step["low"] else "low-pass filter at {high} Hz"
-    return step.fill(f"A Butterworth {kind} (IIR, design order {{order}})") + step.phrase("causal", _PHASE)
+    text = step.fill(f"A Butterworth {kind} (IIR, design order {{order}})") + step.phrase("causal", _PHASE)
+    return text + (_DECIMATION if step["decimate"] and step["high"] else "")
 
 
 def step_sentence(entry: Mapping[str, Any] | str) -> str:
