@@ -121,8 +121,10 @@ def _updating_norms(network: nn.Module, rate: float) -> Iterator[None]:
 
     def update(norm: Any, inputs: tuple[torch.Tensor]) -> None:
         values, deviation = inputs[0].transpose(0, 1).flatten(1), (norm.running_var + norm.eps).sqrt()
-        step = (values.mean(1) - norm.running_mean).clamp(-LARGEST_STEP * deviation, LARGEST_STEP * deviation)
-        variance = values.var(1, correction=0).minimum((LARGEST_STEP * deviation) ** 2)
+        mean = values.mean(1)
+        step = (mean - norm.running_mean).clamp(-LARGEST_STEP * deviation, LARGEST_STEP * deviation)
+        # torch's own variance goes through the values one by one, and takes longer than the rest of a window.
+        variance = (values - mean[:, None]).square_().mean(1).minimum((LARGEST_STEP * deviation) ** 2)
         norm.running_var.lerp_(variance + (1 - rate) * step**2, rate)
         norm.running_mean.add_(rate * step)
 

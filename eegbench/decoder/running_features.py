@@ -25,6 +25,7 @@ _SLOW = 4.0  # Hz; slow potentials are read if the filters let lower frequencies
 _MOST_COMPONENTS, _MOST_MOTOR_ROWS = 24, 64
 _MOST_FEATURES = 8192
 _WEIGHT_OF_LAST_SESSION = 2.0  # trials
+_WORTH_A_NEW_WHITENER = 0.5  # trials; a sliding window moves the means too little to pay for the eigenvectors
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
@@ -71,6 +72,7 @@ class RunningFeatures:
         priors = [replace(prior, twin_rows=None), *([prior] if prior.mirrors else [])]
         self._priors = priors if len(prior.rows) <= _MOST_MOTOR_ROWS else []
         self._reads_slow, self._whiteners = passed[0] < _SLOW, Arrays()
+        self._worth_since_whitening = 0.0
 
     def start_session(self) -> None:
         """Lets the next few trials outweigh all earlier ones."""
@@ -85,6 +87,10 @@ class RunningFeatures:
         worth = 0.0 if is_flat else worth
         self.means["weight"] = np.minimum(self.means["weight"] + worth, MEMORY)
         rate = worth / float(self.means["weight"]) if worth else 0.0
+        if self._worth_since_whitening + worth >= _WORTH_A_NEW_WHITENER:
+            self._whiteners, self._worth_since_whitening = Arrays(), 0.0
+        else:
+            self._worth_since_whitening += worth
         components = self.means["basis"] @ crops
         kinds = [self._rhythms(crops, components, rate), *([self._slow(components, rate)] if self._reads_slow else [])]
         vector = _shortened(np.concatenate([_unit(kind) for kind in kinds]))
@@ -110,7 +116,8 @@ class RunningFeatures:
         level = spd.level(covariances)
         shape = self._followed(f"{name}/shape", covariances / level, rate)
         log_level = self._followed(f"{name}/level", np.log(level), rate, LARGEST_STEP)
-        self._whiteners[name] = spd.power(shape, -0.5) * np.exp(-log_level / 2)
+        if name not in self._whiteners:
+            self._whiteners[name] = spd.power(shape, -0.5) * np.exp(-log_level / 2)
         return self._whiteners[name]
 
     def _tangents(self, name: str, space: Rhythms, crops: np.ndarray, rate: float) -> np.ndarray:
