@@ -2,6 +2,7 @@ import copy
 import gc
 import os
 import socket
+import sys
 from pathlib import Path
 from unittest.mock import patch
 
@@ -57,6 +58,7 @@ def offline(monkeypatch):
 
     lookup = socket.getaddrinfo
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setitem(sys.modules, "pylsl", None)  # LSL is opened only under scripts/loopback-only
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
 

@@ -51,7 +51,8 @@ class Decoding:
         if mode.learns and not decoder.learning:
             raise UserError("--learn: this decoder learns no labels. Train it with strategy.adapt=supervised.")
         windows = Stream(decoder, stride=mode.stride) if mode.has_windows else None
-        self._outputs = WindowsAndTrials(decoder, windows, CuedStream(decoder) if mode.cued else None)
+        trials = CuedStream(decoder) if mode.cued else None
+        self._outputs = WindowsAndTrials(decoder.info, windows, trials, teaches_windows=mode.learns)
         self._decider = None if decoder.info.task.continuous else DecidingStream(decoder, cued=mode.cued)
         repair = repair_of(decoder, bads)
         if bads and repair is None:

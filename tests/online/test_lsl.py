@@ -120,11 +120,7 @@ def test_a_decoder_that_needs_future_samples_names_the_key(trained, monkeypatch,
     assert "preprocess.causal=true" in capsys.readouterr().err
 
 
-def test_without_pylsl_the_extra_is_named(monkeypatch, capsys, recording):
-    from eegbench.online import lsl
-
-    monkeypatch.setitem(sys.modules, "pylsl", None)
-    monkeypatch.setattr(lsl, "library", lsl.library.__wrapped__)
+def test_without_pylsl_the_extra_is_named(capsys, recording):
     assert main(["play", str(recording)]) == 2 and "[lsl]" in capsys.readouterr().err
 
 
