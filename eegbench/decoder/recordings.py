@@ -27,7 +27,7 @@ from eegbench.errors import UserError, listing
 from eegbench.notes import Note, gravest_first, placed
 from eegbench.preprocess.cleaning.channels import Repair, can_repair
 from eegbench.preprocess.common_layout import conform
-from eegbench.preprocess.cutting import cut
+from eegbench.preprocess.cutting import cut, with_cues_on_samples
 from eegbench.preprocess.envelopes import Envelope
 from eegbench.preprocess.pipeline import Pipeline, parse_steps
 from eegbench.preprocess.step import SignalStep, SpatialStep
@@ -142,6 +142,8 @@ def _at_decoders_rate(decoder: Decoder, piece: Recording) -> Recording:
 
 
 def _preprocessed(decoder: Decoder, piece: Recording) -> Recording:
+    if decoder.info.trained_on:  # decoders of earlier formats go on predicting as they did
+        piece = with_cues_on_samples(piece, decoder.info.task, stored_pipeline(decoder)[1])
     piece, repair = _at_decoders_rate(decoder, piece), repair_of(decoder, piece.bads)
     for step in [*([repair] if repair else []), *stored_pipeline(decoder)[0]]:
         piece = step.apply(piece)

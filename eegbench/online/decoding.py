@@ -31,7 +31,8 @@ class Mode(NamedTuple):
 class Trial(NamedTuple):
     """A cued trial that has ended. Times count from the stretch's first sample."""
 
-    onset: float
+    cue: float
+    onset: float  # as `predict` gives it, by the trial's first sample
     label: str
     end: float
     probabilities: np.ndarray
@@ -99,7 +100,7 @@ class Decoding:
 
     def label_of(self, decision: Decision, ended: Sequence[Trial]) -> str | None:
         """The class that was cued for this decision's trial, which may be among those that have just ended."""
-        labels = self._labels | {trial.onset: trial.label for trial in ended}
+        labels = self._labels | {trial.cue: trial.label for trial in ended}
         return None if decision.cue is None else labels[decision.cue]
 
     def decode(self, chunk: np.ndarray | None) -> tuple[Outputs, list[Trial]]:
@@ -112,8 +113,9 @@ class Decoding:
         windows, ended = self._outputs.push(chunk)
         trials = []
         for end, probabilities in zip(*ended, strict=True):
-            onset = {trial_samples(info, cue)[1]: cue for cue in self._labels}[round(end * info.shape.sfreq) + 1]
-            trials.append(Trial(onset, self._labels.pop(onset), float(end), probabilities))
+            cue = {trial_samples(info, cue)[1]: cue for cue in self._labels}[round(end * info.shape.sfreq) + 1]
+            onset = trial_samples(info, cue)[0] / info.shape.sfreq - info.task.tmin
+            trials.append(Trial(cue, onset, self._labels.pop(cue), float(end), probabilities))
         return windows, trials
 
     def decide(self) -> list[Decision]:

@@ -228,10 +228,9 @@ class Session:
                     )
                     self._note_once("no_cue", f"{text}; the key classes names others.")
                 continue
-            self.n_cues, first = self.n_cues + 1, self._stretch
-            is_sound = is_inside and first is not None and sample >= first
-            # The onset is reckoned as `predict` reckons it, so that one between two samples is rounded alike.
-            if not (is_sound and self.decoding.cue(sample / self._sfreq - (first or 0) / self._sfreq, label)):
+            self.n_cues += 1
+            onset = (sample - self._stretch) / self._sfreq if is_inside and self._stretch is not None else -1.0
+            if onset < 0 or not self.decoding.cue(onset, label):
                 self.note("lost_trial", f"A trial of {label} is not decoded: there is no sound signal at its cue.")
 
     def _end_stretch(self) -> None:

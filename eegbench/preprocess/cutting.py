@@ -21,7 +21,7 @@ from eegbench.notes import Note, PlacedNote, placed
 from eegbench.preprocess.common_layout import common_layouts, conform
 from eegbench.preprocess.learning import measure
 from eegbench.preprocess.marked_channels import MarkedChannels
-from eegbench.preprocess.pipeline import Pipeline
+from eegbench.preprocess.pipeline import Pipeline, needs_future
 from eegbench.preprocess.step import SignalStep, SpatialStep, Step, TrialStep, by_rows
 
 Calibrator = Callable[[Step, str, Sequence[Recording]], SignalStep]
@@ -49,6 +49,7 @@ def make_trials(
     shared = common_layouts([recording.layout for recording in waiting])[0]
     recorded = layout or marked.without_left_out(shared)
     profiles, pipeline = profiled(waiting, recorded), marked.mending(recorded)
+    waiting[:] = [with_cues_on_samples(recording, task, pipeline) for recording in waiting]
     _conform_all(waiting, shared, recorded, marked)
     n_recorded = sum(recording.signal.shape[1] for recording in waiting)
     steps, removed = run_steps(subject, waiting, pipeline.on_recordings, calibrate)
@@ -93,6 +94,21 @@ def make_trials(
         profiles=profiles,
     )
     return Trials(info, table, signals, targets if task.continuous else None)
+
+
+def with_cues_on_samples(recording: Recording, task: Task, pipeline: Pipeline) -> Recording:
+    """For steps that can stream, each cue lies on the nearest recorded sample, as it does in a live session.
+
+    Where a trial starts halfway between two samples, the rounding of a file's times would otherwise choose one.
+    """
+    if not isinstance(task, ClassTask) or recording.is_epoch or any(map(needs_future, pipeline.steps)):
+        return recording
+    layout, cues = recording.layout, set(filter(task.labels_of, {event.name for event in recording.events}))
+    events = [
+        event._replace(onset=layout.samples(event.onset) / layout.sfreq) if event.name in cues else event
+        for event in recording.events
+    ]
+    return replace(recording, events=tuple(events))
 
 
 def _conform_all(recordings: list[Recording], shared: Layout, recorded: Layout, marked: MarkedChannels) -> None:

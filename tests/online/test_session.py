@@ -90,6 +90,16 @@ def test_the_rate_matcher_is_scipys_filter_however_the_signal_is_cut(sfreq, want
     np.testing.assert_allclose(np.hstack([*pieces, matcher.finish()]), at_rate(whole, sfreq, wanted), atol=1e-12)
 
 
+def test_a_trial_that_starts_between_two_samples_is_cut_alike(trained, tmp_path):
+    """The decoder halves the rate. The file's cues lie on odd samples, and a little beside them."""
+    path = trained("preprocess.steps=[{step:resample,sfreq:64},{step:bandpass,low:8,high:25}]")
+    raw, bench = RAW.copy(), Bench(path, tmp_path / "s", cued=True).connect()
+    raw.annotations.onset += (1 + np.tile([1e-3, -1e-3, 0.4, -0.4], 2)) / SFREQ
+    live = bench.send(microvolts(raw), cues_of(raw)).end()
+    assert_same(live, bench.decoder.predict(raw))
+    assert_same(live, bench.again())
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_stamps_that_jitter_neither_break_the_signal_nor_move_a_cue(trained, tmp_path, seed):
     rng, n_times = np.random.default_rng(seed), RAW.n_times

@@ -38,9 +38,9 @@ def session_header(path: Path) -> SessionHeader | None:
 
 def as_in_the_session(recording: Recording, header: SessionHeader) -> Recording:
     """With each marker exactly on its sample. A marker of the experiment that is named like a bad span is none."""
-    sfreq = recording.layout.sfreq
+    layout = recording.layout
     events = [
-        event._replace(onset=round(event.onset * sfreq) / sfreq)
+        event._replace(onset=layout.samples(event.onset) / layout.sfreq)
         for event in recording.events
         if not is_bad(event) or event.name.startswith(BAD_INTERVAL)
     ]
