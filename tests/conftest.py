@@ -13,11 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from eegbench.cli import main
 from eegbench.report.page import Page
+from eegbench.runtime.process import let_nilearn_load
 from eegbench.settings import CONF
 from tests.helpers import QUICK, TINY_SIMULATION
 
 torch.set_num_threads(1)
 threadpool_limits(1)
+let_nilearn_load()  # the tests import the same checks
 
 
 def pytest_addoption(parser):

@@ -33,6 +33,7 @@ from eegbench.preprocess.step import SignalStep
 from eegbench.protocol.splits import SPLITS
 from eegbench.protocol.strategies import Planner, Strategy
 from eegbench.runtime import devices
+from eegbench.runtime.process import let_nilearn_load
 from eegbench.settings import merged, parse, read_choice
 from eegbench.training.augmentation import Augmenter
 from eegbench.training.options import Training
@@ -125,6 +126,7 @@ class ArrayFit:
         for step in self._pipeline.on_recordings:
             if step.needs_calibration or isinstance(step, Reject):
                 raise UserError(f"The step {step.step} needs whole recordings. Use eegbench.run, or leave it out.")
+        let_nilearn_load()
         self._device = given["device"]
         devices.candidates(self._device, "device")
         self._seed = int(

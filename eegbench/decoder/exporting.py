@@ -57,7 +57,7 @@ def export_onnx(decoder: Decoder, path: Path) -> list[str]:
                 (example,),
                 input_names=["windows"],
                 output_names=["values" if decoder.scale else "probabilities"],
-                dynamic_shapes=({0: torch.export.Dim("batch")},),
+                dynamic_shapes=({0: "batch"},),
                 dynamo=True,
                 verbose=False,
             )

@@ -1,7 +1,10 @@
 """The set-up of a process that does the work: threads, device and allocator."""
 
 import ctypes
+import importlib.metadata
+import os
 import sys
+from functools import cache
 from typing import Any
 
 import mne
@@ -28,6 +31,19 @@ def set_up_worker(threads: int, number: int = 0) -> None:
     torch.backends.cudnn.deterministic = True
     mne.set_log_level("error")
     tune_allocator()
+    let_nilearn_load()
+
+
+@cache
+def let_nilearn_load() -> None:
+    """nilearn imports scikit-learn's checks. Those of 1.6 refuse to load beside pyRiemann without this variable."""
+    if importlib.metadata.version("scikit-learn").startswith("1.6.") and "SCIPY_ARRAY_API" not in os.environ:
+        importlib.import_module("sklearn.base")  # loads SciPy, which would act on the variable
+        os.environ["SCIPY_ARRAY_API"] = "1"
+        try:
+            importlib.import_module("sklearn.utils.estimator_checks")
+        finally:
+            del os.environ["SCIPY_ARRAY_API"]
 
 
 def _from_glibc(function: str) -> Any:

@@ -45,7 +45,7 @@ def test_every_job_of_a_run_goes_to_the_nodes_and_only_networks_ask_for_a_gpu(tr
     there = train(*study, "compute=slurm", "compute.cluster=local", "compute.gpus=1")
     store = train.folder / "home/store"
     gpus = {entry: wanted["gpus_per_node"] for wanted, made in arrays for entry in made}
-    for kind in ("trials", "fits", "analyses"):
+    for kind in ("trials", "fits", "baselines", "analyses"):
         assert {gpus[entry] for entry in store.glob(f"{kind}/*")} == {1 if kind == "fits" else None}
     assert predictions(there).equals(predictions(train(*study)))
 
