@@ -19,6 +19,7 @@ import pylsl  # noqa: E402
 
 scene, decoder, recording, folder, *options = sys.argv[1:]
 folder, PATIENCE, SPEED = Path(folder), 240, 10 if "fast" in scene else 4
+EXAMPLE = Path(__file__).parents[2] / "examples/cues.py"
 
 
 def start(name, *arguments):
@@ -68,12 +69,19 @@ def send(raw, first, stop, markers, rng):
     return zero
 
 
-live = start("live", decoder, "--stream", "amp", "--markers", "amp-markers", "--out", str(folder / "session"), *options)
+markers_name = "cues" if scene == "example" else "amp-markers"
+live = start("live", decoder, "--stream", "amp", "--markers", markers_name, "--out", str(folder / "session"), *options)
 started = [live]
 try:
     outputs, decisions, zero = inlet_of("eegbench"), inlet_of("eegbench-decisions"), None
     labels, never_read = outputs.info().get_channel_labels(), inlet_of("eegbench")
-    if "play" in scene:
+    if scene == "example":
+        started.append(start("play", recording, "--name", "amp"))
+        wait_until(lambda: "Reading 8 channels" in (folder / "live.log").read_text())
+        with (folder / "example.log").open("w") as log:
+            started.append(subprocess.Popen([sys.executable, EXAMPLE, "1"], stdout=log))
+        assert started[2].wait(PATIENCE) == 0
+    elif "play" in scene:
         started.append(start("play", recording, "--name", "amp", "--speed", str(SPEED)))
         assert started[1].wait(2 * PATIENCE) == 0, (folder / "play.log").read_text()
     else:

@@ -15,6 +15,7 @@ import eegbench
 from eegbench.cli import main
 from eegbench.decoder.index import decoder_file
 from eegbench.tables import read_csv
+from tests.docs.manual import blocks
 from tests.helpers import save
 from tests.online.bench import SFREQ, assert_same, person, probabilities
 
@@ -83,6 +84,16 @@ def test_an_amplifier_that_restarts_and_a_session_that_is_killed(trained, record
     )
     assert_same(live, again[: len(live)])
     assert "restart" in read_csv(tmp_path / "session/notes.csv")["kind"].tolist()
+
+
+@pytest.mark.slow
+def test_the_example_of_the_manual(trained, tmp_path):
+    save(person(7, 60), tmp_path / "long_raw.fif")
+    seen, live = acted("example", trained(), tmp_path / "long_raw.fif", tmp_path)
+    printed = (tmp_path / "example.log").read_text()
+    assert printed == f"Imagine your {live['true'][0]} hand.\nDecoded: {seen['decided'][0][0]}\nRest.\n"
+    (excerpt,) = blocks(ROOT / "docs/online.md", "python")
+    assert all(line in (ROOT / "examples/cues.py").read_text() for line in excerpt.splitlines())
 
 
 @pytest.mark.slow
