@@ -7,11 +7,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from eegbench.models.cross_validated_ridge import InnerFold, ridge_weights
+from eegbench.models.cross_validated_ridge import InnerFold, dual_by_folds, ridge_weights
 from eegbench.models.native.arrays import takes
 from eegbench.models.native.panels import gaussian_product, weighed_gaussians
 
+DualFit = tuple[np.ndarray, np.ndarray]  # dual weights and held-out outputs, each (windows, targets)
+_WINDOWS_A_TARGET = 250  # from which conjugate gradients are quicker than inverses
 _KERNEL_PENALTIES = (1e-4, 1e-3, 1e-2)
 _TOLERANCE, _MOST_STEPS = 1e-5, 1000  # of the conjugate gradients; the penalties bound their steps to about 600
 _WIDEST_START = 1e4  # a variance of scaled targets, at which the start already says nothing
@@ -58,9 +61,9 @@ def _solved_for_each_penalty(
     return duals
 
 
-def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> tuple[np.ndarray, np.ndarray]:
-    """The dual weights and the held-out outputs, at the best penalty. All folds and targets are solved side by side."""
-    times_kernel = gaussian_product(x) if takes(x) else gaussian_kernel(*[x.astype(float)] * 2).__rmatmul__
+def _by_conjugate_gradients(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> list[DualFit]:
+    """All folds and targets are solved side by side."""
+    times_kernel = gaussian_product(x)
     trains = np.array([np.ones(len(x), bool), *(train for train, _ in folds)])
     penalties, used = len(x) * np.array(_KERNEL_PENALTIES), np.repeat(trains, y.shape[1], 0)
     duals = _solved_for_each_penalty(times_kernel, np.tile(y.T, (len(trains), 1)), used, penalties)
@@ -68,8 +71,20 @@ def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> tuple[
     duals, outputs = duals.reshape(shape), times_kernel(duals.reshape(-1, len(x))).reshape(shape)
     for number, (_, held) in enumerate(folds, 1):
         held_out[:, held] = outputs[:, number].mT[:, held]
-    best = np.mean((held_out - y) ** 2, (1, 2)).argmin()
-    return np.ascontiguousarray(duals[best, 0].T), held_out[best]
+    return list(zip(np.ascontiguousarray(duals[:, 0].mT), held_out, strict=True))
+
+
+def _by_inverses(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> list[DualFit]:
+    """One inverse serves all folds and targets."""
+    kernel, identity = gaussian_kernel(x.astype(float), x.astype(float)), np.eye(len(x))
+    inverses = (linalg.inv(kernel + penalty * len(x) * identity, assume_a="pos") for penalty in _KERNEL_PENALTIES)
+    return [dual_by_folds(inverse, y, folds) for inverse in inverses]
+
+
+def kernel_ridge(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> DualFit:
+    """The dual weights and the held-out outputs, at the best penalty."""
+    solve = _by_conjugate_gradients if takes(x) and _WINDOWS_A_TARGET * y.shape[1] <= len(x) else _by_inverses
+    return min(solve(x, y, folds), key=lambda fit: np.mean((fit[1] - y) ** 2))
 
 
 class StateSpace(NamedTuple):

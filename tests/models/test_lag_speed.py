@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from eegbench.models import lag_decoders, lag_features
 from eegbench.models.cross_validated_ridge import FoldedRidge, InnerFold, cross_validated_ridge
+from eegbench.models.lag_committee import LagCommittee
 from eegbench.models.lag_features import measures
 from eegbench.models.lag_members import Bins, learn_standardising, outputs_of
 from eegbench.models.native.arrays import takes
@@ -111,6 +112,28 @@ def test_a_linear_member_on_shared_bins_gives_what_each_window_gives(stride, n_c
         np.testing.assert_allclose(Bins(measure, x, stops, filters).outputs(arrays), literal, atol=1e-4)
 
 
+def test_a_stored_committee_predicts_what_its_arrays_say(backend):
+    rng, committee = np.random.default_rng(0), LagCommittee(3, 100, 2, 100.0, features=("change", "bands"))
+    x, stops = rng.normal(size=(3, 300)).astype(np.float32), np.arange(100, 301)
+    committee.state = {"level": np.array([1.0, 2.0]), "weights": np.array([0.3, 0.9]), "measures": np.array([0, 2])}
+    found, literal = measures(("change", "bands"), 3, 100, 2, 100.0, (0, 50)), committee.state["level"]
+    for place, measure in enumerate([found[0], found[2]]):
+        means = np.array([literal_means(measure, x[:, stop - 100 : stop].astype(float), None) for stop in stops])
+        arrays = {"centre": rng.normal(0, 0.1, (3, 1)), "gain": rng.uniform(0, 0.2, means.shape[1:])}
+        if place:
+            arrays |= {"floor": np.full((3, 1), 0.5), "support": rng.normal(0, 0.1, (70, means[0].size))}
+        values = np.log(means + 0.5) if place else means
+        features = ((values - arrays["centre"]) * arrays["gain"]).reshape(len(stops), -1)
+        features = np.exp(-cdist(features, arrays["support"], "sqeuclidean") / 2) if place else features
+        arrays = {name: value.astype(np.float32) for name, value in arrays.items()}
+        arrays |= {"weights": rng.normal(size=(features.shape[1], 2)), "biases": rng.normal(size=2)}
+        committee.state |= {f"{place}/{name}": value for name, value in arrays.items()}
+        outputs = features @ arrays["weights"] + arrays["biases"]
+        literal = literal + committee.state["weights"][place] * (outputs - committee.state["level"])
+    np.testing.assert_allclose(committee.along(x, stops), literal, atol=1e-5)
+    np.testing.assert_allclose(committee(x[None, :, :100]), literal[:1], atol=1e-5)
+
+
 def test_a_large_offset_leaves_a_stream_and_a_whole_recording_the_same_levels():
     rng, stops = np.random.default_rng(0), np.arange(500, 701)
     measure, x = measures(["change"], 3, 500, 1, 250.0, (0, 125))[0], rng.normal(2000, 1, (3, 700)).astype(np.float32)
@@ -128,7 +151,7 @@ def test_windows_one_sample_apart_share_their_bins():
 
 
 @pytest.mark.parametrize("n_features", [1, 3, 60])
-def test_conjugate_gradients_solve_the_kernel_ridge_of_each_fold(n_features, backend):
+def test_conjugate_gradients_solve_the_kernel_ridge_of_each_fold(n_features, backend, monkeypatch):
     rng, folds = np.random.default_rng(0), gapped_folds(400)
     x = (rng.normal(size=(400, n_features)) / np.sqrt(n_features)).astype(np.float32)
     y = np.column_stack([np.sin(2 * x[:, 0]) + 0.1 * rng.normal(size=400), np.zeros(400), x.sum(1) ** 2 / 4])
@@ -139,6 +162,7 @@ def test_conjugate_gradients_solve_the_kernel_ridge_of_each_fold(n_features, bac
             held_out[held] = kernel[held][:, train] @ np.linalg.solve(penalised[train][:, train], y[train])
         literal.append((kernel @ np.linalg.solve(penalised, y), held_out))
     fitted, expected = min(literal, key=lambda found: np.mean((found[1] - y) ** 2))
+    monkeypatch.setattr(lag_decoders, "_WINDOWS_A_TARGET", 1)  # else so few windows would be inverted
     dual, held_out = lag_decoders.kernel_ridge(x, y, folds)
     np.testing.assert_allclose(held_out, expected, atol=5e-4)
     np.testing.assert_allclose(lag_decoders.kernel_outputs(x, x, dual), fitted, atol=5e-4)

@@ -21,7 +21,8 @@ static void mix_row(float *row, const float *x, const float *weights, size chans
         size at = MIN(t, n - SPAN); /* the last tile overlaps the one before */
         vec sums[TILE];
         UNROLLED(i, TILE) sums[i] = ZERO;
-        for (size c = 0; c < chans; c++) UNROLLED(i, TILE) sums[i] += weights[c] * ((const vec *)(x + c * times + at))[i];
+        for (size c = 0; c < chans; c++)
+            UNROLLED(i, TILE) sums[i] += weights[c] * ((const vec *)(x + c * times + at))[i];
         UNROLLED(i, TILE) ((vec *)(row + at))[i] = sums[i];
     }
 }
@@ -58,7 +59,7 @@ static void sum_bins(float *means, const float *row, size width, size count) {
 }
 
 /* The bins of one window from the amplitudes at a few points of each, an even number. They lie symmetrically, so that
- * a slope leaves no error. `room` is for the kernel's two parts, and up to LANES values after the row's end are read. */
+ * a slope leaves no error. `room` is for the kernel's two parts. Up to LANES values after the row's end are read. */
 static void sample_bins(float *means, const float *row, const float *taps, float *room, size n_taps, size n_points,
                         size width, size count) {
     size n_vectors = (n_taps + LANES - 1) / LANES;
@@ -112,16 +113,17 @@ void bin_measure(const float *x, const float *filters, const float *taps, const 
         for (size k = 0; k < n_kernels; kernel += 2 * lengths[k++])
             for (size r = 0; r < rows; r++) {
                 size lead = MAX(0, lengths[k] - 1), number = k * rows + r;
+                float *out = means + number * count;
                 if (is_mixed) mix_row(row, x + first - lead, filters + number * chans, chans, times, n + lead);
                 else memcpy(row, x + r * times + first - lead, (n + lead) * sizeof(float));
                 if (points[k]) {
                     memset(row + n + lead, 0, sizeof(vec)); /* an earlier row's NaN would outlast a tap of zero */
-                    sample_bins(means + number * count, row, kernel, (float *)sums, lengths[k], points[k], width, count);
+                    sample_bins(out, row, kernel, (float *)sums, lengths[k], points[k], width, count);
                     continue;
                 }
                 if (lengths[k]) amplitudes(row, kernel, lengths[k], n);
-                if (n_stops == 1) sum_bins(means + number * count, row, width, count);
-                else subtract_sums(means + number * count, step, row, sums, first, n, stops, n_stops, width, count);
+                if (n_stops == 1) sum_bins(out, row, width, count);
+                else subtract_sums(out, step, row, sums, first, n, stops, n_stops, width, count);
             }
     }
 }

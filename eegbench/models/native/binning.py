@@ -31,7 +31,7 @@ def bin_measure(
     first, end = int(stops.min()) - int(width * count), int(stops.max())
     if first < max(0, lengths.max() - 1) or end > n_times:
         raise ValueError(f"The windows' bins and filters reach outside the {n_times} samples of the signal.")
-    if filters is not None and filters.shape[::2] != (len(lengths), n_chans):
+    if filters is not None and (filters.shape[:1], filters.shape[2:]) != (lengths.shape, (n_chans,)):
         raise ValueError(f"Spatial filters of shape {filters.shape} do not suit {n_chans} channels.")
     n_signals, n_rows = x.size // (n_chans * n_times), n_chans if filters is None else filters.shape[1]
     means = np.empty((n_signals * len(stops), len(lengths) * n_rows, count), np.float32)

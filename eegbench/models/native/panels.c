@@ -60,7 +60,8 @@ INLINE void gaussian_tile(vec *out, const float *left, const float *left_halves,
 void gaussian_panels(const float *left, const float *left_halves, const vec *panels, const vec *halves, vec *out,
                      size rows, size inner, size n_panels) {
     for (size p = 0; p < n_panels; p++, panels += inner * ACROSS, halves += ACROSS, out += rows * ACROSS) {
-#define GAUSSIAN(count) gaussian_tile(out + row * ACROSS, left + row * inner, left_halves + row, panels, halves, inner, count)
+#define GAUSSIAN(count)                                                                                               \
+    gaussian_tile(out + row * ACROSS, left + row * inner, left_halves + row, panels, halves, inner, count)
         IN_TILES(row, rows, GAUSSIAN);
     }
 }
@@ -94,7 +95,8 @@ static void pack(float *block, const float *x, const float *more, const size *ch
                  size n_more) {
     for (size k = 0; k < rows; k++) {
         for (size at = 0; at < columns; at += PANEL)
-            memcpy(block + at * BLOCK + k * PANEL, x + chosen[k] * columns + at, MIN(PANEL, columns - at) * sizeof(float));
+            memcpy(block + at * BLOCK + k * PANEL, x + chosen[k] * columns + at,
+                   MIN(PANEL, columns - at) * sizeof(float));
         for (size at = columns; at < columns + n_more; at++)
             block[(at / PANEL * BLOCK + k) * PANEL + at % PANEL] = more[chosen[k] * n_more + at - columns];
     }

@@ -44,7 +44,7 @@ def gaussian_product(x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 
 def weighed_gaussians(x: np.ndarray, support: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The Gaussian kernel between the rows of `x` and of `support`, times `weights` (support, targets)."""
-    if support.shape != (len(weights), x.shape[1]):
+    if weights.ndim != 2 or support.shape != (len(weights), x.shape[1]):
         raise ValueError(f"Support of shape {support.shape} does not suit {x.shape[1]} features and their weights.")
     (panels, halves), support, n_targets = _as_columns(x), np.asarray(support, np.float32), weights.shape[1]
     totals = np.zeros((len(panels), n_targets, _width()))

@@ -33,8 +33,9 @@ static double make_reflection(float *row, size n, size step, double negligible) 
     return beside;
 }
 
-/* Takes v w' + w v' from the first n rows, and sets p to them times `next`. The vectors on the diagonal are kept whole. */
-static void update_and_multiply(float *a, size step, size n, const float *v, const float *w, const float *next, float *p) {
+/* Takes v w' + w v' from the first n rows, and sets p to them times `next`. Vectors on the diagonal are kept whole. */
+static void update_and_multiply(float *a, size step, size n, const float *v, const float *w, const float *next,
+                                float *p) {
     memset(p, 0, step * sizeof(float));
     for (size r = 0; r < n; r += ROWS) {
         vec sums[ROWS], *rows[ROWS];
@@ -59,7 +60,8 @@ static void update_and_multiply(float *a, size step, size n, const float *v, con
 }
 
 /* Row i of `a` is left with the i-th reflection. `room` is zero, for three rows. */
-static void tridiagonalise(float *a, size step, size n, double *diagonal, double *beside, float *room, double negligible) {
+static void tridiagonalise(float *a, size step, size n, double *diagonal, double *beside, float *room,
+                           double negligible) {
     const float *v = room;
     float *w = room + step, *p = room + 2 * step;
     for (size i = n - 1; i >= 0; i--) {
@@ -76,8 +78,8 @@ static void tridiagonalise(float *a, size step, size n, double *diagonal, double
 
 /* Solves with gains * gram * gains + penalty * I, for each penalty from the least on, and each row of `cross`.
  *
- * gram is (n, gram_step), cross (n_targets, step) and weights (n_penalties, n_targets, step). `a` is zero, with room for
- * (step + 3, step), and `room` has it for 4 n values. `cross` is overwritten. */
+ * gram is (n, gram_step), cross (n_targets, step) and weights (n_penalties, n_targets, step). `a` is zero, with room
+ * for (step + 3, step), and `room` has it for 4 n values. `cross` is overwritten. */
 void ridge_path(const double *gram, const float *gains, float *cross, const double *penalties, float *weights, float *a,
                 double *room, size n, size gram_step, size step, size n_targets, size n_penalties) {
     double *diagonal = room, *beside = room + n, *inverses = room + 2 * n, *x = room + 3 * n;
