@@ -18,6 +18,7 @@ from eegbench.training.examples import VALUES_A_BATCH, Examples
 
 Tables = dict[str, pd.DataFrame]  # by the name of their file
 _MOST_TIME_BINS = 64
+_ENOUGH_WINDOWS, _ENOUGH_OVERLAP = 240, 4  # for continuous targets; the second is how many windows hold a sample
 
 
 def filter_bank(model: Model) -> FilterBank | None:
@@ -45,7 +46,11 @@ class View:
     @cached_property
     def examples(self) -> Examples:
         """At most about `max_windows`, so that neither time nor memory grows with the number of trials."""
-        return self.decoder.examples(self.trials, self.tested, most=self.options.max_windows)
+        most, info = self.options.max_windows, self.decoder.info
+        if info.task.continuous:  # where the signal is short, more windows would mostly repeat each other
+            n_apart = self.trials.lengths[list(self.tested)].sum() / info.shape.n_times
+            most = min(most, max(_ENOUGH_WINDOWS, round(_ENOUGH_OVERLAP * n_apart)))
+        return self.decoder.examples(self.trials, self.tested, most=most)
 
     @property
     def network(self) -> nn.Module:

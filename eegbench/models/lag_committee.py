@@ -17,7 +17,7 @@ from eegbench.models.candidate_weights import evidence
 from eegbench.models.cross_validated_ridge import FoldedRidge
 from eegbench.models.estimator import Choice, Estimator, TrainingSet
 from eegbench.models.lag_features import MEMORIES, Band, Kind, Measure, fading, measures, source_filters
-from eegbench.models.lag_members import Bins, by_member, learn_standardising, outputs_of
+from eegbench.models.lag_members import Bins, by_member, learn_standardising, outputs_of, standardised
 from eegbench.models.lag_transfer import carried_over, channel_covariance
 from eegbench.models.lag_windows import Windows
 from eegbench.models.output_curve import fit_curves, through_curves
@@ -25,6 +25,7 @@ from eegbench.models.output_curve import fit_curves, through_curves
 Arrays = dict[str, np.ndarray]
 Form = Literal["wiener", "kernel", "kalman"]
 _N_FINALISTS, _LEAST_WEIGHT, _SPREADING = 3, 0.02, 0.02
+_FEWEST_FOR_SPREAD = 200  # windows
 _WEIGHT_DEVIATION = 0.5  # in transfer, how far a member's weight may be expected to lie from that in other subjects
 
 
@@ -80,8 +81,11 @@ class _Reading:
         return x, arrays | {"filters": self._features.filters[-1]} if self._features.filters else arrays
 
     def _of_inner_folds(self) -> Iterator[np.ndarray]:
-        """Nothing where the folds share the features."""
-        return (learn_standardising(means, self.logarithm)[0] for means in self._features.by_fold[:-1])
+        """Nothing where the folds share the features. Some of the windows hold all samples, and so tell the spread."""
+        half_span = self._bin * self._n_bins / 2 / (self._windows.step or np.inf)  # in windows
+        stride = max(1, min(int(half_span), len(self._windows.y) // _FEWEST_FOR_SPREAD))
+        for means in self._features.by_fold[:-1]:
+            yield standardised(means, learn_standardising(means[::stride], self.logarithm)[1])
 
     def _faded(self, memory: float) -> tuple[np.ndarray, Arrays]:
         """A gain for each standardised feature, and the arrays that include it."""

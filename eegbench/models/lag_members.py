@@ -58,15 +58,21 @@ def _on_compressed_means(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return weights, arrays["biases"] - arrays["centre"][:, 0] @ weights.sum(1)
 
 
+def standardised(means: np.ndarray, arrays: Arrays) -> np.ndarray:
+    """The features (windows, rows × bins), from means (windows, rows, bins)."""
+    x = _compressed(means, arrays)
+    x = np.subtract(x, np.repeat(arrays["centre"], means.shape[2], 1), out=None if x is means else x)
+    x *= np.broadcast_to(arrays["gain"], means.shape[1:]).copy()  # whole rows, for NumPy's quick loop
+    return np.asarray(x.reshape(len(x), -1))
+
+
 def outputs_of(means: np.ndarray, arrays: Arrays) -> np.ndarray:
     """(windows, targets), from means (windows, rows, bins)."""
-    x = _compressed(means, arrays)
-    if "support" not in arrays:
-        weights, biases = _on_compressed_means(arrays)
-        return np.asarray(x.reshape(len(x), -1) @ weights.reshape(x[0].size, -1) + biases)
-    x = x - np.repeat(arrays["centre"], means.shape[2], 1)
-    x *= arrays["gain"]
-    return np.asarray(kernel_outputs(x.reshape(len(x), -1), arrays["support"], arrays["weights"]) + arrays["biases"])
+    if "support" in arrays:
+        outputs = kernel_outputs(standardised(means, arrays), arrays["support"], arrays["weights"])
+        return np.asarray(outputs + arrays["biases"])
+    weights, biases = _on_compressed_means(arrays)
+    return np.asarray(_compressed(means, arrays).reshape(len(means), -1) @ weights.reshape(means[0].size, -1) + biases)
 
 
 @dataclass(frozen=True)

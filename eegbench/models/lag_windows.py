@@ -11,6 +11,7 @@ from eegbench.models.cross_validated_ridge import InnerFold
 from eegbench.models.estimator import TrainingSet
 
 _MOST_WINDOWS, _MOST_FOR_KERNEL = 12_000, 2500
+_ENOUGH_OVERLAP, _PLENTY = 10, 1000  # windows that hold a sample, and windows in all
 
 
 def has_folds(data: TrainingSet) -> bool:
@@ -21,7 +22,7 @@ def has_folds(data: TrainingSet) -> bool:
 class Windows:
     """The training windows that have all targets, at most `_MOST_WINDOWS` of them, in consecutive folds.
 
-    An inner fit gets its share of that number, so its windows lie as far apart as those of the fit that it stands for.
+    An inner fit gets its share of that number, and thins out windows that overlap much while it has plenty.
     """
 
     def __init__(self, data: TrainingSet, n_times: int) -> None:
@@ -29,7 +30,11 @@ class Windows:
         known = np.flatnonzero(np.isfinite(data.y).all(1))
         if not has_folds(data):
             raise UserError(f"Only {len(known)} training windows have all targets. Lower sampling.stride.")
-        self.rows = known[:: math.ceil(len(known) / (data.share * _MOST_WINDOWS))]
+        stride = math.ceil(len(known) / (data.share * _MOST_WINDOWS))
+        if data.share < 1:
+            stride = max(stride, min(int(data.overlap // _ENOUGH_OVERLAP), len(known) // _PLENTY))
+        self.rows = known[::stride]
+        self.step = stride * data.step  # seconds from a window to the next in a trial; zero if unknown
         self.y = data.y[self.rows].astype(float)
         self.judged = np.arange(0, len(self.rows), math.ceil(len(self.rows) / (data.share * _MOST_FOR_KERNEL)))
         gap, self.folds = min(data.overlap, len(known) / (4 * N_FOLDS)), []

@@ -18,7 +18,7 @@ import numpy as np
 from against_commit import ROOT, python_in, tree_of
 from scipy import io, signal
 
-import eegbench
+from eegbench import cli
 from eegbench.data.simulators.signals import band_noise
 from eegbench.models.native.library import call
 from eegbench.results.summary import read_summary
@@ -118,9 +118,11 @@ def arithmetic(overrides: list[str], home: Path) -> str:
 
     started = time.process_time()
     with mock.patch("eegbench.models.native.arrays.call", counted):
-        eegbench.run([*overrides, f"home={home}", f"out={home}/run"])
+        status = cli.main(["train", *overrides, f"home={home}", f"out={home}/run"])
+    if status:
+        raise SystemExit(status)
     seconds, found = time.process_time() - started, _found(home / "run")
-    return f"{seconds:.0f} CPU seconds without the start; {total / 1e9:.0f} GFLOP; {found}"
+    return f"{seconds:.0f} CPU seconds after loading torch; {total / 1e9:.0f} GFLOP; {found}"
 
 
 def _recipe(row: Row, work: Path) -> list[str]:
