@@ -58,9 +58,6 @@ class WaitingMarkers:
         self._wait, self._near = min(_LONGEST_WAIT, max(0.0, span[0] / 4)), min(_SAME_MOMENT, span[1] / 10)
         self._last_cue = Placed(-(2**62), "", None)
 
-    def __len__(self) -> int:
-        return len(self._waiting)
-
     def add(self, marker: Marker) -> None:
         self._waiting.append(marker)
 

@@ -101,7 +101,8 @@ class SignalWatch:
         self._mains.append(mains)
         self._judge()
         stopping = next((finding for finding in self.findings if finding.stops), None)
-        self.has_decided |= not stopping or stopping.kind == FLAT or len(self._levels) == _N_LASTING
+        is_surely_flat = stopping is not None and stopping.kind == FLAT and self._is_steady
+        self.has_decided |= not stopping or is_surely_flat or len(self._levels) == _N_LASTING
         if not self.has_decided:
             return
         self._n_sound = 0 if stopping else self._n_sound + 1
@@ -112,6 +113,7 @@ class SignalWatch:
         self.states = dict.fromkeys(self.names, GOOD) | dict.fromkeys(self._mended, MENDED)
         if not self._is_steady:
             self.findings = self._scale_findings(lasting, np.max(self._levels, 0), _LEEWAY**2)
+            self._find(FLAT, np.full(len(now), not np.any(self._levels)), "flat", True)
             return
         self.findings = self._scale_findings(lasting, np.max(self._levels, 0), self._leeway)
         ratios = np.where(self._is_used, now / np.maximum(self._usual, 1e-30), np.nan)

@@ -1,6 +1,6 @@
 """Whether the decoder keeps up with the signal."""
 
-_LATE, _CAUGHT_UP, _HOPELESS = 1.0, 0.5, 30.0  # seconds for which a sample has waited
+_LATE, _CAUGHT_UP, _HOPELESS = 1.0, 0.5, 10.0  # seconds for which a sample has waited
 _FULL_LOAD = 0.9
 _MEMORY = 3.0  # seconds of signal
 

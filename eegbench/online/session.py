@@ -81,10 +81,6 @@ class Session:
     def has_work(self) -> bool:
         return self.intake is not None and self.intake.waiting_since is not None
 
-    @property
-    def n_waiting_markers(self) -> int:
-        return len(self._markers)
-
     def note(self, kind: str, text: str) -> None:
         """Tells the user, and keeps it for the report."""
         self.tally.note(self.seconds, kind, text)
@@ -109,6 +105,8 @@ class Session:
         self.intake, self._recorder = intake, intake.recorder
         for text in match.notes:
             self.note("stream", text)
+        if self.mode.cued and any(step["step"] == "reject" for step in self.decoder.info.steps):
+            self.note("reject", "The step reject drops no trial live, though it does in predict.")
 
     def receive(self, samples: Samples) -> None:
         assert self.intake is not None

@@ -15,6 +15,7 @@ from eegbench.stats.hypothesis import ALPHA
 
 _ROUTINE = ("stream", "markers", "waiting", "resumed", "silence", "gone", "restart", "dropout", "lost_trial", "no_cue")
 _MOST_NOTES = 200
+_NOTICED = 200  # ms
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,12 @@ class SessionRecord:
 def _on_the_signal(record: SessionRecord) -> Iterator[Finding]:
     n_outputs = len(record.outputs) // (len(record.names) if record.continuous else 1)
     text = f"{record.seconds:.0f} s of signal were recorded, and gave {count(n_outputs, 'output')}."
+    yield Finding("note" if n_outputs else "warning", text)
     if n_outputs:
         usual, most = 1e3 * record.outputs["delay"].quantile([0.5, 0.95])
-        text += f" An output left {usual:.1f} ms after its last sample came, and within {most:.1f} ms in 95% of cases."
-    yield Finding("note" if n_outputs else "warning", text)
+        text = f"An output left a median of {usual:,.0f} ms after its last sample came, and 95% within {most:,.0f} ms."
+        mend = " That is late for feedback. Close other programs, or choose a longer --stride."
+        yield Finding("warning", text + mend) if most > _NOTICED else Finding("note", text)
     if skipped := record.seconds_not_decoded:
         parts = ", ".join(f"{seconds:.1f} s ({kind})" for kind, seconds in skipped.items())
         yield Finding("warning", f"Not decoded, and marked as bad in the recording: {parts}.")

@@ -1,8 +1,11 @@
 """Each fault is told, costs only its own stretch, and leaves a recording on which `predict` gives the same outputs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+import eegbench
 from eegbench.errors import RunFailed, UserError
 from eegbench.online.arrivals import Block
 from eegbench.online.closing import close_session
@@ -84,6 +87,15 @@ def test_a_bad_electrode_is_mended_or_put_up_with_on_request(trained, tmp_path):
     assert "Pz flat" in status_line(forced.session) and "Pz(mended)" in panel(mended.session).plain
 
 
+def test_a_decoder_that_has_not_kept_its_levels_still_finds_gross_faults(trained, tmp_path):
+    decoder = eegbench.load_decoder(trained())
+    replace(decoder, info=decoder.info.model_copy(update={"trained_on": ()})).save(tmp_path / "older.safetensors")
+    for name, factor in [("sound", 4.0), ("scale", 1e-6), ("flat", np.arange(8)[:, None] > 0)]:
+        bench = Bench(tmp_path / "older.safetensors", tmp_path / name).connect()
+        bench.send(factor * microvolts(RAW)[:, :1000]).end()
+        assert set(bench.session.seconds_not_decoded) == {name} - {"sound"}
+
+
 def test_a_single_nan_is_bridged(trained, tmp_path):
     signal, bench = microvolts(RAW), Bench(trained(), tmp_path / "s").connect()
     signal[0, 500], signal[:, 900:902] = np.inf, np.nan
@@ -157,6 +169,8 @@ def test_a_decoder_never_falls_ever_further_behind(trained, tmp_path, monkeypatc
     live = bench.end()
     assert bool(bench.notes("behind")) == skips and live.query("time > 30")["delay"].max() < 4
     assert live["time"].max() > 55
+    assert close_session(bench.session, "amp") is None
+    assert "late for feedback" in (bench.folder / "report.html").read_text()
     assert_same(live, bench.again())
 
 

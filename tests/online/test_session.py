@@ -68,6 +68,14 @@ def test_the_adapted_decoder_is_the_one_that_predict_saves(trained, tmp_path, ca
     assert "<i>amp" not in page and "<b>=1" not in page and "\x1b" not in printed + "".join(bench.said)
 
 
+@pytest.mark.slow
+def test_a_session_starts_from_a_borrowed_decoder(trained, tmp_path):
+    borrowing = ("model=band_committee", "strategy=pretrained", "strategy.pretrain_on=[sim_imagery]", LEARNER)
+    bench = Bench(trained(*borrowing), tmp_path / "s", cued=True, learns=True).connect()
+    assert_same(bench.send(microvolts(RAW), cues_of(RAW)).end(), bench.decoder.predict(RAW))
+    assert bench.session.decoding.as_it_stands().learning.n_labels == 8
+
+
 @pytest.mark.parametrize("sfreq", [500.0, 100.0])
 def test_another_rate(trained, tmp_path, sfreq):
     raw = RAW.copy().resample(sfreq, verbose="error").apply_function(lambda row: row + 0.02)  # 20 mV of offset

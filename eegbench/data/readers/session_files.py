@@ -37,11 +37,14 @@ def session_header(path: Path) -> SessionHeader | None:
 
 
 def as_in_the_session(recording: Recording, header: SessionHeader) -> Recording:
-    """With each marker exactly on its sample. A marker of the experiment that is named like a bad span is none."""
-    layout = recording.layout
+    """With each marker exactly on its sample. A marker of the experiment that is named like a bad span is none.
+
+    Where there are markers, the codes on a trigger channel do not count, as the session did not follow those.
+    """
+    layout, has_markers = recording.layout, any("/" in event.name and not is_bad(event) for event in recording.events)
     events = [
         event._replace(onset=layout.samples(event.onset) / layout.sfreq)
         for event in recording.events
-        if not is_bad(event) or event.name.startswith(BAD_INTERVAL)
+        if event.name.startswith(BAD_INTERVAL) or not (is_bad(event) or (has_markers and event.name.isdecimal()))
     ]
     return replace(recording, events=tuple(events), bads=header.bads)
