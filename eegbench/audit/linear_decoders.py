@@ -32,16 +32,18 @@ def neighbours_in_order(train: pd.DataFrame, test: pd.DataFrame) -> Smoother:
     Both tables have the columns subject, session, run, and a trial's place in each: in_subject, in_session, in_run.
     """
 
-    def same(*columns: str) -> np.ndarray:
-        groups = pd.concat([train[list(columns)], test[list(columns)]]).groupby(list(columns)).ngroup().to_numpy()
-        return np.asarray(groups[len(train) :, None] == groups[: len(train)])
+    def same(column: str) -> np.ndarray:
+        numbers = pd.factorize(np.concatenate([train[column], test[column]]))[0]
+        return np.asarray(numbers[len(train) :, None] == numbers[: len(train)])
 
     def near(column: str, reach: float) -> np.ndarray:
         return np.asarray(np.exp(-np.abs(test[column].to_numpy()[:, None] - train[column].to_numpy()) / reach))
 
-    votes = same("subject", "session", "run") * near("in_subject", _NEAR_IN_TIME)
-    votes += ~same("subject", "session", "run") * near("in_run", _NEAR_IN_PLACE)
-    votes += ~same("subject", "session") * near("in_session", _NEAR_IN_PLACE)
+    in_session = same("subject") & same("session")
+    in_run = in_session & same("run")
+    votes = in_run * near("in_subject", _NEAR_IN_TIME)
+    votes += ~in_run * near("in_run", _NEAR_IN_PLACE)
+    votes += ~in_session * near("in_session", _NEAR_IN_PLACE)
     return lambda y: np.asarray(votes @ y)
 
 

@@ -29,17 +29,17 @@ def credit(predicted: Predictions) -> np.ndarray:
 
 def paired_credits(trials: Trials, blocks: Blocks, intact: Predictions, altered: Weighted) -> pd.DataFrame:
     """A row per trial, or per part of a continuous trial. Rows of different `unit` are taken to be independent."""
-    table = pd.DataFrame({"trial": intact.trial, "intact": credit(intact)})
-    table["altered"] = sum((weight * credit(predicted) for weight, predicted in altered), np.zeros(len(table)))
+    altered_credit = sum((weight * credit(predicted) for weight, predicted in altered), np.zeros(len(intact.trial)))
+    columns = {"trial": intact.trial, "intact": credit(intact), "altered": altered_credit}
     if intact.true.ndim == 1:
-        table = table.assign(unit=blocks.numbers[intact.trial], label=intact.true, weight=1.0)
-    else:
-        by_trial = table.groupby("trial")["trial"]
-        part = by_trial.cumcount() * _PARTS_OF_A_TRIAL // by_trial.transform("size")
-        table = table.assign(unit=_PARTS_OF_A_TRIAL * table["trial"] + part, label=0, weight=1 / len(table))
-        means = dict.fromkeys(["intact", "altered"], "mean") | {"weight": "sum"}
-        table = table.groupby(["trial", "unit", "label"], as_index=False).agg(means)
-    return table.assign(subject=trials.info.subject)
+        units = {"unit": blocks.numbers[intact.trial], "label": intact.true, "weight": 1.0}
+        return pd.DataFrame(columns | units | {"subject": trials.info.subject})
+    table = pd.DataFrame(columns)
+    by_trial = table.groupby("trial")["trial"]
+    part = by_trial.cumcount() * _PARTS_OF_A_TRIAL // by_trial.transform("size")
+    table = table.assign(unit=_PARTS_OF_A_TRIAL * table["trial"] + part, label=0, weight=1 / len(table))
+    means = dict.fromkeys(["intact", "altered"], "mean") | {"weight": "sum"}
+    return table.groupby(["trial", "unit", "label"], as_index=False).agg(means).assign(subject=trials.info.subject)
 
 
 class Loss(NamedTuple):

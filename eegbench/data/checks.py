@@ -113,4 +113,4 @@ def sampled_windows(recordings: Sequence[Recording], rows: Sequence[int]) -> np.
 def sizes_of(windows: np.ndarray) -> np.ndarray:
     """Each channel's usual deviation within a window, which offsets, drifts and rare artefacts hardly change."""
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.median(np.nan_to_num(windows.std(axis=2)), axis=0))
+        return np.asarray(np.median(np.nan_to_num([window.std(axis=1) for window in windows]), axis=0))

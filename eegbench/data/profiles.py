@@ -12,6 +12,7 @@ from eegbench.data.trials import Electrode, Profile
 from eegbench.notes import Note
 
 _SHORT = 10.0  # seconds
+_VALUES_AT_ONCE = 200_000  # few enough for the cache
 # The size of the electrodes' mean, as a share of an electrode's.
 _CANCELLED, _NOT_CANCELLED = 0.01, 0.1
 
@@ -57,7 +58,9 @@ def profile_of(recordings: Sequence[Recording], used: Layout, order: CapOrder | 
 
 
 def _electrodes(windows: np.ndarray, layout: Layout) -> tuple[Electrode, ...]:
-    levels, mains = levels_of(np.nan_to_num(windows, posinf=0, neginf=0), layout.sfreq)
+    groups = np.array_split(windows, min(len(windows), 1 + windows.size // _VALUES_AT_ONCE))
+    found = [levels_of(np.nan_to_num(group, posinf=0, neginf=0), layout.sfreq) for group in groups]
+    levels, mains = (np.concatenate(parts, -2) for parts in zip(*found, strict=True))
     return tuple(map(Electrode, layout.names, np.median(levels, 0).tolist(), np.median(mains.max(0), 0).tolist()))
 
 

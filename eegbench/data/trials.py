@@ -112,20 +112,24 @@ class Trials:
 
     @property
     def lengths(self) -> np.ndarray:
-        return (self.table["stop"] - self.table["start"]).to_numpy()
+        return np.asarray(self.table["stop"].to_numpy() - self.table["start"].to_numpy())
 
     @property
     def runs(self) -> np.ndarray:
         """A number for each run, across sessions."""
-        numbers: dict[tuple[str, str], int] = {}
-        pairs = zip(self.table["session"].tolist(), self.table["run"].tolist(), strict=True)
-        return np.array([numbers.setdefault(pair, len(numbers)) for pair in pairs], int)
+        return self._numbered(["session", "run"])
 
     @property
     def segments(self) -> np.ndarray:
         """A number for each file of each run. The order of trials is known within these."""
         keys = [name for name in ("session", "run", "file") if name in self.table]
-        return self.table.groupby(keys, sort=False).ngroup().to_numpy()
+        return self._numbered(keys)
+
+    def _numbered(self, columns: Sequence[str]) -> np.ndarray:
+        """A number for each distinct row of these columns, in the order in which they first come."""
+        numbers: dict[tuple[object, ...], int] = {}
+        rows = zip(*(self.table[name].tolist() for name in columns), strict=True)
+        return np.array([numbers.setdefault(row, len(numbers)) for row in rows], int)
 
     def lead_ins(self, numbers: Sequence[int]) -> np.ndarray:
         """For each of these trials, the samples of unbroken signal that the ones before it in the list hold.

@@ -89,13 +89,21 @@ class Swaps:
         spread = _regression(cross, np.einsum("bpk,bqk->pq", probed, probed, dtype=float, optimize=True))
         return lambda chosen: spread @ (probed[chosen] @ basis)
 
-    def predict(self, change: Change | None = None) -> Predictions:
-        """The decoder's predictions with the change made, or for the intact windows."""
-        decoder, examples = self.decoder, self.examples
-        outputs = [
-            run_model(decoder.model, self.x[chosen[0] : chosen[-1] + 1] + (change(chosen) if change else 0))
-            for chosen in examples.chunks()
-        ]
+    def predict(self, change: Change | None = None, unwanted: Sequence[int] = ()) -> Predictions:
+        """The decoder's predictions with the change made, or for the intact windows.
+
+        Those for the `unwanted` trials may be left at chance.
+        """
+        decoder, examples, outputs = self.decoder, self.examples, []
+        is_wanted = np.array([examples.continuous or trial not in unwanted for _, trial in examples.owners])
+        for chosen in examples.chunks():
+            x = self.x[chosen[0] : chosen[-1] + 1] + (change(chosen) if change else 0)
+            if (rows := is_wanted[examples.piece[chosen]]).all():
+                outputs.append(run_model(decoder.model, x))
+                continue
+            outputs.append(np.zeros((len(x), len(decoder.outputs))))
+            if rows.any():
+                outputs[-1][rows] = run_model(decoder.model, x[rows])
         return interpret(decoder.model, examples, np.concatenate(outputs), decoder.scale, decoder.info.layout.sfreq)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -81,7 +82,8 @@ class _Study:
         top = np.argsort([skill(predicted, halves).mean() for predicted in singly], kind="stable")[:count]
         rng = np.random.default_rng(self.view.seed)
         sets = [top, *(rng.choice(len(singly), count, replace=False) for _ in range(_N_RANDOM_SETS))]
-        without = [singly[chosen[0]] if count == 1 else self.swaps.predict(remove(chosen)) for chosen in sets]
+        predict = partial(self.swaps.predict, unwanted=self.swaps.first_half)
+        without = [singly[chosen[0]] if count == 1 else predict(remove(chosen)) for chosen in sets]
         drops = [(skill(self.intact, ~halves) - skill(predicted, ~halves)).mean() for predicted in without]
         return {"feature": feature, "removed": count, "top": drops[0], "random": np.mean(drops[1:])}
 

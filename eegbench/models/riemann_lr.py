@@ -2,7 +2,7 @@
 
 import numpy as np
 from pydantic import PositiveFloat
-from pyriemann.geometry.mean import mean_riemann
+from pyriemann.geometry.mean import mean_kullback_sym, mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 from sklearn.linear_model import LogisticRegression, Ridge
 
@@ -11,6 +11,7 @@ from eegbench.models.estimator import Estimator, TrainingSet
 # The length of the last step towards the mean. On 64 real channels, it ends within 1e-3 of the exact mean, from which
 # a trial lies about 5 away. Each further step costs a pass over all trials.
 _TOLERANCE = 0.1
+_MOST_FROM_THE_PLAIN_MEAN = 64  # channels; with more, a start between the plain and the harmonic mean saves a step
 
 
 def _covariances(x: np.ndarray) -> np.ndarray:
@@ -48,7 +49,8 @@ class RiemannLr(Estimator):
         for group in np.unique(groups):
             of_group = covariances[groups == group]
             sample = of_group[:: -(-len(of_group) // 500)]  # the mean is settled well before that many
-            reference = mean_riemann(sample, tol=_TOLERANCE)
+            start = mean_kullback_sym(sample) if n_chans > _MOST_FROM_THE_PLAIN_MEAN else None
+            reference = mean_riemann(sample, tol=_TOLERANCE, init=start)
             features[groups == group] = tangent_space(of_group, reference)
             if group == -1:
                 self.state = {"reference": reference}

@@ -90,7 +90,7 @@ def measure(tree: Path, overrides: list[str], home: Path) -> Cost:
         while process.poll() is None:
             peak = max(peak, memory_of(process))
             with contextlib.suppress(psutil.TimeoutExpired):
-                process.wait(0.2)
+                process.wait(0.5)
     after, stored = os.times(), sum(file.stat().st_size for file in (home / "store").rglob("*") if file.is_file())
     processor = after.children_user + after.children_system - before.children_user - before.children_system
     return Cost(time.perf_counter() - started, processor, peak / 1e9, stored / 1e9)

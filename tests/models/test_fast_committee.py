@@ -6,6 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from pyriemann.geometry.covariance import covariances as covariances_of
+from pyriemann.geometry.distance import distance_riemann
+from pyriemann.geometry.mean import mean_riemann
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from eegbench.data.recording import Layout
@@ -20,6 +23,7 @@ from eegbench.models.estimator import TrainingSet
 from eegbench.models.feature_spaces import Rhythms
 from eegbench.models.layers import spd
 from eegbench.models.native import covariances
+from eegbench.models.riemann_lr import RiemannLr
 from eegbench.models.slow_lda import SlowLda, binned_amplitudes
 from eegbench.protocol.fit import Part
 from eegbench.training.examples import Examples
@@ -115,9 +119,14 @@ def test_each_channel_is_swapped_as_it_is_one_at_a_time(fitted):
     table = pd.DataFrame({"session": "1", "run": "1", "start": starts, "stop": x.shape[2], "label": 0})
     trials = Trials(TrialsInfo(subject="1", task=task, layout=LAYOUT, recorded=LAYOUT), table, list(x))
     examples = Examples([Part("1", tuple(range(len(x))))], {"1": trials}, {"1": np.eye(26)}, x.shape[2], 10**9)
-    swaps = Swaps(SimpleNamespace(model=model, scale=None, info=trials.info), examples, 0)
+    swaps = Swaps(
+        SimpleNamespace(model=model, scale=None, info=trials.info, outputs=range(model.n_outputs)), examples, 0
+    )
     for row, predicted in list(enumerate(without_each_channel(swaps)))[::5]:
         np.testing.assert_allclose(predicted.values, swaps.predict(swaps.channels([row])).values, atol=1e-3)
+    whole, half = (swaps.predict(swaps.channels([1, 2]), unwanted) for unwanted in ((), swaps.first_half))
+    is_wanted = ~np.isin(whole.trial, swaps.first_half)
+    np.testing.assert_allclose(half.values[is_wanted], whole.values[is_wanted], atol=1e-3)
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (1, 1), (3, 2), (8, 5), (9, 13), (17, 64)])
@@ -125,6 +134,13 @@ def test_bounded_logs_side_by_side(shape):
     signals = np.random.default_rng(0).normal(size=(*shape, 7))
     matrices = signals @ signals.mT
     np.testing.assert_allclose(covariances.bounded_log(matrices), spd.bounded_log(matrices), atol=1e-11)
+
+
+def test_a_large_caps_reference_is_the_riemannian_mean():
+    rng = np.random.default_rng(0)
+    x, model = rng.normal(size=(66, 66)) @ rng.normal(size=(12, 66, 150)), RiemannLr()
+    model.fit(training_set(x, np.arange(12) % 2))
+    assert distance_riemann(model.state["reference"], mean_riemann(covariances_of(x, "oas"))) < 0.02
 
 
 @pytest.mark.parametrize(("n_classes", "n_windows", "has_flat"), [(2, 30, False), (3, 31, True), (2, 4, False)])

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from eegbench import load_decoder
 from eegbench.data.recording import Channel, Event, Layout, Recording
 from eegbench.data.tasks import ClassTask
 from eegbench.preprocess.cutting import make_trials
 from eegbench.preprocess.filters import Bandpass
 from eegbench.preprocess.pipeline import Pipeline
 from eegbench.report.methods.steps import step_sentence
+from tests.helpers import summary
 
 SMR = Bandpass(low=8, high=32, decimate=True)
 
@@ -84,3 +86,18 @@ def test_no_epoch_is_lost_to_rounding(tmin, only_windows):
 def test_the_methods_text_states_it():
     assert "decimated" in step_sentence(SMR.model_dump())
     assert "decimated" not in step_sentence({"step": "bandpass", "low": 8, "high": 32})
+
+
+def test_the_recipes_decoder_takes_the_recorded_rate_and_streams(train):
+    keys = "dataset.n_subjects=1 dataset.sfreq=500 dataset.channels=[Fp1,C3,Cz,C4] model.bands=[[8,32]] audit=default"
+    out = train("experiment=recommended", "preprocess.causal=true", "live=replay", *keys.split())
+    decoder, x = (
+        load_decoder(next(out.glob("decoders/*.safetensors"))),
+        np.random.default_rng(0).normal(0, 9, (4, 2503)),
+    )
+    assert (decoder.sfreq, decoder.info.shape.sfreq) == (500, 125)
+    stream, predicted = decoder.stream(stride=0.2), decoder.predict(x, stride=0.2)
+    streamed = np.vstack([stream.push(chunk).values for chunk in np.array_split(x, 700, 1)])
+    assert len(streamed) > 10 and streamed.std(0).min() > 1e-3
+    np.testing.assert_allclose(streamed, predicted.iloc[:, -2:], atol=1e-4)
+    assert not summary(out)["failures"] and "decimated" in (out / "methods.txt").read_text("utf-8")
