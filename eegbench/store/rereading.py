@@ -1,4 +1,4 @@
-"""The audit reads a subject's recordings again. Those of a small study wait on the disk until then."""
+"""The audit reads a subject's recordings again. Short ones wait on the disk until then."""
 
 import pickle
 import shutil
@@ -18,6 +18,7 @@ from eegbench.settings import digest
 from eegbench.store.entries import Store
 
 _MOST_BYTES = 400e6  # of all subjects together
+_BYTES_A_SUBJECT = 40e6  # where that is more, so that a subject of a large study costs no more than one of a small
 _SHARE_OF_FREE_SPACE = 0.1
 
 
@@ -94,5 +95,7 @@ def rereader(source: Source, store: Store, is_needed: bool) -> Iterator[Rereader
     parent = store.root / "partial"
     parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
-        room = min(_MOST_BYTES, _SHARE_OF_FREE_SPACE * shutil.disk_usage(folder).free)
-        yield Rereader(source, Path(folder), room / max(1, len(source.subject_ids())))
+        n_subjects = max(1, len(source.subject_ids()))
+        wanted = max(_MOST_BYTES, n_subjects * _BYTES_A_SUBJECT)
+        room = min(wanted, _SHARE_OF_FREE_SPACE * shutil.disk_usage(folder).free)
+        yield Rereader(source, Path(folder), room / n_subjects)
