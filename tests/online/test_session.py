@@ -45,6 +45,18 @@ def test_the_outputs_are_those_of_predict(trained, tmp_path, overrides, cued, st
         assert [label for _, label in bench.decided] == bench.table("trials")["true"].tolist()
 
 
+@pytest.mark.parametrize("cued", [False, True])
+def test_the_decisions_follow_the_rule_that_the_replay_chose(trained, tmp_path, cued):
+    bench = Bench(trained("live=replay", "live.false_activations=20"), tmp_path / "s", cued).connect()
+    bench.send(microvolts(RAW), cues_of(RAW)).end()
+    stream = bench.decoder.deciding_stream(cued=cued)
+    for onset in RAW.annotations.onset if cued else ():
+        stream.cue(onset)
+    expected = stream.push(microvolts(RAW))
+    assert expected and stream.rule == bench.decoder.info.rule and stream.rule.early
+    assert bench.decided == [(pytest.approx(START + time, abs=1e-6), label) for time, label, *_ in expected]
+
+
 def test_a_label_reaches_only_the_windows_after_its_trial(trained):
     decoder, swapped = eegbench.load_decoder(trained(LEARNER)), RAW.copy()
     swapped.annotations.description[4] = {"T1": "T2", "T2": "T1"}[RAW.annotations.description[4]]
