@@ -127,6 +127,8 @@ class DecidingStream:
     def __init__(self, decoder: Decoder, channels: Sequence[str] | None = None, cued: bool = True) -> None:
         self._info, self._is_cued = decoder.info, cued
         self.rule = rule = decoder.info.rule or default_rule(decoder.info)
+        if decoder.info.task.continuous or (rule.idle or 0) >= len(decoder.outputs):
+            raise UserError("The decoder's rule does not suit its outputs. Train it again with live=replay.")
         windows = Stream(decoder, channels, rule.stride) if rule.early or not cued else None
         trials = CuedStream(decoder, channels) if cued else None
         self._outputs = WindowsAndTrials(decoder.info, windows, trials, teaches_windows=decoder.learning is not None)

@@ -123,11 +123,16 @@ class Rule(Settings):
         if self.threshold == NEVER:
             return "No class is ever activated: on the training trials, no threshold kept the false activations down."
         what = "the probability of movement" if self.pools_commands else "its probability"
-        text = f"A class is activated when {what}{_reaching(f'{self.threshold:.4g}', self.window, self.dwell)}"
+        text = f"A class is activated when {what}{_reaching(_shown(self.threshold), self.window, self.dwell)}"
         text += f", and then none for {self.refractory:g} s"
         if self.false_activations is None:
             return f"{text}; this was not chosen for a rate of false activations."
         return f"{text}; on the training trials this was chosen for {self.false_activations:g} false ones a minute."
+
+
+def _shown(threshold: float) -> str:
+    """With enough digits to tell it from 1."""
+    return f"{threshold:.{2 - math.floor(math.log10(1 - threshold))}g}"
 
 
 def _reaching(threshold: str, window: float, dwell: float) -> str:
@@ -141,7 +146,7 @@ def _with_cues(early: EarlyRule | None, stride: float) -> str:
         return "Each cued trial takes the likeliest class at its end."
     first, last = early.thresholds[steps[0]], early.thresholds[steps[-1]]
     start = early.opening + steps[0] * stride
-    threshold = f"{first:.4g}" if first == last else f"a threshold that goes from {first:.4g} to {last:.4g}"
+    threshold = _shown(first) if first == last else f"a threshold that goes from {_shown(first)} to {_shown(last)}"
     return (
         f"From {start:.3g} s after its event, a cued trial is decided once a class's probability"
         f"{_reaching(threshold, early.window, early.dwell)}; otherwise it takes the likeliest class at its end."

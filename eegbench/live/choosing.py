@@ -17,7 +17,7 @@ _MOST_THRESHOLDS = 120
 _SUREST = 25.0  # log odds; evidence hardly goes beyond them, so a higher threshold is `NEVER`
 
 
-class Rehearsal(NamedTuple):
+class HeldOutOutputs(NamedTuple):
     """Held-out outputs, with NaN between recordings and wherever a window must not be used."""
 
     windows: np.ndarray  # (steps, classes)
@@ -28,7 +28,7 @@ class Rehearsal(NamedTuple):
     ends: np.ndarray  # (trials, classes): the output for the whole trial
 
     @classmethod
-    def joined(cls, parts: Sequence["Rehearsal"]) -> "Rehearsal":
+    def joined(cls, parts: Sequence["HeldOutOutputs"]) -> "HeldOutOutputs":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -45,7 +45,7 @@ def _candidates(stride: float, window: float | None, longest: Sequence[float] = 
         yield round(n_window * stride, 9), round(n_dwell * stride, 9)
 
 
-def _threshold_for(rule: Rule, strength: np.ndarray, held: Rehearsal, rate: float) -> float | None:
+def _threshold_for(rule: Rule, strength: np.ndarray, held: HeldOutOutputs, rate: float) -> float | None:
     """The threshold at which `rate` false activations a minute are expected; None if there is too little rest.
 
     New rest exceeds the highest of k peaks as often as any one of them does. So a threshold that lets k through is
@@ -71,7 +71,7 @@ def _threshold_for(rule: Rule, strength: np.ndarray, held: Rehearsal, rate: floa
     return float(expit(needed + 1e-6)) if needed < _SUREST else NEVER
 
 
-def _net_hits(rule: Rule, held: Rehearsal) -> int:
+def _net_hits(rule: Rule, held: HeldOutOutputs) -> int:
     """The commands whose first activation is right, less those where it is wrong."""
     first: dict[int, bool] = {}
     for step, label in rule.activations(held.windows):
@@ -80,7 +80,7 @@ def _net_hits(rule: Rule, held: Rehearsal) -> int:
     return 2 * sum(first.values()) - len(first)
 
 
-def with_activation_for(rule: Rule, held: Rehearsal, rate: float, window: float | None) -> Rule:
+def with_activation_for(rule: Rule, held: HeldOutOutputs, rate: float, window: float | None) -> Rule:
     """The rule with the window, dwell and threshold that hit most at `rate` false activations a minute.
 
     With too little rest to count them in, it stays as it is.
@@ -112,14 +112,14 @@ def _safe_odds(evidence: np.ndarray, ends: np.ndarray, risk: float) -> float:
     return float(reach / np.sqrt(surely)) if slope > 0 and surely > 0 else np.inf
 
 
-def _tried(rule: Rule, held: Rehearsal) -> tuple[int, float]:
+def _tried(rule: Rule, held: HeldOutOutputs) -> tuple[int, float]:
     """How many early decisions differ from their trial's end, and the mean step of the decision."""
     found = [rule.early_decision(course) for course in held.courses]
     n_changed = sum(bool(early and early[1] != end.argmax()) for early, end in zip(found, held.ends, strict=True))
     return n_changed, float(np.mean([early[0] if early else held.courses.shape[1] for early in found]))
 
 
-def with_early_decisions(rule: Rule, held: Rehearsal, opening: float, risk: float, window: float | None) -> Rule:
+def with_early_decisions(rule: Rule, held: HeldOutOutputs, opening: float, risk: float, window: float | None) -> Rule:
     """The rule that decides cued trials soonest, each with at most this risk that its end gives another class.
 
     It needs no label. Agreement with the end bounds the loss of accuracy, and is easier to measure on few trials.

@@ -8,7 +8,7 @@ from eegbench.data.source import LabelledSource, Source
 from eegbench.decoder.rule import Rule
 from eegbench.fitting.finished import FinishedFit, run_fits
 from eegbench.fitting.selecting import inner_fits
-from eegbench.live.rehearsing import RuleTask, StandIn, SubjectRules
+from eegbench.live.held_out import RuleTask, StandIn, SubjectRules
 from eegbench.live.replay import rule_key
 from eegbench.protocol.fit import Fit, pooled
 from eegbench.runtime.jobs import run_table_jobs, table_job

@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from eegbench import load_decoder
 from eegbench.decoder.rule import Rule
-from eegbench.live.choosing import Rehearsal, with_activation_for, with_early_decisions
+from eegbench.live.choosing import HeldOutOutputs, with_activation_for, with_early_decisions
 from tests.helpers import own_files, raw_with_classes, save, summary
 
 LIVE = ["live=replay", "model=riemann_lr", "preprocess=smr_causal"]
@@ -21,7 +21,9 @@ def at_rest(rng, minutes):
     """Outputs that wander as those of a sliding window do."""
     n = int(240 * minutes)
     windows = two_classes(lfilter(np.ones(12), 1, rng.normal(size=n + 12))[12:] / 3)
-    return Rehearsal(windows, np.ones(n, bool), np.full(n, -1), np.zeros(n, int), np.empty((0, 1, 2)), np.empty((0, 2)))
+    return HeldOutOutputs(
+        windows, np.ones(n, bool), np.full(n, -1), np.zeros(n, int), np.empty((0, 1, 2)), np.empty((0, 2))
+    )
 
 
 def gathering(rng, n_trials, drift):

@@ -17,13 +17,13 @@ from eegbench.decoder.deciding import since_opening
 from eegbench.decoder.rule import Rule, log_evidence, n_strides
 from eegbench.decoder.streaming import Outputs
 from eegbench.fitting.entry import FitEntry
-from eegbench.live.choosing import Rehearsal, centred_logs, rescaled, with_activation_for, with_early_decisions
+from eegbench.live.choosing import HeldOutOutputs, centred_logs, rescaled, with_activation_for, with_early_decisions
 from eegbench.live.moments import Timeline, opening_of
 from eegbench.live.options import Live
 from eegbench.live.replay import Player, stated_rule, window_times
 from eegbench.preprocess.common_layout import conform
 
-_GAP = 8.0  # seconds between the recordings of a rehearsal, beyond the refractory period
+_GAP = 8.0  # seconds left empty between two recordings, beyond the refractory period
 _WINDOWS_FOR_SCALE = 60  # of each recording and stand-in
 
 
@@ -44,14 +44,14 @@ class RuleTask(NamedTuple):
     stand_ins: tuple[StandIn, ...]
 
 
-class _Rehearser:
+class _HeldOutReplay:
     """Replays the trials that one stand-in has not seen, a recording at a time."""
 
     def __init__(self, decoder: Decoder, rule: Rule, task: RuleTask, stand_in: StandIn) -> None:
         self._rule, self._training, self._unseen = rule, task.training, np.array(stand_in.unseen)
         self._player = Player(stand_in.entry.decoder() if stand_in.entry else decoder, rule.stride)
         self._original = Player(decoder, rule.stride) if stand_in.entry else None
-        self._parts: list[Rehearsal] = []
+        self._parts: list[HeldOutOutputs] = []
         self._spreads = np.zeros(2)  # summed squares of the decoder's logits, and of the stand-in's
 
     def play(self, timeline: Timeline) -> None:
@@ -67,9 +67,9 @@ class _Rehearser:
         windows, ends = self._player.play(timeline, unseen, is_usable)
         labels = table["label"][unseen] if has_labels else pd.Series(ends.values.argmax(1), unseen)
         command = labels[labels != rule.idle].reindex(moments.owner, fill_value=-1).to_numpy()
-        n_gap = n_strides(rule.refractory + _GAP, rule.stride)
+        n_gap = n_strides(min(rule.refractory, timeline.recording.duration) + _GAP, rule.stride)
         self._parts.append(
-            Rehearsal(
+            HeldOutOutputs(
                 np.pad(windows.values, ((0, n_gap), (0, 0)), constant_values=np.nan),
                 np.pad(moments.resting & is_usable, (0, n_gap)),
                 np.pad(np.where(moments.in_time, command, -1), (0, n_gap), constant_values=-1),
@@ -103,7 +103,7 @@ class _Rehearser:
         logs = [centred_logs(log_evidence(found.values[is_compared], 0)) for found in (own, windows)]
         self._spreads += [np.sum((found - found.mean(0)) ** 2) for found in logs]
 
-    def parts(self) -> list[Rehearsal]:
+    def parts(self) -> list[HeldOutOutputs]:
         """What it has replayed, as bold as the decoder itself."""
         factor = float(np.sqrt(self._spreads[0] / self._spreads[1])) if self._spreads.all() else 1.0
         fields = ("windows", "courses", "ends")
@@ -125,7 +125,7 @@ class SubjectRules:
 
     def __call__(self) -> Iterator[tuple[str, pd.DataFrame]]:
         options, rows = self.options, []
-        for task, decoder, rule, held in self.rehearsals():
+        for task, decoder, rule, held in self.held_out_outputs():
             if held is not None:
                 rule = with_activation_for(rule, held, options.false_activations, options.window)
                 if not self.rest and not decoder.learning:  # labels that it learns will change what its outputs mean
@@ -135,22 +135,22 @@ class SubjectRules:
             rows.append({"key": task.key, "rule": rule.model_dump_json()})
         yield "rules", pd.DataFrame(rows)
 
-    def rehearsals(self) -> Iterator[tuple[RuleTask, Decoder, Rule, Rehearsal | None]]:
+    def held_out_outputs(self) -> Iterator[tuple[RuleTask, Decoder, Rule, HeldOutOutputs | None]]:
         """For each task its decoder, the rule that the keys state, and the held-out outputs if there are any."""
         trials, decoders = Trials.load(self.entry), [task.entry.decoder(task.name) for task in self.tasks]
         rules = [stated_rule(decoder.info, self.options, self.cue) for decoder in decoders]
-        rehearsers = [
-            [_Rehearser(decoder, rule, task, stand_in) for stand_in in task.stand_ins]
+        replays = [
+            [_HeldOutReplay(decoder, rule, task, stand_in) for stand_in in task.stand_ins]
             for task, decoder, rule in zip(self.tasks, decoders, rules, strict=True)
         ]
-        for number, recording in enumerate(self.source.recordings(trials.info.subject) if any(rehearsers) else ()):
+        for number, recording in enumerate(self.source.recordings(trials.info.subject) if any(replays) else ()):
             table = trials.table[trials.table["recording"] == number]
             if len(table):
                 timeline = Timeline(
                     decoders[0].info, conform(recording, trials.info.recorded), table, self.options, self.cue, self.rest
                 )
-                for rehearser in (rehearser for of_task in rehearsers for rehearser in of_task):
-                    rehearser.play(timeline)
-        for task, decoder, rule, of_task in zip(self.tasks, decoders, rules, rehearsers, strict=True):
-            parts = [part for rehearser in of_task for part in rehearser.parts()]
-            yield task, decoder, rule, Rehearsal.joined(parts) if parts else None
+                for replay in (replay for of_task in replays for replay in of_task):
+                    replay.play(timeline)
+        for task, decoder, rule, of_task in zip(self.tasks, decoders, rules, replays, strict=True):
+            parts = [part for replay in of_task for part in replay.parts()]
+            yield task, decoder, rule, HeldOutOutputs.joined(parts) if parts else None
