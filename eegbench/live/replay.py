@@ -150,6 +150,16 @@ class _Tested(NamedTuple):
     tests: list[HeldOut]
 
 
+class _Visit(NamedTuple):
+    """One decoder on one recording."""
+
+    place: int  # of the decoder
+    recording: Recording
+    table: pd.DataFrame  # the recording's trials
+    folds: dict[int, np.ndarray]  # the tested ones
+    until: float  # the end of the next trial after them
+
+
 @dataclass(frozen=True)
 class SubjectReplay:
     """The job that replays one subject. Calling it gives named tables, for each recording and fold."""
@@ -177,12 +187,8 @@ class SubjectReplay:
                     _Tested(entry, decoder, group) for group in ([[t] for t in tests] if decoder.reference else [tests])
                 )
 
-    def _visits(
-        self, trials: Trials, decoders: Sequence[_Tested]
-    ) -> Iterator[tuple[int, Recording, pd.DataFrame, dict[int, np.ndarray], float]]:
-        """For each recording and each decoder that it tests: the decoder's place, the recording and its trials, the
-        tested ones by fold, and the end of the next trial after them.
-        """
+    def _visits(self, trials: Trials, decoders: Sequence[_Tested]) -> Iterator[_Visit]:
+        """Each recording is read once, for all decoders that it tests."""
         for number, recording in enumerate(self.source.recordings(trials.info.subject)):
             table = trials.table[trials.table["recording"] == number]
             for place, (_, _, tests) in enumerate(decoders):
@@ -190,13 +196,8 @@ class SubjectReplay:
                 if folds := {fold: tested for fold, tested in tested_here.items() if len(tested)}:
                     recording = conform(recording, trials.info.recorded)
                     later = table["stop"][table.index > max(map(max, folds.values()))]
-                    yield (
-                        place,
-                        recording,
-                        table,
-                        folds,
-                        later.iloc[0] / trials.info.layout.sfreq if len(later) else np.inf,
-                    )
+                    until = later.iloc[0] / trials.info.layout.sfreq if len(later) else np.inf
+                    yield _Visit(place, recording, table, folds, until)
 
     def _of_targets(self, trials: Trials) -> Iterator[tuple[str, int, pd.DataFrame]]:
         decoders, stretches = list(self._decoders()), dict[int, list[Stretch]]()

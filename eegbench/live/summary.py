@@ -41,12 +41,11 @@ def of_classes(tables: dict[str, pd.DataFrame], n_classes: int, balanced: bool) 
     """Each subject's measures with cues and without them; and the accuracy over time from the cue."""
     decisions = tables["decisions"].assign(hit=lambda table: table["true"] == table["decided"])
     by_subject, accuracy = decisions.groupby("subject", sort=False), _mean_hit(decisions, ["subject"], balanced)
+    unhurried = decisions.assign(hit=decisions["true"] == decisions["at_end"])
     minutes = by_subject["rest_seconds"].sum() / 60
     rates = by_subject["false_activations"].sum() / minutes.replace(0, np.nan)
     measures = {
-        "at_trial_end": _mean_hit(
-            decisions.assign(hit=decisions["true"] == decisions["at_end"]), ["subject"], balanced
-        ),
+        "at_trial_end": _mean_hit(unhurried, ["subject"], balanced),
         "live": accuracy,
         "delay": by_subject["delay"].median(),
         "timed_out": by_subject["timed_out"].mean(),
