@@ -47,6 +47,7 @@ class _Teller:
     def start_afresh(self) -> None:
         self.lock, self.last_told, self.hides_jobs = threading.RLock(), time.monotonic(), False
         self.steps: list[_Step] = []
+        self.has_watched = False
 
     def tell(self, step: _Step) -> None:
         with self.lock:
@@ -66,7 +67,9 @@ class _Teller:
     def during(self, step: _Step) -> Iterator[None]:
         ended = threading.Event()
         if not self.steps:
-            self.last_told = time.monotonic()
+            if self.has_watched:  # the first step's silence began when the program started
+                self.last_told = time.monotonic()
+            self.has_watched = True
             threading.Thread(target=self._watch, args=(ended,), daemon=True).start()
         self.steps.append(step)
         try:
