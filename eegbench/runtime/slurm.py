@@ -166,7 +166,7 @@ def run_on_slurm(
     on_gpu: bool = True,
     crews: Crews | None = None,
 ) -> Outcome:
-    """One array for the jobs that others start from, then one for the next. Tasks that die are tried again.
+    """First the jobs that others start from, then the next. Tasks that die are tried again.
 
     A try that got further than the one before does not count, so a fit may outlive many time limits.
     """
