@@ -104,6 +104,7 @@ def run_row(row: str, trees: dict[str, Path], work: Path, n_runs: int) -> Cost:
             with tempfile.TemporaryDirectory(dir=work) as home:
                 costs[side].append(measure(tree, overrides, Path(home)))
                 summary = read_summary(Path(home, "run"))
+                assert summary.verdict is not None
                 results[side] = f"{summary.scores[headline_metric(summary.scores)]:.3f} | {summary.verdict.level}"
     for side in trees:
         cost = Cost(*np.median(costs[side], 0))
