@@ -80,7 +80,7 @@ class BandCommittee(Estimator):
     """
 
     tasks = ("classification", "regression")
-    can_borrow = inherits = cross_validates = True
+    can_borrow = inherits = cross_validates = has_kernels = True
 
     def __init__(
         self,

@@ -58,6 +58,7 @@ class Estimator(ABC):
     inherits: bool = False  # whether in transfer it starts from a fit on the others, in place of their trials
     runs_along: bool = False  # whether it has `along`
     cross_validates: bool = False  # whether `fit` leaves a `held_out` that it neither trained nor chose on
+    has_kernels: bool = False  # whether it is much slower without a C compiler
 
     state: dict[str, np.ndarray]
     held_out: np.ndarray  # the outputs for each training window, from the other inner folds

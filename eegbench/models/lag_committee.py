@@ -174,7 +174,7 @@ class LagCommittee(Estimator):
     """
 
     tasks = ("regression",)
-    runs_along = can_borrow = inherits = True
+    runs_along = can_borrow = inherits = has_kernels = True
 
     def __init__(
         self,

@@ -33,9 +33,9 @@ def _show_verdict(console: Console, verdict: Verdict, reasons: Sequence[str], ti
 
 @cache
 def say_once(why_slow: str) -> None:
-    """Warn that networks train without the C kernels, once for each reason."""
+    """Warn that training runs without the C kernels, once for each reason."""
     if why_slow:
-        print(f"Networks train in plain torch, up to several times slower: {why_slow}.", file=sys.stderr)
+        print(f"Training runs without its C kernels, up to several times slower: {why_slow}.", file=sys.stderr)
 
 
 def say_once_if_slow() -> str:

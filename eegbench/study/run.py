@@ -100,7 +100,7 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
         scan = plan_scan(study, cohort, plan, workers)
         if study.dry_run:
             return dry_run(study, cohort, plan, STAGES, scan)
-        why_slow = terminal.say_once_if_slow() if plan.recipe.is_network and plan.recipe.device == "cpu" else ""
+        why_slow = terminal.say_once_if_slow() if _wants_kernels(plan) else ""
         with tracked(study, cohort, plan, out) as opening:
             page = _train_and_report(study, cohort, plan, scan, workers, out)
             now_doing("Finishing")
@@ -123,6 +123,13 @@ def run_study(study: Study, brief: bool = False, for_repeats: Path | None = None
         remember(for_repeats, earlier)
     shown.show(out)
     return run
+
+
+def _wants_kernels(plan: Plan) -> bool:
+    """Whether the training is much slower without a C compiler."""
+    if plan.recipe.is_network:
+        return plan.recipe.device == "cpu"
+    return any(getattr(maker, "has_kernels", False) for maker in plan.recipe.model.makers())
 
 
 def _makers(study: Study) -> list[Any]:

@@ -130,3 +130,10 @@ def test_the_doctor_passes_and_notices_a_wrong_kernel(monkeypatch, capsys):
     assert main(["doctor"]) == 1
     said = capsys.readouterr().err
     assert "eegnet on cpu" in said and "envelope_net on cpu" in said
+
+
+@pytest.mark.parametrize(("model", "is_told"), [("eegnet", True), ("band_committee", True), ("riemann_lr", False)])
+def test_a_run_says_when_it_lacks_the_kernels_that_its_model_wants(train, monkeypatch, model, is_told):
+    monkeypatch.setattr("eegbench.models.native.library.why_slow", lambda: f"no compiler for {model}")
+    train(f"model={model}", "dataset.n_subjects=1", "stats=none")
+    assert (f"slower: no compiler for {model}" in train.printed.err) == is_told

@@ -62,7 +62,7 @@ def _compile(target: Path, tuning: str) -> bool:
 
 
 def why_slow() -> str:
-    """Why networks run in plain torch on this CPU; empty if they do not."""
+    """Why the kernels cannot be used on this CPU; empty if they can."""
     if library() is not None:
         return ""
     if os.environ.get("EEGBENCH_NATIVE") == "0":
