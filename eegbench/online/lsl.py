@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -32,7 +33,7 @@ def library() -> Any:
         raise UserError(
             f"pylsl cannot load liblsl: {first_line(error)} Set PYLSL_LIB to that library's file."
         ) from None
-    if (config := os.environ.get("LSLAPICFG")) and not os.path.isfile(config):  # noqa: PTH113
+    if (config := os.environ.get("LSLAPICFG")) and not Path(config).is_file():
         raise UserError(f"LSLAPICFG names {config}, which is no file. LSL would use its defaults in silence.")
     return pylsl
 
@@ -71,6 +72,7 @@ class _Listener(threading.Thread):
         super().__init__(daemon=True)
         self.stream, self._deliver, self._shown = name, deliver, printable(name)
         self.is_open, self._is_stopped = threading.Event(), threading.Event()
+        self._host: str | None = None  # of the first stream that was found
 
     def stop(self) -> None:
         self._is_stopped.set()
@@ -93,11 +95,15 @@ class _Listener(threading.Thread):
     def _named(self) -> list[Any]:
         return [info for info in self._resolver.results() if info.name() == self.stream]
 
+    def _from_its_host(self, streams: list[Any]) -> list[Any]:
+        """Amplifiers of one make share a name, and the one next door must not take the place of this one."""
+        return [info for info in streams if self._host in (None, info.hostname())]
+
     def _find(self) -> Any:
         """None if it is stopped first."""
         started = clock()
         told: set[str] | None = None
-        while not (named := self._named()):
+        while not (named := self._from_its_host(self._named())):
             if self._is_stopped.wait(_POLL / 4):
                 return None
             names = {printable(info.name()) for info in self._resolver.results()}
@@ -106,6 +112,10 @@ class _Listener(threading.Thread):
                     News("waiting", f"Waiting for the stream {self._shown}. Found: {listing(sorted(names))}.")
                 )
                 told = names | (told or set())
+        if self._host is None and len(named) > 1:
+            hosts = listing(printable(info.hostname()) for info in named)
+            raise UserError(f"{len(named)} streams are named {self._shown}, on {hosts}. Close or rename the others.")
+        self._host = named[0].hostname()
         return max(named, key=lambda info: info.created_at())
 
     def _listen(self, info: Any) -> Any:
@@ -120,8 +130,8 @@ class _Listener(threading.Thread):
             if clock() - looked < _SEARCH:
                 continue
             looked, others = clock(), [other for other in self._named() if other.uid() != info.uid()]
-            if others and self._expects_samples and looked - heard > _SILENCE:
-                return others[0]
+            if self._expects_samples and looked - heard > _SILENCE and self._from_its_host(others):
+                return self._from_its_host(others)[0]
             # The resolver remembers for some seconds a stream that this one has taken over from.
             if others and others[0].uid() not in known and looked - opened > _PATIENCE + _SEARCH:
                 known.add(others[0].uid())
@@ -166,7 +176,8 @@ class SignalListener(_Listener):
         try:
             stamps += list(inlet.pull_chunk(0.0, _MOST_SAMPLES - 1, self._buffer[1:])[1])
         finally:
-            self._deliver(Samples(self._buffer[: len(stamps)].T.copy(), np.array(stamps) + correction, arrived))
+            corrected = np.where(np.isfinite(stamps), np.array(stamps) + correction, arrived)
+            self._deliver(Samples(self._buffer[: len(stamps)].T.copy(), corrected, arrived))
         return True
 
 

@@ -4,8 +4,11 @@ import json
 import shlex
 import subprocess
 import sys
+import time
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -14,6 +17,8 @@ import pytest
 import eegbench
 from eegbench.cli import main
 from eegbench.decoder.index import decoder_file
+from eegbench.errors import UserError
+from eegbench.online.lsl import SignalListener
 from eegbench.tables import read_csv
 from tests.docs.manual import blocks
 from tests.helpers import save
@@ -94,6 +99,20 @@ def test_the_example_of_the_manual(trained, tmp_path):
     assert printed == f"Imagine your {live['true'][0]} hand.\nDecoded: {seen['decided'][0][0]}\nRest.\n"
     (excerpt,) = blocks(ROOT / "docs/online.md", "python")
     assert all(line in (ROOT / "examples/cues.py").read_text() for line in excerpt.splitlines())
+
+
+def test_a_stream_of_the_same_name_on_another_computer_is_never_taken():
+    def stream(host):
+        return SimpleNamespace(name=lambda: "amp", hostname=lambda: host, created_at=lambda: host == "next door")
+
+    listener, ours, theirs = SignalListener("amp", print), stream("here"), stream("next door")
+    with patch("eegbench.online.lsl.clock", time.monotonic):
+        listener._resolver = SimpleNamespace(results=lambda: [ours, theirs])
+        with pytest.raises(UserError, match="2 streams are named amp, on here, next door"):
+            listener._find()
+        for visible in ([ours], [theirs, ours]):
+            listener._resolver = SimpleNamespace(results=visible.copy)
+            assert listener._find() is ours
 
 
 @pytest.mark.slow
