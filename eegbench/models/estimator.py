@@ -1,5 +1,6 @@
 """Decoders that are fitted in one go, with no gradient descent."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -115,6 +116,7 @@ class Wrapper(Estimator):
         self.inner = inner
         self.tasks, self.can_borrow, self.inherits = inner.tasks, inner.can_borrow, inner.inherits
         self.runs_along, self.cross_validates = inner.runs_along, inner.cross_validates
+        self.has_kernels = inner.has_kernels
 
     @property
     def state(self) -> dict[str, np.ndarray]:
@@ -134,6 +136,13 @@ class Wrapper(Estimator):
 
     def tracker(self, step: float) -> Callable[[np.ndarray], np.ndarray]:
         return self.inner.tracker(step)
+
+    def quicker(self) -> Estimator | None:
+        inner, wrapper = self.inner.quicker(), copy.copy(self)
+        if inner is None:
+            return None
+        wrapper.inner = inner
+        return wrapper
 
     def inherit(self) -> None:
         self.inner.inherit()

@@ -24,7 +24,7 @@ class Unusual(Estimator):
     """Gives no answer that the base class would give."""
 
     tasks = ("regression",)
-    can_borrow = inherits = runs_along = cross_validates = True
+    can_borrow = inherits = runs_along = cross_validates = has_kernels = True
     bands = ((8, 14),)
 
     def __init__(self):
@@ -41,6 +41,11 @@ class Unusual(Estimator):
 
     def tracker(self, step):
         return np.negative
+
+    def quicker(self):
+        twin = Unusual()
+        twin.state = {"is": "quicker"}
+        return twin
 
     def inherit(self):
         self.has_inherited = True
@@ -83,7 +88,7 @@ def test_the_unusual_estimator_overrides_all_that_an_estimator_offers():
 def test_a_wrapper_and_its_copies_answer_for_the_estimator(wrap, copied):
     inner, original = Unusual(), wrap(Unusual())
     wrapper = copied(original)
-    for name in ("tasks", "can_borrow", "inherits", "cross_validates", "state", "held_out"):
+    for name in ("tasks", "can_borrow", "inherits", "cross_validates", "has_kernels", "state", "held_out"):
         np.testing.assert_equal(getattr(wrapper, name), getattr(inner, name), err_msg=name)
     for name, arguments in {
         "choices": (),
@@ -94,6 +99,9 @@ def test_a_wrapper_and_its_copies_answer_for_the_estimator(wrap, copied):
     }.items():
         assert getattr(wrapper, name)(*arguments) == getattr(inner, name)(*arguments), name
     np.testing.assert_array_equal(wrapper(WINDOWS), original(WINDOWS))
+    quicker = wrapper.quicker()
+    assert quicker.state == {"is": "quicker"} and "weights" in wrapper.state
+    np.testing.assert_array_equal(quicker(WINDOWS), original(WINDOWS))
     wrapper.state = {}
     wrapper.inherit()
     assert wrapper.inner.has_inherited and wrapper.inner.state == {}
