@@ -25,7 +25,7 @@ _SLOW = 4.0  # Hz; slow potentials are read if the filters let lower frequencies
 _MOST_COMPONENTS, _MOST_MOTOR_ROWS = 24, 64
 _MOST_FEATURES = 8192
 _WEIGHT_OF_LAST_SESSION = 2.0  # trials
-_WORTH_A_NEW_WHITENER = 0.5  # trials; a sliding window moves the means too little to pay for the eigenvectors
+_WORTH_A_NEW_WHITENER = 1.0  # trials; a sliding window moves the means too little to pay for the eigenvectors
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

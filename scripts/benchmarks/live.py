@@ -64,12 +64,12 @@ def trained(work: Path, overrides: str) -> Path:
 def session(run: Path, options: str, seconds: float, speed: float, out: Path) -> pd.DataFrame:
     """For each output: its time, the delay from the sender's push to the consumer's pull, and the memory in use."""
     values, cues = simulated(20)
-    info = pylsl.StreamInfo("amp", "EEG", 64, SFREQ, "float32")
+    info = pylsl.StreamInfo("amp", "EEG", 64, SFREQ, "float32", "amp")
     info.set_channel_labels(CAP)
     info.set_channel_units("microvolts")
     amplifier, markers = (
         pylsl.StreamOutlet(info),
-        pylsl.StreamOutlet(pylsl.StreamInfo("cues", "Markers", 1, 0, "string")),
+        pylsl.StreamOutlet(pylsl.StreamInfo("cues", "Markers", 1, 0, "string", "cues")),
     )
     command = ["live", str(run), "--stream", "amp", "--markers", "cues", "--out", str(out), *options.split()]
     live = psutil.Popen(

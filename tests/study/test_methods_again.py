@@ -17,8 +17,10 @@ RECIPE_FROM_ITS_TEXT = {
     "left (event T1) and right (event T2)": ["dataset.classes={left:T1,right:T2}"],
     "Each trial ran from 0.5 to 3.5 s": ["dataset.tmin=0.5", "dataset.tmax=3.5"],
     "(1) A Butterworth band-pass filter from 8 to 32 Hz (IIR, design order 4), run forwards and backwards for zero "
-    "phase. (2) Division of all channels by one standard deviation": [
-        "preprocess.steps=[{step:bandpass,low:8,high:32,order:4,causal:false},{step:scale,per:all}]"
+    "phase. A signal sampled above 250 Hz was then decimated by a whole factor, to no less than 120 Hz, such that one "
+    "pass of the filter left at most 1% of the amplitude of any frequency that folded into the band. (2) Division of "
+    "all channels by one standard deviation": [
+        "preprocess.steps=[{step:bandpass,low:8,high:32,order:4,causal:false,decimate:true},{step:scale,per:all}]"
     ],
     "The decoder (band_committee)": ["model=band_committee"],
     "the bands 8–32, 8–14, 14–32, 8–11, 11–14, 14–20 and 20–32 Hz": [
