@@ -160,14 +160,14 @@ def test_four_runs_share_a_new_home(tmp_path):
 
 
 def test_a_fit_that_fails_takes_no_other_down(train, monkeypatch):
-    learn = one_fit._Fitting.train
+    learn = one_fit.Fitting.train
 
     def failing(self, checkpoints):
         if self.fit.subject == "2" and self.fit.strategy == "loso":
             raise FloatingPointError("diverged")
         return learn(self, checkpoints)
 
-    monkeypatch.setattr(one_fit._Fitting, "train", failing)
+    monkeypatch.setattr(one_fit.Fitting, "train", failing)
     assert train.status("strategy=tl_ws") == 1 and "loso subject 2" in train.printed.err
     assert summary(train.out)["fits"] == {"trained": 2, "reused": 0, "failed": 2}
     assert set(pd.read_csv(train.out / "scores.csv")["subject"]) == {1}
