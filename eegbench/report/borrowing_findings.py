@@ -47,12 +47,14 @@ def _subjects_in_borrowed_sets(record: Summary) -> list[str]:
 
 
 def _matches(borrowed: BorrowedSet, outputs: list[str]) -> Finding:
-    classes = "; ".join(f"{' and '.join(others)} for {name}" for name, others in borrowed.classes.items())
+    classes = "; ".join(
+        name if others == [name] else f"{' and '.join(others)} as {name}" for name, others in borrowed.classes.items()
+    )
     name = f"the simulated set {borrowed.name}" if borrowed.simulated else borrowed.name
     n_electrodes = len(borrowed.electrodes + borrowed.interpolated + borrowed.missing)
     sentences = [
-        f"Borrowed from {name}: {count(borrowed.n_trials, 'trial')} of {count(len(borrowed.subjects), 'subject')}, "
-        f"with its class {classes}."
+        f"Borrowed from {name}: {count(borrowed.n_trials, 'trial')} of {count(len(borrowed.subjects), 'subject')}.",
+        f"Its classes used here: {classes}.",
     ]
     lacking = [name for name in outputs if name not in borrowed.classes]
     if lacking:

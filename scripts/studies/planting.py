@@ -14,6 +14,7 @@ from scipy import signal
 from eegbench.data.channels import clean_name, standard_channel
 
 WINDOW, _APART, _SECONDS_A_RUN = 2.0, 4.0, 120
+EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])  # metres, head frame
 CUE = 1.0  # seconds into a trial with a continuous target
 
 

@@ -1,13 +1,12 @@
 """More artefacts that helped to set the verdict's rules. Most have a smooth field, or a rhythm's spectrum."""
 
 import numpy as np
-from planting import WINDOW, Kind, Run, at_random_times, in_most_trials, outside_field, positions, random_path
+from planting import EYES, WINDOW, Kind, Run, at_random_times, in_most_trials, outside_field, positions, random_path
 from scipy import signal
 
 from eegbench.data.head import radial
 
 _TONGUE = np.array([0.0, 0.06, -0.06])  # metres, head frame
-_EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 _SWEATY = ("Fp1", "Fp2", "F7", "F8", "Fz")
 
 
@@ -103,7 +102,7 @@ def spike_potentials(run: Run, strength: float, traits: np.random.Generator, rng
 def eyelid_flutter(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
     """The lids tremble at 5 to 12 Hz while the subject concentrates."""
     pace = traits.uniform(6, 11)
-    field = outside_field(run, _EYES, np.array([0, 0.4, 1]) + 0.1 * traits.standard_normal(3))
+    field = outside_field(run, EYES, np.array([0, 0.4, 1]) + 0.1 * traits.standard_normal(3))
     delays = rng.uniform(0.2, 0.6, len(run.onsets))
     bursts = in_most_trials(run, 0.85, rng).course(1, run.plateau(traits.uniform(1.2, 1.8)), delays)
     tremble = run.noise((pace - 1, pace + 1), rng, 2)
@@ -148,7 +147,7 @@ def blinks_in_pauses(run: Run, strength: float, traits: np.random.Generator, rng
     rate = traits.uniform(1.2, 1.8) / (1 + np.exp(4 * (speed + 0.6)))
     t = np.arange(round(0.5 * run.sfreq)) / run.sfreq / traits.uniform(0.04, 0.07)
     blinks = at_random_times(run, rate, t**2 * np.exp(2 - 2 * t), rng)
-    return run.plus(outside_field(run, _EYES, np.array([0, 0.4, 1])), 70 * strength * blinks).following(speed=speed)
+    return run.plus(outside_field(run, EYES, np.array([0, 0.4, 1])), 70 * strength * blinks).following(speed=speed)
 
 
 def sweat_of_effort(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:

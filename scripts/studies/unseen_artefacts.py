@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from planting import (
+    EYES,
     Kind,
     Run,
     at_random_times,
@@ -16,7 +17,6 @@ from planting import (
 )
 
 _THROAT, _SHOULDER = np.array([[0.0, 0.04, -0.13]]), np.array([[0.17, 0.0, -0.2]])  # metres, head frame
-_EYES = np.array([[-0.032, 0.072, -0.005], [0.032, 0.072, -0.005]])
 _BANK = 8  # channels that share a converter
 
 
@@ -112,7 +112,7 @@ def eyelids(run: Run, strength: float, traits: np.random.Generator, rng: np.rand
     """The lids narrow with the effort."""
     force = random_path(run, rng)
     lids = np.logaddexp(0, 2 * run.delayed(force, traits.uniform(0, 0.15))) + 0.5 * run.slow_noise((0.05, 2), rng)
-    return run.plus(outside_field(run, _EYES, np.array([0, 0.2, 1])), 8 * strength * lids).following(force=force)
+    return run.plus(outside_field(run, EYES, np.array([0, 0.2, 1])), 8 * strength * lids).following(force=force)
 
 
 def pulse(run: Run, strength: float, traits: np.random.Generator, rng: np.random.Generator) -> Run:
