@@ -134,10 +134,14 @@ def _write_random_labels(folder: Path, is_noise: bool, rng: np.random.Generator)
 
 
 def _write_random_targets(folder: Path, is_noise: bool, rng: np.random.Generator) -> None:
-    """Ten parts of the dorsiflexion's EEG, or of white noise, each with a target that is noise under 1 Hz."""
+    """Ten parts of the dorsiflexion's EEG, or of white noise, ten times over, each with a new target of noise.
+
+    The validation r of one part scatters by 0.28, so fewer could not show a bias of 0.05.
+    """
     eeg = io.loadmat(_data_folder() / "dorsiflexion" / "dorsiflexions.mat")["eegData"]
     lowpass = signal.butter(4, 1, fs=250, output="sos")
-    for subject, part in enumerate(np.array_split(10 * rng.standard_normal(eeg.shape) if is_noise else eeg, 10), 1):
+    signals = (10 * rng.standard_normal(eeg.shape) if is_noise else eeg for _ in range(10))
+    for subject, part in enumerate((part for whole in signals for part in np.array_split(whole, 10)), 1):
         target = signal.sosfilt(lowpass, rng.standard_normal(len(part)))
         np.savez(folder / f"{subject}.npz", eeg=part, target=target)
 
