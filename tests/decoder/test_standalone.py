@@ -49,8 +49,7 @@ def test_predict_repeats_the_runs_predictions(train, tmp_path, options):
 def test_predict_on_physionet(train, tmp_path, real_data):
     run = train("dataset=physionet_mi", f"dataset.root={real_data}", "dataset.subjects=[2]", "experiment=recommended")
     table = predicted(decoder_of(run, 1), real_data / "MNE-eegbci-data/files/eegmmidb/1.0.0/S002/S002R08.edf", tmp_path)
-    # The committee computes in float32, whose last digit can differ between two processes.
-    np.testing.assert_allclose(table["p_left"], predictions(run).query("run == '8'")["p_left"], rtol=1e-6)
+    np.testing.assert_allclose(table["p_left"], predictions(run).query("run == '8'")["p_left"], rtol=1e-12)
 
 
 def test_other_names_order_rate_and_no_events(train, tmp_path, capsys):
