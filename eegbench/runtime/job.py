@@ -2,9 +2,10 @@
 
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from eegbench.errors import AFTER_A_FAULT, JobFailed, RunFailed, UserError, describe, first_line, wants_traceback
@@ -30,11 +31,22 @@ class Job:
         """How many jobs must be done before it, one after the other."""
         return 1 + self.after.depth if self.after else 0
 
+    @property
+    def kind(self) -> Hashable:
+        """The same for jobs that do the same work on other data."""
+        return self.depth, _work_of(self.fill)
+
     def run(self) -> None:
         started = time.monotonic()
         make_entry(self.entry, self.fill)  # a run that shares the home may have done it meanwhile
         if time.monotonic() - started > _SECONDS_OF_A_LARGE_JOB:  # a small one's pages would only be fetched again
             release_memory()
+
+
+def _work_of(function: Callable[..., object]) -> Hashable:
+    if isinstance(function, partial):
+        return tuple(_work_of(part) for part in (function.func, *function.args) if callable(part))
+    return getattr(function, "__qualname__", type(function).__qualname__)
 
 
 def run_and_describe(job: Job) -> None:

@@ -48,7 +48,7 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, title: str, strict: bool = F
     running: dict[Future[None], Job] = {}
     suspects: set[Path] = set()  # were running when a worker died; each gets one more try, alone
     memory = _SHARE_OF_MEMORY * total_memory()
-    with workers.turn(), progress(title, len(queue)) as show:
+    with workers.turn(), progress(title, len(queue), [job.kind for job in queue]) as show:
         while queue or running:
             busy = {job.entry for job in running.values()}
             while queue and len(running) < workers.size and not busy & suspects:

@@ -4,13 +4,41 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 
 SECONDS_BETWEEN_LINES = 6.0
 _SECONDS_A_LOOK = 0.25
+
+
+class _Forecast:
+    """The time that jobs will take, from those of their own kind. They are taken to end in the order of `kinds`."""
+
+    def __init__(self, kinds: Sequence[Hashable]) -> None:
+        self._kinds, self._n_of_kind = kinds, Counter(kinds)
+        self._n_ended, self._seconds = Counter[Hashable](), dict.fromkeys(kinds, 0.0)
+        self._last_end = time.monotonic()
+
+    def note(self, done: int) -> None:
+        if ended := self._kinds[self._n_ended.total() : done]:
+            now = time.monotonic()
+            for kind in ended:
+                self._seconds[kind] += (now - self._last_end) / len(ended)
+            self._n_ended.update(ended)
+            self._last_end = now
+
+    def words(self) -> str:
+        """A kind of which no job has ended is not guessed at: one that trains on all subjects takes far longer."""
+        left = self._n_of_kind - self._n_ended
+        known = [kind for kind in left if self._n_ended[kind]]
+        if not known:
+            return ""
+        seconds = sum(left[kind] * self._seconds[kind] / self._n_ended[kind] for kind in known)
+        span = timedelta(seconds=max(1, round(seconds - (time.monotonic() - self._last_end))))
+        return f"{'about' if len(known) == len(left) else 'over'} {span} left"
 
 
 @dataclass
@@ -21,15 +49,12 @@ class _Step:
     total: int | None = None
     done: int = 0
     started: float = field(default_factory=time.monotonic)
-    last_change: float = 0.0
+    forecast: _Forecast | None = None
     remark: str = ""
     redraw: Callable[[], None] | None = None  # a terminal's bar
 
     def outlook(self) -> str:
-        if self.remark or not self.total or not 0 < self.done < self.total:
-            return self.remark
-        seconds = (self.last_change - self.started) * self.total / self.done - (time.monotonic() - self.started)
-        return f"about {timedelta(seconds=max(1, round(seconds)))} left"
+        return self.remark or (self.forecast.words() if self.forecast else "")
 
     def line(self) -> str:
         seconds = time.monotonic() - self.started
@@ -126,14 +151,18 @@ def _bar(step: _Step) -> Iterator[None]:
 
 
 @contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
-    """Gives a function to call with the number done, and perhaps a remark in place of the time left."""
-    step = _Step(title, total)
+def progress(title: str, total: int, kinds: Sequence[Hashable] = ()) -> Iterator[Callable[..., None]]:
+    """Gives a function to call with the number done, and perhaps a remark in place of the time left.
+
+    `kinds` has an entry for each job, in their order. Jobs of one kind take about as long as each other.
+    """
+    forecast = _Forecast(kinds or [None] * total)
+    step = _Step(title, total, forecast=forecast)
 
     def show(done: int, remark: str = "") -> None:
-        if done != step.done:
-            step.last_change = time.monotonic()
-        step.done, step.remark = done, remark
+        with _teller.lock:
+            forecast.note(done)
+            step.done, step.remark = done, remark
 
     if _teller.hides_jobs:
         yield show

@@ -200,8 +200,12 @@ def run_on_slurm(
     def show_after(n_ended: int, n_done: int, remark: str) -> None:
         show(n_ended + n_done, remark)
 
-    with nullcontext(crews) if crews else closing(Crews()) as tasks, progress(f"{title} on Slurm", len(todo)) as show:
-        for depth in sorted({job.depth for job in todo}):
+    depths = sorted(job.depth for job in todo)  # within a wave, jobs end in any order
+    with (
+        nullcontext(crews) if crews else closing(Crews()) as tasks,
+        progress(f"{title} on Slurm", len(todo), depths) as show,
+    ):
+        for depth in dict.fromkeys(depths):
             wave = [job for job in todo if job.depth == depth]
             for job in wave:
                 if job.after and job.after.entry in outcome.failed:
