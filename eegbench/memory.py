@@ -1,5 +1,6 @@
-"""Refusing work that cannot fit in memory, before it starts."""
+"""How much memory there is, refusing work that cannot fit in it, and how often garbage is collected."""
 
+import gc
 from pathlib import Path
 
 import psutil
@@ -26,3 +27,8 @@ def require_memory(n_bytes: float, what: str, mend: str) -> None:
         raise UserError(
             f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and there are {there / 1e9:.1f} GB. {mend}"
         )
+
+
+def collect_garbage_rarely() -> None:
+    """Tables and figures make many objects, and few of them are garbage. For processes that are eegbench's own."""
+    gc.set_threshold(50_000)

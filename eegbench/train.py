@@ -18,6 +18,7 @@ from eegbench.launch.departures import Refusals, as_far_as_the_data_allow
 from eegbench.launch.hydra_start import launch
 from eegbench.launch.jobs import FinishedRun, job_label
 from eegbench.launch.pretrain_sets import write_out_pretrain_sets
+from eegbench.memory import collect_garbage_rarely
 from eegbench.results.summary import read_summary
 from eegbench.tracking import logger, logger_process
 from eegbench.trust.calls import model_calls, source_calls
@@ -37,6 +38,7 @@ def quick_imports() -> Iterator[None]:
     finally:
         if first:
             gc.freeze()
+            collect_garbage_rarely()
         gc.enable()
 
 

@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegbench.memory import collect_garbage_rarely
 from eegbench.runtime.job import Job, run_and_describe
 from eegbench.runtime.process import set_up_worker
 from eegbench.training import checkpoint
@@ -90,6 +91,7 @@ def run_task(folder: Path, threads: int, import_paths: Sequence[str], minutes: i
     checkpoint.SECONDS_BETWEEN = min(checkpoint.SECONDS_BETWEEN, 60 * minutes / _CHECKPOINTS_A_TRY)
     sys.path += [path for path in import_paths if path not in sys.path]  # before the jobs are read: they name code
     set_up_worker(threads)
+    collect_garbage_rarely()
     seconds_to_start = time.process_time()
     last_start = time.monotonic() + 60 * minutes * _SHARE_OF_TIME_FOR_MORE
     for share in _taken_shares(folder, lingers):

@@ -1,6 +1,5 @@
 """Processes on this machine that run functions side by side."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -12,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from eegbench.memory import collect_garbage_rarely
 from eegbench.runtime.compute import Compute
 from eegbench.runtime.gpu_turns import current_turns
 from eegbench.runtime.parent import leave_with_parent
@@ -97,5 +97,5 @@ def _start_worker(threads: int, counter: Any, numbers: Sequence[int], parent: in
     with counter.get_lock():
         number, counter.value = numbers[counter.value], counter.value + 1
     set_up_worker(threads, number)
-    gc.set_threshold(50_000)  # tables and figures make many objects, and few of them are garbage
+    collect_garbage_rarely()
     leave_with_parent(parent)

@@ -73,7 +73,7 @@ class Feed:
         on_device = sent(np.concatenate(batches), self._device).split([len(chosen) for chosen in batches])
         for chosen, numbers in zip(batches, on_device, strict=True):
             if self._bank is not None and self._moments is not None:
-                self._bank.known_moments = self._moments[numbers].mean(0)
+                self._bank.known_moments = self._moments.index_select(0, numbers).mean(0)
             if self._kept and self._kept_y is not None:
                 yield self._kept.batch(numbers), self._kept_y[numbers]
                 continue

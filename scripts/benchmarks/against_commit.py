@@ -23,6 +23,7 @@ REPEAT, MISTAKE = "The same again", "training.lr=abc"
 RUNS = {  # each has a new home, unless it is the repeat
     "The default run": "",
     REPEAT: "",
+    "The default run with one worker": "compute.workers=1",
     "`training.lr=abc` is refused": MISTAKE,
     "Two simulated pursuits": "dataset=sim_pursuit dataset.n_subjects=2 model=ms_sinc_shallownet",
 }
