@@ -23,7 +23,7 @@ let_nilearn_load()  # the tests import the same checks
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests that take about ten seconds or more")
+    parser.addoption("--slow", action="store_true", help="also run the tests that take about three seconds or more")
 
 
 def pytest_runtest_setup(item):

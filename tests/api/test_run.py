@@ -55,6 +55,7 @@ def test_a_mistake_is_a_typed_error():
         eegbench.run({"model": "eegnett"}, verbose=False)
 
 
+@pytest.mark.slow
 def test_arrays_in_memory_with_users_text_kept_as_text(tmp_path):
     x = mne.Epochs(raw_with_classes(0, ["T1", "T2"] * 18), tmin=0, tmax=2, baseline=None, verbose="error").get_data()
     labels, places = (

@@ -9,15 +9,18 @@ from tests.helpers import own_files, summary
 STUDY = ["audit=default", "model=riemann_lr", "preprocess=broadband", "dataset.n_subjects=3", "dataset.n_trials=24"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("confound", ["eyes", "muscle", "precue", "order"])
 def test_each_planted_confound_raises_its_flag_alone(train, confound):
     assert summary(train(*STUDY, f"dataset.confound={confound}"))["audit"]["flags"] == [confound]
 
 
+@pytest.mark.slow
 def test_a_strong_real_effect_is_supported(train):
     assert summary(train(*STUDY, "dataset.effect=3"))["verdict"]["level"] == "supported"
 
 
+@pytest.mark.slow
 def test_a_zero_phase_filter_does_not_smear_the_response_into_precue(train):
     run = train(*STUDY, "dataset.confound=eyes", "dataset.tmin=0", "dataset.tmax=1.5", "dataset.noise=0.3")
     assert "precue" not in summary(run)["audit"]["flags"]
@@ -39,6 +42,7 @@ def test_the_loss_without_the_signal_tells_what_the_decoder_leans_on(train, effe
     assert muscle["decoder"] > 0.75 and (muscle["decoder"] - muscle["decoder_without"] > 0.2) == loses
 
 
+@pytest.mark.slow
 def test_a_control_that_cannot_run_says_why(train, tmp_path):
     run = train(*own_files(tmp_path / "data"), "audit=default", "figures=true")
     assert (
@@ -48,6 +52,7 @@ def test_a_control_that_cannot_run_says_why(train, tmp_path):
     assert set(pd.read_csv(run / "audit.csv")["control"]) == {"line", "crosstalk", "precue", "order", "leak"}
 
 
+@pytest.mark.slow
 def test_continuous_targets_are_audited_too(train):
     study = ["dataset=sim_pursuit", "dataset.n_subjects=1", "dataset.n_train=6", "dataset.n_test=4", "dataset.effect=0"]
     audit = summary(train(*study, "model=pls_ukf", "audit=default", "sampling.test_stride=0.1"))["audit"]

@@ -23,6 +23,7 @@ def test_a_near_copy_of_a_run_is_named(train, tmp_path):
     assert len(pairs) >= 18 and (pairs["other_trial"] - pairs["trial"] == 40).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strategy", "level"), [("loso", "confounded"), ("ws", "unproven")])
 def test_one_recording_under_two_subjects(train, tmp_path, strategy, level):
     rng = np.random.default_rng(1)

@@ -97,12 +97,14 @@ def test_a_filter_that_brings_signal_into_the_window(train, tmp_path, slow_model
         assert leak["decoder"] > 0.75 and leak["decoder_without"] < 0.62
 
 
+@pytest.mark.slow
 def test_a_resampler_leaks_too(train, tmp_path, slow_model):
     data = study(tmp_path / "data", lambda rng: 10 * slow_wave(rng)[:, 40:60], delay=2.0)
     run = train(*data, *slow_model, "preprocess.steps=[{step:resample,sfreq:10}]")
     assert verdict(run) == ("confounded", ["leak"])
 
 
+@pytest.mark.slow
 def test_drift_is_found_where_the_classes_follow_time(train, tmp_path):
     rng, runs = np.random.default_rng(4), {}
     for subject in (1, 2, 3):
@@ -124,6 +126,7 @@ def test_a_state_from_before_the_cue_that_the_decoder_reads(train, tmp_path):
     assert verdict(train(*data, *RHYTHMS)) == ("confounded", ["precue"])
 
 
+@pytest.mark.slow
 def test_one_block_a_class_is_unproven_whatever_it_scores(train, tmp_path):
     rng = np.random.default_rng(6)
     data = write(tmp_path / "data", {(s, 1): cued_run(rng, np.arange(40) // 20, rhythm) for s in (1, 2)})
@@ -145,6 +148,7 @@ def test_a_failed_audit_does_not_read_as_clean(train, tmp_path, monkeypatch):
     assert verdict(train.out)[0] == "unproven" and "A part of the audit failed" in reasons(train.out)
 
 
+@pytest.mark.slow
 def test_a_continuous_decoder_that_follows_the_eyes(train, tmp_path):
     rng = np.random.default_rng(7)
     for name, field in (("eyes", studies.BLINK), ("brain", studies.HAND_AREA)):

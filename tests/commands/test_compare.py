@@ -76,6 +76,7 @@ def test_a_file_of_a_run_that_was_changed_is_named(tmp_path, name, change):
         gather([run])
 
 
+@pytest.mark.slow
 def test_equal_test_trials_are_equal_whatever_their_numbers(train, tmp_path):
     study = [*own_files(tmp_path / "data", subjects=["010"], n_runs=3)[:-1], "model=riemann_lr", "split=given"]
     whole = train(*study, "split.test_runs=[3]")
@@ -87,6 +88,7 @@ def test_equal_test_trials_are_equal_whatever_their_numbers(train, tmp_path):
     assert "test trials differ" in gather([whole, other]).notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.draws_comparison
 def test_runs_a_sweep_and_a_table_together(train, tmp_path):
     sweep = train("-m", "model=riemann_lr", "model.c=1,0.01", "seed=0,1")

@@ -47,6 +47,7 @@ def raw_of(names, sfreq, events, gap):
     return raw.set_annotations(mne.Annotations(2 + gap * np.arange(len(events)), 4, events))
 
 
+@pytest.mark.slow
 def test_bnci2014_001(train, tmp_path):
     from moabb.datasets.bnci.base import BNCI_URL
 
@@ -82,6 +83,7 @@ def test_high_gamma(train, tmp_path):
     assert published_beside(train, "borra2020_me", tmp_path) == 0.912
 
 
+@pytest.mark.slow
 def test_ofner2017_ends_its_trials_where_the_glove_moves(train, tmp_path):
     from moabb.datasets.upper_limb import UPPER_LIMB_URL
 

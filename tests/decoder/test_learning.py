@@ -53,6 +53,7 @@ def with_other_label(raw, trials):
     return raw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decoder", DECODERS)
 def test_no_prediction_depends_on_its_own_or_a_later_label(train, tmp_path, decoder):
     options = study(tmp_path / "data", decoder)
@@ -110,6 +111,7 @@ def test_predict_streams_and_a_saved_decoder_give_what_the_run_gave(train, tmp_p
     assert not np.allclose(expected, online, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_it_overturns_a_decoder_that_is_reversed_for_this_person_and_keeps_that(train, tmp_path, capsys):
     options, root = study(tmp_path / "data", "model=band_committee strategy=loso"), tmp_path / "data"
     save(with_other_label(raw_with_classes(3, in_random_order(60, 1)), range(60)), root / "s1/r2.fif")
@@ -154,6 +156,7 @@ ORDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ORDERS)
 def test_the_order_of_the_labels_proves_nothing_on_noise(train, tmp_path, order):
     options, rng = study(tmp_path / "data", "model=riemann_lr"), np.random.default_rng(0)

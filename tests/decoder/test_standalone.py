@@ -126,6 +126,7 @@ def test_damaged_and_newer_files(train, tmp_path, monkeypatch):
         load_decoder(path)
 
 
+@pytest.mark.slow
 def test_mlflow_loads_a_logged_decoder(train):
     run = train("tracking.enabled=true", "tracking.models=true", "model=eegnet")
     client = mlflow.MlflowClient(tracking_uri(train.folder / "home"))

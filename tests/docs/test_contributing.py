@@ -20,6 +20,7 @@ def entry(number, **names):
     return next(iter(eval("{" + blocks(PAGE, "text")[number] + "}", names).items()))
 
 
+@pytest.mark.slow
 def test_an_explanation_is_one_function_and_one_entry(train, tmp_path, monkeypatch):
     names = {"Method": Method}
     exec(textwrap.dedent(blocks(PAGE, "python")[0]), names)

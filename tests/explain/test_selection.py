@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from eegbench import load_decoder
 from eegbench.data.trials import Trials
@@ -7,6 +8,7 @@ from eegbench.explain.perturbation import Swaps
 from tests.helpers import summary
 
 
+@pytest.mark.slow
 def test_lucky_subjects_are_not_picked_out_for_the_tests(train):
     noise = ["dataset.effect=0", "dataset.n_subjects=30", "dataset.n_sessions=1", "dataset.n_runs=1", "split=kfold"]
     run = train(

@@ -45,6 +45,7 @@ def test_a_late_output_peaks_at_its_delay():
     assert lags[r.argmax()] == 4 and r.max() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_classes_rise_from_the_cue_and_stray_bursts_are_false_activations(train, tmp_path):
     keys = [*LIVE, "live.threshold=0.7"]
     quiet = train(*spaced_files(tmp_path / "quiet"), *keys, "figures=true")

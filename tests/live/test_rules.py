@@ -96,6 +96,7 @@ def test_the_test_trials_have_no_say_in_the_rule(train, tmp_path):
     assert rules[0] == rules[1] and Rule.model_validate_json(rules[0]).early
 
 
+@pytest.mark.slow
 def test_a_decoder_of_other_people_sees_the_subject_only_if_allowed_and_never_a_label(train, tmp_path):
     files = own_files(tmp_path / "data")
     for subject in (1, 2):

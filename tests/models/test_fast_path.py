@@ -144,6 +144,7 @@ def test_all_layers_before_the_dense_one_run_as_one_chain(name, n_stages, chains
     assert chains == [n_stages]
 
 
+@pytest.mark.slow
 def test_the_systems_compiler_builds_the_kernels_without_help_from_zig(monkeypatch, tmp_path):
     if not library.compiler():
         pytest.skip("no C compiler")

@@ -58,6 +58,7 @@ def test_the_report_shows_what_each_step_removed(train):
     assert "strategy.unlabelled=true" in train.refused(f"preprocess.steps=[{learned}]", "strategy=loso")
 
 
+@pytest.mark.slow
 def test_ica_on_whole_recordings_is_learned_once_for_all_windows(train, monkeypatch):
     study = ["preprocess.steps=[{step:ica,n_components:3,remove:[0],learn_from:recordings}]", "model=riemann_lr"]
     study += ["dataset.n_subjects=1", "dataset.n_runs=1"]
@@ -78,6 +79,7 @@ def test_sgeyesub_takes_the_gaze_out_of_a_pursuit():
     assert np.var(cleaned.signal - clean.signal) < 0.1 * np.var(given.signal - clean.signal)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gain", "peaks"), [(0, []), (1, []), (4, ["T7"])])
 def test_the_ica_rule_removes_a_muscle_only_where_that_does_more_good_than_harm(gain, peaks):
     """At a gain of 1, the muscle's component is mostly brain signal."""

@@ -47,6 +47,7 @@ def test_without_information_the_shuffle_test_keeps_its_level(train):
     assert (p <= 0.1).sum() <= 7 and 0.4 < p.mean() < 0.75
 
 
+@pytest.mark.slow
 def test_continuous_targets_get_a_threshold_for_r_and_rmse(train):
     study = ["dataset=sim_pursuit", "dataset.n_subjects=1", "dataset.n_train=6", "dataset.n_test=3", "dataset.effect=8"]
     chance = pd.read_csv(train(*study, "model=pls_ukf", "sampling.test_stride=0.1", "stats.shuffles=4") / "chance.csv")
@@ -54,6 +55,7 @@ def test_continuous_targets_get_a_threshold_for_r_and_rmse(train):
     assert ((chance["value"] > chance["threshold"]) == (chance["metric"] == PEARSON_R)).all()
 
 
+@pytest.mark.slow
 def test_shuffled_windows_leave_the_test_targets_alone(train):
     trials = cohort_of(np.random.default_rng(0), True)["1"]
     moved = shuffled(trials, Shuffle(1, 0, "windows"), training=range(10))

@@ -106,6 +106,7 @@ def test_workers_take_turns_on_the_gpus(monkeypatch):
     assert numbers == [0, 1, 0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(torch.cuda.is_available(), reason="it stages a GPU that cannot start")
 def test_with_an_old_driver_the_cpu_serves(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)

@@ -48,6 +48,7 @@ def test_a_frozen_recurrent_layer_stays_in_the_mode_that_cudnn_needs(train, monk
     assert modes == {(True, 0.0)}
 
 
+@pytest.mark.slow
 def test_a_dry_run_for_a_clusters_gpus_needs_none_here(train):
     assert (
         train.status("compute=slurm", "compute.cluster=local", "compute.gpus=1", "dry_run=true", "~compute.device") == 0

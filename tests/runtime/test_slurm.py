@@ -39,6 +39,7 @@ def arrays(monkeypatch):
     return submitted
 
 
+@pytest.mark.slow
 def test_every_job_of_a_run_goes_to_the_nodes_and_only_networks_ask_for_a_gpu(train, arrays, monkeypatch):
     monkeypatch.setattr("eegbench.fitting.making_decoders.worker_device", lambda _: "cpu")
     study = ["dataset.n_subjects=1", "audit=default", "baseline=default", "explain.methods=[patterns]", "split=given"]

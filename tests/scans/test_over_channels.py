@@ -8,6 +8,7 @@ from tests.scans.planted import CAP, recording, study, words
 from tests.scans.test_over_time import following_study
 
 
+@pytest.mark.slow
 def test_the_planted_electrode_is_chosen_and_its_yaml_scores_as_the_scan_did(train, tmp_path):
     keys = study(tmp_path / "data", n_subjects=2)
     run = eegbench.load_run(train(*words(keys, scan="channels", scan__sizes="[1,3]", figures="true")))
@@ -41,6 +42,7 @@ def test_an_average_reference_brings_no_dropped_electrode_back(train, tmp_path):
     assert "cancels a single" in train.refused(*words(keys, scan="channels", scan__sizes="[1,2]"))
 
 
+@pytest.mark.slow
 def test_no_test_trial_steers_a_choice_and_noise_stays_at_chance(train, tmp_path):
     keys = study(tmp_path / "data", (0, 0, 0), n_subjects=2) | {"scan": "channels", "scan.searchlight": "false"}
     before = eegbench.load_run(train(*words(keys, scan__sizes="[2,4]")))

@@ -66,6 +66,7 @@ def test_mistakes(train, option, message):
     assert message in train.refused("scan=conditions", "model=riemann_lr", "split=kfold", option)
 
 
+@pytest.mark.slow
 def test_the_calibration_curve_has_its_sentence(train, tmp_path):
     train(*words(study(tmp_path / "data"), strategy__sizes="[8,16]", strategy__draws=2))
     assert "with all 32. From 8 trials on, it keeps 90% of the lead" in train.printed.out

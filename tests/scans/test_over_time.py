@@ -21,6 +21,7 @@ _args_:
 """
 
 
+@pytest.mark.slow
 def test_a_burst_is_found_in_its_second_with_one_subject(train, tmp_path):
     keys = study(tmp_path / "data")
     run = eegbench.load_run(train(*words(keys, scan="time", figures="true")))
@@ -37,6 +38,7 @@ def test_a_burst_is_found_in_its_second_with_one_subject(train, tmp_path):
     assert run.figures["scan_time"].pdf.exists() and run.scan_channels is None
 
 
+@pytest.mark.slow
 def test_an_onset_needs_causal_steps_and_a_second_run_reuses_all(train, tmp_path):
     keys = study(tmp_path / "data") | {"scan": "time", "scan.generalise": "false", "preprocess": "smr_causal"}
     train(*words(keys, dry_run="true"))
@@ -102,6 +104,7 @@ def following_study(root):
     return keys | {"dataset.targets": "hand", "preprocess": "scaled", "split": "kfold"}
 
 
+@pytest.mark.slow
 def test_the_lag_of_a_continuous_target(train, tmp_path):
     keys = following_study(tmp_path) | {"scan": "time", "scan.max_lag": 0.6, "scan.window": 0.05, "scan.stride": 0.1}
     run = eegbench.load_run(train(*words(keys, figures="true")))
@@ -140,6 +143,7 @@ def test_mistakes(train, option, message):
     assert message in train.refused("scan=time", "model=band_committee", option)
 
 
+@pytest.mark.slow
 def test_pretraining_is_refused(train):
     options = ["model=band_committee", "strategy=pretrained", "strategy.pretrain_on=[sim_imagery]"]
     assert "A scan cannot vary" in train.refused("scan=time", *options, "dataset.seed=1")

@@ -84,6 +84,7 @@ WAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_a_network_trains_again_when_what_it_rests_on_changes(train, lab, way):
     head, body, file, others = WAYS[way]
@@ -102,6 +103,7 @@ def test_a_network_trains_again_when_what_it_rests_on_changes(train, lab, way):
     assert predictions(changed).equals(predictions(fresh)) and not predictions(changed).equals(predictions(first))
 
 
+@pytest.mark.slow
 def test_an_explanation_follows_a_fit_that_was_made_again_under_the_same_key(train, lab):
     head, body, file, _ = WAYS["a file with a computed name"]
     write(lab, {"net.py": NETWORK.format(head=head, body=body), "net.yaml": "_target_: net.Net"})
@@ -148,6 +150,7 @@ def save_seed(folder, seed):
     aside.replace(folder / "s.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through", READS)
 def test_a_users_data_set_follows_its_root_and_its_files(train, lab, tmp_path, monkeypatch, through):
     keys = "{_target_: source.Lab, name: lab, root: data, tmax: 2, classes: {a: a, b: b}}"

@@ -53,6 +53,7 @@ def test_classes_are_merged_or_left_out(train):
     assert counts["sim_reaching_near_far"] == {"near": 10, "far": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.draws_comparison
 def test_a_calibration_curve(train):
     out = train("experiment=calibration", "strategy.sizes=[4,8]", "strategy.draws=2", "model=riemann_lr")

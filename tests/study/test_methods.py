@@ -307,6 +307,7 @@ def test_each_experiments_paper_is_cited(run):
     assert "those of Our pilot (2025)." in text_of(run, {"paper": {"citation": "Our pilot (2025)"}})
 
 
+@pytest.mark.slow
 def test_a_sweep_says_once_what_its_runs_share(train):
     sweep = train("-m", "model=riemann_lr,slow_lda", "dataset.tmax=2,3", "dataset.channels=[C3,Cz,C4]")
     text = (sweep / "methods.txt").read_text()

@@ -65,12 +65,14 @@ def test_an_experiments_runs_end_in_one_report_with_the_published_figures(experi
     assert not (tmp_path / "out/0/explain").exists()  # a run's explain=none beats the experiment's methods
 
 
+@pytest.mark.slow
 def test_other_data_get_no_published_figures_and_the_command_line_holds_for_all_runs(experiment):
     conditions, _, page = experiment("study", "model=riemann_lr", "dataset.n_subjects=1", "dataset.n_trials=8")
     assert conditions == ["model.c=1.0", "model.c=0.1", "model.c=10"] and "Published" not in page
     assert "go without model=fbcsp_rlda" in page
 
 
+@pytest.mark.slow
 def test_other_classes_of_the_papers_data_get_no_published_figures(experiment, tmp_path):
     study = [override.replace("right:", "feet:") for override in own_files(tmp_path / "data")]
     assert "Published" not in experiment("study", "model=riemann_lr", *study)[2]
@@ -115,6 +117,7 @@ def test_each_small_form_runs_to_its_report(experiment, name, smaller, n_conditi
     assert found.value_counts().to_dict() == families
 
 
+@pytest.mark.slow
 def test_tasks_with_other_chance_levels_are_neither_ranked_nor_tested(train):
     out = train(
         "-m",
@@ -127,6 +130,7 @@ def test_tasks_with_other_chance_levels_are_neither_ranked_nor_tested(train):
     assert pd.read_csv(out / "stats.csv").empty and "not ranked" in train.printed.out
 
 
+@pytest.mark.slow
 def test_own_data_get_as_much_of_a_paper_as_they_can_have(experiment, tmp_path):
     conditions, _, page = experiment("fraternali2026", *own_files(tmp_path / "data", subjects="1"), *BRIEF)
     config = yaml.safe_load((tmp_path / "out/0/config.yaml").read_text())
@@ -140,6 +144,7 @@ def test_own_data_get_as_much_of_a_paper_as_they_can_have(experiment, tmp_path):
     assert "the step ransac was left out" in (tmp_path / "again/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_what_the_user_set_is_refused_and_not_left_out(experiment, tmp_path):
     study = own_files(tmp_path / "data", subjects="1")
     printed = experiment("fraternali2026", *study, "explain.baseline=[-9,-8]", status=2)
@@ -148,12 +153,14 @@ def test_what_the_user_set_is_refused_and_not_left_out(experiment, tmp_path):
     assert "step ransac was left out" in printed and printed.splitlines()[-1].startswith("eegbench: The step ica needs")
 
 
+@pytest.mark.slow
 def test_calibration_sizes_shrink_to_the_trials_at_hand(experiment, tmp_path):
     study = [*own_files(tmp_path / "data", subjects="1"), "strategy=ws", "model=eegnet", "stats=none", *BRIEF]
     experiment("borra2023", *study, "strategy.draws=1")
     assert set(pd.read_csv(tmp_path / "out/0/scores.csv")["train_size"]) == {"4", "6", "8", "10", "all"}
 
 
+@pytest.mark.slow
 def test_a_mistake_ends_the_experiment_with_one_message_and_no_folder(experiment, tmp_path):
     printed = experiment("borra2020_mi", "dataset=physionet_mi", f"dataset.root={tmp_path}", status=2)
     assert printed.count("holds neither") == printed.count("Job ") == 1 and not (tmp_path / "out").exists()
@@ -163,6 +170,7 @@ def test_runs_are_never_ignored_in_silence(train):
     assert "only in the file of one experiment" in train.refused("runs=[{model:eegnet}]")
 
 
+@pytest.mark.slow
 @pytest.mark.draws_comparison
 def test_finger_flexion_is_set_against_the_competitions_winner(experiment, tmp_path):
     rng = np.random.default_rng(0)

@@ -108,6 +108,7 @@ def test_the_loss_does_not_broadcast():
     assert masked_mse(torch.ones(2, 2), torch.tensor([[3.0, np.nan], [1.0, 0.0]])) == pytest.approx(5 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["loso", "tl_ws", "kfold"])
 def test_every_strategy(train, strategy):
     sizes = [] if strategy == "loso" else ["strategy.sizes=[1,2]", "strategy.draws=2"]

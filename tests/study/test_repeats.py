@@ -26,6 +26,7 @@ def files(run):
     return {path.relative_to(run): path.read_bytes() for path in run.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_a_copy_has_the_files_and_the_words_of_the_long_way(train, copied):
     overrides = ["strategy=tl_ws", "audit=default", "baseline=default"]
     train(*overrides)

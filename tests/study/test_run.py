@@ -82,6 +82,7 @@ def test_test_labels_and_other_test_trials_change_no_prediction(train, tmp_path,
     np.testing.assert_allclose(before["p_left"], after["p_left"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_strategies_test_the_same_trials_and_transfer_reuses_loso(train):
     runs = {name: train(f"strategy={name}", "split=by_run") for name in ("loso", "tl_ws", "ws")}
     assert summary(runs["loso"])["fits"] == {"trained": 2, "reused": 0, "failed": 0}
@@ -95,6 +96,7 @@ def test_kfold_is_ws_with_the_kfold_split(train):
     assert scores(first)["fold"].nunique() == 5 and summary(second)["fits"]["trained"] == 0
 
 
+@pytest.mark.slow
 def test_the_store_gives_exactly_what_was_asked(train, tmp_path):
     study = own_files(tmp_path / "data", subjects="123")
     first = train(*study, "preprocess=smr", "dataset.subjects=[1,2]")
@@ -108,6 +110,7 @@ def test_the_store_gives_exactly_what_was_asked(train, tmp_path):
     assert summary(train(*study, "preprocess=smr", "seed=1"))["fits"]["reused"] == 0
 
 
+@pytest.mark.slow
 def test_a_saved_config_runs_again(train, tmp_path):
     first = train("model=eegnet", "split=kfold", "seed=3")
     assert main(["train", str(first / "config.yaml"), f"out={tmp_path / 'a'}", f"home={tmp_path / 'new'}"]) == 0
@@ -115,6 +118,7 @@ def test_a_saved_config_runs_again(train, tmp_path):
     assert predictions(first).equals(predictions(tmp_path / "a")) and summary(tmp_path / "b")["fits"]["trained"] == 0
 
 
+@pytest.mark.slow
 def test_a_run_replaces_only_an_earlier_runs_files(train, tmp_path):
     out = tmp_path / "my résultats (1)"
     train(f"out={out}", "explain=default")
@@ -125,6 +129,7 @@ def test_a_run_replaces_only_an_earlier_runs_files(train, tmp_path):
     assert "did not write" in train.refused(f"out={tmp_path}")
 
 
+@pytest.mark.slow
 def test_a_sweep_ends_with_one_comparison_though_jobs_fail(train):
     assert train.status("-m", "model=eegnet,sinc_shallownet", "training.lr=0.001,-1", "dataset.n_subjects=3") == 1
     assert train.printed.err.count("training.lr=-1 is not valid") >= 2 and "2 of 4 jobs failed" in train.printed.err

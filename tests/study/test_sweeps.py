@@ -20,6 +20,7 @@ def test_launchers_share_the_cores_and_end_in_a_comparison(train, launcher):
     assert set(pd.read_csv(out / "stats.csv")["a"]) == {"model.depth=1"}
 
 
+@pytest.mark.slow
 def test_the_search_maximises_the_validation_score(train):
     out = train(
         "experiment=search", "hydra.sweeper.n_trials=4", "model=eegnet", "training.lr=tag(log,interval(1e-4,1e-1))"
@@ -39,6 +40,7 @@ def test_the_search_maximises_the_validation_score(train):
 SEARCH = ["experiment=search", "model=eegnet", "training.lr=tag(log,interval(1e-4,1e-1))", "model.depth=1,2"]
 
 
+@pytest.mark.slow
 def test_a_search_ends_with_a_page_and_a_config_and_goes_on_from_its_trials(train):
     first = train(*SEARCH, "hydra.sweeper.n_trials=2")
     second = train(*SEARCH, "hydra.sweeper.n_trials=3")
@@ -51,6 +53,7 @@ def test_a_search_ends_with_a_page_and_a_config_and_goes_on_from_its_trials(trai
     assert len(pd.read_csv(train(*SEARCH, "hydra.sweeper.n_trials=1", "seed=1") / "search_trials.csv")) == 1
 
 
+@pytest.mark.slow
 def test_the_grid_sampler_and_a_space_in_the_config(train):
     keys = ["hydra/sweeper/sampler=grid", "+hydra.sweeper.params={model.depth:'range(1,3)'}"]
     out = train("-m", "hydra/sweeper=optuna", "model=eegnet", *keys)

@@ -20,6 +20,7 @@ def compared(out, *runs):
     return pd.read_csv(out / "chance.csv")
 
 
+@pytest.mark.slow
 def test_a_sweep_corrects_for_its_tries_and_marks_its_best(train):
     sweep = train("-m", *NOISE, "model.c=0.1,1", "dataset.tmin=0.5,0.7")
     table, runs = pd.read_csv(sweep / "chance.csv"), [summary(sweep / str(job))["chance_test"] for job in range(4)]
@@ -32,6 +33,7 @@ def test_a_sweep_corrects_for_its_tries_and_marks_its_best(train):
     assert "chosen on test trials" in (sweep / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_permutations_are_shared_by_other_windows_seeds_and_kept_trials(train):
     study = [*NOISE, "dataset.effect=4"]
     first = train(*study)
@@ -67,6 +69,7 @@ def make_lucky(run):
     write_summary(record.model_copy(update={"chance_test": test, "verdict": verdict}), run)
 
 
+@pytest.mark.slow
 def test_a_lucky_run_is_unproven_among_others_and_old_or_untested_runs_are_told(train, tmp_path, capsys):
     lucky, *others = (train(*NOISE, f"dataset.tmin={start}", f"dataset.tmax={start + 1}") for start in range(3))
     untested = train(*NOISE, "stats=none")
@@ -88,6 +91,7 @@ def test_a_lucky_run_is_unproven_among_others_and_old_or_untested_runs_are_told(
     assert "Holm" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_search_counts_its_trials_and_says_on_what_it_chose(train):
     keys = ["experiment=search", "model=riemann_lr", "model.c=tag(log,interval(1e-3,1))"]
     first = train(*keys, "hydra.sweeper.n_trials=2")
@@ -99,6 +103,7 @@ def test_a_search_counts_its_trials_and_says_on_what_it_chose(train):
         assert "on validation trials, and saw no test trial" in text and "as one of 2 tries" in text
 
 
+@pytest.mark.slow
 def test_the_search_of_an_experiment_has_a_table_of_its_own(train, tmp_path):
     runs = "runs: [{model: riemann_lr}, {model: slow_lda}]"
     search = "search: {n_trials: 2, space: {training.lr: 'interval(0.001,0.01)'}}"

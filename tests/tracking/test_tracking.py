@@ -52,6 +52,7 @@ def test_one_that_mlflow_refuses_is_upgraded_and_a_copy_is_kept(tmp_path, capsys
     assert set(logged(tmp_path, "new")[1]) == {"old", "new"}
 
 
+@pytest.mark.slow
 def test_the_ui_serves_the_runs_on_loopback(tmp_path):
     (home := tmp_path / "mon dossier é").mkdir()
     run = logged(home, "shown")[1]["shown"]
@@ -116,6 +117,7 @@ def test_a_run_whose_logger_died_too_is_marked_by_the_next(tmp_path):
     assert [found[name] for name in (*beats, "someone else's")] == ["KILLED", "RUNNING", "RUNNING"]
 
 
+@pytest.mark.slow
 def test_a_run_is_named_by_its_out_or_by_what_sets_it_apart(train, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     begun = []

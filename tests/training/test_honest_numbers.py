@@ -117,6 +117,7 @@ def test_a_networks_epoch_is_not_chosen_on_the_trials_that_score_it(train, tmp_p
     assert share_sure(run) < 0.1
 
 
+@pytest.mark.slow
 def test_calibration_folds_make_a_network_unsure_of_noise_and_change_no_class(train, tmp_path):
     options = [*noise(tmp_path, 6), "experiment=recommended_network", "training.max_epochs=20"]
     options += ["model=shallow_convnet", "~model.even_bands"]  # which overfits in fewer epochs
@@ -126,6 +127,7 @@ def test_calibration_folds_make_a_network_unsure_of_noise_and_change_no_class(tr
     assert summary(calibrated)["validation_score"] == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -152,6 +152,7 @@ def test_an_ensemble_with_frozen_layers(train):
     assert "Did you mean bank" in train.refused("training.freeze=[bnk]")
 
 
+@pytest.mark.slow
 def test_augmentation_reaches_classical_decoders_or_is_refused(train):
     plain, mirrored = (predictions(train("model=riemann_lr", f"training.augment.mirror={on}")) for on in (False, True))
     assert not np.allclose(plain["p_left_hand"], mirrored["p_left_hand"])

@@ -35,6 +35,7 @@ def test_inner_folds_are_runs_unless_a_run_lacks_a_class():
     assert all(set(labels[folds == fold]) == {0, 1} for fold in range(5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", ["model=riemann_lr", "model=riemann_lr strategy=tl_ws", "model=band_committee strategy=tl_ws"]
 )
@@ -47,6 +48,7 @@ def test_the_planted_band_is_chosen_and_saved(train, tmp_path, model):
     np.testing.assert_allclose(decoder.predict(tmp_path / "data/s1/r1.fif")["p_left"], expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -86,6 +88,7 @@ def test_candidates_that_cannot_be_are_refused(train, override, message):
     assert message in train.refused("model=riemann_lr", override)
 
 
+@pytest.mark.slow
 def test_the_recipe_takes_slow_potentials_only_where_the_filters_let_them_in(train, tmp_path):
     options = own_files(tmp_path / "data", subjects=("1",), n_runs=3)
     for run in (1, 2, 3):
