@@ -63,6 +63,12 @@ def tree_of(commit: str, folder: Path) -> Path:
     return folder
 
 
+def compile_ahead(tree: Path) -> None:
+    """The C kernels, and the bytecode that an installed package has. With PYTHONDONTWRITEBYTECODE no run keeps that."""
+    python_in(tree, "-m", "compileall", "-q", "eegbench", "hydra_plugins")
+    python_in(tree, "-c", "import eegbench.study.run, eegbench.models.native.library as native; native.library()")
+
+
 def _ratios(ratios: np.ndarray) -> str:
     return f"{np.median(ratios):.2f} ({ratios.min():.2f}–{ratios.max():.2f})"
 
@@ -120,10 +126,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
         trees = [tree_of(given.commit, work / "old"), ROOT]
-        for tree in trees:  # so that neither side pays for compiling
-            python_in(
-                tree, "-c", "import eegbench.study.run, eegbench.models.native.library as native; native.library()"
-            )
+        for tree in trees:
+            compile_ahead(tree)
         whole_runs(trees, work, given.only, given.runs)
         if re.search(given.only, "A step"):
             steps(trees, given.runs)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from against_commit import ROOT, python_in, tree_of
+from against_commit import ROOT, compile_ahead, python_in, tree_of
 from scipy import io, signal
 
 from eegbench import cli
@@ -132,8 +132,8 @@ def _recipe(row: Row, work: Path) -> list[str]:
 def print_times(rows: dict[str, Row], commit: str, n_runs: int, work: Path) -> None:
     print("| Run | Code | Seconds | CPU seconds | Result | Times as fast, by clock and by CPU |\n" + "|---" * 6 + "|")
     trees = {commit: tree_of(commit, work / "old"), "now": ROOT}
-    for tree in trees.values():  # so that neither side pays for compiling
-        python_in(tree, "-c", "import eegbench.study.run, eegbench.models.native.library as c; c.library()")
+    for tree in trees.values():
+        compile_ahead(tree)
     for what, row in rows.items():
         overrides, runs = _recipe(row, work), dict[str, list[tuple[float, float, str]]]()
         for _ in range(n_runs):  # the sides take turns, because a machine's speed drifts

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
-from against_commit import ROOT, tree_of
+from against_commit import ROOT, compile_ahead, tree_of
 from whole_runs import memory_of
 
 from eegbench.data.simulators.imagery import SimImagery
@@ -91,6 +91,8 @@ def measure(tree: Path, overrides: list[str], home: Path) -> Cost:
             peak = max(peak, memory_of(process))
             with contextlib.suppress(psutil.TimeoutExpired):
                 process.wait(0.5)
+    if process.returncode:
+        raise SystemExit("The run failed.")
     after, stored = os.times(), sum(file.stat().st_size for file in (home / "store").rglob("*") if file.is_file())
     processor = after.children_user + after.children_system - before.children_user - before.children_system
     return Cost(time.perf_counter() - started, processor, peak / 1e9, stored / 1e9)
@@ -125,6 +127,8 @@ def main() -> None:
         work = (given.work or Path(folder)).resolve()
         work.mkdir(parents=True, exist_ok=True)
         trees = ({given.commit: tree_of(given.commit, Path(folder, "old"))} if given.commit else {}) | {"now": ROOT}
+        for tree in trees.values():
+            compile_ahead(tree)
         rows = [row for row in (*MINUTES, *SUBJECTS) if re.search(given.only, row)]
         seconds = {SUBJECTS.get(row): run_row(row, trees, work, given.runs).processor for row in rows}
     if {2, 10, 100} <= seconds.keys():
