@@ -74,10 +74,16 @@ def _by_conjugate_gradients(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]
     return list(zip(np.ascontiguousarray(duals[:, 0].mT), held_out, strict=True))
 
 
+def _positive_inverse(matrix: np.ndarray) -> np.ndarray:
+    """By Cholesky's factor. SciPy 1.15 cannot yet tell its `inv` that a matrix is positive definite."""
+    upper = np.triu(linalg.lapack.dpotri(linalg.cholesky(matrix))[0])
+    return np.asarray(upper + np.triu(upper, 1).T)
+
+
 def _by_inverses(x: np.ndarray, y: np.ndarray, folds: list[InnerFold]) -> list[DualFit]:
     """One inverse serves all folds and targets."""
     kernel, identity = gaussian_kernel(x.astype(float), x.astype(float)), np.eye(len(x))
-    inverses = (linalg.inv(kernel + penalty * len(x) * identity, assume_a="pos") for penalty in _KERNEL_PENALTIES)
+    inverses = (_positive_inverse(kernel + penalty * len(x) * identity) for penalty in _KERNEL_PENALTIES)
     return [dual_by_folds(inverse, y, folds) for inverse in inverses]
 
 

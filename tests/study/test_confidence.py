@@ -12,7 +12,9 @@ from tests.helpers import predictions
 def test_the_brier_score_is_scikit_learns(n_classes):
     rng = np.random.default_rng(0)
     true, probabilities = rng.integers(n_classes, size=100), rng.dirichlet(np.ones(n_classes), 100)
-    assert brier_score(true, probabilities) == pytest.approx(brier_score_loss(true, probabilities))
+    # Class by class, as scikit-learn 1.6 takes only two. For two it counts one of the two equal terms.
+    terms = [brier_score_loss(true == label, probabilities[:, label]) for label in range(n_classes)]
+    assert brier_score(true, probabilities) == pytest.approx(terms[1] if n_classes == 2 else sum(terms))
 
 
 def test_the_tables_follow_from_the_predictions(train):
